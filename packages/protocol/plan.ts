@@ -1,0 +1,48 @@
+// A plan is an array of packed TransferRequests, 32 bytes each, little-endian:
+//
+//   0 u64 source offset   8 u64 target offset   16 u32 length   20 u32 segment id
+//   24 u32 rank           28 u32 zero
+//
+// The Master packs it and the engine reads it; a client passes it along unopened.
+
+export interface PlannedRequest {
+  sourceOffset: number;
+  segmentId: number;
+  targetOffset: number;
+  length: number;
+  /** Among copies of one shard, a lower rank is read first. */
+  rank: number;
+}
+
+const REQUEST_BYTES = 32;
+const HIGH = 2 ** 32;
+
+export function packPlan(requests: readonly PlannedRequest[]): Buffer {
+  const plan = Buffer.allocUnsafe(requests.length * REQUEST_BYTES);
+  let at = 0;
+  for (const request of requests) {
+    at = plan.writeUInt32LE(request.sourceOffset % HIGH, at);
+    at = plan.writeUInt32LE(Math.floor(request.sourceOffset / HIGH), at);
+    at = plan.writeUInt32LE(request.targetOffset % HIGH, at);
+    at = plan.writeUInt32LE(Math.floor(request.targetOffset / HIGH), at);
+    at = plan.writeUInt32LE(request.length, at);
+    at = plan.writeUInt32LE(request.segmentId, at);
+    at = plan.writeUInt32LE(request.rank, at);
+    at = plan.writeUInt32LE(0, at);
+  }
+  return plan;
+}
+
+export function unpackPlan(plan: Buffer): PlannedRequest[] {
+  const requests: PlannedRequest[] = [];
+  for (let at = 0; at + REQUEST_BYTES <= plan.length; at += REQUEST_BYTES) {
+    requests.push({
+      sourceOffset: Number(plan.readBigUInt64LE(at)),
+      targetOffset: Number(plan.readBigUInt64LE(at + 8)),
+      length: plan.readUInt32LE(at + 16),
+      segmentId: plan.readUInt32LE(at + 20),
+      rank: plan.readUInt32LE(at + 24),
+    });
+  }
+  return requests;
+}
