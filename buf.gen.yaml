@@ -1,0 +1,15 @@
+version: v2
+clean: true
+plugins:
+  - local: node_modules/.bin/protoc-gen-ts_proto
+    out: packages/protocol/gen
+    opt:
+      - env=node
+      - forceLong=number
+      - outputServices=grpc-js
+      - outputJsonMethods=false
+      - outputPartialMethods=false
+      - exportCommonSymbols=false
+      - unrecognizedEnum=false
+      - annotateFilesWithVersion=false
+      - esModuleInterop=true

@@ -1,0 +1,19 @@
+export type Cancel = () => void;
+
+/** Time as task and session logic sees it, so that it can also run on a simulated clock. */
+export interface Clock {
+  /** Monotonic. */
+  nowMs(): number;
+  after(delayMs: number, action: () => void): Cancel;
+  /** Runs once the present turn of the event loop has handled its I/O. */
+  soon(action: () => void): void;
+}
+
+export const systemClock: Clock = {
+  nowMs: () => performance.now(),
+  after(delayMs, action) {
+    const timer = setTimeout(action, delayMs);
+    return () => clearTimeout(timer);
+  },
+  soon: (action) => void setImmediate(action),
+};

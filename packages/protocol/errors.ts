@@ -1,0 +1,65 @@
+import type { Failure } from './messages';
+
+/** In the order of `ErrorCode` in the wire contract, which counts from 1. */
+export const ERROR_CODES = [
+  'NOT_FOUND',
+  'VERSION_NOT_READY',
+  'CONFLICT',
+  'FULL',
+  'NOT_ENOUGH_PROVIDERS',
+  'UNAVAILABLE',
+  'CORRUPT',
+  'TIMEOUT',
+  'CANCELED',
+  'INVALID',
+  'DENIED',
+  'UNSUPPORTED',
+] as const;
+export type TorteErrorCode = (typeof ERROR_CODES)[number];
+
+/** The one error type. Its message names the cause and, where there is one, the remedy. */
+export class TorteError extends Error {
+  override readonly name = 'TorteError';
+
+  constructor(
+    readonly code: TorteErrorCode,
+    message: string,
+    options?: ErrorOptions,
+  ) {
+    super(message, options);
+  }
+}
+
+/** Nothing took effect and the cause may pass in a moment, so it is worth trying again. */
+export class TransientError extends TorteError {}
+
+export function failure(code: TorteErrorCode, message: string, transient = false): Failure {
+  return { code: ERROR_CODES.indexOf(code) + 1, message, transient };
+}
+
+export function toFailure(error: TorteError): Failure {
+  return failure(error.code, error.message, error instanceof TransientError);
+}
+
+export function fromFailure({ code, message, transient }: Failure): TorteError {
+  return new (transient ? TransientError : TorteError)(
+    ERROR_CODES[code - 1] ?? 'UNAVAILABLE',
+    message,
+  );
+}
+
+export function messageOf(error: unknown): string {
+  const described = typeof error === 'object' && error !== null && 'message' in error;
+  return String(described ? error.message : error);
+}
+
+/** The `code` of a system error, such as ENOENT. */
+export function errnoOf(error: unknown): string | undefined {
+  const coded = typeof error === 'object' && error !== null && 'code' in error;
+  return coded && typeof error.code === 'string' ? error.code : undefined;
+}
+
+/** A broken invariant is a bug in Torte, and crashes the process. */
+export function invariant(condition: unknown, claim: string): asserts condition {
+  if (!condition) throw new Error(`broken invariant: ${claim}`);
+}

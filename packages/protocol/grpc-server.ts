@@ -1,0 +1,99 @@
+// What the Master's and the providers' gRPC servers share: limits, health, reflection and errors.
+
+import { existsSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import {
+  Server,
+  ServerCredentials,
+  setLogger,
+  type handleUnaryCall,
+  type ServiceDefinition,
+  type UntypedServiceImplementation,
+} from '@grpc/grpc-js';
+import { loadSync } from '@grpc/proto-loader';
+import { ReflectionService } from '@grpc/reflection';
+import { HealthImplementation, protoPath as healthProtoPath } from 'grpc-health-check';
+import { formatAddress, type Address } from './address';
+import { TorteError } from './errors';
+import { toStatus } from './grpc-errors';
+import { MAX_MESSAGE_BYTES } from './limits';
+import type { Log } from './log';
+
+export interface GrpcService {
+  /** The service's full name, and the file under `proto/` that declares it. */
+  name: string;
+  protoFile: string;
+  definition: ServiceDefinition;
+  handlers: UntypedServiceImplementation;
+}
+
+export interface GrpcServer {
+  bound: Address;
+  setServing(serving: boolean): void;
+  close(): void;
+}
+
+export async function serveGrpc(
+  listen: Address,
+  service: GrpcService,
+  log: Log,
+): Promise<GrpcServer> {
+  setLogger({ error: (...parts: unknown[]) => log.debug({}, parts.join(' ')) });
+  const server = new Server({
+    'grpc.max_receive_message_length': MAX_MESSAGE_BYTES,
+    'grpc.enable_channelz': 0,
+  });
+  server.addService(service.definition, service.handlers);
+
+  const health = new HealthImplementation();
+  health.addToServer(server);
+  const setServing = (serving: boolean): void => {
+    for (const name of ['', service.name]) {
+      health.setStatus(name, serving ? 'SERVING' : 'NOT_SERVING');
+    }
+  };
+  setServing(false);
+
+  const protos = loadSync([service.protoFile, healthProtoPath], { includeDirs: [protoDir()] });
+  new ReflectionService(protos).addToServer(server);
+
+  const address = formatAddress(listen.host, listen.port);
+  const port = await new Promise<number>((resolve, reject) => {
+    server.bindAsync(`dns:${address}`, ServerCredentials.createInsecure(), (error, bound) => {
+      if (error) reject(listenError(address, error.message));
+      else resolve(bound);
+    });
+  });
+  return { bound: { host: listen.host, port }, setServing, close: () => server.forceShutdown() };
+}
+
+export function listenError(address: string, cause: string): TorteError {
+  const reason = /EADDRINUSE|already in use/i.test(cause)
+    ? 'the port is already in use: stop what holds it, or choose another (0 picks a free one)'
+    : cause;
+  return new TorteError('UNAVAILABLE', `cannot listen on ${address}: ${reason}`);
+}
+
+/** A TorteError becomes the call's status. Any other error is a bug, and crashes the process. */
+export function unary<Request, Response>(
+  handle: (request: Request) => Promise<Response> | Response,
+): handleUnaryCall<Request, Response> {
+  const answer: (...call: Parameters<handleUnaryCall<Request, Response>>) => Promise<void> = async (
+    { request },
+    reply,
+  ) => {
+    try {
+      reply(null, await handle(request));
+    } catch (error) {
+      if (!(error instanceof TorteError)) throw error;
+      reply(toStatus(error));
+    }
+  };
+  return (call, reply) => void answer(call, reply);
+}
+
+/** This file runs both from the source tree and from `dist/`. */
+function protoDir(): string {
+  const root = dirname(dirname(__dirname));
+  return join(existsSync(join(root, 'proto')) ? root : dirname(root), 'proto');
+}

@@ -1,0 +1,45 @@
+// Every size, count and queue that a user can fill has its limit here.
+
+const KiB = 2 ** 10;
+const MiB = 2 ** 20;
+const GiB = 2 ** 30;
+
+export const SESSION_VERSION = 1;
+export const DEFAULT_MASTER = '127.0.0.1:7400';
+
+export const MAX_KEY_BYTES = 1024;
+export const MAX_NAME_BYTES = 255;
+export const MAX_OBJECT_BYTES = 256 * GiB;
+/** In each tier. */
+export const MAX_REPLICAS = 16;
+
+export const CHECKSUM_SPAN_BYTES = 64 * KiB;
+export const MIN_SHARD_BYTES = CHECKSUM_SPAN_BYTES;
+export const MAX_SHARD_BYTES = 16 * MiB;
+export const MAX_ALLOCATION_BYTES = GiB;
+
+export const MIN_SEGMENT_BYTES = MiB;
+export const MAX_SEGMENT_BYTES = 65_536 * GiB;
+export const MAX_SEGMENTS = 65_536;
+export const MAX_MEMBERS = 65_536;
+
+export const MAX_MESSAGE_BYTES = 256 * MiB;
+export const MAX_OPERATIONS_PER_MESSAGE = 1024;
+export const MAX_KEYS_PER_EXISTS = 4096;
+export const MAX_LIST_PAGE = 1000;
+/** Of each kind: pins, allocations, and outcomes that the member has not settled. */
+export const MAX_HELD_PER_MEMBER = 262_144;
+
+/** Tasks past these two wait in the client. */
+export const MAX_RUNNING_TASKS = 4096;
+export const MAX_RUNNING_BYTES = 256 * MiB;
+export const MAX_UNFINISHED_TASKS = 1_000_000;
+export const MAX_KEPT_STATUSES = 100_000;
+export const MAX_BUFFERS_PER_TASK = 65_536;
+/** The longest delay that a timer takes, about 24 days. */
+export const MAX_TIMEOUT_MS = 2 ** 31 - 1;
+
+/** The bytes of checksums that cover `sizeBytes` of an object. */
+export function checksumBytes(sizeBytes: number): number {
+  return 4 * Math.ceil(sizeBytes / CHECKSUM_SPAN_BYTES);
+}

@@ -1,0 +1,7 @@
+export * from './gen/torte/v1/buf_provider';
+export * from './gen/torte/v1/journal';
+export * from './gen/torte/v1/master';
+export * from './gen/torte/v1/session';
+export * from './gen/torte/v1/types';
+
+export const NO_BYTES: Buffer = Buffer.alloc(0);
