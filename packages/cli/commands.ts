@@ -1,0 +1,91 @@
+// Every command, declared once; its settings are the rows of settings.ts that name it. A command's
+// code is loaded only when it runs, so that help and usage errors do not wait for gRPC.
+import type { CommandName } from './settings';
+import type { Resolved } from './settings-resolve';
+
+export interface Invocation<C extends CommandName> extends Resolved<C> {
+  operands: string[];
+}
+
+export interface CommandDeclaration<C extends CommandName> {
+  summary: string;
+  /** `<needed>` or `[optional]`, each with its help. */
+  operands?: Record<string, string>;
+  examples: string[];
+  load(): Promise<{ run: (invocation: Invocation<C>) => Promise<void> }>;
+}
+
+const KEY = { '<key>': "the object's key; put -- before one that starts with a dash" };
+
+export const COMMANDS: { [C in CommandName]: CommandDeclaration<C> } = {
+  up: {
+    summary: 'run a Master and providers on this machine',
+    examples: ['torte up', 'torte up --providers 3 --memory 4GiB --detach'],
+    load: () => import('./commands/up.js'),
+  },
+  down: {
+    summary: 'stop a cluster that "torte up" started',
+    examples: ['torte down', 'torte down --dir ./state', 'torte down --master 127.0.0.1:7401'],
+    load: () => import('./commands/down.js'),
+  },
+  master: {
+    summary: 'run a Master',
+    examples: [
+      'torte master --dir ./state',
+      'torte master --dir /var/lib/torte --listen 10.0.0.1:7400 --insecure',
+    ],
+    load: () => import('./commands/master.js'),
+  },
+  provider: {
+    summary: "lend this machine's memory to a cluster",
+    examples: [
+      'torte provider --memory 4GiB',
+      'torte provider --master 10.0.0.1:7400 --listen 10.0.0.2:0 --memory 64GiB --insecure',
+    ],
+    load: () => import('./commands/provider.js'),
+  },
+  put: {
+    summary: 'store a file under a key',
+    operands: { ...KEY, '<file>': 'the file to store, or - for standard input' },
+    examples: ['torte put model/weights weights.bin --dram 2', 'tar c data | torte put data.tar -'],
+    load: () => import('./commands/put.js'),
+  },
+  get: {
+    summary: 'read an object',
+    operands: { ...KEY, '[file]': 'where to write it; - or nothing for standard output' },
+    examples: [
+      'torte get model/weights weights.bin',
+      'torte get data.tar | tar x',
+      'torte get model/weights part.bin --offset 1MiB --length 4KiB',
+    ],
+    load: () => import('./commands/get.js'),
+  },
+  del: {
+    summary: 'delete an object',
+    operands: KEY,
+    examples: ['torte del model/weights'],
+    load: () => import('./commands/del.js'),
+  },
+  stat: {
+    summary: "show an object's version, size and replicas",
+    operands: KEY,
+    examples: ['torte stat model/weights', 'torte stat model/weights --blocks --json'],
+    load: () => import('./commands/stat.js'),
+  },
+  ls: {
+    summary: 'list the size, version and key of objects, in no order',
+    operands: { '[prefix]': 'list only the keys that start with this' },
+    examples: ['torte ls', 'torte ls model/ --json'],
+    load: () => import('./commands/ls.js'),
+  },
+  status: {
+    summary: "show the cluster's providers and how full they are",
+    examples: ['torte status', 'torte status --master 10.0.0.1:7400 --json'],
+    load: () => import('./commands/status.js'),
+  },
+  bench: {
+    summary: 'measure throughput and latency by size and transport',
+    examples: ['torte bench', 'torte bench --sizes 64KiB,1MiB --transport tcp --json'],
+    load: () => import('./commands/bench.js'),
+  },
+};

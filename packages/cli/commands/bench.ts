@@ -1,0 +1,12 @@
+import { runBench } from '../../../bench';
+import type { Invocation } from '../commands';
+
+export async function run({ settings }: Invocation<'bench'>): Promise<void> {
+  await runBench({
+    master: settings.master?.join(','),
+    transports: settings.transport,
+    sizes: settings.sizes,
+    workingSetBytes: settings.workingSet,
+    json: settings.json,
+  });
+}

@@ -1,0 +1,12 @@
+import { quoteKey } from '../../protocol/keys';
+import type { Invocation } from '../commands';
+import { toJson } from '../terminal-text';
+import { missingKey, withStore } from '../with-store';
+
+export async function run({ operands: [key], settings }: Invocation<'del'>): Promise<void> {
+  const { ifVersion, json } = settings;
+  const existed = await withStore(settings, (store) => store.del(key, { ifVersion }));
+  if (json) console.log(toJson(existed));
+  if (!existed) throw missingKey(key);
+  if (!json) console.log(`deleted ${quoteKey(key)}`);
+}

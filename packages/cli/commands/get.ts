@@ -1,0 +1,41 @@
+import { once } from 'node:events';
+import type { Invocation } from '../commands';
+import { isStdout, writeOutput } from '../output-file';
+import { ProgressBar } from '../progress-bar';
+import { interruptibly } from '../stop-signal';
+import { toJson } from '../terminal-text';
+import { withStore } from '../with-store';
+
+interface Found {
+  version: number;
+  size: number;
+  length: number;
+}
+
+export async function run({ operands, settings }: Invocation<'get'>): Promise<void> {
+  const [key, file = '-'] = operands;
+  const { offset, length, minVersion } = settings;
+  await withStore(settings, (store) =>
+    interruptibly(async (signal) => {
+      const stream = store.getStream(key, { offset, length, minVersion, signal });
+      // Reading reports a failure; until it begins, nothing else would be listening for one.
+      stream.on('error', () => {});
+      // The output is not touched until the object is known to exist.
+      const announced = once(stream, 'object', { signal });
+      stream.read(0);
+      const [found] = (await announced) as [Found];
+
+      const progress = new ProgressBar(!(isStdout(file) && process.stdout.isTTY));
+      progress.totalBytes = found.length;
+      try {
+        await writeOutput(file, progress.count(stream), signal);
+      } finally {
+        progress.close();
+        stream.destroy();
+      }
+      if (!settings.json) return;
+      const result = { version: found.version, size: found.size, bytesRead: progress.doneBytes };
+      (isStdout(file) ? process.stderr : process.stdout).write(`${toJson(result)}\n`);
+    }),
+  );
+}

@@ -1,0 +1,16 @@
+import { startMaster } from '../../../services/master';
+import type { Invocation } from '../commands';
+import { announceReady } from '../ready';
+import { createLog } from '../server-log';
+import { stopSignal, whenAborted } from '../stop-signal';
+
+export async function run({ settings }: Invocation<'master'>): Promise<void> {
+  const stop = stopSignal();
+  const { lease, dramShard, logLevel, ...rest } = settings;
+  const log = createLog('master', logLevel);
+  const master = await startMaster({ ...rest, leaseMs: lease, dramShardBytes: dramShard, log });
+  announceReady(master.address);
+  await whenAborted(stop);
+  log.info({ signal: stop.reason as string }, 'stopping');
+  await master.close();
+}

@@ -1,0 +1,27 @@
+import { quoteKey } from '../../protocol/keys';
+import { formatSize } from '../../protocol/sizes';
+import type { Invocation } from '../commands';
+import { openInput } from '../input-file';
+import { ProgressBar } from '../progress-bar';
+import { interruptibly } from '../stop-signal';
+import { toJson } from '../terminal-text';
+import { withStore } from '../with-store';
+
+export async function run({ operands: [key, file], settings }: Invocation<'put'>): Promise<void> {
+  const input = openInput(file);
+  await withStore(settings, (store) =>
+    interruptibly(async (signal) => {
+      const progress = new ProgressBar(!input.isTerminal);
+      progress.totalBytes = input.sizeBytes;
+      const options = { dramReplicas: settings.dram, ifVersion: settings.ifVersion, signal };
+      const result = await store
+        .putStream(key, progress.count(input.chunks), options)
+        .finally(() => progress.close());
+      console.log(
+        settings.json
+          ? toJson(result)
+          : `stored ${quoteKey(key)}: ${formatSize(progress.doneBytes)}, version ${result.version}`,
+      );
+    }),
+  );
+}

@@ -1,0 +1,29 @@
+import { formatSize } from '../../protocol/sizes';
+import type { Invocation } from '../commands';
+import { formatTable, showName, toJson } from '../terminal-text';
+import { missingKey, withStore } from '../with-store';
+
+export async function run({ operands: [key], settings }: Invocation<'stat'>): Promise<void> {
+  const stat = await withStore(settings, (store) => store.stat(key, { blocks: settings.blocks }));
+  if (settings.json) console.log(toJson(stat));
+  if (!stat) throw missingKey(key);
+  if (settings.json) return;
+
+  console.log(
+    formatTable([
+      ['key', showName(stat.key)],
+      ['version', String(stat.version)],
+      ['size', `${formatSize(stat.size)} (${stat.size} bytes)`],
+      ['DRAM replicas', `${stat.dramReplicated} of ${stat.config.dramReplicas}`],
+      ['providers', stat.providers.map(showName).join(', ') || 'none'],
+    ]),
+  );
+  if (!stat.blocks?.length) return;
+  const header = ['TIER', 'OFFSET', 'LENGTH', 'PROVIDER', 'SEGMENT', 'SEGMENT OFFSET', 'STATE'];
+  const rows = stat.blocks.map((b) =>
+    [b.tier, b.offset, b.length, showName(b.provider), b.segmentId, b.segmentOffset, b.state].map(
+      String,
+    ),
+  );
+  console.log(`\n${formatTable([header, ...rows])}`);
+}

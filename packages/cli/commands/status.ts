@@ -1,0 +1,28 @@
+import { formatSize } from '../../protocol/sizes';
+import type { Invocation } from '../commands';
+import { formatTable, showName, toJson } from '../terminal-text';
+import { withStore } from '../with-store';
+
+export async function run({ settings }: Invocation<'status'>): Promise<void> {
+  const status = await withStore(settings, (store) => store.status());
+  if (settings.json) return console.log(toJson(status));
+
+  console.log(
+    formatTable([
+      ['leader', showName(status.leader)],
+      ['objects', String(status.objects)],
+      ['under-replicated', String(status.underReplicated)],
+    ]),
+  );
+  const rows = status.providers.flatMap(({ name, host, zone, state, segments }) => {
+    const provider = [name, host, zone || '-', state].map(showName);
+    if (segments.length === 0) return [provider];
+    return segments.map(({ tier, size, used }) => [
+      ...provider,
+      tier,
+      `${formatSize(used)} of ${formatSize(size)} (${Math.round((used / size) * 100)}%)`,
+    ]);
+  });
+  const table = formatTable([['PROVIDER', 'HOST', 'ZONE', 'STATE', 'TIER', 'USED'], ...rows]);
+  console.log(`\n${rows.length ? table : 'No providers: start one with "torte provider".'}`);
+}

@@ -1,0 +1,113 @@
+// Runs a Master and providers as child processes. It is ready only when all of them are, and none
+// outlives it. The cluster carries on without a provider, but not without its Master.
+import { accessSync, constants, mkdirSync, openSync, realpathSync } from 'node:fs';
+import { createServer } from 'node:net';
+import { join } from 'node:path';
+import { errnoOf, TorteError } from '../../protocol/errors';
+import { formatAddress, parseAddress } from '../../protocol/address';
+import { Child } from '../child';
+import { clusterIn, defaultDir, dirDigest, identify } from '../cluster-record';
+import { removeRecord, writeRecord } from '../cluster-record';
+import type { ClusterRecord } from '../cluster-record';
+import type { Invocation } from '../commands';
+import { defaultMemoryBytes } from '../default-memory';
+import { systemReason } from '../failure';
+import { nextSteps, reachable } from '../next-steps';
+import { announceReady } from '../ready';
+import { createLog } from '../server-log';
+import { toFlags } from '../settings-resolve';
+import { stopSignal, whenAborted } from '../stop-signal';
+import { shellWord, showName } from '../terminal-text';
+
+export async function run(invocation: Invocation<'up'>): Promise<void> {
+  const dir = prepareDir(invocation.settings.dir ?? defaultDir());
+  await (invocation.settings.detach ? detach : supervise)(invocation, dir);
+}
+
+async function detach({ settings, given }: Invocation<'up'>, dir: string): Promise<void> {
+  const logFile = join(dir, 'up.log');
+  const flags = toFlags(given.filter(({ setting }) => setting.name !== 'detach'));
+  const child = new Child('torte up', ['up', ...flags], openSync(logFile, 'a'));
+  const address = await child.ready;
+  await child.release();
+  announceReady(address);
+  process.stderr.write(nextSteps(address, settings.dir, logFile));
+}
+
+async function supervise({ settings, given }: Invocation<'up'>, dir: string): Promise<void> {
+  const stop = stopSignal();
+  const stopped = whenAborted(stop);
+  const log = createLog('up', settings.logLevel);
+  await lockDir(dir);
+
+  const record: ClusterRecord = { dir, processes: [identify(process.pid)!] };
+  const start = (name: string, command: string, flags: string[]) => {
+    const shared = given.filter(({ setting }) => setting.commands.includes(command));
+    const child = new Child(name, [command, ...toFlags(shared), ...flags]);
+    const identity = child.pid && identify(child.pid);
+    if (identity) record.processes.push(identity);
+    return child;
+  };
+
+  const master = start('the Master', 'master', [`--dir=${dir}`]);
+  const providers: Child[] = [];
+  const masterLost = master.ended.then((failure) => Promise.reject(failure));
+  try {
+    writeRecord(record);
+    const address = await Promise.race([master.ready, stopped, masterLost]);
+    if (!address) return;
+    const flags = [
+      `--master=${reachable(address)}`,
+      `--listen=${formatAddress(parseAddress(settings.listen).host, 0)}`,
+      `--memory=${settings.memory ?? defaultMemoryBytes(settings.providers)}`,
+    ];
+    for (let i = 1; i <= settings.providers; i++) {
+      providers.push(start(`provider-${i}`, 'provider', [...flags, `--name=provider-${i}`]));
+    }
+    writeRecord({ ...record, address });
+    await Promise.race([Promise.all(providers.map(({ ready }) => ready)), stopped, masterLost]);
+    if (stop.aborted) return;
+
+    announceReady(address);
+    if (!process.send) process.stderr.write(nextSteps(address, settings.dir));
+    for (const { name, ended } of providers) {
+      void ended.then(({ message }) => {
+        if (!stop.aborted) log.warn({ provider: name, cause: message }, 'a provider has ended');
+      });
+    }
+    await Promise.race([stopped, masterLost]);
+  } finally {
+    await Promise.all(providers.map((provider) => provider.stop()));
+    await master.stop();
+    removeRecord(dir);
+  }
+}
+
+function prepareDir(dir: string): string {
+  try {
+    mkdirSync(dir, { recursive: true, mode: 0o700 });
+    accessSync(dir, constants.W_OK);
+    return realpathSync(dir);
+  } catch (error) {
+    throw new TorteError(
+      'INVALID',
+      `cannot use ${showName(dir)} as a directory: ${systemReason(error)}; give another with --dir`,
+    );
+  }
+}
+
+/** An abstract socket is a lock that the kernel releases however its holder ends. */
+function lockDir(dir: string): Promise<void> {
+  return new Promise((resolve, reject) => {
+    const lock = createServer((socket) => socket.destroy());
+    lock.on('error', (error) => {
+      if (errnoOf(error) !== 'EADDRINUSE') return reject(error);
+      const address = clusterIn(dir)?.address;
+      const message =
+        `${showName(dir)} is in use by a running cluster${address ? ` at ${address}` : ''}: stop ` +
+        `it with "torte down --dir ${shellWord(dir)}", or give this one another --dir and --listen`;
+      reject(new TorteError('CONFLICT', message));
+    });
+    lock.listen(`\0torte-up-${dirDigest(dir)}`, resolve);
+  });
+}

@@ -1,0 +1,46 @@
+// What `up` suggests once it is ready. The lines work as printed, in the directory that it was run
+// from.
+import { existsSync, realpathSync } from 'node:fs';
+import { delimiter, join } from 'node:path';
+import { formatAddress, parseAddress } from '../protocol/address';
+import { DEFAULT_MASTER } from '../protocol/limits';
+import { shellWord } from './terminal-text';
+
+const WILDCARDS: Record<string, string> = { '0.0.0.0': '127.0.0.1', '::': '::1' };
+
+/** How this machine reaches a server that listens on `address`. */
+export function reachable(address: string): string {
+  const { host, port } = parseAddress(address);
+  return formatAddress(WILDCARDS[host] ?? host, port);
+}
+
+export function nextSteps(address: string, dir: string | undefined, logFile?: string): string {
+  const isDefault = reachable(address) === (process.env.TORTE_MASTER || DEFAULT_MASTER);
+  const master = isDefault ? '' : ` --master ${shellWord(reachable(address))}`;
+  const torte = commandName();
+  const down = `${torte} down${dir ? ` --dir ${shellWord(dir)}` : master}`;
+  return `
+Torte is running. Try${logFile ? '' : ', in another terminal'}:
+
+  echo hello | ${torte} put greeting -${master}
+  ${torte} get greeting${master}
+  ${torte} status${master}
+
+${logFile ? `It logs to ${logFile}. Stop it with` : 'Stop it with Ctrl-C, or'}: ${down}
+`;
+}
+
+function commandName(): string {
+  const main = join(__dirname, 'main.js');
+  // npm adds node_modules/.bin to PATH for this process only: the user's shell does not have it.
+  const installed = (process.env.PATH ?? '')
+    .split(delimiter)
+    .filter((dir) => !dir.includes('node_modules'))
+    .map((dir) => join(dir, 'torte'))
+    .some((file) => existsSync(file) && realpathSync(file) === main);
+  if (installed) return 'torte';
+  const inProject = join(process.cwd(), 'dist/packages/cli/main.js') === main;
+  return inProject || existsSync('node_modules/.bin/torte')
+    ? 'npx torte'
+    : `node ${shellWord(main)}`;
+}

@@ -1,0 +1,273 @@
+// Every setting, declared once. Flags, TORTE_* variables, config keys, help, docs/settings.md and
+// the type that a command receives all come from this table.
+//
+// A name appears twice only where it means something else to another command. A row that names
+// both `up` and a server is passed on by `up` to that server.
+import { DEFAULT_MASTER, MAX_REPLICAS, MAX_SHARD_BYTES } from '../protocol/limits';
+import { MIN_SEGMENT_BYTES, MIN_SHARD_BYTES } from '../protocol/limits';
+import { MiB } from '../protocol/sizes';
+import * as type from './setting-types';
+
+export interface Setting {
+  /** In camel case: `minVersion` is --min-version and TORTE_MIN_VERSION. */
+  name: string;
+  type: type.SettingType<unknown>;
+  commands: readonly string[];
+  help: string;
+  /** Written as a user would write it. */
+  default?: string;
+  /** Says what happens without the setting, where that is not a fixed value. */
+  otherwise?: string;
+  required?: true;
+}
+
+const SERVERS = ['up', 'master', 'provider'] as const;
+const CLIENTS = ['put', 'get', 'del', 'stat', 'ls', 'status'] as const;
+
+export const SETTINGS = [
+  {
+    name: 'providers',
+    type: type.integer(0, 64),
+    commands: ['up'],
+    help: 'how many providers to start',
+    default: '2',
+  },
+  {
+    name: 'memory',
+    type: type.size(MIN_SEGMENT_BYTES),
+    commands: ['up', 'provider'],
+    help: 'DRAM that each provider lends',
+    otherwise: '1GiB, or less on a small machine',
+  },
+  {
+    name: 'dir',
+    type: type.path('DIR'),
+    commands: ['up'],
+    help: "directory for the cluster's state",
+    otherwise: '$XDG_STATE_HOME/torte/default',
+  },
+  {
+    name: 'dir',
+    type: type.path('DIR'),
+    commands: ['master'],
+    help: "directory for the Master's state",
+    required: true,
+  },
+  {
+    name: 'dir',
+    type: type.path('DIR'),
+    commands: ['down'],
+    help: 'stop the cluster that uses this directory',
+  },
+  {
+    name: 'master',
+    type: type.listOf(type.address),
+    commands: ['provider', ...CLIENTS],
+    help: "the Master's address",
+    default: DEFAULT_MASTER,
+  },
+  {
+    name: 'master',
+    type: type.listOf(type.address),
+    commands: ['down'],
+    help: 'stop the cluster whose Master has this address',
+  },
+  {
+    name: 'master',
+    type: type.listOf(type.address),
+    commands: ['bench'],
+    help: 'measure the cluster whose Master has this address',
+    otherwise: 'a cluster started for the run',
+  },
+  {
+    name: 'listen',
+    type: type.address,
+    commands: ['up', 'master'],
+    help: 'where the Master listens; port 0 picks a free port',
+    default: DEFAULT_MASTER,
+  },
+  {
+    name: 'listen',
+    type: type.address,
+    commands: ['provider'],
+    help: 'where the provider listens for the Master; port 0 picks a free port',
+    default: '127.0.0.1:0',
+  },
+  {
+    name: 'dataListen',
+    type: type.address,
+    commands: ['provider'],
+    help: 'where the provider listens for object bytes',
+    otherwise: 'a free port on the host of --listen',
+  },
+  {
+    name: 'advertise',
+    type: type.hostOrAddress,
+    commands: ['master', 'provider'],
+    help: 'the address that others reach this server by',
+    otherwise: 'taken from --listen',
+  },
+  {
+    name: 'detach',
+    type: type.onOff,
+    commands: ['up'],
+    help: 'return once the cluster is ready, and leave it running',
+    default: 'false',
+  },
+  {
+    name: 'lease',
+    type: type.duration('100ms', '1h'),
+    commands: ['up', 'master'],
+    help: 'how long a silent member keeps its pins and unfinished writes',
+    default: '10s',
+  },
+  {
+    name: 'dramShard',
+    type: type.powerOfTwoSize(MIN_SHARD_BYTES, MAX_SHARD_BYTES),
+    commands: ['up', 'master'],
+    help: 'objects in DRAM are cut into shards of this size, a power of two from 64KiB to 16MiB',
+    default: '1MiB',
+  },
+  {
+    name: 'name',
+    type: type.label,
+    commands: ['provider'],
+    help: "the provider's name, unique in the cluster",
+    otherwise: 'generated',
+  },
+  {
+    name: 'host',
+    type: type.label,
+    commands: ['provider'],
+    help: 'the machine that the provider is on; replicas avoid sharing one',
+    otherwise: 'the host name',
+  },
+  {
+    name: 'zone',
+    type: type.label,
+    commands: ['provider'],
+    help: 'the rack or zone that the provider is in; replicas avoid sharing one',
+  },
+  {
+    name: 'shmSocket',
+    type: { ...type.label, placeholder: 'PATH' },
+    commands: ['provider'],
+    help: 'the Unix socket by which clients on this host map the memory',
+    otherwise: 'generated',
+  },
+  {
+    name: 'congestion',
+    type: type.label,
+    commands: ['up', 'provider'],
+    help: 'TCP congestion control for data connections, such as cubic or bbr',
+  },
+  {
+    name: 'insecure',
+    type: type.onOff,
+    commands: SERVERS,
+    help: 'allow listening off loopback: anyone who can connect can read and change every object',
+    default: 'false',
+  },
+  {
+    name: 'logLevel',
+    type: type.oneOf('debug', 'info', 'warn', 'error'),
+    commands: SERVERS,
+    help: 'the least severe messages to log',
+    default: 'info',
+  },
+  {
+    name: 'dram',
+    type: type.integer(0, MAX_REPLICAS),
+    commands: ['put'],
+    help: 'how many replicas to keep in DRAM, each on another provider',
+    default: '1',
+  },
+  {
+    name: 'ifVersion',
+    type: type.integer(0),
+    commands: ['put', 'del'],
+    help: 'only if the key is at this version; 0 means only if it is absent',
+  },
+  {
+    name: 'offset',
+    type: type.size(),
+    commands: ['get'],
+    help: 'start at this byte',
+    default: '0',
+  },
+  {
+    name: 'length',
+    type: type.size(),
+    commands: ['get'],
+    help: 'read at most this many bytes',
+    otherwise: 'to the end',
+  },
+  {
+    name: 'minVersion',
+    type: type.integer(0),
+    commands: ['get'],
+    help: 'fail unless the key is at this version or a later one',
+  },
+  {
+    name: 'blocks',
+    type: type.onOff,
+    commands: ['stat'],
+    help: 'also show where each block is',
+    default: 'false',
+  },
+  {
+    name: 'sizes',
+    type: type.listOf(type.size(1)),
+    commands: ['bench'],
+    help: 'object sizes to measure',
+    otherwise: 'a range from small to large',
+  },
+  {
+    name: 'workingSet',
+    type: type.size(MiB),
+    commands: ['bench'],
+    help: 'bytes to cycle through at each size',
+    otherwise: '1GiB',
+  },
+  {
+    name: 'transport',
+    type: type.listOf(type.oneOf('local', 'shm', 'tcp')),
+    commands: [...CLIENTS, 'bench'],
+    help: 'use only these transports',
+    otherwise: 'any',
+  },
+  {
+    name: 'timeout',
+    type: type.duration('1ms'),
+    commands: CLIENTS,
+    help: 'how long to wait for the cluster',
+    otherwise: "the client library's",
+  },
+  {
+    name: 'json',
+    type: type.onOff,
+    commands: [...CLIENTS, 'down', 'bench'],
+    help: 'print the result as JSON',
+    default: 'false',
+  },
+] as const satisfies readonly Setting[];
+
+type Row = (typeof SETTINGS)[number];
+
+export type CommandName = Row['commands'][number];
+
+/** The values that command C receives. Durations are in milliseconds and sizes in bytes. */
+export type SettingsOf<C extends CommandName> = {
+  [R in Row as C extends R['commands'][number] ? R['name'] : never]:
+    | ReturnType<R['type']['parse']>
+    | (R extends { default: string } | { required: true } ? never : undefined);
+};
+
+export function settingsOf(command: string): Setting[] {
+  return SETTINGS.filter((setting: Setting) => setting.commands.includes(command));
+}
+
+export const keyOf = (name: string) => name.replace(/[A-Z]/g, (c) => `-${c.toLowerCase()}`);
+export const flagOf = (name: string) => `--${keyOf(name)}`;
+export const variableOf = (name: string) =>
+  `TORTE_${keyOf(name).replaceAll('-', '_').toUpperCase()}`;

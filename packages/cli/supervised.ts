@@ -1,0 +1,32 @@
+// The entry point of the processes that `up` starts. Such a process reports to its parent, and
+// stops when the channel to it closes: the kernel does that however the parent ends, kill -9
+// included. A detached `up` is released from this once it is ready.
+import { describeFailure } from './failure';
+import { runProgram } from './program';
+import type { Report } from './ready';
+
+const ORPHAN_GRACE_MS = 5000;
+
+function stopAsOrphan(): void {
+  process.kill(process.pid, 'SIGTERM');
+  setTimeout(() => process.kill(process.pid, 'SIGKILL'), ORPHAN_GRACE_MS);
+}
+
+process.stderr.on('error', () => {});
+process.on('disconnect', stopAsOrphan);
+process.once('message', () => {
+  process.off('disconnect', stopAsOrphan);
+  process.disconnect();
+});
+if (!process.connected) process.exit(1);
+
+runProgram(process.argv.slice(2)).then(
+  (exitCode) => process.exit(exitCode),
+  (error: unknown) => {
+    const failed = describeFailure(error);
+    process.send?.({ failed } satisfies Report, (unheard: Error | null) => {
+      if (unheard) process.stderr.write(`torte: ${failed.message}\n`);
+      process.exit(failed.exitCode);
+    });
+  },
+);

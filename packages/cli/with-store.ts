@@ -1,0 +1,26 @@
+// The connection that a client command works through.
+import { connect } from '../client';
+import { TorteError } from '../protocol/errors';
+import { quoteKey } from '../protocol/keys';
+import type { SettingsOf } from './settings';
+
+export type Store = Awaited<ReturnType<typeof connect>>;
+
+export async function withStore<T>(
+  { master, transport, timeout }: SettingsOf<'status'>,
+  work: (store: Store) => Promise<T>,
+): Promise<T> {
+  const store = await connect({
+    master: master.join(','),
+    transports: transport,
+    timeoutMs: timeout,
+  });
+  try {
+    return await work(store);
+  } finally {
+    await store.close();
+  }
+}
+
+export const missingKey = (key: string) =>
+  new TorteError('NOT_FOUND', `no object has the key ${quoteKey(key)}: "torte ls" lists the keys`);
