@@ -69,9 +69,10 @@ export class SlabAllocator {
       throw new RangeError(`a block holds 1 to ${MAX_BLOCK_BYTES} bytes, not ${bytes}`);
     }
     const sizeClass = classFor(bytes);
-    const slack = this.pool.freeUnits < SCARCE_UNITS ? BORROW_FACTOR : 1;
-    let block = this.allocateInUnfilledSlab(sizeClass, CLASS_BYTES[sizeClass] * slack);
-    if (block < 0) block = this.allocateInNewSlab(sizeClass);
+    const scarce = this.pool.freeUnits < SCARCE_UNITS;
+    const maxBytes = CLASS_BYTES[sizeClass] * (scarce ? BORROW_FACTOR : 1);
+    let block = this.allocateInUnfilledSlab(sizeClass, maxBytes);
+    if (block < 0) block = this.allocateInNewSlab(scarce ? this.sharedClass(sizeClass) : sizeClass);
     if (block < 0) block = this.allocateInUnfilledSlab(sizeClass, MAX_BLOCK_BYTES);
     return block;
   }
@@ -119,6 +120,14 @@ export class SlabAllocator {
       if (start >= 0) return this.occupy(start, sizeClass, this.slabs.firstFreeSlot(start));
     }
     return -1;
+  }
+
+  /** The first slab in each doubling of small sizes is of its top class, which all can borrow. */
+  private sharedClass(sizeClass: number): number {
+    const roundedBytes = 1 << (32 - Math.clz32(CLASS_BYTES[sizeClass] - 1));
+    if (roundedBytes >= UNIT_BYTES) return sizeClass;
+    const rounded = classFor(roundedBytes);
+    return this.unitsByClass[rounded] === 0 ? rounded : sizeClass;
   }
 
   private allocateInNewSlab(sizeClass: number): number {
