@@ -49,7 +49,7 @@ const IMPURE_GLOBALS = [
   ...['Date', 'performance', 'crypto', 'process', 'console', 'fetch', 'require', 'globalThis'],
 ];
 const unusedVariables = ['error', { argsIgnorePattern: '^_', ignoreRestSiblings: true }];
-const NODE_GLOBALS = ['__dirname', 'Buffer', 'console', 'process', 'setInterval', 'clearInterval'];
+const NODE_GLOBALS = '__dirname Buffer console performance process setInterval clearInterval';
 
 module.exports = defineConfig(
   { ignores: ['dist/', 'build/', '**/gen/'] },
@@ -58,7 +58,7 @@ module.exports = defineConfig(
     files: ['**/*.js'],
     languageOptions: {
       sourceType: 'commonjs',
-      globals: Object.fromEntries(NODE_GLOBALS.map((name) => [name, 'readonly'])),
+      globals: Object.fromEntries(NODE_GLOBALS.split(' ').map((name) => [name, 'readonly'])),
     },
   },
   {

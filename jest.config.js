@@ -1,9 +1,14 @@
 module.exports = {
   testEnvironment: 'node',
-  roots: ['<rootDir>/packages', '<rootDir>/services', '<rootDir>/test'],
+  roots: ['<rootDir>/packages', '<rootDir>/services', '<rootDir>/bench', '<rootDir>/test'],
   testMatch: ['**/*.test.ts'],
   transform: { '\\.ts$': ['@swc/jest', { jsc: { target: 'es2022' } }] },
-  // Tests that span processes use the built package, as an application does.
-  moduleNameMapper: { '^torte$': '<rootDir>/dist/packages/client/index.js' },
+  transformIgnorePatterns: ['/node_modules/', '<rootDir>/dist/'],
+  moduleNameMapper: {
+    // Tests that span processes use the built package, as an application does.
+    '^torte$': '<rootDir>/dist/packages/client/index.js',
+    // A lazy import() must name the compiled file, which among the sources ends in .ts.
+    '^(\\.{1,2}/.*)\\.js$': '$1',
+  },
   testTimeout: 120_000,
 };

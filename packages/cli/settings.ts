@@ -108,6 +108,13 @@ export const SETTINGS = [
     otherwise: 'taken from --listen',
   },
   {
+    name: 'dataAdvertise',
+    type: type.hostOrAddress,
+    commands: ['provider'],
+    help: 'the address that others reach the data port by, if it is behind NAT or a proxy',
+    otherwise: 'the host of --advertise, with the port of --data-listen',
+  },
+  {
     name: 'detach',
     type: type.onOff,
     commands: ['up'],
@@ -256,9 +263,11 @@ type Row = (typeof SETTINGS)[number];
 
 export type CommandName = Row['commands'][number];
 
+type RowOf<C, R = Row> = R extends Row ? (C extends R['commands'][number] ? R : never) : never;
+
 /** The values that command C receives. Durations are in milliseconds and sizes in bytes. */
 export type SettingsOf<C extends CommandName> = {
-  [R in Row as C extends R['commands'][number] ? R['name'] : never]:
+  [R in RowOf<C> as R['name']]:
     | ReturnType<R['type']['parse']>
     | (R extends { default: string } | { required: true } ? never : undefined);
 };

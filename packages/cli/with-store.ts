@@ -4,10 +4,10 @@ import { TorteError } from '../protocol/errors';
 import { quoteKey } from '../protocol/keys';
 import type { SettingsOf } from './settings';
 
-export type Store = Awaited<ReturnType<typeof connect>>;
+type Store = Awaited<ReturnType<typeof connect>>;
 
 export async function withStore<T>(
-  { master, transport, timeout }: SettingsOf<'status'>,
+  { master, transport, timeout }: Pick<SettingsOf<'status'>, 'master' | 'transport' | 'timeout'>,
   work: (store: Store) => Promise<T>,
 ): Promise<T> {
   const store = await connect({

@@ -1,0 +1,58 @@
+// `npm run lint`: runs every check, even after one fails. With --fix, formats instead.
+const { execFileSync } = require('node:child_process');
+const fs = require('node:fs');
+const { tmpdir } = require('node:os');
+const path = require('node:path');
+const { installLine, installWherePermitted } = require('./debian-packages');
+const { ROOT, fail, run, say, tool } = require('./run');
+
+const GENERATED = 'packages/protocol/gen';
+
+const nativeSources = fs
+  .readdirSync(path.join(ROOT, 'native'), { recursive: true })
+  .filter((name) => /\.(c|cc|h)$/.test(name))
+  .map((name) => path.join('native', name));
+
+function isFresh(committed, generate) {
+  const dir = fs.mkdtempSync(path.join(tmpdir(), 'torte-lint-'));
+  try {
+    const fresh = generate(dir) && run('diff', ['-ru', committed, path.join(dir, committed)]);
+    if (!fresh) say(`${committed} is out of date: run "npm run generate"`);
+    return fresh;
+  } finally {
+    fs.rmSync(dir, { recursive: true });
+  }
+}
+
+function writeSettingsPage(dir) {
+  const page = execFileSync(process.execPath, [`${ROOT}/dist/packages/cli/settings-page.js`]);
+  fs.mkdirSync(path.join(dir, 'docs'));
+  fs.writeFileSync(path.join(dir, 'docs/settings.md'), page);
+  return true;
+}
+
+const CHECKS = {
+  tsc: () => run(tool('tsc'), []),
+  eslint: () => run(tool('eslint'), ['--max-warnings=0', '.']),
+  prettier: () => run(tool('prettier'), ['--check', '--log-level=warn', '.']),
+  'buf lint': () => run(tool('buf'), ['lint']),
+  'buf format': () => run(tool('buf'), ['format', '--diff', '--exit-code']),
+  'clang-format': () => run('clang-format', ['--dry-run', '--Werror', ...nativeSources]),
+  'generated code': () => isFresh(GENERATED, (dir) => run(tool('buf'), ['generate', '-o', dir])),
+  'settings page': () => isFresh('docs/settings.md', writeSettingsPage),
+};
+
+const FIXES = {
+  prettier: () => run(tool('prettier'), ['--write', '--log-level=warn', '.']),
+  'buf format': () => run(tool('buf'), ['format', '--write']),
+  'clang-format': () => run('clang-format', ['-i', ...nativeSources]),
+};
+
+const absent = installWherePermitted(['clang-format']);
+if (absent.length > 0) say(`clang-format is missing: ${installLine(absent)}`);
+const failed = [];
+for (const [name, step] of Object.entries(process.argv.includes('--fix') ? FIXES : CHECKS)) {
+  say(name);
+  if (!step()) failed.push(name);
+}
+if (failed.length > 0) fail(`failed: ${failed.join(', ')}`);

@@ -1,0 +1,21 @@
+// The test suites that need more than a build, and the Debian packages (debian-packages.js) that
+// each needs. A suite has a `script` that prints GoogleTest's summary, jest `tests`, or both; its
+// script runs first. Every other jest test always runs.
+module.exports = [
+  {
+    name: 'native, under the sanitizers',
+    packages: ['libgtest-dev'],
+    script: 'scripts/native-test',
+    tests: [],
+  },
+  {
+    name: 'native, on arm64',
+    packages: ['libgtest-dev', 'g++-aarch64-linux-gnu', 'qemu-user'],
+    script: 'scripts/native-test-arm64',
+  },
+  {
+    name: 'command line, at a terminal',
+    packages: ['bsdutils'],
+    tests: ['test/cli-terminal.test.ts'],
+  },
+];
