@@ -32,6 +32,11 @@ class ChecksumLanes {
       uint32_t second = 0;
       uint32_t third = 0;
       for (size_t line = at; line < at + kLaneBytes; line += kChecksumLineBytes) {
+        // The CPU's own prefetcher does not follow three short stretches.
+        const size_t ahead = at + 3 * kLaneBytes + 3 * (line - at);
+        for (size_t i = 0; i < 3; ++i) {
+          __builtin_prefetch(from + std::min(ahead + i * kChecksumLineBytes, bytes));
+        }
         state = run_line(state, to, from, line);
         second = run_line(second, to, from, line + kLaneBytes);
         third = run_line(third, to, from, line + 2 * kLaneBytes);
