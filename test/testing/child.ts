@@ -75,9 +75,13 @@ export class Child {
     return this.exited;
   }
 
-  /** Resolves once every thread has stopped. */
-  async freeze(): Promise<void> {
+  freeze(): Promise<void> {
     this.process.kill('SIGSTOP');
+    return this.frozen();
+  }
+
+  /** Resolves once every thread has stopped. */
+  async frozen(): Promise<void> {
     const tasks = `/proc/${this.pid}/task`;
     const stopped = (id: string) =>
       /^State:\s+T/m.test(readFileSync(`${tasks}/${id}/status`, 'utf8'));

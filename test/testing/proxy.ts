@@ -34,6 +34,11 @@ export class TcpProxy {
     return `127.0.0.1:${(this.server.address() as AddressInfo).port}`;
   }
 
+  /** No connection is open, at either end. */
+  get idle(): boolean {
+    return this.flows.size === 0;
+  }
+
   /** Passes `afterBytes` more, then keeps all that arrives, even if its sender closes or dies. */
   hold(direction: Direction, afterBytes = 0): void {
     this.allowedBytes[direction] = afterBytes;

@@ -1,0 +1,130 @@
+// `torte bench`: puts and gets by size and transport, beside what the machine does without Torte.
+// However it ends, it deletes the keys that it wrote and stops the servers that it started.
+
+import { constants } from 'node:buffer';
+import { availableParallelism, cpus, hostname } from 'node:os';
+import { dieBy, stopSignal } from '../packages/cli/stop-signal';
+import { connect } from '../packages/client';
+import type { Transport } from '../packages/engine/transfer';
+import { TorteError } from '../packages/protocol/errors';
+import { formatSize, GiB, KiB, MiB } from '../packages/protocol/sizes';
+import { measureMemcpy, measureRawTcp } from './baselines';
+import { withBenchCluster } from './cluster';
+import { measurePutGet, type Clients } from './put-get';
+import { formatReport, type Report, type TransferRow } from './report';
+import { WorkingSet } from './working-set';
+
+export interface BenchOptions {
+  /** Without it, a Master and a provider are started for the run. */
+  master?: string;
+  transports?: readonly Transport[];
+  sizes?: number[];
+  workingSetBytes?: number;
+  json: boolean;
+}
+
+const DEFAULT_SIZES = [16 * KiB, 128 * KiB, MiB, 16 * MiB];
+
+export async function runBench(options: BenchOptions): Promise<void> {
+  const stop = stopSignal();
+  try {
+    const report = await measure(options, stop);
+    process.stdout.write(`${options.json ? JSON.stringify(report) : formatReport(report)}\n`);
+  } catch (error) {
+    if (!stop.aborted) throw error;
+  } finally {
+    showProgress('');
+  }
+  if (stop.aborted) dieBy(stop.reason as NodeJS.Signals);
+}
+
+async function measure(options: BenchOptions, signal: AbortSignal): Promise<Report> {
+  const { master, workingSetBytes = GiB } = options;
+  const sizes = options.sizes ?? DEFAULT_SIZES.filter((size) => size <= workingSetBytes);
+  check(options, sizes, workingSetBytes);
+  const transports = options.transports ?? (await defaultTransports(master));
+
+  const transfers: TransferRow[] = [];
+  for (const transport of transports) {
+    await withClients(master, transport, poolBytes(workingSetBytes), async (clients) => {
+      const workingSet = new WorkingSet(
+        clients.writer.alloc(workingSetBytes),
+        clients.reader.alloc(workingSetBytes),
+      );
+      for (const sizeBytes of sizes) {
+        showProgress(`measuring ${formatSize(sizeBytes)} over ${transport}`);
+        const slots = workingSet.slots(sizeBytes);
+        const figures = await measurePutGet(clients, slots, signal);
+        const memcpyGbPerSecond = await measureMemcpy(slots);
+        transfers.push({ transport, sizeBytes, ...figures, memcpyGbPerSecond });
+      }
+    });
+  }
+
+  showProgress('measuring raw TCP');
+  const rawTcp = transports.includes('tcp') ? await measureRawTcp(workingSetBytes, signal) : [];
+  const cpu = cpus().at(0)?.model ?? process.arch;
+  const machine = { cpu, cores: availableParallelism(), node: process.versions.node };
+  return { version: 1, machine, workingSetBytes, transfers, rawTcp };
+}
+
+function check({ master, transports }: BenchOptions, sizes: number[], workingSetBytes: number) {
+  const refuse = (message: string): never => {
+    throw new TorteError('INVALID', message);
+  };
+  if (workingSetBytes < MiB || workingSetBytes > constants.MAX_LENGTH) {
+    refuse(`the working set must be from 1 MiB to ${formatSize(constants.MAX_LENGTH)}`);
+  }
+  for (const size of sizes.filter((bytes) => bytes < 1 || bytes > workingSetBytes)) {
+    refuse(
+      `objects of ${formatSize(size)} cannot fill a working set of ` +
+        `${formatSize(workingSetBytes)}: change --sizes or --working-set`,
+    );
+  }
+  if (master !== undefined && transports?.includes('local')) {
+    refuse('the local transport is measured on a cluster of its own: leave out --master');
+  }
+}
+
+/** Shared memory is measured only where it reaches every provider. */
+async function defaultTransports(master: string | undefined): Promise<Transport[]> {
+  if (master === undefined) return ['shm', 'tcp'];
+  const store = await connect({ master });
+  const { providers } = await store.status().finally(() => store.close());
+  return providers.every(({ host }) => host === hostname()) ? ['shm', 'tcp'] : ['tcp'];
+}
+
+/** Room for the worst rounding of objects up to blocks, and for partly used slabs. */
+function poolBytes(workingSetBytes: number): number {
+  return 2 * workingSetBytes + 64 * MiB;
+}
+
+async function withClients(
+  master: string | undefined,
+  transport: Transport,
+  memoryBytes: number,
+  body: (clients: Clients) => Promise<void>,
+): Promise<void> {
+  if (master === undefined) {
+    return withBenchCluster(async (cluster) => {
+      const { address } = await cluster.startMaster();
+      if (transport !== 'local') await cluster.startProvider(address, memoryBytes);
+      await withClients(address, transport, memoryBytes, body);
+    });
+  }
+  // Only the client that lends a segment reaches it locally, so that one both writes and reads.
+  const lends = transport === 'local';
+  const settings = { master, transports: [transport] };
+  const writer = await connect(lends ? { ...settings, segment: `${memoryBytes}` } : settings);
+  let reader = writer;
+  try {
+    if (!lends) reader = await connect(settings);
+    await body({ writer, reader });
+  } finally {
+    await Promise.all([...new Set([writer, reader])].map((store) => store.close()));
+  }
+}
+
+function showProgress(text: string): void {
+  if (process.stderr.isTTY) process.stderr.write(`\r\x1b[K${text}`);
+}
