@@ -1,0 +1,60 @@
+# `npx cmake-js compile` builds the addon; scripts/native-test builds the tests and the sanitizers.
+cmake_minimum_required(VERSION 3.18)
+project(torte CXX)
+
+option(TORTE_WERROR "Treat warnings as errors" OFF)
+option(TORTE_TESTS "Build the native tests (needs GoogleTest)" OFF)
+set(TORTE_SANITIZE "" CACHE STRING "Sanitizers, as -fsanitize takes them")
+
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_CXX_FLAGS_RELEASE "-O2")
+# Most of the time to compile a file goes on standard headers, so files are compiled in groups.
+set(CMAKE_UNITY_BUILD ON)
+set(CMAKE_UNITY_BUILD_BATCH_SIZE 16)
+
+add_compile_options(-Wall -Wextra $<$<BOOL:${TORTE_WERROR}>:-Werror>)
+if(TORTE_SANITIZE)
+  add_compile_options(-fsanitize=${TORTE_SANITIZE} -fno-sanitize-recover=all -g1
+                      -fno-omit-frame-pointer)
+  add_link_options(-fsanitize=${TORTE_SANITIZE})
+endif()
+
+find_package(Threads REQUIRED)
+
+file(GLOB engine_sources CONFIGURE_DEPENDS native/engine/*.cc native/transports/*.cc)
+set(test_sources ${engine_sources})
+list(FILTER engine_sources EXCLUDE REGEX "_test\\.cc$")
+list(FILTER test_sources INCLUDE REGEX "_test\\.cc$")
+
+# Each checksum kernel is compiled for its own instruction set, and optimized in every build.
+file(GLOB kernel_sources native/engine/checksum*.cc)
+list(FILTER kernel_sources EXCLUDE REGEX "_test\\.cc$")
+set_source_files_properties(${kernel_sources} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON
+                                                         COMPILE_OPTIONS -O2)
+
+add_library(torte_engine STATIC ${engine_sources})
+target_include_directories(torte_engine PUBLIC native)
+target_link_libraries(torte_engine PUBLIC Threads::Threads)
+
+# cmake-js says where the Node-API headers are.
+if(CMAKE_JS_INC)
+  file(GLOB binding_sources CONFIGURE_DEPENDS native/bindings/*.cc)
+  add_library(torte MODULE ${binding_sources})
+  set_target_properties(torte PROPERTIES PREFIX "" SUFFIX ".node")
+  target_include_directories(torte SYSTEM PRIVATE ${CMAKE_JS_INC})
+  target_compile_definitions(torte PRIVATE NAPI_VERSION=8 NAPI_CPP_EXCEPTIONS
+                                           NODE_API_SWALLOW_UNTHROWABLE_EXCEPTIONS)
+  target_link_libraries(torte PRIVATE torte_engine)
+  # Node unloads an addon when the worker that loaded it ends, but a name lookup may still be running.
+  target_link_options(torte PRIVATE -Wl,-z,nodelete)
+endif()
+
+if(TORTE_TESTS)
+  find_package(GTest REQUIRED)
+  add_executable(torte_tests ${test_sources})
+  target_link_libraries(torte_tests PRIVATE torte_engine GTest::gtest_main)
+endif()

@@ -1,0 +1,103 @@
+// Buffers and media, for packages/engine/memory.ts and segment-medium.ts.
+#include <cstdlib>
+
+#include "bindings/addon.h"
+
+namespace torte::bindings {
+namespace {
+
+// Below this the heap is quicker than the system calls of a mapping.
+constexpr size_t kMappedBufferBytes = 1 << 20;
+constexpr napi_type_tag kMediumTag = {0x746f7274652d6d65, 0x6469756d2d763031};
+
+Napi::Value address_value(Napi::Env env, const std::byte* address) {
+  return Napi::BigInt::New(env, static_cast<uint64_t>(reinterpret_cast<uintptr_t>(address)));
+}
+
+template <typename Owner>
+Napi::Value lend_to_collector(Napi::Env env, void* data, size_t size, Owner owner) {
+  // V8 counts an external buffer's length towards its next collection by itself.
+  const auto free_owner = [](napi_env, void*, void* hint) { delete static_cast<Owner*>(hint); };
+  napi_value buffer;
+  if (napi_create_external_buffer(env, size, data, free_owner, new Owner(std::move(owner)),
+                                  &buffer) != napi_ok) {
+    throw Napi::Error::New(env);
+  }
+  Teardown::of(env)->move_first();
+  return {env, buffer};
+}
+
+Napi::Value allocate(const Napi::CallbackInfo& info) {
+  return guarded(info.Env(), [&] {
+    const size_t size = integer_of(info[0], "a buffer's size", 1);
+    if (size >= kMappedBufferBytes) {
+      auto mapping = std::make_unique<Mapping>(size, -1);
+      std::byte* data = mapping->bytes().data();
+      return lend_to_collector(info.Env(), data, size, std::move(mapping));
+    }
+    void* data = nullptr;
+    if (posix_memalign(&data, page_bytes(), size) != 0) throw std::bad_alloc();
+    std::memset(data, 0, size);
+    return lend_to_collector(info.Env(), data, size,
+                             std::unique_ptr<void, void (*)(void*)>(data, std::free));
+  });
+}
+
+void prepare(const Napi::CallbackInfo& info) {
+  guarded(info.Env(), [&] { prepare_memory(bytes_of(info[0], "a buffer")); });
+}
+
+Napi::Value address_of(const Napi::CallbackInfo& info) {
+  return guarded(info.Env(),
+                 [&] { return address_value(info.Env(), bytes_of(info[0], "a buffer").data()); });
+}
+
+class MediumBinding final : public Napi::ObjectWrap<MediumBinding> {
+ public:
+  explicit MediumBinding(const Napi::CallbackInfo& info) : ObjectWrap(info) {
+    guarded(info.Env(), [&] {
+      medium_ = std::make_shared<DramMedium>(integer_of(info[0], "a segment's size", 1));
+    });
+    auto self = info.This().As<Napi::Object>();
+    self.TypeTag(&kMediumTag);
+    self.Set("address", address_value(info.Env(), medium_->memory().data()));
+  }
+
+  std::shared_ptr<DramMedium> medium() const {
+    if (!medium_) throw std::invalid_argument("the medium is closed");
+    return medium_;
+  }
+
+  Napi::Value fill(const Napi::CallbackInfo& info) {
+    return run_in_pool(info.Env(), [held = medium()] {
+      held->fill();
+      return true;
+    });
+  }
+
+  void close(const Napi::CallbackInfo&) { medium_.reset(); }
+
+ private:
+  std::shared_ptr<DramMedium> medium_;
+};
+
+}  // namespace
+
+std::shared_ptr<Medium> medium_of(Napi::Value value) {
+  if (!value.IsObject() || !value.As<Napi::Object>().CheckTypeTag(&kMediumTag)) {
+    throw std::invalid_argument("not a medium");
+  }
+  return MediumBinding::Unwrap(value.As<Napi::Object>())->medium();
+}
+
+void export_memory(Napi::Env env, Napi::Object exports) {
+  using Self = MediumBinding;
+  exports.Set("allocate", Napi::Function::New<allocate>(env));
+  exports.Set("prepare", Napi::Function::New<prepare>(env));
+  exports.Set("addressOf", Napi::Function::New<address_of>(env));
+  exports.Set("Medium",
+              Self::DefineClass(env, "Medium",
+                                {method<&Self::fill>("fill"), method<&Self::close>("close")}));
+}
+
+}  // namespace torte::bindings

@@ -1,0 +1,43 @@
+// A file descriptor with one owner, and the error that a failed system call becomes.
+#pragma once
+
+#include <unistd.h>
+
+#include <cerrno>
+#include <string>
+#include <system_error>
+#include <utility>
+
+namespace torte {
+
+class Fd {
+ public:
+  Fd() = default;
+  explicit Fd(int fd) : fd_(fd) {}
+  Fd(Fd&& other) noexcept : fd_(std::exchange(other.fd_, -1)) {}
+  Fd& operator=(Fd other) noexcept {
+    std::swap(fd_, other.fd_);
+    return *this;
+  }
+  ~Fd() {
+    if (fd_ >= 0) close(fd_);
+  }
+
+  int get() const { return fd_; }
+  explicit operator bool() const { return fd_ >= 0; }
+
+ private:
+  int fd_ = -1;
+};
+
+inline std::string error_text(int error) { return std::generic_category().message(error); }
+
+// Unlike std::system_error it leaves the message alone, so that a remedy can come last.
+struct SystemError : std::runtime_error {
+  SystemError(int number, const std::string& what, const std::string& remedy = "")
+      : runtime_error(what + ": " + error_text(number) + (remedy.empty() ? "" : "; " + remedy)),
+        error(number) {}
+  int error;
+};
+
+}  // namespace torte

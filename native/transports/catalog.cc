@@ -1,0 +1,23 @@
+// Every transport in this build, in order of preference.
+#include <algorithm>
+
+#include "engine/engine.h"
+#include "transports/local_transport.h"
+#include "transports/shm_transport.h"
+#include "transports/tcp_transport.h"
+
+namespace torte {
+
+std::vector<std::unique_ptr<Transport>> make_transports(const EngineOptions& options,
+                                                        LoopGroup& loops, CopyPool& copy_pool) {
+  std::vector<std::unique_ptr<Transport>> transports;
+  transports.push_back(std::make_unique<LocalTransport>(copy_pool));
+  transports.push_back(std::make_unique<ShmTransport>(loops, copy_pool, options.stall));
+  transports.push_back(std::make_unique<TcpTransport>(loops, options));
+  std::erase_if(transports, [&](const auto& transport) {
+    return std::ranges::count(options.transports, transport->name()) == 0;
+  });
+  return transports;
+}
+
+}  // namespace torte

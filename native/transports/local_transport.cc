@@ -1,0 +1,53 @@
+#include "transports/local_transport.h"
+
+#include "transports/segment_table.h"
+
+namespace torte {
+namespace {
+
+class LocalChannel final : public Channel {
+ public:
+  LocalChannel(CopyPool& copy_pool, const wire::Hello& hello)
+      : copy_pool_(copy_pool), hello_(hello) {}
+
+  void submit(std::span<Request* const> requests, RunOn run_on) override {
+    Outcome refusal;
+    if (const auto attachment = attach(refusal)) {
+      return copy_pool_.submit(attachment, requests, run_on);
+    }
+    for (Request* request : requests) request->finish(refusal);
+  }
+
+  void sweep() override { copy_pool_.sweep(); }
+
+ private:
+  std::shared_ptr<LocalAttachment> attach(Outcome& refusal) {
+    std::lock_guard lock(mutex_);
+    if (attachment_ && !attachment_->revoked()) return attachment_;
+    const wire::Status status = SegmentTable::attach_local(hello_, attachment_);
+    if (status == wire::Status::ok) return attachment_;
+    if (status == wire::Status::unknown_segment && !attachment_) {
+      refusal = decline(Cause::no_transport, "the segment is not served by this process");
+    } else {
+      refusal = wire::outcome_of(status);
+      // Another cluster's server here may have a segment with the same id.
+      refusal.declined = status != wire::Status::fenced;
+    }
+    return nullptr;
+  }
+
+  CopyPool& copy_pool_;
+  const wire::Hello hello_;
+  std::mutex mutex_;
+  std::shared_ptr<LocalAttachment> attachment_;
+};
+
+}  // namespace
+
+std::unique_ptr<Channel> LocalTransport::open(const Identity& identity,
+                                              const RemoteSegment& segment) {
+  return std::make_unique<LocalChannel>(
+      copy_pool_, wire::Hello{identity, next_connection_id(), segment.credential, segment.id});
+}
+
+}  // namespace torte

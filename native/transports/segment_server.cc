@@ -1,0 +1,127 @@
+#include "transports/segment_server.h"
+
+#include <sys/epoll.h>
+
+#include <algorithm>
+
+#include "transports/socket.h"
+
+namespace torte {
+
+class SegmentServer::Listener final : public Watcher {
+ public:
+  Listener(Loop& loop, Fd socket, std::function<void(Fd)> on_accept)
+      : Watcher(loop), on_accept_(std::move(on_accept)) {
+    auto held = std::make_shared<Fd>(std::move(socket));
+    loop.post([this, held] { watch(std::move(*held), EPOLLIN); });
+  }
+
+ private:
+  void on_ready() override {
+    Fd socket(accept4(fd(), nullptr, nullptr, SOCK_NONBLOCK | SOCK_CLOEXEC));
+    if (socket) return on_accept_(std::move(socket));
+    if (would_block() || errno == ECONNABORTED) return;
+    // Out of descriptors or memory. The listener stays readable, so waiting on it would spin.
+    want(0);
+    wake_by(Clock::now() + std::chrono::milliseconds(50));
+  }
+
+  void on_deadline() override { want(EPOLLIN); }
+
+  const std::function<void(Fd)> on_accept_;
+};
+
+template <typename Connection>
+void SegmentServer::adopt(Fd socket) {
+  if (connection_count_ >= kMaxServerConnections) return;
+  connection_count_++;
+  const size_t index = loops_.next_index();
+  loops_[index].post([this, index, held = std::make_shared<Fd>(std::move(socket))] {
+    const auto destroy = [this, index](ServerConnection* closed) {
+      connection_count_--;
+      loops_[index].post([this, index, closed] { connections_[index].erase(closed); });
+    };
+    auto connection =
+        std::make_unique<Connection>(loops_[index], std::move(*held), table_, destroy);
+    ServerConnection* key = connection.get();
+    connections_[index].emplace(key, std::move(connection));
+  });
+}
+
+SegmentServer::SegmentServer(const ServerOptions& options)
+    : table_(options.key),
+      shm_socket_(options.shm_socket),
+      loops_(options.threads, "torte-serve"),
+      connections_(options.threads) {
+  Fd tcp = listen_tcp(options.host, options.port, options.congestion);
+  Fd shm = shm_socket_.empty() ? Fd() : listen_unix(shm_socket_);
+  port_ = port_of(tcp.get());
+  listeners_.push_back(std::make_unique<Listener>(loops_[0], std::move(tcp), [this](Fd socket) {
+    adopt<TcpServerConnection>(std::move(socket));
+  }));
+  if (!shm) return;
+  listeners_.push_back(std::make_unique<Listener>(loops_[0], std::move(shm), [this](Fd socket) {
+    adopt<ShmServerConnection>(std::move(socket));
+  }));
+}
+
+SegmentServer::~SegmentServer() {
+  loops_.stop();
+  if (!shm_socket_.empty() && !shm_socket_.starts_with('@')) unlink(shm_socket_.c_str());
+}
+
+std::future<bool> SegmentServer::close_where(std::function<bool(const ServerConnection&)> matches,
+                                             bool result) {
+  struct Countdown {
+    std::atomic<size_t> loops_left;
+    std::promise<bool> done;
+  };
+  const auto countdown = std::make_shared<Countdown>();
+  countdown->loops_left = loops_.size();
+  auto future = countdown->done.get_future();
+  for (size_t index = 0; index < loops_.size(); index++) {
+    loops_[index].post([this, index, matches, result, countdown] {
+      for (auto& [key, connection] : connections_[index]) {
+        if (connection->hello() && matches(*connection)) connection->close();
+      }
+      if (--countdown->loops_left == 0) countdown->done.set_value(result);
+    });
+  }
+  return future;
+}
+
+void SegmentServer::serve(const ClusterId& cluster_id, uint32_t segment_id,
+                          std::shared_ptr<Medium> medium) {
+  if (!table_.serve(cluster_id, segment_id, std::move(medium))) return;
+  const auto is_old = [cluster_id](const ServerConnection& connection) {
+    return connection.hello()->identity.cluster_id != cluster_id;
+  };
+  // The new cluster may be given the same medium, so no old write may outlast this call.
+  close_where(is_old, true).wait();
+}
+
+std::future<bool> SegmentServer::withdraw(uint32_t segment_id) {
+  const auto uses_it = [medium = table_.withdraw(segment_id)](const ServerConnection& connection) {
+    return medium && connection.uses(*medium);
+  };
+  return close_where(uses_it, true);
+}
+
+std::future<bool> SegmentServer::fence(uint64_t member_id, std::vector<uint64_t> connection_ids) {
+  std::ranges::sort(connection_ids);
+  const auto is_listed = [member_id, connection_ids](const ServerConnection& connection) {
+    return connection.hello()->identity.member_id == member_id &&
+           std::ranges::binary_search(connection_ids, connection.hello()->connection_id);
+  };
+  return close_where(is_listed, true);
+}
+
+std::future<bool> SegmentServer::fence(uint64_t member_id) {
+  const bool unmapped = table_.fence(member_id);
+  const auto is_its = [member_id](const ServerConnection& connection) {
+    return connection.hello()->identity.member_id == member_id;
+  };
+  return close_where(is_its, unmapped);
+}
+
+}  // namespace torte

@@ -1,0 +1,59 @@
+// A provider's data plane: it serves segments to the local, shm and tcp transports, and cuts
+// writers off. One thread owns it. A future that it returns is ready, at the latest, when it is
+// destroyed.
+#pragma once
+
+#include <future>
+#include <unordered_map>
+
+#include "transports/server_connection.h"
+
+namespace torte {
+
+constexpr size_t kMaxServerConnections = 16384;
+
+struct ServerOptions {
+  std::string host = "127.0.0.1";
+  uint16_t port = 0;
+  Digest key{};
+  std::string shm_socket;
+  std::string congestion = "cubic";
+  unsigned threads = 2;
+};
+
+class SegmentServer {
+ public:
+  // Throws SystemError if it cannot listen.
+  explicit SegmentServer(const ServerOptions& options);
+  ~SegmentServer();
+
+  uint16_t port() const { return port_; }
+
+  void serve(const ClusterId& cluster_id, uint32_t segment_id, std::shared_ptr<Medium> medium);
+  // Ready when the server no longer touches the medium.
+  std::future<bool> withdraw(uint32_t segment_id);
+  // Ready when nothing more can be written from these tcp connections.
+  std::future<bool> fence(uint64_t member_id, std::vector<uint64_t> connection_ids);
+  // Also refuses the member from now on. False while it still has a segment mapped.
+  std::future<bool> fence(uint64_t member_id);
+
+ private:
+  class Listener;
+  using Connections = std::unordered_map<ServerConnection*, std::unique_ptr<ServerConnection>>;
+
+  template <typename Connection>
+  void adopt(Fd socket);
+  // Closes the admitted connections that match, on every loop, and then answers `result`.
+  std::future<bool> close_where(std::function<bool(const ServerConnection&)> matches, bool result);
+
+  SegmentTable table_;
+  const std::string shm_socket_;
+  uint16_t port_;
+  LoopGroup loops_;
+  // One for each loop, and touched only by its thread.
+  std::vector<Connections> connections_;
+  std::atomic<size_t> connection_count_ = 0;
+  std::vector<std::unique_ptr<Listener>> listeners_;
+};
+
+}  // namespace torte

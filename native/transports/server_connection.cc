@@ -1,0 +1,194 @@
+#include "transports/server_connection.h"
+
+#include <sys/epoll.h>
+#include <sys/sendfile.h>
+
+#include <algorithm>
+
+#include "transports/socket.h"
+
+namespace torte {
+namespace {
+
+constexpr std::chrono::seconds kHandshakeTimeout{5};
+// With this many answers unsent, the connection is not read until the client catches up.
+constexpr size_t kMaxAnswers = 1024;
+// System calls of each kind before other connections get their turn.
+constexpr int kServerTurnCalls = 16;
+
+}  // namespace
+
+ServerConnection::ServerConnection(Loop& loop, Fd socket, SegmentTable& table, OnClosed on_closed)
+    : Watcher(loop), table_(table), on_closed_(std::move(on_closed)) {
+  watch(std::move(socket), EPOLLIN);
+  wake_by(Clock::now() + kHandshakeTimeout);
+}
+
+void ServerConnection::close() {
+  if (!unwatch()) return;
+  release_media();
+  on_closed_(this);
+}
+
+void ServerConnection::on_ready() {
+  if (fd() < 0) return;
+  if (hello_) return serve();
+  const auto room = std::span(greeting_).subspan(greeting_bytes_);
+  const ssize_t count = recv(fd(), room.data(), room.size(), 0);
+  if (count < 0 && would_block()) return;
+  if (count <= 0) return close();
+  greeting_bytes_ += count;
+  const auto parsed = wire::parse_hello(std::span(greeting_).first(greeting_bytes_));
+  if (parsed.garbage || (parsed.frame && !greet(*parsed.frame))) return close();
+  hello_ = parsed.frame;
+}
+
+void ServerConnection::on_deadline() {
+  if (!hello_) on_ready();
+  if (!hello_) close();
+}
+
+bool ShmServerConnection::greet(const wire::Hello& hello) {
+  const auto shared = table_.share(hello);
+  medium_ = shared.medium;
+  return send_greeting(fd(), wire::encode(wire::Welcome{shared.status}), shared.file.get()) &&
+         shared.status == wire::Status::ok;
+}
+
+void ShmServerConnection::serve() {
+  char unexpected;
+  if (recv(fd(), &unexpected, 1, 0) >= 0 || !would_block()) close();
+}
+
+bool TcpServerConnection::Answer::lends_pages() const {
+  return length >= kLargePayloadBytes && medium->shared_file() >= 0;
+}
+
+bool TcpServerConnection::greet(const wire::Hello& hello) {
+  const wire::Status status = table_.admit(hello);
+  return send_greeting(fd(), wire::encode(wire::Welcome{status})) && status == wire::Status::ok;
+}
+
+bool TcpServerConnection::uses(const Medium& medium) const {
+  const auto matches = [&](const Answer& answer) { return answer.medium.get() == &medium; };
+  return (writing_ && matches(*writing_)) || std::ranges::any_of(answers_, matches);
+}
+
+void TcpServerConnection::release_media() {
+  writing_.reset();
+  answers_.clear();
+}
+
+void TcpServerConnection::serve() {
+  bool drained = false;
+  for (int turn = 0; turn < kServerTurnCalls && !drained; turn++) {
+    if (answers_.size() >= kMaxAnswers) {
+      drained = true;
+    } else if (!receive(drained)) {
+      return close();
+    }
+    if (!send_answers()) return close();
+  }
+  want((answers_.size() < kMaxAnswers ? EPOLLIN : 0u) | (answers_.empty() ? 0u : EPOLLOUT));
+}
+
+bool TcpServerConnection::receive(bool& drained) {
+  const bool direct = writing_ && writing_->medium;
+  const iovec target = direct ? iovec{writing_->memory(), writing_->length} : iovec{};
+  const auto received =
+      inbox_.receive(fd(), {&target, direct ? 1u : 0u},
+                     large_writes_ ? Inbox::kHeadersBytes : Inbox::kCapacityBytes);
+  drained = received.drained;
+  if (received.total <= 0) return received.total < 0 && would_block();
+  if (direct) written(received.direct_bytes);
+  return take_staged();
+}
+
+bool TcpServerConnection::take_staged() {
+  while (!inbox_.bytes().empty()) {
+    const auto bytes = inbox_.bytes();
+    if (writing_) {
+      const size_t count = std::min<size_t>(bytes.size(), writing_->length);
+      if (writing_->medium) std::memcpy(writing_->memory(), bytes.data(), count);
+      inbox_.consume(count);
+      written(count);
+      continue;
+    }
+    const auto parsed = wire::parse_command(bytes);
+    if (!parsed.frame) return !parsed.garbage;
+    inbox_.consume(wire::kCommandBytes);
+    begin(*parsed.frame);
+  }
+  return true;
+}
+
+void TcpServerConnection::begin(const wire::Command& command) {
+  auto medium = table_.find(hello()->identity.cluster_id, command.segment_id);
+  auto status = medium ? wire::Status::ok : wire::Status::unknown_segment;
+  if (medium && !within(command.offset, command.length, medium->memory().size())) {
+    status = wire::Status::out_of_range;
+    medium.reset();
+  }
+  const bool write = command.opcode == Opcode::write;
+  const uint32_t reply_length = medium && !write ? command.length : 0;
+  large_writes_ = write && medium && command.length >= kLargePayloadBytes;
+  Answer answer{wire::encode(wire::Reply{status, command.tag, reply_length}), std::move(medium),
+                command.offset, write ? command.length : reply_length};
+  if (write) {
+    writing_ = std::move(answer);
+  } else {
+    answers_.push_back(std::move(answer));
+  }
+}
+
+void TcpServerConnection::written(size_t count) {
+  writing_->advance(count);
+  if (writing_->length > 0) return;
+  writing_->medium.reset();
+  answers_.push_back(std::move(*writing_));
+  writing_.reset();
+}
+
+bool TcpServerConnection::send_answers() {
+  for (int turn = 0; turn < kServerTurnCalls && !answers_.empty(); turn++) {
+    const ssize_t count = send_some();
+    if (count <= 0) return count < 0 && would_block();
+    sent(count);
+  }
+  return true;
+}
+
+ssize_t TcpServerConnection::send_some() {
+  const Answer& first = answers_.front();
+  if (header_sent_bytes_ == wire::kReplyBytes && first.lends_pages()) {
+    off_t offset = first.offset;
+    return sendfile(fd(), first.medium->shared_file(), &offset, first.length);
+  }
+  iovec vectors[64];
+  size_t count = 0;
+  size_t skip = header_sent_bytes_;
+  for (Answer& answer : answers_) {
+    if (count + 2 > std::size(vectors)) break;
+    vectors[count++] = {answer.header.data() + skip, wire::kReplyBytes - skip};
+    skip = 0;
+    if (answer.lends_pages()) return send_vectors(fd(), {vectors, count}, MSG_MORE);
+    if (answer.length > 0) vectors[count++] = {answer.memory(), answer.length};
+  }
+  return send_vectors(fd(), {vectors, count});
+}
+
+void TcpServerConnection::sent(size_t count) {
+  while (count > 0) {
+    Answer& answer = answers_.front();
+    const size_t of_header = std::min(count, wire::kReplyBytes - header_sent_bytes_);
+    const size_t of_payload = std::min<size_t>(count - of_header, answer.length);
+    header_sent_bytes_ += of_header;
+    answer.advance(of_payload);
+    count -= of_header + of_payload;
+    if (header_sent_bytes_ < wire::kReplyBytes || answer.length > 0) return;
+    answers_.pop_front();
+    header_sent_bytes_ = 0;
+  }
+}
+
+}  // namespace torte

@@ -1,0 +1,101 @@
+// The provider's end of a data connection. Nothing is served before the hello is admitted, and
+// nothing touches a medium after close(). Each belongs to one loop's thread.
+#pragma once
+
+#include <deque>
+#include <functional>
+
+#include "engine/loop.h"
+#include "transports/inbox.h"
+#include "transports/segment_table.h"
+
+namespace torte {
+
+class ServerConnection : public Watcher {
+ public:
+  // `on_closed` is called once, and arranges for the connection to be destroyed.
+  using OnClosed = std::function<void(ServerConnection*)>;
+  ServerConnection(Loop& loop, Fd socket, SegmentTable& table, OnClosed on_closed);
+
+  // Empty until the connection is admitted.
+  const std::optional<wire::Hello>& hello() const { return hello_; }
+  virtual bool uses(const Medium& medium) const = 0;
+  void close();
+
+ protected:
+  // Sends the welcome, and returns whether the hello was admitted.
+  virtual bool greet(const wire::Hello& hello) = 0;
+  virtual void serve() = 0;
+  virtual void release_media() = 0;
+
+  SegmentTable& table_;
+
+ private:
+  void on_ready() final;
+  void on_deadline() final;
+
+  const OnClosed on_closed_;
+  std::array<std::byte, wire::kHelloBytes> greeting_;
+  size_t greeting_bytes_ = 0;
+  std::optional<wire::Hello> hello_;
+};
+
+// Passes a segment's file, and then stays open only so that each end sees the other go.
+class ShmServerConnection final : public ServerConnection {
+ public:
+  using ServerConnection::ServerConnection;
+  bool uses(const Medium& medium) const override { return medium_.get() == &medium; }
+
+ private:
+  bool greet(const wire::Hello& hello) override;
+  void serve() override;
+  void release_media() override { medium_.reset(); }
+
+  std::shared_ptr<Medium> medium_;
+};
+
+// Answers commands in order. A WRITE is answered after its last byte is in the segment.
+class TcpServerConnection final : public ServerConnection {
+ public:
+  using ServerConnection::ServerConnection;
+  bool uses(const Medium& medium) const override;
+
+ private:
+  struct Answer {
+    std::array<std::byte, wire::kReplyBytes> header;
+    // Null if the command was refused.
+    std::shared_ptr<Medium> medium;
+    uint64_t offset;
+    // The bytes still to move: out after the header for a READ, in before it for a WRITE.
+    uint32_t length;
+
+    std::byte* memory() const { return medium->memory().data() + offset; }
+    bool lends_pages() const;
+    void advance(size_t count) {
+      offset += count;
+      length -= count;
+    }
+  };
+
+  bool greet(const wire::Hello& hello) override;
+  void serve() override;
+  void release_media() override;
+
+  // These return false if the connection must close.
+  bool receive(bool& drained);
+  bool take_staged();
+  bool send_answers();
+
+  void begin(const wire::Command& command);
+  void written(size_t count);
+  ssize_t send_some();
+  void sent(size_t count);
+
+  Inbox inbox_;
+  std::optional<Answer> writing_;
+  bool large_writes_ = false;
+  std::deque<Answer> answers_;
+  size_t header_sent_bytes_ = 0;
+};
+
+}  // namespace torte

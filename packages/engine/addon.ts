@@ -1,0 +1,104 @@
+// Finds and loads the native addon, on first use, so that code which moves no bytes runs without it.
+// The types here mirror native/bindings; nothing outside this package sees them.
+
+import { existsSync } from 'node:fs';
+import { dirname, join, resolve } from 'node:path';
+import { TorteError } from '../protocol/errors';
+import type { RawSpan, Transport, TransferResult } from './transfer';
+
+export interface NativeEngine {
+  setIdentity(clusterId: Uint8Array, memberId: number): void;
+  addSegment(
+    id: number,
+    sizeBytes: number,
+    dataAddress: string,
+    shmSocket: string,
+    credential: Uint8Array,
+  ): void;
+  removeSegment(id: number): void;
+  /** Checks a transfer and holds it for the next `flush`. */
+  stage(
+    id: number,
+    write: boolean,
+    plan: Uint8Array,
+    start: number,
+    length: number,
+    buffers: readonly (Uint8Array | RawSpan)[],
+    checksums: Uint8Array | undefined,
+  ): void;
+  flush(): void;
+  cancel(id: number): void;
+  keepAlive(alive: boolean): void;
+  bytesByTransport(): Partial<Record<Transport, number>>;
+  transportOf(segmentId: number): Transport | undefined;
+  close(): void;
+}
+
+/** Transfers that completed without a fault come as bare ids, since nearly all do. */
+export type NativeResults = (number | (TransferResult & { id: number }))[];
+
+export interface NativeMedium {
+  readonly address: bigint;
+  fill(): Promise<void>;
+  close(): void;
+}
+
+export interface NativeServer {
+  readonly port: number;
+  serve(clusterId: Uint8Array, segmentId: number, medium: NativeMedium): void;
+  withdraw(segmentId: number): Promise<boolean>;
+  fence(memberId: number, connectionIds: readonly number[] | undefined): Promise<boolean>;
+  close(): Promise<boolean>;
+}
+
+interface Addon {
+  Engine: new (
+    transports: readonly Transport[],
+    threads: number,
+    stallMs: number,
+    congestion: string,
+    connectionsPerPeer: number,
+    onResults: (results: NativeResults) => void,
+  ) => NativeEngine;
+  Medium: new (sizeBytes: number) => NativeMedium;
+  Server: new (
+    host: string,
+    port: number,
+    key: Uint8Array,
+    shmSocket: string,
+    congestion: string,
+    threads: number,
+  ) => NativeServer;
+  allocate(bytes: number): Buffer;
+  prepare(buffer: Uint8Array): void;
+  addressOf(buffer: Uint8Array): bigint;
+}
+
+let loaded: Addon | undefined;
+
+export function addon(): Addon {
+  return (loaded ??= load());
+}
+
+function load(): Addon {
+  const path = resolve(process.env.TORTE_ADDON || join(packageRoot(), 'build/Release/torte.node'));
+  const module = { exports: {} };
+  try {
+    process.dlopen(module, path);
+  } catch (error) {
+    throw new TorteError(
+      'UNAVAILABLE',
+      `cannot load the native engine (${(error as Error).message}): ` +
+        `run "npx cmake-js compile" in ${packageRoot()}, or set TORTE_ADDON to a built torte.node`,
+    );
+  }
+  return module.exports as Addon;
+}
+
+function packageRoot(): string {
+  let directory = __dirname;
+  while (!existsSync(join(directory, 'package.json')) && directory !== dirname(directory)) {
+    directory = dirname(directory);
+  }
+  return directory;
+}

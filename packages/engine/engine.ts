@@ -1,0 +1,152 @@
+// The typed face of the transfer engine. It holds every transfer's memory until the native side has
+// let go of it, and starts all that one tick submitted together.
+
+import { TorteError } from '../protocol/errors';
+import { addon, type NativeEngine, type NativeResults } from './addon';
+import { DEFAULT_CONGESTION, DEFAULT_STALL_MS, defaultThreads } from './defaults';
+import {
+  TRANSPORTS,
+  type Identity,
+  type RemoteSegment,
+  type Transfer,
+  type TransferResult,
+  type Transport,
+} from './transfer';
+
+export interface EngineOptions {
+  /** Those allowed; the engine keeps its own order of preference. Default: all. */
+  transports?: readonly Transport[];
+  /** For sockets, and as many again for copies: 1 to 64. Default: the cores, up to 4. */
+  threads?: number;
+  /** How long a connection with work pending may make no progress. Default: 2000. */
+  stallMs?: number;
+  /** TCP congestion control. If it is refused: reno, then the system's. Default: cubic. */
+  congestion?: string;
+  /** 1 to 64. Default: one for each thread. */
+  connectionsPerPeer?: number;
+}
+
+interface Pending {
+  done: (result: TransferResult) => void;
+  /** Held so that the collector cannot free what native threads are using. */
+  buffers: Transfer['buffers'];
+  checksums: Transfer['checksums'];
+}
+
+const CLEAN: TransferResult = Object.freeze({ state: 'COMPLETE', faults: Object.freeze([]) });
+
+export class Engine {
+  private readonly native: NativeEngine;
+  private readonly pending = new Map<number, Pending>();
+  private lastId = 0;
+  private flushDue = false;
+  private closing: Promise<void> | undefined;
+  private onIdle: (() => void) | undefined;
+
+  constructor(options: EngineOptions = {}) {
+    const transports = options.transports ?? TRANSPORTS;
+    for (const name of transports) {
+      if (!TRANSPORTS.includes(name)) {
+        throw new TorteError(
+          'INVALID',
+          `${JSON.stringify(name)} is not a transport: choose from ${TRANSPORTS.join(', ')}`,
+        );
+      }
+    }
+    const threads = options.threads ?? defaultThreads();
+    this.native = new (addon().Engine)(
+      transports,
+      threads,
+      options.stallMs ?? DEFAULT_STALL_MS,
+      options.congestion ?? DEFAULT_CONGESTION,
+      options.connectionsPerPeer ?? threads,
+      (results) => this.deliver(results),
+    );
+  }
+
+  /** Cancels every transfer, forgets every segment, and so closes connections and mappings. */
+  setIdentity(identity: Identity): void {
+    if (!this.closing) this.native.setIdentity(identity.clusterId, identity.memberId);
+  }
+
+  /** Does nothing for a known descriptor, and replaces a changed one. Connects on first use. */
+  addSegment(segment: RemoteSegment): void {
+    if (this.closing) return;
+    const { id, sizeBytes, dataAddress, shmSocket, credential } = segment;
+    this.native.addSegment(id, sizeBytes, dataAddress, shmSocket, credential);
+  }
+
+  /** Its pending requests fail with `unknown-segment`. */
+  removeSegment(id: number): void {
+    this.native.removeSegment(id);
+  }
+
+  /**
+   * Calls `done` once, and never before returning. Throws for a malformed transfer, and then never
+   * calls it. Until then the buffers must not be detached or resized.
+   */
+  submit(transfer: Transfer, done: (result: TransferResult) => void): number {
+    if (this.closing) throw new TorteError('INVALID', 'the engine is closed: create another');
+    const { opcode, plan, start, length, checksums } = transfer;
+    const buffers = transfer.buffers.slice();
+    const id = ++this.lastId;
+    this.native.stage(id, opcode === 'WRITE', plan, start, length, buffers, checksums);
+    if (this.pending.size === 0) this.native.keepAlive(true);
+    this.pending.set(id, { done, buffers, checksums });
+    if (!this.flushDue) {
+      this.flushDue = true;
+      process.nextTick(this.flush);
+    }
+    return id;
+  }
+
+  /** The result still arrives, as CANCELED unless the transfer had already ended. */
+  cancel(id: number): void {
+    if (this.pending.has(id)) this.native.cancel(id);
+  }
+
+  /** Bytes of the requests that succeeded, since the engine was made. */
+  bytesByTransport(): Record<Transport, number> {
+    return { local: 0, shm: 0, rdma: 0, tcp: 0, nvmeof: 0, ...this.native.bytesByTransport() };
+  }
+
+  /** The transport that last moved bytes of this segment. */
+  transportOf(segmentId: number): Transport | undefined {
+    return this.native.transportOf(segmentId);
+  }
+
+  /** Cancels what is pending, and resolves after every result has been delivered. */
+  close(): Promise<void> {
+    return (this.closing ??= new Promise<void>((resolve) => {
+      this.onIdle = resolve;
+      for (const id of this.pending.keys()) this.native.cancel(id);
+      if (this.pending.size === 0) resolve();
+    }).then(() => this.native.close()));
+  }
+
+  private readonly flush = (): void => {
+    this.flushDue = false;
+    this.native.flush();
+  };
+
+  private deliver(results: NativeResults): void {
+    for (const result of results) {
+      const clean = typeof result === 'number';
+      const id = clean ? result : result.id;
+      const pending = this.pending.get(id);
+      this.pending.delete(id);
+      try {
+        pending?.done(clean ? CLEAN : { state: result.state, faults: result.faults });
+      } catch (error) {
+        // Still an uncaught exception, but the rest of the batch gets its results.
+        process.nextTick(() => {
+          throw error;
+        });
+      }
+    }
+    if (this.pending.size === 0) {
+      this.native.keepAlive(false);
+      this.onIdle?.();
+    }
+  }
+}

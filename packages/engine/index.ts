@@ -1,0 +1,5 @@
+export { Engine, type EngineOptions } from './engine';
+export { addressOf, allocate, register, type Registration } from './memory';
+export { createDramSegment, type SegmentMedium } from './segment-medium';
+export { SegmentServer, type SegmentServerOptions } from './segment-server';
+export * from './transfer';

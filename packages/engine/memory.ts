@@ -1,0 +1,26 @@
+// Memory that transfers move fastest: page-aligned, on huge pages, and already faulted in.
+
+import { addon } from './addon';
+
+export interface Registration {
+  close(): void;
+}
+
+/** A zeroed, page-aligned Buffer, which the collector frees. */
+export function allocate(bytes: number): Buffer {
+  return bytes === 0 ? Buffer.alloc(0) : addon().allocate(bytes);
+}
+
+const registered = new Map<Registration, Uint8Array>();
+
+/** Faults the buffer in, on huge pages where it can, and holds it until `close`. */
+export function register(buffer: Uint8Array): Registration {
+  addon().prepare(buffer);
+  const registration: Registration = { close: () => void registered.delete(registration) };
+  registered.set(registration, buffer);
+  return registration;
+}
+
+export function addressOf(buffer: Uint8Array): bigint {
+  return addon().addressOf(buffer);
+}

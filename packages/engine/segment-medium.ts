@@ -1,0 +1,52 @@
+// The storage behind a segment. DRAM is faulted in before it is lent, so that a provider which
+// cannot hold its segment says so at start and not in the middle of a write.
+
+import { TorteError } from '../protocol/errors';
+import { formatSize, MiB } from '../protocol/sizes';
+import { addon, type NativeMedium } from './addon';
+import { memoryHeadroom } from './memory-headroom';
+
+export interface SegmentMedium {
+  readonly sizeBytes: number;
+  /** Where this process has it mapped, until `close`. */
+  readonly address: bigint;
+  /** The memory goes once no server serves it and no client has it mapped. */
+  close(): void;
+}
+
+/** Left for the process's own heap, page tables and socket buffers. */
+const SPARE_BYTES = 32 * MiB;
+
+const natives = new WeakMap<SegmentMedium, NativeMedium>();
+let fillingBytes = 0;
+
+export async function createDramSegment(sizeBytes: number): Promise<SegmentMedium> {
+  const headroom = memoryHeadroom();
+  const freeBytes = Math.max(headroom.bytes - fillingBytes - SPARE_BYTES, 0);
+  if (sizeBytes > freeBytes) {
+    throw new TorteError(
+      'FULL',
+      `cannot lend ${formatSize(sizeBytes)} of memory: ${headroom.limitedBy} has room for ` +
+        `${formatSize(freeBytes)}; choose a smaller segment or free some memory`,
+    );
+  }
+  const native = new (addon().Medium)(sizeBytes);
+  fillingBytes += sizeBytes;
+  try {
+    await native.fill();
+  } catch (error) {
+    native.close();
+    throw error;
+  } finally {
+    fillingBytes -= sizeBytes;
+  }
+  const medium = { sizeBytes, address: native.address, close: () => native.close() };
+  natives.set(medium, native);
+  return medium;
+}
+
+export function nativeMediumOf(medium: SegmentMedium): NativeMedium {
+  const native = natives.get(medium);
+  if (!native) throw new TorteError('INVALID', 'not a medium: make one with createDramSegment');
+  return native;
+}
