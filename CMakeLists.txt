@@ -53,6 +53,10 @@ if(CMAKE_JS_INC)
   target_link_options(torte PRIVATE -Wl,-z,nodelete)
 endif()
 
+# The yardstick that `torte bench` sets beside the tcp transport.
+add_executable(raw_tcp bench/raw_tcp.cc)
+target_link_libraries(raw_tcp PRIVATE Threads::Threads)
+
 if(TORTE_TESTS)
   find_package(GTest REQUIRED)
   add_executable(torte_tests ${test_sources})
