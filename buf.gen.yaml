@@ -5,6 +5,7 @@ plugins:
     out: packages/protocol/gen
     opt:
       - env=node
+      - useOptionals=messages
       - forceLong=number
       - outputServices=grpc-js
       - outputJsonMethods=false

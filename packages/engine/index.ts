@@ -3,3 +3,4 @@ export { addressOf, allocate, register, type Registration } from './memory';
 export { createDramSegment, type SegmentMedium } from './segment-medium';
 export { SegmentServer, type SegmentServerOptions } from './segment-server';
 export * from './transfer';
+export { SegmentDirectory } from './segment-directory';

@@ -33,6 +33,9 @@ export class TorteError extends Error {
 /** Nothing took effect and the cause may pass in a moment, so it is worth trying again. */
 export class TransientError extends TorteError {}
 
+/** No answer came from Torte: the peer is down, out of reach, or something else. */
+export class UnreachableError extends TransientError {}
+
 export function failure(code: TorteErrorCode, message: string, transient = false): Failure {
   return { code: ERROR_CODES.indexOf(code) + 1, message, transient };
 }

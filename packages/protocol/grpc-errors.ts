@@ -1,9 +1,16 @@
 // Carries a TorteError through a gRPC status, and back.
 
 import { Metadata, status, type StatusObject } from '@grpc/grpc-js';
-import { ERROR_CODES, TorteError, TransientError, type TorteErrorCode } from './errors';
+import {
+  ERROR_CODES,
+  TorteError,
+  TransientError,
+  UnreachableError,
+  type TorteErrorCode,
+} from './errors';
 
 const CODE_TRAILER = 'torte-code';
+const TRANSIENT_TRAILER = 'torte-transient';
 
 const STATUS_OF: Record<TorteErrorCode, status> = {
   NOT_FOUND: status.NOT_FOUND,
@@ -23,17 +30,15 @@ const STATUS_OF: Record<TorteErrorCode, status> = {
 export function toStatus(error: TorteError): StatusObject {
   const metadata = new Metadata();
   metadata.set(CODE_TRAILER, error.code);
+  if (error instanceof TransientError) metadata.set(TRANSIENT_TRAILER, '1');
   return { code: STATUS_OF[error.code], details: error.message, metadata };
 }
-
-/** No answer came from Torte: the peer is down, out of reach, or something else. */
-export class UnreachableError extends TransientError {}
 
 export function fromStatus(peer: string, { details, metadata }: StatusObject): TorteError {
   const [sent] = metadata.get(CODE_TRAILER);
   const code = ERROR_CODES.find((known) => known === sent);
-  if (code === 'UNAVAILABLE') return new TransientError(code, details);
-  if (code) return new TorteError(code, details);
+  const transient = metadata.get(TRANSIENT_TRAILER).length > 0;
+  if (code) return new (transient ? TransientError : TorteError)(code, details);
   const cause = /\bE[A-Z]{4,}\b/.exec(details)?.[0] ?? details;
   return new UnreachableError('UNAVAILABLE', `${peer} does not answer (${cause})`);
 }

@@ -18,21 +18,21 @@ import {
 import { Announcement, Lease } from "./types";
 
 export interface SetupSegmentRequest {
-  lease:
+  lease?:
     | Lease
     | undefined;
   /** The attempt of the provider's present session. */
   attempt: number;
   /** Counts from 1 in each session. A repeat is ignored and a gap is refused. */
   sequence: number;
-  announcement: Announcement | undefined;
+  announcement?: Announcement | undefined;
 }
 
 export interface SetupSegmentResponse {
 }
 
 export interface FenceRequest {
-  lease:
+  lease?:
     | Lease
     | undefined;
   /** The writer. */

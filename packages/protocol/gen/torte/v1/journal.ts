@@ -54,7 +54,7 @@ export interface MemberRecord {
 }
 
 export interface ProviderRecord {
-  info: ProviderInfo | undefined;
+  info?: ProviderInfo | undefined;
 }
 
 export interface SegmentRecord {

@@ -28,7 +28,7 @@ export enum ProviderState {
 }
 
 export interface RegisterSegmentRequest {
-  lease:
+  lease?:
     | Lease
     | undefined;
   /** 16 bytes that name the segment's contents. A uid that the Master knows keeps its id. */
@@ -43,7 +43,7 @@ export interface RegisterSegmentResponse {
 }
 
 export interface UnregisterSegmentRequest {
-  lease: Lease | undefined;
+  lease?: Lease | undefined;
   segmentId: number;
 }
 
@@ -53,11 +53,11 @@ export interface UnregisterSegmentResponse {
 export interface GetSegmentRequest {
   segmentId: number;
   /** Without a lease the descriptor has no credential. */
-  lease: Lease | undefined;
+  lease?: Lease | undefined;
 }
 
 export interface GetSegmentResponse {
-  segment: SegmentDescriptor | undefined;
+  segment?: SegmentDescriptor | undefined;
 }
 
 export interface ListRequest {
@@ -939,7 +939,10 @@ export const SegmentStats: MessageFns<SegmentStats> = {
   },
 };
 
-/** A call that fails carries its ErrorCode's short name, such as FULL, in the trailer `torte-code`. */
+/**
+ * A call that fails carries its ErrorCode's short name, such as FULL, in the trailer `torte-code`,
+ * and has the trailer `torte-transient` if it is worth trying again.
+ */
 export type MasterService = typeof MasterService;
 export const MasterService = {
   /** The one stream that each member holds: its lease, and all its operations on keys. */

@@ -18,7 +18,7 @@ export enum BufStatus {
 /** The Master handles the parts of a message in the order of their field numbers. */
 export interface SessionRequest {
   /** In the first message, and no other. */
-  hello:
+  hello?:
     | Hello
     | undefined;
   /**
@@ -38,11 +38,11 @@ export interface SessionRequest {
 }
 
 export interface SessionResponse {
-  welcome:
+  welcome?:
     | Welcome
     | undefined;
   /** Apply it before the results, whose plans may name these segments. */
-  announcement: Announcement | undefined;
+  announcement?: Announcement | undefined;
   results: Result[];
   renewal: number;
 }
@@ -56,11 +56,11 @@ export interface Hello {
   /** Rises with each stream that the member opens, so that a delayed one cannot displace a newer. */
   attempt: number;
   /** The lease to carry on with, and all that the member still holds under it. */
-  resume: Lease | undefined;
+  resume?: Lease | undefined;
   pins: HeldPin[];
   allocations: number[];
   /** From a provider: itself, and the uid of every segment whose contents it has. */
-  provider: ProviderInfo | undefined;
+  provider?: ProviderInfo | undefined;
   segmentUids: Buffer[];
 }
 
@@ -72,7 +72,7 @@ export interface HeldPin {
 export interface Welcome {
   version: number;
   /** If this is not the lease that was to be resumed, that one has ended, with all that it held. */
-  lease: Lease | undefined;
+  lease?: Lease | undefined;
   leaseMs: number;
   /** The address that this Master advertises. */
   leader: string;
@@ -106,7 +106,7 @@ export interface Allocate {
   offset: number;
   /** At most 1 GiB, and a multiple of 16 MiB unless the object ends here. */
   length: number;
-  config:
+  config?:
     | ReplicateConfig
     | undefined;
   /** The allocation for an earlier range of the same object, whose providers are preferred. */
@@ -120,7 +120,7 @@ export interface Commit {
   key: Buffer;
   /** In the order of their ranges. None for an empty object. */
   allocations: number[];
-  config:
+  config?:
     | ReplicateConfig
     | undefined;
   /** One CRC-32C (u32, little-endian) for each 64 KiB. */
@@ -159,7 +159,7 @@ export interface Stat {
 
 export interface Result {
   id: number;
-  failure:
+  failure?:
     | Failure
     | undefined;
   /**
@@ -179,13 +179,13 @@ export interface Result {
   /** Exists: a byte for each key, 1 if it is there. */
   found: Buffer;
   /** Stat: absent for a missing key. */
-  object: ObjectInfo | undefined;
+  object?: ObjectInfo | undefined;
 }
 
 export interface ObjectInfo {
   version: number;
   size: number;
-  config:
+  config?:
     | ReplicateConfig
     | undefined;
   /** The fewest copies that any shard has on providers that answer. */
@@ -201,7 +201,7 @@ export interface ShardCopy {
   offset: number;
   length: number;
   provider: string;
-  handle: BufHandle | undefined;
+  handle?: BufHandle | undefined;
 }
 
 export interface BufHandle {

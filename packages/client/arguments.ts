@@ -1,0 +1,82 @@
+// Checks what callers pass. They may not be using TypeScript, so nothing is taken on trust.
+
+import { isUint8Array } from 'node:util/types';
+import { TorteError } from '../protocol/errors';
+import { MAX_BUFFERS_PER_TASK, MAX_TIMEOUT_MS } from '../protocol/limits';
+import {
+  FlushMode as WireFlushMode,
+  type ReplicateConfig as WireConfig,
+} from '../protocol/messages';
+import type { FlushMode, OperationOptions, ReplicateConfig } from './types';
+
+export const FLUSH_MODES: Record<FlushMode, WireFlushMode> = {
+  none: WireFlushMode.FLUSH_MODE_UNSPECIFIED,
+  lazy: WireFlushMode.FLUSH_MODE_LAZY,
+  eager: WireFlushMode.FLUSH_MODE_EAGER,
+};
+
+const MAX_U32 = 2 ** 32 - 1;
+
+export function invalid(message: string): TorteError {
+  return new TorteError('INVALID', message);
+}
+
+export function shown(value: unknown): string {
+  if (typeof value === 'string') return JSON.stringify(value);
+  return typeof value === 'number' || value === null ? String(value) : `a ${typeof value}`;
+}
+
+export function checkCount(
+  name: string,
+  value: unknown,
+  most = Number.MAX_SAFE_INTEGER,
+): number | undefined {
+  if (value === undefined) return undefined;
+  if (typeof value === 'number' && Number.isInteger(value) && value >= 0 && value <= most) {
+    return value;
+  }
+  throw invalid(`${name} must be a whole number from 0 to ${most}, not ${shown(value)}`);
+}
+
+export function checkDuration(name: string, value: unknown): number | undefined {
+  if (value === undefined) return undefined;
+  if (typeof value === 'number' && value > 0) return Math.min(value, MAX_TIMEOUT_MS);
+  throw invalid(`${name} must be a number of milliseconds above 0, not ${shown(value)}`);
+}
+
+export function checkOptions(options: unknown): OperationOptions {
+  if (typeof options !== 'object' || options === null) {
+    throw invalid(`options must be an object, not ${shown(options)}`);
+  }
+  const { timeoutMs, signal } = options as OperationOptions;
+  if (signal !== undefined && typeof (signal as AbortSignal | null)?.aborted !== 'boolean') {
+    throw invalid('signal must be an AbortSignal');
+  }
+  return { timeoutMs: checkDuration('timeoutMs', timeoutMs), signal };
+}
+
+export function checkConfig(config: ReplicateConfig): WireConfig {
+  const { flush = 'none' } = config;
+  if (!Object.hasOwn(FLUSH_MODES, flush)) {
+    throw invalid(`flush must be 'eager', 'lazy' or 'none', not ${shown(flush)}`);
+  }
+  return {
+    dramReplicas: checkCount('dramReplicas', config.dramReplicas, MAX_U32) ?? 1,
+    nvmeofReplicas: checkCount('nvmeofReplicas', config.nvmeofReplicas, MAX_U32) ?? 0,
+    flush: FLUSH_MODES[flush],
+  };
+}
+
+/** Gives a list of its own, so that the caller's may change. */
+export function checkBuffers(buffers: unknown): Uint8Array[] {
+  if (isUint8Array(buffers)) return [buffers];
+  const list: unknown[] = Array.isArray(buffers) ? [...(buffers as unknown[])] : [buffers];
+  if (list.length > MAX_BUFFERS_PER_TASK) {
+    throw invalid(`a task takes at most ${MAX_BUFFERS_PER_TASK} buffers: join some`);
+  }
+  if (list.every(isUint8Array)) return list;
+  if (list.every((buffer) => typeof buffer === 'object' && buffer !== null && 'device' in buffer)) {
+    throw new TorteError('UNSUPPORTED', 'GPU memory is not supported: copy it to a Buffer');
+  }
+  throw invalid('buffers must be a Uint8Array (such as a Buffer) or an array of them');
+}

@@ -1,0 +1,88 @@
+// What the Master says of objects and of the cluster, in the public API's words.
+
+import {
+  BufStatus,
+  FlushMode as WireFlushMode,
+  ProviderState,
+  Tier,
+  type ObjectInfo,
+  type ShardCopy,
+  type StatsResponse,
+} from '../protocol/messages';
+import type {
+  BlockStat,
+  ClusterStatus,
+  FlushMode,
+  ObjectStat,
+  ProviderStatus,
+  TierName,
+} from './types';
+
+const TIERS: Partial<Record<Tier, TierName>> = {
+  [Tier.TIER_SSD]: 'ssd',
+  [Tier.TIER_EXPOSED]: 'exposed',
+};
+
+const FLUSH_NAMES: Partial<Record<WireFlushMode, FlushMode>> = {
+  [WireFlushMode.FLUSH_MODE_LAZY]: 'lazy',
+  [WireFlushMode.FLUSH_MODE_EAGER]: 'eager',
+};
+
+const BLOCK_STATES: Partial<Record<BufStatus, BlockStat['state']>> = {
+  [BufStatus.BUF_STATUS_PARTIAL]: 'PARTIAL',
+  [BufStatus.BUF_STATUS_COMPLETE]: 'COMPLETE',
+};
+
+const PROVIDER_STATES: Partial<Record<ProviderState, ProviderStatus['state']>> = {
+  [ProviderState.PROVIDER_STATE_ALIVE]: 'alive',
+};
+
+export function toObjectStat(key: string, info: ObjectInfo, withBlocks: boolean): ObjectStat {
+  const { version, size, dramReplicated, nvmeofReplicated, providers } = info;
+  const { dramReplicas = 0, nvmeofReplicas = 0, flush } = info.config ?? {};
+  return {
+    key,
+    version,
+    size,
+    config: {
+      dramReplicas,
+      nvmeofReplicas,
+      flush: (flush ? FLUSH_NAMES[flush] : undefined) ?? 'none',
+    },
+    dramReplicated,
+    nvmeofReplicated,
+    flushedVersion: -1,
+    providers,
+    ...(withBlocks && { blocks: info.blocks.map(toBlockStat) }),
+  };
+}
+
+function toBlockStat({ tier, offset, length, provider, handle }: ShardCopy): BlockStat {
+  return {
+    tier: TIERS[tier] ?? 'dram',
+    offset,
+    length,
+    provider,
+    segmentId: handle?.segmentId ?? 0,
+    segmentOffset: handle?.offset ?? 0,
+    state: (handle && BLOCK_STATES[handle.status]) ?? 'INIT',
+  };
+}
+
+export function toClusterStatus({ providers, ...totals }: StatsResponse): ClusterStatus {
+  return {
+    ...totals,
+    providers: providers.map(({ name, host, zone, state, segments }) => ({
+      name,
+      host,
+      zone,
+      state: PROVIDER_STATES[state] ?? 'quiet',
+      segments: segments.map(({ id, tier, sizeBytes, usedBytes }) => ({
+        id,
+        tier: TIERS[tier] ?? 'dram',
+        size: sizeBytes,
+        used: usedBytes,
+      })),
+    })),
+  };
+}

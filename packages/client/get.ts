@@ -1,0 +1,111 @@
+// A get looks up, which pins the version, and reads. What it read counts only if the checksums
+// matched and the pin held throughout.
+
+import { fromFailure, TorteError, TransientError } from '../protocol/errors';
+import { quoteKey } from '../protocol/keys';
+import type { Lookup, Result } from '../protocol/messages';
+import { transferError, type Link } from './link';
+import { retrying } from './retry';
+import type { Scope } from './scope';
+import { slice } from './spans';
+import type { GetIntoResult } from './types';
+
+/** Gives the buffers for `length` bytes of what was found. It is asked again for each attempt. */
+export type Destination = (length: number, found: Result) => readonly Uint8Array[];
+
+export class VersionNotReadyError extends TorteError {
+  constructor(
+    message: string,
+    /** The newest readable version, or -1. */
+    readonly version: number,
+  ) {
+    super('VERSION_NOT_READY', message);
+  }
+}
+
+export function notFound(key: Buffer): TorteError {
+  return new TorteError('NOT_FOUND', `there is no key ${quoteKey(key)}`);
+}
+
+/** Gives null for a missing key. */
+export function get(
+  link: Link,
+  scope: Scope,
+  lookup: Lookup,
+  destination: Destination,
+): Promise<GetIntoResult | null> {
+  return retrying(link, scope, async () => {
+    const found = checkFound(await link.send(scope, { lookup }));
+    if (!found) return null;
+    try {
+      const bytesRead = lengthOf(lookup, found);
+      const buffers = destination(bytesRead, found);
+      if (bytesRead > 0) {
+        await readPinned(link, scope, lookup.key, found, lookup.offset, bytesRead, buffers);
+      }
+      return { version: found.version, size: found.size, bytesRead };
+    } finally {
+      link.session.release(found.id);
+    }
+  });
+}
+
+export function checkFound(result: Result): Result | null {
+  if (!result.failure) return result.version > 0 ? result : null;
+  const error = fromFailure(result.failure);
+  if (error.code !== 'VERSION_NOT_READY') throw error;
+  throw new VersionNotReadyError(error.message, result.version || -1);
+}
+
+export function lengthOf({ offset, length = Infinity }: Lookup, { size }: Result): number {
+  return Math.min(length, size - offset);
+}
+
+export async function readPinned(
+  link: Link,
+  scope: Scope,
+  key: Buffer,
+  { id, plan, checksums, version }: Result,
+  start: number,
+  length: number,
+  buffers: readonly Uint8Array[],
+): Promise<void> {
+  const result = await link.move(scope, {
+    opcode: 'READ',
+    plan,
+    start,
+    length,
+    buffers,
+    checksums,
+  });
+  if (result.state !== 'COMPLETE') scope.throwIfStopped();
+  if (!link.session.leaseIsCertain) await link.confirmLease(scope);
+  if (!link.session.holds(id)) {
+    throw new TransientError('UNAVAILABLE', 'the lease ended during the read');
+  }
+  if (result.state === 'COMPLETE') return;
+  const faults = result.faults.filter(({ cause }) => cause !== 'canceled');
+  if (faults.length > 0 && faults.every(({ cause }) => cause === 'corrupt' || cause === 'io')) {
+    throw new TorteError(
+      'CORRUPT',
+      `version ${version} of ${quoteKey(key)} has a shard with no intact copy ` +
+        `(segment ${faults[0].segmentId}: ${faults[0].message}): put the key again`,
+    );
+  }
+  throw transferError('read', result);
+}
+
+/** The caller's buffers, whose bytes past the object's end must be left as they were. */
+export function intoBuffers(key: Buffer, buffers: readonly Uint8Array[]): Destination {
+  let touchedBytes = 0;
+  return (length) => {
+    if (length < touchedBytes) {
+      throw new TorteError(
+        'UNAVAILABLE',
+        `${quoteKey(key)} was replaced by a shorter object while a read was retried: get it again`,
+      );
+    }
+    touchedBytes = length;
+    return slice(buffers, 0, length);
+  };
+}

@@ -1,0 +1,7 @@
+export type { Transport } from '../engine';
+export { TorteError, type TorteErrorCode } from '../protocol/errors';
+export { key } from '../protocol/keys';
+export { connect } from './connect';
+export type { ByteSource } from './put-stream';
+export type { Store } from './store';
+export type * from './types';

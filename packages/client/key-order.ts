@@ -1,0 +1,63 @@
+// One client's tasks on one key take effect in the order submitted. Reads that follow one another
+// run together; a write runs alone.
+
+import { Fifo } from './fifo';
+
+export interface Turn {
+  readonly key: string;
+  readonly writes: boolean;
+  /** `waiting` until its turn comes, and `over` once it has left. */
+  turn: 'waiting' | 'taken' | 'over';
+}
+
+interface Line<T> {
+  running: number;
+  writing: boolean;
+  waiting?: Fifo<T>;
+}
+
+export class KeyOrder<T extends Turn> {
+  private readonly lines = new Map<string, Line<T>>();
+
+  constructor(private readonly ready: (task: T) => void) {}
+
+  /** Whether a read of the key would have to wait. */
+  isBeingWritten(key: string): boolean {
+    const line = this.lines.get(key);
+    return line !== undefined && (line.writing || line.waiting?.first !== undefined);
+  }
+
+  enter(task: T): void {
+    const line = this.lines.get(task.key);
+    if (line) {
+      (line.waiting ??= new Fifo()).push(task);
+      this.advance(task.key, line);
+      return;
+    }
+    this.lines.set(task.key, { running: 1, writing: task.writes, waiting: undefined });
+    task.turn = 'taken';
+    this.ready(task);
+  }
+
+  leave(task: T): void {
+    const line = this.lines.get(task.key);
+    if (!line || task.turn === 'over') return;
+    if (task.turn === 'taken') line.running--;
+    task.turn = 'over';
+    this.advance(task.key, line);
+  }
+
+  private advance(key: string, line: Line<T>): void {
+    for (let next = line.waiting?.first; next; next = line.waiting?.first) {
+      if (next.turn === 'waiting') {
+        if (line.running > 0 && (line.writing || next.writes)) return;
+        line.running++;
+        line.writing = next.writes;
+        next.turn = 'taken';
+        this.ready(next);
+      }
+      line.waiting?.shift();
+    }
+    if (line.running === 0) this.lines.delete(key);
+  }
+}

@@ -1,0 +1,153 @@
+// All that a task reaches of the world: the Master, the engine and the clock.
+
+import { SegmentDirectory, type Engine, type Transfer, type TransferResult } from '../engine';
+import type { Cancel, Clock } from '../protocol/clock';
+import { fromFailure, messageOf, TorteError, TransientError } from '../protocol/errors';
+import type { Result } from '../protocol/messages';
+import type { Request } from '../protocol/operation-log';
+import { Session, type SessionParts } from '../protocol/session';
+import { Scope } from './scope';
+
+export type Mover = Pick<
+  Engine,
+  'setIdentity' | 'addSegment' | 'removeSegment' | 'submit' | 'cancel'
+>;
+
+export interface LinkParts extends SessionParts {
+  engine: Mover;
+  host: string;
+  zone: string;
+  timeoutMs: number;
+}
+
+export class Link {
+  readonly session: Session;
+  readonly clock: Clock;
+  readonly timeoutMs: number;
+  private readonly engine: Mover;
+  onInterrupted: (error: TorteError) => void = () => undefined;
+
+  constructor(parts: LinkParts) {
+    ({ clock: this.clock, engine: this.engine, timeoutMs: this.timeoutMs } = parts);
+    const directory = new SegmentDirectory(parts.engine);
+    this.session = new Session(parts, {
+      introduce: () => ({ host: parts.host, zone: parts.zone, segmentUids: [] }),
+      welcomed: (lease, fresh) => fresh && directory.beginLease(lease),
+      announced: (announcement) => directory.apply(announcement),
+      interrupted: (error) => this.onInterrupted(error),
+    });
+  }
+
+  /** Resolves with the result, even a failed one. */
+  send(scope: Scope, request: Request): Promise<Result> {
+    return scope.wait<Result>((done) => {
+      const id = this.session.request(request, done);
+      return () => this.session.withdraw(id);
+    });
+  }
+
+  async ask(scope: Scope, request: Request): Promise<Result> {
+    const result = await this.send(scope, request);
+    if (result.failure) throw fromFailure(result.failure);
+    return result;
+  }
+
+  /** Even when stopped, this settles only after the engine has let go of the buffers. */
+  move(scope: Scope, transfer: Transfer): Promise<TransferResult> {
+    return new Promise((resolve) => {
+      scope.throwIfStopped();
+      const { lease } = this.session;
+      const cancel = (): void => this.engine.cancel(id);
+      const id = this.submit(transfer, (result) => {
+        scope.unwatch(cancel);
+        const fenced = result.faults.some(({ cause }) => cause === 'fenced');
+        if (fenced && this.session.lease?.memberId === lease?.memberId) this.session.leave();
+        resolve(result);
+      });
+      scope.watch(cancel);
+    });
+  }
+
+  /** Waits until the lease is certain, since only then does `session.holds` prove anything. */
+  async confirmLease(scope: Scope): Promise<void> {
+    while (!this.session.leaseIsCertain) {
+      await scope.wait<void>((done) => this.session.onRenewal(done));
+    }
+  }
+
+  pause(scope: Scope, delayMs: number): Promise<void> {
+    return scope.wait<void>((done) => this.clock.after(delayMs, done));
+  }
+
+  /** Stops the scope when the time is up or the signal aborts. */
+  limit(scope: Scope, timeoutMs: number, signal?: AbortSignal): Cancel {
+    const cancelTimer =
+      timeoutMs === Infinity
+        ? () => undefined
+        : this.clock.after(timeoutMs, () => scope.stop(this.timedOut(scope, timeoutMs)));
+    if (!signal) return cancelTimer;
+    const abort = (): void =>
+      scope.stop(new TorteError('CANCELED', 'the signal was aborted', { cause: signal.reason }));
+    if (signal.aborted) abort();
+    const unwatch = watchSignal(signal, abort);
+    return () => {
+      cancelTimer();
+      unwatch();
+    };
+  }
+
+  /** Runs one step of a long task under the default timeout. */
+  async step<T>(parent: Scope, work: (scope: Scope) => Promise<T>): Promise<T> {
+    parent.throwIfStopped();
+    const scope = new Scope();
+    const follow = (reason: TorteError): void => scope.stop(reason);
+    parent.watch(follow);
+    const unlimit = this.limit(scope, this.timeoutMs);
+    try {
+      return await work(scope);
+    } finally {
+      unlimit();
+      parent.unwatch(follow);
+    }
+  }
+
+  private submit(transfer: Transfer, done: (result: TransferResult) => void): number {
+    try {
+      return this.engine.submit(transfer, done);
+    } catch (error) {
+      const message = `the buffers cannot be used; were they detached? (${messageOf(error)})`;
+      throw new TorteError('INVALID', message, { cause: error });
+    }
+  }
+
+  private timedOut({ setback }: Scope, timeoutMs: number): TorteError {
+    const cause = this.session.interruption ?? setback;
+    const detail = cause?.message ?? 'raise timeoutMs, or ask less of the cluster at once';
+    return new TorteError('TIMEOUT', `not finished after ${timeoutMs} ms: ${detail}`, { cause });
+  }
+}
+
+/** Why a transfer that its task did not stop has failed. */
+export function transferError(verb: string, { faults }: TransferResult): TorteError {
+  const fault = faults.find(({ cause }) => cause !== 'canceled');
+  if (!fault) return new TransientError('UNAVAILABLE', `the lease ended during the ${verb}`);
+  const remedy =
+    fault.cause === 'no-transport' ? 'allow more transports' : 'see `torte status` and its log';
+  return new TransientError(
+    'UNAVAILABLE',
+    `cannot ${verb} segment ${fault.segmentId} (${fault.message}): ${remedy}`,
+  );
+}
+
+/** One listener serves all the tasks that share a signal; Node warns past ten. */
+const watchers = new WeakMap<AbortSignal, Set<() => void>>();
+
+function watchSignal(signal: AbortSignal, abort: () => void): Cancel {
+  const aborts = watchers.get(signal) ?? new Set();
+  if (!watchers.has(signal)) {
+    watchers.set(signal, aborts);
+    signal.addEventListener('abort', () => aborts.forEach((each) => each()), { once: true });
+  }
+  aborts.add(abort);
+  return () => void aborts.delete(abort);
+}

@@ -1,0 +1,141 @@
+// Each operation on keys: from the caller's arguments to work that the scheduler can run. The task
+// API and the promise API both go through these.
+
+import { constants } from 'node:buffer';
+import { TorteError } from '../protocol/errors';
+import { encodeKey, quoteKey } from '../protocol/keys';
+import { MAX_KEYS_PER_EXISTS, MAX_OBJECT_BYTES } from '../protocol/limits';
+import type { Lookup } from '../protocol/messages';
+import { formatSize } from '../protocol/sizes';
+import { checkBuffers, checkConfig, checkCount, invalid } from './arguments';
+import { toObjectStat } from './descriptions';
+import { get, intoBuffers } from './get';
+import type { Link } from './link';
+import { put, type PutRequest } from './put';
+import type { Work } from './scheduler';
+import { totalBytes } from './spans';
+import type {
+  Buffers,
+  ConditionOptions,
+  GetIntoOptions,
+  GetIntoResult,
+  GetOptions,
+  GetResult,
+  ObjectStat,
+  PutOptions,
+  StatOptions,
+} from './types';
+
+export function putRequest(key: string, options: PutOptions): PutRequest {
+  const ifVersion = checkCount('ifVersion', options.ifVersion);
+  return { key: encodeKey(key), config: checkConfig(options), ifVersion };
+}
+
+export function lookupRequest(key: string, options: GetIntoOptions, length: unknown): Lookup {
+  return {
+    key: encodeKey(key),
+    offset: checkCount('offset', options.offset) ?? 0,
+    length: checkCount('length', length),
+    minVersion: checkCount('minVersion', options.minVersion) ?? 0,
+  };
+}
+
+/** Gives the new version. */
+export function putWork(link: Link, key: string, from: Buffers, options: PutOptions): Work<number> {
+  const request = putRequest(key, options);
+  const buffers = checkBuffers(from);
+  const bytes = totalBytes(buffers);
+  if (bytes > MAX_OBJECT_BYTES) {
+    throw invalid(`an object may have at most ${formatSize(MAX_OBJECT_BYTES)}: split it`);
+  }
+  return { key, writes: true, bytes, run: (task) => put(link, task, request, buffers, bytes) };
+}
+
+export function getIntoWork(
+  link: Link,
+  key: string,
+  into: Buffers,
+  options: GetIntoOptions,
+): Work<GetIntoResult | null> {
+  const buffers = checkBuffers(into);
+  const bytes = totalBytes(buffers);
+  const lookup = lookupRequest(key, options, bytes);
+  const destination = intoBuffers(lookup.key, buffers);
+  return { key, writes: false, bytes, run: (task) => get(link, task, lookup, destination) };
+}
+
+export function getWork(link: Link, key: string, options: GetOptions): Work<GetResult | null> {
+  const lookup = lookupRequest(key, options, options.length);
+  return {
+    key,
+    writes: false,
+    bytes: 0,
+    async run(task) {
+      let data!: Buffer;
+      const read = await get(link, task, lookup, (length) => [(data = resultBuffer(key, length))]);
+      return read && { data, version: read.version, size: read.size };
+    },
+  };
+}
+
+function resultBuffer(key: string, length: number): Buffer {
+  const tooLarge = (cause?: unknown): TorteError =>
+    new TorteError(
+      'INVALID',
+      `${formatSize(length)} of ${quoteKey(key)} does not fit in a Buffer: use getStream or a range`,
+      { cause },
+    );
+  if (length > constants.MAX_LENGTH) throw tooLarge();
+  try {
+    return Buffer.allocUnsafeSlow(length);
+  } catch (error) {
+    throw tooLarge(error);
+  }
+}
+
+/** Gives the version deleted, or 0. */
+export function delWork(link: Link, key: string, options: ConditionOptions): Work<number> {
+  const request = { key: encodeKey(key), ifVersion: checkCount('ifVersion', options.ifVersion) };
+  return {
+    key,
+    writes: true,
+    bytes: 0,
+    run: async (task) => (await link.ask(task, { delete: request })).version,
+  };
+}
+
+export function statWork(link: Link, key: string, options: StatOptions): Work<ObjectStat | null> {
+  const stat = { key: encodeKey(key), blocks: Boolean(options.blocks) };
+  return {
+    key,
+    writes: false,
+    bytes: 0,
+    async run(task) {
+      const { object } = await link.ask(task, { stat });
+      return object ? toObjectStat(key, object, stat.blocks) : null;
+    },
+  };
+}
+
+/** With `key`, which is then the only one, it takes its turn on that key. */
+export function existsWork(link: Link, keys: readonly string[], key?: string): Work<boolean[]> {
+  const encoded = keys.map(encodeKey);
+  return {
+    key,
+    writes: false,
+    bytes: 0,
+    async run(task) {
+      const answers: boolean[] = [];
+      for (let at = 0; at < encoded.length; at += MAX_KEYS_PER_EXISTS) {
+        const exists = { keys: encoded.slice(at, at + MAX_KEYS_PER_EXISTS) };
+        for (const found of (await link.ask(task, { exists })).found) answers.push(found === 1);
+      }
+      return answers;
+    },
+  };
+}
+
+/** The same work, with `record` told its result. */
+export function observed<T>(work: Work<T>, record: (value: T) => void): Work<void> {
+  return { ...work, run: (task) => work.run(task).then(record) };
+}

@@ -1,0 +1,155 @@
+// Runs tasks: in order on each key, and no more at once than the limits allow. Those submitted in
+// one turn of the event loop start together, and so share a message to the Master.
+
+import type { Cancel } from '../protocol/clock';
+import { TorteError } from '../protocol/errors';
+import { MAX_RUNNING_BYTES, MAX_RUNNING_TASKS, MAX_UNFINISHED_TASKS } from '../protocol/limits';
+import { checkOptions } from './arguments';
+import { Fifo } from './fifo';
+import { KeyOrder, type Turn } from './key-order';
+import type { Link } from './link';
+import { Scope } from './scope';
+
+/** A task whose arguments have been checked. */
+export interface Work<T> {
+  /** None if the task is on no one key. */
+  key?: string;
+  writes: boolean;
+  /** What it will move, as far as is known. */
+  bytes: number;
+  /** It goes at its caller's pace, so the default timeout is for each step and not the whole. */
+  streams?: boolean;
+  run(task: Task): Promise<T>;
+}
+
+type Outcome<T> = (error: unknown, value?: T) => void;
+
+export class Task extends Scope implements Turn {
+  readonly key: string;
+  readonly writes: boolean;
+  turn: Turn['turn'] = 'waiting';
+  phase: 'waiting' | 'running' | 'ended' = 'waiting';
+  unlimit?: Cancel;
+
+  constructor(
+    readonly work: Work<unknown>,
+    readonly settle: Outcome<unknown>,
+  ) {
+    super();
+    this.key = work.key ?? '';
+    this.writes = work.writes;
+  }
+}
+
+export class Scheduler {
+  private readonly order = new KeyOrder<Task>((task) => this.enqueue(task));
+  private readonly ready = new Fifo<Task>();
+  private readonly unfinished = new Set<Task>();
+  private runningTasks = 0;
+  private runningBytes = 0;
+  private startScheduled = false;
+  private onIdle?: () => void;
+
+  constructor(private readonly link: Link) {}
+
+  /** Throws if the task cannot be accepted. Otherwise `settle` is called once. */
+  submit<T>(work: Work<T>, options: unknown, settle: Outcome<T>): Task {
+    const { timeoutMs = work.streams ? Infinity : this.link.timeoutMs, signal } =
+      checkOptions(options);
+    if (this.onIdle) throw new TorteError('UNAVAILABLE', 'the store is closed: connect again');
+    if (this.unfinished.size >= MAX_UNFINISHED_TASKS) {
+      throw new TorteError(
+        'UNAVAILABLE',
+        `${MAX_UNFINISHED_TASKS} tasks are unfinished: wait for some before submitting more`,
+      );
+    }
+    const task = new Task(work, settle as Outcome<unknown>);
+    this.unfinished.add(task);
+    if (work.key === undefined) this.enqueue(task);
+    else this.order.enter(task);
+    task.watch((reason) => task.phase === 'waiting' && this.end(task, reason));
+    task.unlimit = this.link.limit(task, timeoutMs, signal);
+    if (task.phase === 'ended') task.unlimit();
+    return task;
+  }
+
+  /** As `submit`, for the promise API. `prepare` checks the arguments. */
+  run<T>(prepare: () => Work<T>, options: unknown): Promise<T> {
+    return new Promise((resolve, reject) => {
+      checkOptions(options);
+      this.submit(prepare(), options, (error, value) => {
+        if (error === undefined) resolve(value as T);
+        else reject(error as Error);
+      });
+    });
+  }
+
+  isBeingWritten(key: string): boolean {
+    return this.order.isBeingWritten(key);
+  }
+
+  /** Lets later tasks on the key go ahead while this one runs on. */
+  leaveKey(task: Task): void {
+    if (task.work.key !== undefined) this.order.leave(task);
+  }
+
+  stopAll(reason: TorteError, which: (work: Work<unknown>) => boolean = () => true): void {
+    for (const task of [...this.unfinished]) if (which(task.work)) task.stop(reason);
+  }
+
+  /** Accepts no more tasks, and resolves when all have ended. */
+  drain(): Promise<void> {
+    return new Promise((resolve) => {
+      this.onIdle = resolve;
+      if (this.unfinished.size === 0) resolve();
+    });
+  }
+
+  private enqueue(task: Task): void {
+    this.ready.push(task);
+    this.scheduleStart();
+  }
+
+  private scheduleStart(): void {
+    if (this.startScheduled) return;
+    this.startScheduled = true;
+    this.link.clock.soon(() => this.startReady());
+  }
+
+  private startReady(): void {
+    this.startScheduled = false;
+    for (let task = this.ready.first; task; task = this.ready.first) {
+      if (task.phase === 'waiting') {
+        if (this.runningTasks >= MAX_RUNNING_TASKS || this.runningBytes >= MAX_RUNNING_BYTES) break;
+        this.start(task);
+      }
+      this.ready.shift();
+    }
+    this.link.session.flush();
+  }
+
+  private start(task: Task): void {
+    task.phase = 'running';
+    this.runningTasks++;
+    this.runningBytes += task.work.bytes;
+    task.work.run(task).then(
+      (value) => this.end(task, undefined, value),
+      (error: unknown) => this.end(task, error ?? new TorteError('INVALID', 'the source failed')),
+    );
+  }
+
+  /** The one way in which a task ends. */
+  private end(task: Task, error: unknown, value?: unknown): void {
+    if (task.phase === 'running') {
+      this.runningTasks--;
+      this.runningBytes -= task.work.bytes;
+      if (this.ready.length > 0) this.scheduleStart();
+    }
+    task.phase = 'ended';
+    task.unlimit?.();
+    this.leaveKey(task);
+    this.unfinished.delete(task);
+    task.settle(error, value);
+    if (this.unfinished.size === 0) this.onIdle?.();
+  }
+}

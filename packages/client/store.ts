@@ -1,0 +1,248 @@
+// The public API. It only wires arguments to work: docs/api.md says what each call does.
+
+import type { Readable } from 'node:stream';
+import { isUint8Array } from 'node:util/types';
+import { allocate, register, type Engine, type Transport } from '../engine';
+import { TorteError } from '../protocol/errors';
+import type { UnaryMethod } from '../protocol/grpc-client';
+import { encodeKey } from '../protocol/keys';
+import { MasterCalls } from '../protocol/master-calls';
+import { NO_BYTES, type MasterClient } from '../protocol/messages';
+import { checkConfig, checkCount, checkOptions, invalid } from './arguments';
+import { toClusterStatus } from './descriptions';
+import { notFound } from './get';
+import { getStream, ObjectStream } from './get-stream';
+import type { Lender } from './lender';
+import type { Link } from './link';
+import {
+  delWork,
+  existsWork,
+  getIntoWork,
+  getWork,
+  lookupRequest,
+  observed,
+  putRequest,
+  putWork,
+  statWork,
+} from './operations';
+import { checkSource, putStream, type ByteSource } from './put-stream';
+import { retrying } from './retry';
+import { Scheduler, type Work } from './scheduler';
+import { TaskTable } from './task-table';
+import type * as api from './types';
+
+/** How long `close` lets unfinished tasks wait for a Master that is out of reach. */
+const CLOSE_PATIENCE_MS = 3000;
+
+export class Store {
+  private readonly scheduler: Scheduler;
+  private readonly tasks: TaskTable;
+  private readonly calls: MasterCalls;
+  private closing?: Promise<void>;
+
+  /** Use `connect`. */
+  constructor(
+    private readonly link: Link,
+    private readonly engine: Engine,
+    private readonly lender: Lender,
+  ) {
+    this.scheduler = new Scheduler(link);
+    this.tasks = new TaskTable(this.scheduler);
+    this.calls = new MasterCalls(link.session);
+  }
+
+  asyncPut(key: string, buffers: api.Buffers, options: api.PutOptions = {}): api.TaskId {
+    return this.tasks.add('put', key, options, (status) => {
+      const { dramReplicas, nvmeofReplicas } = checkConfig(options);
+      return observed(putWork(this.link, key, buffers, options), (version) => {
+        status.version = version;
+        status.dramReplicated = dramReplicas;
+        status.nvmeofReplicated = nvmeofReplicas;
+      });
+    });
+  }
+
+  asyncGet(key: string, buffers: api.Buffers, options: api.GetIntoOptions = {}): api.TaskId {
+    return this.tasks.add('get', key, options, (status) =>
+      observed(getIntoWork(this.link, key, buffers, options), (read) => {
+        if (!read) throw notFound(encodeKey(key));
+        Object.assign(status, read);
+      }),
+    );
+  }
+
+  asyncDel(key: string, options: api.ConditionOptions = {}): api.TaskId {
+    return this.tasks.add('del', key, options, (status) =>
+      observed(delWork(this.link, key, options), (version) => {
+        status.existed = version > 0;
+        status.version = version || -1;
+      }),
+    );
+  }
+
+  queryTask(id: api.TaskId): api.TaskStatus {
+    return this.tasks.query(id);
+  }
+
+  /** The task ends as soon as the engine has let go of its buffers. */
+  cancelTask(id: api.TaskId): void {
+    this.tasks.cancel(id);
+  }
+
+  /** Resolves with the final status, even a failed one. */
+  waitTask(id: api.TaskId): Promise<api.TaskStatus> {
+    return this.tasks.wait(id);
+  }
+
+  async put(
+    key: string,
+    buffers: api.Buffers,
+    options: api.PutOptions = {},
+  ): Promise<{ version: number }> {
+    return {
+      version: await this.scheduler.run(() => putWork(this.link, key, buffers, options), options),
+    };
+  }
+
+  get(key: string, options: api.GetOptions = {}): Promise<api.GetResult | null> {
+    return this.scheduler.run(() => getWork(this.link, key, options), options);
+  }
+
+  getInto(
+    key: string,
+    buffers: api.Buffers,
+    options: api.GetIntoOptions = {},
+  ): Promise<api.GetIntoResult | null> {
+    return this.scheduler.run(() => getIntoWork(this.link, key, buffers, options), options);
+  }
+
+  async putStream(
+    key: string,
+    source: ByteSource,
+    options: api.PutOptions = {},
+  ): Promise<{ version: number }> {
+    const prepare = (): Work<number> => {
+      const [request, chunks] = [putRequest(key, options), checkSource(source)];
+      const run: Work<number>['run'] = (task) => putStream(this.link, task, request, chunks);
+      return { key, writes: true, bytes: 0, streams: true, run };
+    };
+    return { version: await this.scheduler.run(prepare, options) };
+  }
+
+  /** Emits `'object'` with `{ version, size, length }` before any data. */
+  getStream(key: string, options: api.GetOptions = {}): Readable {
+    const stream = new ObjectStream();
+    try {
+      checkOptions(options);
+      const lookup = lookupRequest(key, options, options.length);
+      const run: Work<void>['run'] = (task) =>
+        getStream(this.link, task, lookup, stream, () => this.scheduler.leaveKey(task));
+      const work = { key, writes: false, bytes: 0, streams: true, run };
+      const task = this.scheduler.submit(work, options, (error) => {
+        if (error === undefined) stream.push(null);
+        else stream.destroy(error as Error);
+      });
+      stream.onDestroy = () => task.stop(new TorteError('CANCELED', 'the stream was destroyed'));
+    } catch (error) {
+      stream.destroy(error as Error);
+    }
+    return stream;
+  }
+
+  /** Resolves with whether the key existed. */
+  async del(key: string, options: api.ConditionOptions = {}): Promise<boolean> {
+    return (await this.scheduler.run(() => delWork(this.link, key, options), options)) > 0;
+  }
+
+  async exists(keys: readonly string[], options: api.OperationOptions = {}): Promise<boolean[]> {
+    if (!Array.isArray(keys as unknown)) throw invalid('exists takes an array of keys');
+    const ask = (some: readonly string[], key?: string): Promise<boolean[]> =>
+      this.scheduler.run(() => existsWork(this.link, some, key), options);
+    // A key that this client is still writing is asked about in its turn.
+    const busy = keys.flatMap((key, at) => (this.scheduler.isBeingWritten(key) ? [at] : []));
+    if (busy.length === 0) return ask(keys);
+    const [found, ...later] = await Promise.all([
+      ask(keys),
+      ...busy.map((at) => ask([keys[at]], keys[at])),
+    ]);
+    busy.forEach((at, n) => (found[at] = later[n][0]));
+    return found;
+  }
+
+  stat(key: string, options: api.StatOptions = {}): Promise<api.ObjectStat | null> {
+    return this.scheduler.run(() => statWork(this.link, key, options), options);
+  }
+
+  /** Unordered. A key that exists throughout is given exactly once. */
+  async *list(options: api.ListOptions = {}): AsyncGenerator<api.ListEntry, void, void> {
+    checkOptions(options);
+    const { prefix = '' } = options;
+    const request = {
+      prefix: prefix === '' ? NO_BYTES : encodeKey(prefix),
+      cursor: NO_BYTES,
+      limit: 0,
+    };
+    do {
+      const page = await this.call((master) => master.list.bind(master), request, options);
+      for (const { key, ...rest } of page.objects) yield { key: key.toString(), ...rest };
+      request.cursor = page.cursor;
+    } while (request.cursor.length > 0);
+  }
+
+  async status(options: api.OperationOptions = {}): Promise<api.ClusterStatus> {
+    return toClusterStatus(await this.call((master) => master.stats.bind(master), {}, options));
+  }
+
+  /** A zeroed Buffer in registered memory: the fastest to move, though any buffer works. */
+  alloc(bytes: number): Buffer {
+    return allocate(checkCount('bytes', bytes ?? null) ?? 0);
+  }
+
+  /** Makes existing memory as fast as `alloc`'s. */
+  register(buffer: Uint8Array): { close(): void } {
+    if (!isUint8Array(buffer)) throw invalid('register takes a Uint8Array, such as a Buffer');
+    return register(buffer);
+  }
+
+  /** What this client has moved so far, which shows the transports that the engine picked. */
+  bytesByTransport(): Record<Transport, number> {
+    return this.engine.bytesByTransport();
+  }
+
+  /** Lets unfinished tasks end, cancels open streams, and then gives back what was lent. */
+  close(): Promise<void> {
+    return (this.closing ??= this.shutDown());
+  }
+
+  private async shutDown(): Promise<void> {
+    const { link, scheduler } = this;
+    const closed = new TorteError('CANCELED', 'the store was closed');
+    const drained = scheduler.drain();
+    scheduler.stopAll(closed, (work) => work.streams === true);
+    const watch = setInterval(
+      () => link.session.connected || scheduler.stopAll(closed),
+      CLOSE_PATIENCE_MS,
+    );
+    await drained;
+    clearInterval(watch);
+    await this.engine.close();
+    link.session.close();
+    this.calls.close();
+    await this.lender.close();
+  }
+
+  private call<Request, Response>(
+    method: (master: MasterClient) => UnaryMethod<Request, Response>,
+    request: Request,
+    options: api.OperationOptions,
+  ): Promise<Response> {
+    const { link, calls } = this;
+    const run: Work<Response>['run'] = (task) =>
+      retrying(link, task, async () => {
+        while (!link.session.connected)
+          await task.wait<void>((done) => link.session.onRenewal(done));
+        return task.race(calls.call(method, request, options.timeoutMs ?? link.timeoutMs));
+      });
+    return this.scheduler.run(() => ({ writes: false, bytes: 0, run }), options);
+  }
+}

@@ -1,0 +1,171 @@
+// The public types. docs/api.md says what each call does.
+
+import type { Transport } from '../engine';
+import type { TorteError } from '../protocol/errors';
+
+/** GPU memory. */
+export interface DeviceBuffer {
+  device: number;
+  address: bigint;
+  length: number;
+}
+
+/** A list is all of one kind. */
+export type Buffers = Uint8Array | readonly Uint8Array[] | DeviceBuffer | readonly DeviceBuffer[];
+
+export interface ConnectOptions {
+  /** `HOST:PORT`, or several separated by commas. Default: `$TORTE_MASTER`, then 127.0.0.1:7400. */
+  master?: string;
+  /** Lends this much of the process's memory to the pool, such as `'4GiB'`. */
+  segment?: string | number;
+  /** Allows only these. */
+  transports?: readonly Transport[];
+  /** Where this process is, for placement. The host defaults to the machine's name. */
+  host?: string;
+  zone?: string;
+  /** For connecting, and the default for each operation. Default: 30,000. */
+  timeoutMs?: number;
+  /** How long a provider may make no progress before another is tried. Default: 2,000. */
+  stallMs?: number;
+  /** TCP congestion control on data connections. Default: cubic. */
+  congestion?: string;
+  /** For a client that lends memory: as the flags of `torte provider` of the same names. */
+  name?: string;
+  listen?: string;
+  advertise?: string;
+  insecure?: boolean;
+}
+
+export interface OperationOptions {
+  timeoutMs?: number;
+  signal?: AbortSignal;
+}
+
+export type FlushMode = 'eager' | 'lazy' | 'none';
+
+export interface ReplicateConfig {
+  /** Default: 1. */
+  dramReplicas?: number;
+  /** SSD copies. Default: 0. */
+  nvmeofReplicas?: number;
+  /** Default: `'none'`. */
+  flush?: FlushMode;
+}
+
+export interface ConditionOptions extends OperationOptions {
+  /** Only if the key is at this version; 0 means only if it is absent. */
+  ifVersion?: number;
+}
+
+export interface PutOptions extends ReplicateConfig, ConditionOptions {}
+
+export interface GetIntoOptions extends OperationOptions {
+  minVersion?: number;
+  offset?: number;
+}
+
+export interface GetOptions extends GetIntoOptions {
+  length?: number;
+}
+
+export interface StatOptions extends OperationOptions {
+  /** Also say where every shard is. */
+  blocks?: boolean;
+}
+
+export interface ListOptions extends OperationOptions {
+  prefix?: string;
+}
+
+export type TaskId = number;
+
+export type TaskState =
+  'WAITING' | 'PENDING' | 'INVALID' | 'CANCELED' | 'COMPLETE' | 'TIMEOUT' | 'FAILED';
+
+export type TaskKind = 'put' | 'get' | 'del';
+
+export interface TaskStatus {
+  id: TaskId;
+  kind: TaskKind;
+  state: TaskState;
+  error?: TorteError;
+  key: string;
+  /** As given, without the signal. */
+  options: Omit<PutOptions & GetOptions, 'signal'>;
+  /** The version written, read or deleted; with VERSION_NOT_READY the newest; otherwise -1. */
+  version: number;
+  /** Of a put. */
+  dramReplicated?: number;
+  nvmeofReplicated?: number;
+  flushed?: boolean;
+  /** Of a get. */
+  size?: number;
+  bytesRead?: number;
+  shouldCache?: boolean;
+  /** Of a del. */
+  existed?: boolean;
+}
+
+export interface GetResult {
+  data: Buffer;
+  version: number;
+  /** Of the whole object. */
+  size: number;
+}
+
+export interface GetIntoResult {
+  version: number;
+  size: number;
+  bytesRead: number;
+}
+
+export type TierName = 'dram' | 'ssd' | 'exposed';
+
+export interface BlockStat {
+  tier: TierName;
+  /** The shard's range in the object. */
+  offset: number;
+  length: number;
+  provider: string;
+  segmentId: number;
+  segmentOffset: number;
+  state: 'INIT' | 'PARTIAL' | 'COMPLETE';
+}
+
+export interface ObjectStat {
+  key: string;
+  version: number;
+  size: number;
+  config: Required<ReplicateConfig>;
+  dramReplicated: number;
+  nvmeofReplicated: number;
+  /** -1 if the backing store has no copy. */
+  flushedVersion: number;
+  providers: string[];
+  blocks?: BlockStat[];
+}
+
+export interface ListEntry {
+  key: string;
+  version: number;
+  size: number;
+}
+
+export interface ProviderStatus {
+  name: string;
+  host: string;
+  zone: string;
+  state: 'alive' | 'quiet';
+  segments: { id: number; tier: TierName; size: number; used: number }[];
+}
+
+export interface ClusterStatus {
+  leader: string;
+  objects: number;
+  underReplicated: number;
+  dirty: number;
+  clients: number;
+  /** Space of abandoned writes that waits for the writer to be cut off. */
+  quarantinedBytes: number;
+  providers: ProviderStatus[];
+}

@@ -1,0 +1,129 @@
+// A member's operations that await an answer, and what their answers left it holding. Each keeps its
+// id for good, so one that is sent again after a reconnect takes effect once.
+
+import { failure } from './errors';
+import { MAX_OPERATIONS_PER_MESSAGE } from './limits';
+import { NO_BYTES, type Failure, type Hello, type Operation, type Result } from './messages';
+
+export type Request = Omit<Operation, 'id'>;
+
+interface Entry {
+  operation: Operation;
+  /** None once the caller has withdrawn. */
+  done?: (result: Result) => void;
+  sent: boolean;
+}
+
+/** Past this many bytes, operations go in a further message. */
+const MESSAGE_TARGET_BYTES = 2 ** 20;
+
+export class OperationLog {
+  private readonly pending = new Map<number, Entry>();
+  private readonly pins = new Map<number, number>();
+  private readonly allocations = new Set<number>();
+  private unsent: Entry[] = [];
+  private releases: number[] = [];
+  private lastId = 0;
+
+  get hasUnsent(): boolean {
+    return this.unsent.length > 0 || this.releases.length > 0;
+  }
+
+  get settledBelow(): number {
+    for (const id of this.pending.keys()) return id;
+    return this.lastId + 1;
+  }
+
+  add(request: Request, done: (result: Result) => void): number {
+    const operation = request as Operation;
+    operation.id = ++this.lastId;
+    const entry = { operation, done, sent: false };
+    this.pending.set(operation.id, entry);
+    this.unsent.push(entry);
+    return operation.id;
+  }
+
+  /** It is never sent again. If it has been sent it may still take effect, before any later one. */
+  withdraw(id: number): void {
+    const entry = this.pending.get(id);
+    if (!entry) return;
+    entry.done = undefined;
+    if (!entry.sent) this.pending.delete(id);
+  }
+
+  holds(id: number): boolean {
+    return this.pins.has(id) || this.allocations.has(id);
+  }
+
+  /** Lets go of a pin, or of an allocation that no write can still reach. */
+  release(id: number): void {
+    if (this.pins.delete(id) || this.allocations.delete(id)) this.releases.push(id);
+  }
+
+  /** The next message's worth. */
+  take(): { operations: Operation[]; releases: number[] } {
+    const operations: Operation[] = [];
+    let [taken, bytes] = [0, 0];
+    for (const entry of this.unsent) {
+      if (operations.length === MAX_OPERATIONS_PER_MESSAGE || bytes > MESSAGE_TARGET_BYTES) break;
+      taken++;
+      if (!entry.done) continue;
+      const { commit, exists } = entry.operation;
+      bytes += commit?.checksums.length ?? (exists?.keys.length ?? 0) * 64;
+      entry.sent = true;
+      operations.push(entry.operation);
+    }
+    this.unsent = this.unsent.slice(taken);
+    const { releases } = this;
+    this.releases = [];
+    return { operations, releases };
+  }
+
+  answer(result: Result): void {
+    const entry = this.pending.get(result.id);
+    if (!entry) return;
+    this.pending.delete(result.id);
+    const { lookup, commit, abort } = entry.operation;
+    if (lookup && result.plan.length > 0) this.pins.set(result.id, result.version);
+    if (entry.operation.allocate && !result.failure) this.allocations.add(result.id);
+    if (commit && result.version > 0)
+      for (const id of commit.allocations) this.allocations.delete(id);
+    if (abort) this.allocations.delete(abort.allocation);
+    if (entry.done) entry.done(result);
+    else this.release(result.id);
+  }
+
+  /** For a new stream, on which all that is pending will be sent again. */
+  declare(): Pick<Hello, 'pins' | 'allocations'> {
+    for (const [id, { done }] of this.pending) if (!done) this.pending.delete(id);
+    this.unsent = [...this.pending.values()];
+    this.releases = [];
+    return {
+      pins: [...this.pins].map(([lookupId, version]) => ({ lookupId, version })),
+      allocations: [...this.allocations],
+    };
+  }
+
+  /** A change that was sent under the old lease has an outcome that nobody remembers. */
+  leaseEnded(): void {
+    this.pins.clear();
+    this.allocations.clear();
+    const unknown = failure(
+      'UNAVAILABLE',
+      'the lease ended before the Master answered, so this may or may not have taken effect: ' +
+        'check with stat',
+    );
+    this.fail(unknown, ({ sent, operation }) => sent && !!(operation.commit ?? operation.delete));
+  }
+
+  fail(cause: Failure, which: (entry: Entry) => boolean = () => true): void {
+    for (const [id, entry] of [...this.pending]) {
+      if (!which(entry)) continue;
+      const { done } = entry;
+      entry.done = undefined;
+      this.pending.delete(id);
+      const nothing = { version: 0, size: 0, plan: NO_BYTES, checksums: NO_BYTES, found: NO_BYTES };
+      done?.({ id, failure: cause, ...nothing });
+    }
+  }
+}

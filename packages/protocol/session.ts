@@ -1,0 +1,231 @@
+// A member's side of its lease. All that it asks in one turn of the event loop shares a message. It
+// counts the lease from when it sent each renewal, so it never believes in one that the Master has
+// ended.
+
+import type { Cancel, Clock } from './clock';
+import { toFailure, TransientError, type TorteError } from './errors';
+import { SESSION_VERSION } from './limits';
+import { MasterStream, type Dial } from './master-stream';
+import type {
+  Announcement,
+  Hello,
+  Lease,
+  Result,
+  SessionRequest,
+  SessionResponse,
+  Welcome,
+} from './messages';
+import { OperationLog, type Request } from './operation-log';
+
+export interface SessionOwner {
+  introduce(): Pick<Hello, 'host' | 'zone' | 'provider' | 'segmentUids'>;
+  /** With `fresh`, any earlier lease has ended, and all that was held under it. */
+  welcomed(lease: Lease, fresh: boolean): void;
+  announced(announcement: Announcement): void;
+  /** The session goes on trying until it is closed. */
+  interrupted(error: TorteError): void;
+}
+
+export interface SessionParts {
+  addresses: readonly string[];
+  dial: Dial;
+  clock: Clock;
+}
+
+type Heard = (heard: boolean) => void;
+
+const LONGEST_RENEWAL_MS = 1000;
+
+export class Session {
+  private readonly log = new OperationLog();
+  private readonly stream: MasterStream;
+  private readonly clock: Clock;
+  private readonly renewals = new Map<number, { sentMs: number; done?: Heard }>();
+  private readonly awaitingRenewal = new Set<() => void>();
+  private lastRenewal = 0;
+  private validUntilMs = -Infinity;
+  private leaseMs = 0;
+  private cancelRenewal?: Cancel;
+  private flushScheduled = false;
+
+  lease?: Lease;
+  /** Counts the streams opened. */
+  attempt = 0;
+  /** Why there is no stream at present. */
+  interruption?: TorteError;
+  connected = false;
+
+  constructor(
+    { addresses, dial, clock }: SessionParts,
+    private readonly owner: SessionOwner,
+  ) {
+    this.clock = clock;
+    this.stream = new MasterStream(addresses, dial, clock, {
+      opening: () => this.hello(),
+      received: (message) => this.receive(message),
+      closed: (error) => this.interrupt(error),
+    });
+  }
+
+  /** The Master in use, or being tried. */
+  get address(): string {
+    return this.stream.address;
+  }
+
+  get leaseIsCertain(): boolean {
+    return this.clock.nowMs() < this.validUntilMs;
+  }
+
+  open(): void {
+    this.stream.open();
+  }
+
+  request(request: Request, done: (result: Result) => void): number {
+    this.scheduleFlush();
+    return this.log.add(request, done);
+  }
+
+  withdraw(id: number): void {
+    this.log.withdraw(id);
+  }
+
+  /** Whether the pin or allocation has been held without a break, as far as the lease is certain. */
+  holds(id: number): boolean {
+    return this.log.holds(id);
+  }
+
+  release(id: number): void {
+    this.log.release(id);
+    this.scheduleFlush();
+  }
+
+  /** Calls `done` when the Master next confirms a lease, be it this one or a new one. */
+  onRenewal(done: () => void): Cancel {
+    this.awaitingRenewal.add(done);
+    return () => void this.awaitingRenewal.delete(done);
+  }
+
+  /** Tells `done` whether the Master heard that these segments are served. */
+  declareServing(serving: number[], done: Heard): void {
+    if (this.connected) this.renew({ serving }, done);
+    else done(false);
+  }
+
+  /** Ends the lease. Unless the session is closed too, it takes a new one. */
+  leave(): void {
+    if (this.connected) this.send({ ...this.log.take(), leave: true });
+  }
+
+  close(): void {
+    this.leave();
+    this.disconnect();
+    this.stream.close();
+  }
+
+  /** Sends now what would otherwise wait for the end of this turn. */
+  flush(): void {
+    // A change sent under a lease that has ended would have to be reported as of unknown outcome.
+    if (!this.connected || !this.log.hasUnsent || !this.leaseIsCertain) return;
+    while (this.log.hasUnsent) this.send(this.log.take());
+  }
+
+  private scheduleFlush(): void {
+    if (this.flushScheduled) return;
+    this.flushScheduled = true;
+    this.clock.soon(() => {
+      this.flushScheduled = false;
+      this.flush();
+    });
+  }
+
+  private send(parts: Partial<SessionRequest>): void {
+    this.stream.send(this.message(parts));
+  }
+
+  private message(parts: Partial<SessionRequest>): SessionRequest {
+    return {
+      hello: parts.hello,
+      releases: parts.releases ?? [],
+      settledBelow: this.log.settledBelow,
+      operations: parts.operations ?? [],
+      renewal: parts.renewal ?? 0,
+      serving: parts.serving ?? [],
+      leave: parts.leave ?? false,
+    };
+  }
+
+  private hello(): SessionRequest {
+    const hello = {
+      minVersion: SESSION_VERSION,
+      maxVersion: SESSION_VERSION,
+      attempt: ++this.attempt,
+      resume: this.lease,
+      ...this.owner.introduce(),
+      ...this.log.declare(),
+    };
+    return this.message({ hello, renewal: this.nextRenewal() });
+  }
+
+  private nextRenewal(done?: Heard): number {
+    this.renewals.set(++this.lastRenewal, { sentMs: this.clock.nowMs(), done });
+    return this.lastRenewal;
+  }
+
+  private renew(parts: Partial<SessionRequest> = {}, done?: Heard): void {
+    this.send({ ...parts, renewal: this.nextRenewal(done) });
+    this.stream.expectAnswer();
+  }
+
+  private keepRenewing(): void {
+    this.cancelRenewal = this.clock.after(Math.min(this.leaseMs / 4, LONGEST_RENEWAL_MS), () => {
+      this.renew();
+      this.keepRenewing();
+    });
+  }
+
+  private receive({ welcome, announcement, results, renewal }: SessionResponse): void {
+    if (welcome) this.welcome(welcome);
+    if (announcement) this.owner.announced(announcement);
+    for (const result of results) this.log.answer(result);
+    if (renewal) this.confirm(renewal);
+    if (this.log.hasUnsent) this.scheduleFlush();
+  }
+
+  private welcome({ lease, leaseMs }: Welcome): void {
+    if (!lease) return;
+    const fresh = !this.lease?.secret.equals(lease.secret);
+    this.lease = lease;
+    this.leaseMs = leaseMs;
+    this.connected = true;
+    this.interruption = undefined;
+    if (fresh) this.log.leaseEnded();
+    this.keepRenewing();
+    this.owner.welcomed(lease, fresh);
+  }
+
+  private confirm(renewal: number): void {
+    for (const [number, { sentMs, done }] of this.renewals) {
+      if (number > renewal) break;
+      this.renewals.delete(number);
+      this.validUntilMs = sentMs + this.leaseMs;
+      done?.(true);
+    }
+    const waiting = [...this.awaitingRenewal];
+    this.awaitingRenewal.clear();
+    for (const done of waiting) done();
+  }
+
+  private disconnect(): void {
+    this.connected = false;
+    this.cancelRenewal?.();
+    for (const { done } of this.renewals.values()) done?.(false);
+    this.renewals.clear();
+  }
+
+  private interrupt(error: TorteError): void {
+    this.disconnect();
+    this.interruption = error;
+    if (!(error instanceof TransientError)) this.log.fail(toFailure(error));
+    this.owner.interrupted(error);
+  }
+}

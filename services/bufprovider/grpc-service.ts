@@ -1,0 +1,62 @@
+// What the Master asks of a provider. Each call must carry the lease that the provider holds now,
+// which only its Master knows.
+
+import type { SegmentDirectory, SegmentServer } from '../../packages/engine';
+import { TorteError, TransientError } from '../../packages/protocol/errors';
+import { unary, type GrpcService } from '../../packages/protocol/grpc-server';
+import {
+  BufProviderService,
+  type BufProviderServer,
+  type Lease,
+  type SetupSegmentRequest,
+} from '../../packages/protocol/messages';
+import type { Session } from '../../packages/protocol/session';
+
+export interface ServiceParts {
+  session: Session;
+  server: SegmentServer;
+  directory: SegmentDirectory;
+}
+
+export function providerService({ session, server, directory }: ServiceParts): GrpcService {
+  const checkLease = (lease: Lease | undefined): void => {
+    if (lease && session.lease?.secret.equals(lease.secret)) return;
+    throw new TorteError('DENIED', "only this provider's Master may call it, under its lease");
+  };
+
+  let applied = { attempt: 0, sequence: 0 };
+  const setupSegment = ({
+    lease,
+    attempt,
+    sequence,
+    announcement,
+  }: SetupSegmentRequest): object => {
+    checkLease(lease);
+    if (attempt !== session.attempt || !session.connected) {
+      throw new TransientError('UNAVAILABLE', 'this announcement is for another session');
+    }
+    const expected = applied.attempt === attempt ? applied.sequence + 1 : 1;
+    if (sequence > expected) {
+      throw new TorteError('CONFLICT', `announcement ${sequence} came before ${expected}`);
+    }
+    if (sequence === expected) {
+      if (announcement) directory.apply(announcement);
+      applied = { attempt, sequence };
+    }
+    return {};
+  };
+
+  const handlers: BufProviderServer = {
+    setupSegment: unary(setupSegment),
+    fence: unary(async ({ lease, memberId, connectionIds }) => {
+      checkLease(lease);
+      return { cutOff: await server.fence(memberId, connectionIds) };
+    }),
+  };
+  return {
+    name: 'torte.v1.BufProvider',
+    protoFile: 'torte/v1/buf_provider.proto',
+    definition: BufProviderService,
+    handlers,
+  };
+}

@@ -1,0 +1,41 @@
+import { randomBytes } from 'node:crypto';
+import { createDramSegment, type SegmentMedium } from '../../packages/engine';
+import { TorteError } from '../../packages/protocol/errors';
+import { MAX_SEGMENT_BYTES, MIN_SEGMENT_BYTES } from '../../packages/protocol/limits';
+import { Tier } from '../../packages/protocol/messages';
+import { formatSize } from '../../packages/protocol/sizes';
+
+/** A flat range of bytes that a provider lends. The provider does not know which are in use. */
+export interface LentSegment {
+  readonly tier: Tier;
+  /** Names the contents. */
+  readonly uid: Buffer;
+  readonly medium: SegmentMedium;
+  /**
+   * The Master has forgotten these contents and gives them a new id. Resolves with the segment to
+   * serve under it, which no writer from before can reach.
+   */
+  startOver(): Promise<LentSegment>;
+  close(): Promise<void>;
+}
+
+export async function dramSegment(sizeBytes: number, uid = randomBytes(16)): Promise<LentSegment> {
+  if (sizeBytes < MIN_SEGMENT_BYTES || sizeBytes > MAX_SEGMENT_BYTES) {
+    throw new TorteError(
+      'INVALID',
+      `a segment has ${formatSize(MIN_SEGMENT_BYTES)} to ${formatSize(MAX_SEGMENT_BYTES)}, ` +
+        `not ${formatSize(sizeBytes)}: give a size with its unit, such as 4GiB`,
+    );
+  }
+  const medium = await createDramSegment(sizeBytes);
+  return {
+    tier: Tier.TIER_DRAM,
+    uid,
+    medium,
+    startOver() {
+      medium.close();
+      return dramSegment(sizeBytes, uid);
+    },
+    close: () => Promise.resolve(medium.close()),
+  };
+}

@@ -1,0 +1,179 @@
+// A BufProvider: its data port, its gRPC service and its session with the Master. The same class
+// runs as a process of its own and inside a client that lends memory.
+
+import { randomBytes } from 'node:crypto';
+import { hostname } from 'node:os';
+import { Engine, SegmentDirectory, SegmentServer } from '../../packages/engine';
+import {
+  advertisedAddress,
+  formatAddress,
+  parseAddressList,
+  parseListenAddress,
+  type Address,
+} from '../../packages/protocol/address';
+import { systemClock } from '../../packages/protocol/clock';
+import { messageOf, TorteError, TransientError } from '../../packages/protocol/errors';
+import { grpcDial } from '../../packages/protocol/grpc-dial';
+import { listenError, serveGrpc, type GrpcServer } from '../../packages/protocol/grpc-server';
+import type { Log } from '../../packages/protocol/log';
+import { MasterCalls } from '../../packages/protocol/master-calls';
+import type { ProviderInfo } from '../../packages/protocol/messages';
+import { Session } from '../../packages/protocol/session';
+import { providerService } from './grpc-service';
+import type { LentSegment } from './lent-segment';
+import { Registrar, type Entry } from './registrar';
+
+export interface ProviderSettings {
+  master: string;
+  name?: string;
+  host?: string;
+  zone?: string;
+  /** The gRPC service. The data port is a free one on the same host, unless it is given too. */
+  listen: string;
+  advertise?: string;
+  dataListen?: string;
+  dataAdvertise?: string;
+  shmSocket?: string;
+  congestion?: string;
+  insecure: boolean;
+}
+
+/** Longer than the Master takes to see that the name's last holder has gone quiet. */
+const NAME_PATIENCE_MS = 5000;
+
+export class Provider {
+  readonly info: ProviderInfo;
+  /** Resolves if the provider cannot go on. */
+  readonly failed: Promise<TorteError>;
+  private fail!: (error: TorteError) => void;
+  private readonly listen: Address;
+  private readonly server: SegmentServer;
+  private readonly engine: Engine;
+  private readonly directory: SegmentDirectory;
+  private readonly session: Session;
+  private readonly calls: MasterCalls;
+  private readonly registrar: Registrar;
+  private grpc?: GrpcServer;
+  private refusedSinceMs?: number;
+  private outOfTouch = false;
+  private closing?: Promise<void>;
+
+  constructor(
+    private readonly settings: ProviderSettings,
+    private readonly log: Log,
+  ) {
+    const addresses = parseAddressList(settings.master);
+    const { host = hostname(), zone = '', congestion } = settings;
+    const { shmSocket = `@torte-${randomBytes(16).toString('hex')}` } = settings;
+    const { name = `${host}-${randomBytes(3).toString('hex')}` } = settings;
+    this.listen = parseListenAddress(settings.listen, settings.insecure);
+    this.info = {
+      name,
+      host,
+      zone,
+      controlAddress: '',
+      dataAddress: '',
+      shmSocket,
+      key: randomBytes(32),
+    };
+    this.failed = new Promise((resolve) => (this.fail = resolve));
+    this.server = this.openDataPort();
+    this.engine = new Engine({ congestion });
+    this.directory = new SegmentDirectory(this.engine);
+    this.session = new Session(
+      { addresses, dial: grpcDial, clock: systemClock },
+      {
+        introduce: () => ({ host, zone, provider: this.info, segmentUids: this.registrar.uids }),
+        welcomed: (lease, fresh) => {
+          if (fresh) this.directory.beginLease(lease);
+          this.rejoined();
+        },
+        announced: () => undefined, // They come through SetupSegment.
+        interrupted: (error) => this.interrupted(error),
+      },
+    );
+    this.calls = new MasterCalls(this.session);
+    this.registrar = new Registrar(this.session, this.calls, this.server, log);
+  }
+
+  /** Resolves when the segments are in the pool, however long the Master takes to appear. */
+  async join(segments: readonly LentSegment[]): Promise<void> {
+    const { session, server, directory } = this;
+    for (const segment of segments) this.registrar.add(segment);
+    this.grpc = await serveGrpc(
+      this.listen,
+      providerService({ session, server, directory }),
+      this.log,
+    );
+    const { host, port } = advertisedAddress(this.grpc.bound, this.settings.advertise);
+    this.info.controlAddress = formatAddress(host, port);
+    const welcomed = new Promise<void>((resolve) => session.onRenewal(resolve));
+    session.open();
+    await this.unlessFailed(welcomed.then(() => this.registrar.registerAll()));
+    this.grpc.setServing(true);
+  }
+
+  async lend(segment: LentSegment): Promise<Entry> {
+    const entry = this.registrar.add(segment);
+    await this.unlessFailed(this.registrar.registerAll());
+    return entry;
+  }
+
+  close(): Promise<void> {
+    return (this.closing ??= this.shutDown());
+  }
+
+  private async shutDown(): Promise<void> {
+    this.grpc?.setServing(false);
+    await this.registrar.close(() => true);
+    await this.engine.close();
+    this.session.close();
+    this.calls.close();
+    this.grpc?.close();
+    await this.server.close();
+  }
+
+  private openDataPort(): SegmentServer {
+    const { dataListen, dataAdvertise, advertise, insecure, congestion } = this.settings;
+    const { host, port } = dataListen
+      ? parseListenAddress(dataListen, insecure)
+      : { host: this.listen.host, port: 0 };
+    const controlHost = advertise && advertisedAddress(this.listen, advertise).host;
+    const told = advertisedAddress({ host, port }, dataAdvertise ?? controlHost);
+    const { key, shmSocket } = this.info;
+    try {
+      const server = new SegmentServer({ host, port, key, shmSocket, congestion });
+      this.info.dataAddress = formatAddress(told.host, told.port || server.port);
+      return server;
+    } catch (error) {
+      throw error instanceof TorteError
+        ? error
+        : listenError(formatAddress(host, port), messageOf(error));
+    }
+  }
+
+  private async unlessFailed(work: Promise<void>): Promise<void> {
+    const error = await Promise.race([work, this.failed]);
+    if (error) throw error;
+  }
+
+  private rejoined(): void {
+    if (this.outOfTouch) this.log.info({ master: this.session.address }, 'reached the Master');
+    this.outOfTouch = false;
+    this.refusedSinceMs = undefined;
+    this.registrar.registerAll().catch((error: unknown) => {
+      if (!(error instanceof TorteError)) throw error;
+      this.fail(error);
+    });
+  }
+
+  private interrupted(error: TorteError): void {
+    if (!(error instanceof TransientError)) return this.fail(error);
+    if (error.code === 'CONFLICT') {
+      this.refusedSinceMs ??= performance.now();
+      if (performance.now() - this.refusedSinceMs > NAME_PATIENCE_MS) this.fail(error);
+    }
+    if (!this.outOfTouch) this.log.warn({ cause: error.message }, 'waiting for a Master');
+    this.outOfTouch = true;
+  }
+}

@@ -1,0 +1,127 @@
+// Keeps a provider's segments registered with the Master, and served under the ids that it gave.
+// A segment is used only once both are so.
+
+import { setTimeout as delay } from 'node:timers/promises';
+import type { SegmentServer } from '../../packages/engine';
+import { TorteError, TransientError } from '../../packages/protocol/errors';
+import type { Log } from '../../packages/protocol/log';
+import type { MasterCalls } from '../../packages/protocol/master-calls';
+import type { Lease } from '../../packages/protocol/messages';
+import type { Session } from '../../packages/protocol/session';
+import type { LentSegment } from './lent-segment';
+
+export interface Entry {
+  segment: LentSegment;
+  served?: { clusterId: Buffer; id: number };
+}
+
+const CALL_TIMEOUT_MS = 5000;
+const RETRY_MS = 100;
+
+export class Registrar {
+  readonly entries = new Set<Entry>();
+  private queue: Promise<unknown> = Promise.resolve();
+  private closed = false;
+
+  constructor(
+    private readonly session: Session,
+    private readonly calls: MasterCalls,
+    private readonly server: SegmentServer,
+    private readonly log: Log,
+  ) {}
+
+  get uids(): Buffer[] {
+    return [...this.entries].map(({ segment }) => segment.uid);
+  }
+
+  add(segment: LentSegment): Entry {
+    const entry = { segment };
+    this.entries.add(entry);
+    return entry;
+  }
+
+  /** Resolves when the Master knows that every segment is served. */
+  registerAll(): Promise<void> {
+    return this.inTurn(async () => {
+      while (!this.closed) {
+        try {
+          if (await this.tryRegisterAll()) return;
+        } catch (error) {
+          if (!(error instanceof TransientError)) throw error;
+        }
+        await delay(RETRY_MS);
+      }
+    });
+  }
+
+  /** The Master is told if it can be. If not, it learns from this provider's next Hello. */
+  remove(entry: Entry): Promise<void> {
+    this.entries.delete(entry);
+    return this.withdraw(entry, true);
+  }
+
+  /** Stops serving every segment, and unregisters those for which `unregisters` holds. */
+  async close(unregisters: (segment: LentSegment) => boolean): Promise<void> {
+    this.closed = true;
+    await this.queue;
+    await Promise.all([...this.entries].map((e) => this.withdraw(e, unregisters(e.segment))));
+  }
+
+  private async withdraw({ segment, served }: Entry, unregister: boolean): Promise<void> {
+    if (served && unregister && this.session.connected) {
+      const request = { lease: this.session.lease, segmentId: served.id };
+      await this.calls
+        .call((master) => master.unregisterSegment.bind(master), request, CALL_TIMEOUT_MS)
+        .catch((error: unknown) => {
+          if (!(error instanceof TorteError)) throw error;
+          this.log.debug({ segment: served.id, cause: error.message }, 'could not unregister');
+        });
+    }
+    if (served) await this.server.withdraw(served.id);
+    await segment.close();
+  }
+
+  private async tryRegisterAll(): Promise<boolean> {
+    const { session } = this;
+    const { lease, attempt } = session;
+    if (!lease || !session.connected) return false;
+    const ids: number[] = [];
+    // Ids from another cluster mean nothing in this one, and could collide with new ones.
+    for (const entry of this.entries) {
+      if (entry.served?.clusterId.equals(lease.clusterId) === false) await this.startOver(entry);
+    }
+    for (const entry of this.entries) ids.push(await this.register(entry, lease));
+    if (session.attempt !== attempt) return false;
+    return new Promise((resolve) => session.declareServing(ids, resolve));
+  }
+
+  private async register(entry: Entry, lease: Lease): Promise<number> {
+    const { uid, tier, medium } = entry.segment;
+    const request = { lease, uid, tier, sizeBytes: medium.sizeBytes };
+    const { segmentId: id } = await this.calls.call(
+      (master) => master.registerSegment.bind(master),
+      request,
+      CALL_TIMEOUT_MS,
+    );
+    if (!this.entries.has(entry) || entry.served?.id === id) return id;
+    await this.startOver(entry);
+    this.server.serve(lease.clusterId, id, entry.segment.medium);
+    entry.served = { clusterId: lease.clusterId, id };
+    return id;
+  }
+
+  private async startOver(entry: Entry): Promise<void> {
+    if (!entry.served) return;
+    const { id } = entry.served;
+    this.log.warn({ segment: id }, 'the Master no longer knows this segment: it starts empty');
+    entry.served = undefined;
+    await this.server.withdraw(id);
+    entry.segment = await entry.segment.startOver();
+  }
+
+  private inTurn<T>(work: () => Promise<T>): Promise<T> {
+    const turn = this.queue.then(work);
+    this.queue = turn.catch(() => undefined);
+    return turn;
+  }
+}

@@ -1,0 +1,64 @@
+// Every member is told of every segment, in order: a client on its stream, ahead of any plan that
+// names the segment, and a provider through SetupSegment.
+
+import {
+  NO_BYTES,
+  type Announcement,
+  type SegmentDescriptor,
+} from '../../../packages/protocol/messages';
+import type { Cluster, Member, Segment } from './cluster';
+
+export function describeSegment(
+  { environment, metadata }: Cluster,
+  { id, record, provider: { info } }: Segment,
+  member: Member | undefined,
+): SegmentDescriptor {
+  let credential = NO_BYTES;
+  if (member) {
+    const subject = Buffer.concat([metadata.cluster.id], metadata.cluster.id.length + 8);
+    subject.writeBigUInt64LE(BigInt(member.id), metadata.cluster.id.length);
+    credential = environment.hmac(info.key, subject);
+  }
+  return {
+    id,
+    tier: record.tier,
+    sizeBytes: record.sizeBytes,
+    provider: info.name,
+    dataAddress: info.dataAddress,
+    shmSocket: info.shmSocket,
+    credential,
+  };
+}
+
+export function announceAll(cluster: Cluster, member: Member): void {
+  const added = [...cluster.segments.values()].map((s) => describeSegment(cluster, s, member));
+  tell(cluster, member, { complete: true, added, removed: [] });
+}
+
+export function announceSegment(cluster: Cluster, segment: Segment): void {
+  for (const member of cluster.sessions.values()) {
+    const added = [describeSegment(cluster, segment, member)];
+    tell(cluster, member, { complete: false, added, removed: [] });
+  }
+}
+
+export function announceRemoval(cluster: Cluster, segmentId: number): void {
+  for (const member of cluster.sessions.values()) {
+    tell(cluster, member, { complete: false, added: [], removed: [segmentId] });
+  }
+}
+
+function tell({ out }: Cluster, { session, provider }: Member, announcement: Announcement): void {
+  if (session === undefined) return;
+  if (provider) {
+    out.command({ kind: 'call', session, call: { method: 'setupSegment', announcement } });
+    return;
+  }
+  const message = out.message(session);
+  if (!message.announcement || announcement.complete) {
+    message.announcement = announcement;
+    return;
+  }
+  message.announcement.added.push(...announcement.added);
+  message.announcement.removed.push(...announcement.removed);
+}

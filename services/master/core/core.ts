@@ -1,0 +1,121 @@
+// The Master as a deterministic state machine. Each method is an event; what follows from it is
+// collected by `takeOutput`. It has no I/O, timers or promises, and is given its clock and chance.
+// A method that answers directly may throw a TorteError, and its answer waits for the next output.
+
+import { TorteError, TransientError } from '../../../packages/protocol/errors';
+import type {
+  GetSegmentRequest,
+  GetSegmentResponse,
+  Lease,
+  ListRequest,
+  ListResponse,
+  RegisterSegmentRequest,
+  RegisterSegmentResponse,
+  SessionRequest,
+  StatsResponse,
+  UnregisterSegmentRequest,
+  UnregisterSegmentResponse,
+} from '../../../packages/protocol/messages';
+import { describeSegment } from './announcements';
+import { Cluster, type CoreSettings, type Environment, type Job, type Provider } from './cluster';
+import { endSession, expireLeases, findMember } from './members';
+import type { Metadata } from './metadata';
+import { list } from './op-list';
+import { stats } from './op-stats';
+import type { Output } from './output';
+import { watchProviders } from './providers';
+import { getSegment, ownSegment, registerSegment, removeSegment } from './segments';
+import { openSession, receive } from './session';
+import { takeOver } from './take-over';
+
+export const TICK_MS = 100;
+
+export class Core {
+  private readonly cluster: Cluster;
+
+  constructor(metadata: Metadata, settings: CoreSettings, environment: Environment) {
+    this.cluster = new Cluster(metadata, settings, environment);
+  }
+
+  /** Must run to its end before any event. */
+  takeOver(): Job {
+    return takeOver(this.cluster);
+  }
+
+  takeOutput(): Output {
+    return this.cluster.out.take();
+  }
+
+  /** The first message of a stream. `session` is a number that no other stream has had. */
+  openSession(session: number, message: SessionRequest): void {
+    this.cluster.readClock();
+    openSession(this.cluster, session, message);
+  }
+
+  receive(session: number, message: SessionRequest): void {
+    this.cluster.readClock();
+    receive(this.cluster, session, message);
+  }
+
+  closeSession(session: number): void {
+    const member = this.cluster.sessions.get(session);
+    if (member) endSession(this.cluster, member);
+  }
+
+  /** Every `TICK_MS`. */
+  tick(): void {
+    this.cluster.readClock();
+    expireLeases(this.cluster);
+    watchProviders(this.cluster);
+    this.cluster.fences.tick();
+  }
+
+  get hasWork(): boolean {
+    return this.cluster.jobs.length > 0;
+  }
+
+  /** Runs one slice of background work. */
+  work(): void {
+    const job = this.cluster.jobs.shift();
+    if (job && !job.next().done) this.cluster.jobs.push(job);
+  }
+
+  /** The outputs up to this position are on stable storage. */
+  journalSynced(position: number): void {
+    this.cluster.space.journalSynced(position);
+  }
+
+  fenced(token: number, cutOff: boolean): void {
+    this.cluster.fences.answered(token, cutOff);
+  }
+
+  registerSegment(request: RegisterSegmentRequest): RegisterSegmentResponse {
+    return { segmentId: registerSegment(this.cluster, this.provider(request.lease), request) };
+  }
+
+  unregisterSegment({ lease, segmentId }: UnregisterSegmentRequest): UnregisterSegmentResponse {
+    removeSegment(this.cluster, ownSegment(this.cluster, this.provider(lease), segmentId));
+    return {};
+  }
+
+  getSegment({ lease, segmentId }: GetSegmentRequest): GetSegmentResponse {
+    const { cluster } = this;
+    const segment = getSegment(cluster, segmentId);
+    return { segment: describeSegment(cluster, segment, findMember(cluster, lease)) };
+  }
+
+  list(request: ListRequest): ListResponse {
+    return list(this.cluster, request);
+  }
+
+  stats(): StatsResponse {
+    return stats(this.cluster);
+  }
+
+  private provider(lease: Lease | undefined): Provider {
+    if (!lease) throw new TorteError('DENIED', "this call needs a provider's lease");
+    const provider = findMember(this.cluster, lease)?.provider;
+    if (provider) return provider;
+    throw new TransientError('UNAVAILABLE', 'no provider has a session open under this lease');
+  }
+}

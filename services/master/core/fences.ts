@@ -1,0 +1,119 @@
+// Quarantine. The blocks of a write that was never acknowledged stay in their grant until the
+// provider confirms that the writer is cut off, or the segment is gone.
+
+import type { GrantRecord } from '../../../packages/protocol/messages';
+import { readBlocks } from './blocks';
+import type { Cluster } from './cluster';
+import { shrinkGrant } from './grants';
+import { blockBytes } from './slab-allocator';
+
+interface Fence {
+  segmentId: number;
+  memberId: number;
+  /** With none, the member's lease has ended and it is cut off altogether. */
+  connectionIds: number[];
+  grantIds: number[];
+  bytes: number;
+  /** The session through which a call is on its way. */
+  askedSession?: number;
+  retryAtMs: number;
+}
+
+const RETRY_MS = 200;
+
+export class Fences {
+  private readonly pending = new Map<number, Fence>();
+  private lastToken = 0;
+
+  constructor(private readonly cluster: Cluster) {}
+
+  get quarantinedBytes(): number {
+    let bytes = 0;
+    for (const fence of this.pending.values()) bytes += fence.bytes;
+    return bytes;
+  }
+
+  get idle(): boolean {
+    return this.pending.size === 0;
+  }
+
+  takeOver(): void {
+    const { grants, leases } = this.cluster.metadata;
+    for (const [memberId, held] of grants) {
+      if (!leases.has(memberId)) this.cutOffMember(memberId);
+      for (const grant of held.values()) {
+        if (grant.connections.length > 0) this.cutOffConnections(grant);
+      }
+    }
+  }
+
+  cutOffMember(memberId: number): void {
+    const held = this.cluster.metadata.grants.get(memberId)?.values() ?? [];
+    const open = [...held].filter((grant) => grant.connections.length === 0);
+    this.quarantine(memberId, open, () => []);
+  }
+
+  cutOffConnections(grant: GrantRecord): void {
+    this.quarantine(grant.memberId, [grant], (segmentId) =>
+      grant.connections.filter((open) => open.segmentId === segmentId).map((o) => o.connectionId),
+    );
+  }
+
+  answered(token: number, cutOff: boolean): void {
+    const fence = this.pending.get(token);
+    if (!fence) return;
+    fence.askedSession = undefined;
+    fence.retryAtMs = this.cluster.nowMs + RETRY_MS;
+    if (cutOff) this.lift(token, fence);
+  }
+
+  tick(): void {
+    for (const [token, fence] of this.pending) this.ask(token, fence);
+  }
+
+  private quarantine(
+    memberId: number,
+    grants: readonly GrantRecord[],
+    connectionsTo: (segmentId: number) => number[],
+  ): void {
+    const bySegment = new Map<number, Fence>();
+    for (const grant of grants) {
+      for (const { segmentId, handle } of readBlocks(grant.blocks)) {
+        let fence = bySegment.get(segmentId);
+        if (!fence) {
+          const connectionIds = connectionsTo(segmentId);
+          fence = { segmentId, memberId, connectionIds, grantIds: [], bytes: 0, retryAtMs: 0 };
+          bySegment.set(segmentId, fence);
+        }
+        if (fence.grantIds.at(-1) !== grant.id) fence.grantIds.push(grant.id);
+        fence.bytes += blockBytes(handle);
+      }
+    }
+    for (const fence of bySegment.values()) {
+      this.pending.set(++this.lastToken, fence);
+      this.ask(this.lastToken, fence);
+    }
+  }
+
+  private ask(token: number, fence: Fence): void {
+    const segment = this.cluster.segments.get(fence.segmentId);
+    if (!segment) {
+      this.lift(token, fence);
+      return;
+    }
+    const session = segment.serving ? segment.provider.member?.session : undefined;
+    if (session === undefined || session === fence.askedSession) return;
+    if (this.cluster.nowMs < fence.retryAtMs) return;
+    fence.askedSession = session;
+    const request = { memberId: fence.memberId, connectionIds: fence.connectionIds };
+    this.cluster.out.command({ kind: 'call', session, call: { method: 'fence', token, request } });
+  }
+
+  private lift(token: number, { memberId, grantIds, segmentId }: Fence): void {
+    this.pending.delete(token);
+    for (const id of grantIds) {
+      const grant = this.cluster.metadata.grants.get(memberId)?.get(id);
+      if (grant) shrinkGrant(this.cluster, grant, (block) => block.segmentId === segmentId);
+    }
+  }
+}

@@ -1,0 +1,54 @@
+// A grant is the blocks that a writer may touch. It ends in a commit, in a release by a writer with
+// nothing in flight, or in quarantine (see fences.ts).
+
+import { NO_BYTES, type GrantRecord } from '../../../packages/protocol/messages';
+import { packBlocks, readBlocks, type Block } from './blocks';
+import type { Cluster, Member } from './cluster';
+
+/** A grant that its member may still write and commit. */
+export function openGrant(cluster: Cluster, member: Member, id: number): GrantRecord | undefined {
+  const grant = cluster.metadata.grants.get(member.id)?.get(id);
+  return grant?.connections.length === 0 ? grant : undefined;
+}
+
+/** Ends a grant and hands its blocks to the caller. */
+export function takeGrant(cluster: Cluster, grant: GrantRecord): Block[] {
+  cluster.record({
+    grant: {
+      memberId: grant.memberId,
+      id: grant.id,
+      blocks: NO_BYTES,
+      offset: 0,
+      length: 0,
+      dramShardBytes: 0,
+      ssdShardBytes: 0,
+      connections: [],
+    },
+  });
+  return readBlocks(grant.blocks);
+}
+
+export function releaseGrant(cluster: Cluster, member: Member, id: number): void {
+  const grant = openGrant(cluster, member, id);
+  if (grant) cluster.space.free(takeGrant(cluster, grant));
+}
+
+/** Frees the blocks of a grant that no write can reach any more. */
+export function shrinkGrant(
+  cluster: Cluster,
+  grant: GrantRecord,
+  unreachable: (block: Block) => boolean,
+): void {
+  const blocks = readBlocks(grant.blocks);
+  const kept = blocks.filter((block) => !unreachable(block));
+  cluster.record({ grant: { ...grant, blocks: packBlocks(kept) } });
+  cluster.space.free(blocks.filter(unreachable));
+}
+
+/** A grant that the member does not declare never reached it, or it has finished with it. */
+export function declareGrants(cluster: Cluster, member: Member, held: readonly number[]): void {
+  const kept = new Set(held);
+  for (const id of cluster.metadata.grants.get(member.id)?.keys() ?? []) {
+    if (!kept.has(id)) releaseGrant(cluster, member, id);
+  }
+}

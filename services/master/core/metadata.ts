@@ -1,0 +1,101 @@
+// All that outlives a Master's process. It changes only by `apply`, on the leader and on whoever
+// replays the journal alike. What can be derived from it, such as free space, is not in it.
+
+import { invariant } from '../../../packages/protocol/errors';
+import {
+  NO_BYTES,
+  type ClusterRecord,
+  type GrantRecord,
+  type JournalRecord,
+  type MemberRecord,
+  type ObjectRecord,
+  type OutcomeRecord,
+  type ProviderInfo,
+  type RetiredRecord,
+  type SegmentRecord,
+} from '../../../packages/protocol/messages';
+import { KeyIndex } from './key-index';
+
+export interface LeaseEntry {
+  record: MemberRecord;
+  /** The version that each operation gave, by its id, until the member settles it. */
+  outcomes: Map<number, number>;
+  settledBelow: number;
+}
+
+export class Metadata {
+  cluster: ClusterRecord = { id: NO_BYTES, reservedVersion: 0, lastMemberId: 0, lastSegmentId: 0 };
+  readonly leases = new Map<number, LeaseEntry>();
+  readonly providers = new Map<string, ProviderInfo>();
+  readonly segments = new Map<number, SegmentRecord>();
+  /** By member and then by id. A grant outlives its member until the member is fenced. */
+  readonly grants = new Map<number, Map<number, GrantRecord>>();
+  readonly retired = new Map<number, RetiredRecord>();
+  readonly index: KeyIndex;
+
+  constructor(hashSeed: number) {
+    this.index = new KeyIndex(hashSeed);
+  }
+
+  apply(record: JournalRecord): void {
+    if (record.object) this.setObject(record.object);
+    else if (record.grant) this.setGrant(record.grant);
+    else if (record.outcome) this.setOutcome(record.outcome);
+    else if (record.retired?.blocks.length) this.retired.set(record.retired.id, record.retired);
+    else if (record.retired) this.retired.delete(record.retired.id);
+    else if (record.cluster) this.cluster = record.cluster;
+    else if (record.member) this.addLease(record.member);
+    else if (record.memberRemoved) this.leases.delete(record.memberRemoved);
+    else if (record.provider?.info) this.setProvider(record.provider.info);
+    else if (record.providerRemoved) this.providers.delete(record.providerRemoved);
+    else if (record.segment) this.segments.set(record.segment.id, record.segment);
+    else if (record.segmentRemoved) this.segments.delete(record.segmentRemoved);
+    else throw new Error('a journal record of an unknown kind');
+  }
+
+  lease(memberId: number): LeaseEntry {
+    const lease = this.leases.get(memberId);
+    invariant(lease, 'a member has a lease');
+    return lease;
+  }
+
+  private setObject({ key, value }: ObjectRecord): void {
+    if (value.length > 0) {
+      this.index.set(key, value);
+      return;
+    }
+    const slot = this.index.find(key);
+    if (slot >= 0) this.index.remove(slot);
+  }
+
+  private setGrant(grant: GrantRecord): void {
+    let held = this.grants.get(grant.memberId);
+    if (grant.blocks.length > 0) {
+      if (!held) this.grants.set(grant.memberId, (held = new Map<number, GrantRecord>()));
+      held.set(grant.id, grant);
+    } else if (held?.delete(grant.id) && held.size === 0) {
+      this.grants.delete(grant.memberId);
+    }
+  }
+
+  private setOutcome({ memberId, operationId, version, settledBelow }: OutcomeRecord): void {
+    const lease = this.leases.get(memberId);
+    if (!lease) return;
+    if (settledBelow > lease.settledBelow) {
+      lease.settledBelow = settledBelow;
+      for (const id of lease.outcomes.keys()) {
+        if (id >= settledBelow) break;
+        lease.outcomes.delete(id);
+      }
+    }
+    lease.outcomes.set(operationId, version);
+  }
+
+  private addLease(record: MemberRecord): void {
+    this.leases.set(record.id, { record, outcomes: new Map(), settledBelow: 0 });
+  }
+
+  private setProvider(info: ProviderInfo): void {
+    this.providers.set(info.name, info);
+  }
+}

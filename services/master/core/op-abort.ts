@@ -1,0 +1,18 @@
+import type { Abort } from '../../../packages/protocol/messages';
+import type { Cluster, Member } from './cluster';
+import { openGrant, shrinkGrant } from './grants';
+
+/** Frees at once the blocks that no open connection leads to, and quarantines the rest. */
+export function abort(cluster: Cluster, member: Member, request: Abort): void {
+  for (const id of request.failedSegments) {
+    const segment = cluster.segments.get(id);
+    if (segment) segment.provider.suspect = true;
+  }
+  const grant = openGrant(cluster, member, request.allocation);
+  if (!grant) return;
+  const { connections } = request;
+  const reachable = new Set(connections.map(({ segmentId }) => segmentId));
+  shrinkGrant(cluster, { ...grant, connections }, ({ segmentId }) => !reachable.has(segmentId));
+  const left = cluster.metadata.grants.get(member.id)?.get(grant.id);
+  if (left) cluster.fences.cutOffConnections(left);
+}

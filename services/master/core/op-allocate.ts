@@ -1,0 +1,106 @@
+import { TorteError, TransientError } from '../../../packages/protocol/errors';
+import {
+  MAX_ALLOCATION_BYTES,
+  MAX_HELD_PER_MEMBER,
+  MAX_OBJECT_BYTES,
+} from '../../../packages/protocol/limits';
+import type { Allocate, Result } from '../../../packages/protocol/messages';
+import { formatSize } from '../../../packages/protocol/sizes';
+import { packBlocks, tierName, type CacheTier } from './blocks';
+import type { Cluster, Member } from './cluster';
+import { openGrant } from './grants';
+import { result } from './output';
+import { writePlan } from './plans';
+import { checkConfig, checkProviders } from './replicate-config';
+import { stripe, STRIPE_BYTES, type Rotation } from './striping';
+
+/** How often an allocation waits for freed blocks to return before it gives up. */
+const MAX_WAITS = 4;
+const MAX_AVOIDED = 64;
+
+/** The rotation after each open grant that a further one may follow. */
+const rotations = new WeakMap<object, Rotation>();
+
+/** Answers later, and returns nothing, if the room that it needs is only waiting for the journal. */
+export function allocate(
+  cluster: Cluster,
+  member: Member,
+  id: number,
+  request: Allocate,
+  waits = 0,
+): Result | undefined {
+  const { offset, length } = request;
+  const config = checkConfig(request.config);
+  checkRange(request);
+  checkProviders(cluster, config);
+  const held = cluster.metadata.grants.get(member.id);
+  if (held?.has(id)) throw new TorteError('INVALID', `allocation ${id} exists already`);
+  if (held && held.size >= MAX_HELD_PER_MEMBER) {
+    throw new TorteError('UNAVAILABLE', `a client may have ${MAX_HELD_PER_MEMBER} writes open`);
+  }
+
+  const followed = openGrant(cluster, member, request.follows);
+  const rotation = (followed && rotations.get(followed)?.map((copies) => [...copies])) ?? [];
+  const avoid = request.avoid.slice(-MAX_AVOIDED);
+  const writerHost = member.lease.record.host;
+  const blocks = stripe(cluster, { offset, length, config, avoid, writerHost }, rotation);
+  if (!Array.isArray(blocks)) {
+    const { session } = member;
+    const retry = (): void => {
+      if (session !== undefined && member.session === session) {
+        cluster.out.answer(session, id, () => allocate(cluster, member, id, request, waits + 1));
+      }
+    };
+    if (waits < MAX_WAITS && cluster.space.awaitFreed(retry)) return undefined;
+    throw fullError(cluster, blocks, length);
+  }
+
+  const { dramShardBytes, ssdShardBytes } = cluster.settings;
+  const shards = { dramShardBytes, ssdShardBytes };
+  const grant = {
+    memberId: member.id,
+    id,
+    blocks: packBlocks(blocks),
+    offset,
+    length,
+    ...shards,
+    connections: [],
+  };
+  cluster.record({ grant });
+  if (length % STRIPE_BYTES === 0) rotations.set(grant, rotation);
+  const answer = result(id);
+  answer.plan = writePlan({ size: offset + length, ...shards }, blocks);
+  return answer;
+}
+
+function checkRange({ offset, length }: Allocate): void {
+  if (offset + length > MAX_OBJECT_BYTES) {
+    throw new TorteError(
+      'INVALID',
+      `an object may have at most ${formatSize(MAX_OBJECT_BYTES)}: split it over several keys`,
+    );
+  }
+  if (length === 0 || length > MAX_ALLOCATION_BYTES || offset % STRIPE_BYTES !== 0) {
+    throw new TorteError(
+      'INVALID',
+      `an allocation has 1 byte to ${formatSize(MAX_ALLOCATION_BYTES)}, ` +
+        `and starts at a multiple of ${formatSize(STRIPE_BYTES)}`,
+    );
+  }
+}
+
+function fullError(cluster: Cluster, tier: CacheTier, bytes: number): TorteError {
+  let [freeBytes, sizeBytes] = [0, 0];
+  for (const { record, allocator, presence } of cluster.segments.values()) {
+    if (record.tier !== tier || presence !== 'alive') continue;
+    freeBytes += allocator?.freeBytes ?? 0;
+    sizeBytes += record.sizeBytes;
+  }
+  const roomOnItsWay = !cluster.fences.idle || cluster.metadata.retired.size > 0;
+  return new (roomOnItsWay ? TransientError : TorteError)(
+    'FULL',
+    `the pool is full: ${formatSize(freeBytes)} of its ${formatSize(sizeBytes)} of ` +
+      `${tierName(tier)} is free, with no room for every copy of ${formatSize(bytes)} more; ` +
+      'delete objects or add providers',
+  );
+}

@@ -1,0 +1,83 @@
+import { TorteError, TransientError } from '../../../packages/protocol/errors';
+import { checkKey } from '../../../packages/protocol/keys';
+import { checksumBytes } from '../../../packages/protocol/limits';
+import type { Commit, GrantRecord } from '../../../packages/protocol/messages';
+import { CACHE_TIERS, type Block } from './blocks';
+import type { Cluster, Member } from './cluster';
+import { openGrant, takeGrant } from './grants';
+import { checkVersion, isCovered, isReadable, replaceObject, storedObject } from './objects';
+import { checkConfig, checkProviders } from './replicate-config';
+import { replicasOf, shardBytesOf, type StoredObject } from './stored-object';
+
+/** Gives the new version. */
+export function commit(cluster: Cluster, member: Member, request: Commit): number {
+  const grants: GrantRecord[] = [];
+  const blocks: Block[] = [];
+  for (const id of request.allocations) {
+    const grant = openGrant(cluster, member, id);
+    if (!grant) continue;
+    grants.push(grant);
+    for (const block of takeGrant(cluster, grant)) blocks.push(block);
+  }
+  try {
+    checkKey(request.key);
+    const object = assemble(cluster, request, grants, blocks);
+    const before = storedObject(cluster, request.key);
+    if (request.ifVersion !== undefined) {
+      const current = before && isReadable(cluster, before) ? before : undefined;
+      checkVersion(request.key, current, request.ifVersion);
+    }
+    checkHolders(cluster, object, request.repeatable);
+    object.version = cluster.nextVersion();
+    replaceObject(cluster, request.key, before, object);
+    return object.version;
+  } catch (error) {
+    cluster.space.free(blocks);
+    throw error;
+  }
+}
+
+function assemble(
+  cluster: Cluster,
+  request: Commit,
+  grants: readonly GrantRecord[],
+  blocks: Block[],
+): StoredObject {
+  const config = checkConfig(request.config);
+  if (grants.length === 0) checkProviders(cluster, config);
+  const { dramShardBytes, ssdShardBytes } = grants.at(0) ?? cluster.settings;
+  const whole =
+    grants.length === request.allocations.length &&
+    grants.every((g) => g.dramShardBytes === dramShardBytes && g.ssdShardBytes === ssdShardBytes);
+  if (!whole) {
+    throw new TransientError('UNAVAILABLE', 'the space for this put was withdrawn: put it again');
+  }
+  let size = 0;
+  for (const { offset, length } of grants) {
+    if (offset !== size) throw new TorteError('INVALID', 'the allocations do not join up');
+    size += length;
+  }
+  const { checksums } = request;
+  if (checksums.length !== checksumBytes(size)) {
+    throw new TorteError('INVALID', `${size} bytes need ${checksumBytes(size)} of checksums`);
+  }
+  const object = { version: 0, size, config, dramShardBytes, ssdShardBytes, blocks, checksums };
+  let blockCount = 0;
+  for (const tier of CACHE_TIERS) {
+    blockCount += replicasOf(config, tier) * Math.ceil(size / shardBytesOf(object, tier));
+  }
+  if (blockCount !== blocks.length) {
+    throw new TorteError('INVALID', 'the allocations were made for other replica counts');
+  }
+  return object;
+}
+
+/** Every copy was acknowledged, but its holder may have gone since. */
+function checkHolders(cluster: Cluster, object: StoredObject, repeatable: boolean): void {
+  const held = repeatable
+    ? object.blocks.every(({ segmentId }) => cluster.segments.get(segmentId)?.presence === 'alive')
+    : isCovered(cluster, object, ({ presence }) => presence === 'alive');
+  if (!held) {
+    throw new TransientError('UNAVAILABLE', 'a provider went away during the put: put it again');
+  }
+}

@@ -1,0 +1,13 @@
+import type { Delete } from '../../../packages/protocol/messages';
+import type { Cluster } from './cluster';
+import { checkVersion, isReadable, replaceObject, storedObject } from './objects';
+
+/** Gives the version deleted, or 0 if the key was missing. */
+export function deleteKey(cluster: Cluster, { key, ifVersion }: Delete): number {
+  const stored = storedObject(cluster, key);
+  const current = stored && isReadable(cluster, stored) ? stored : undefined;
+  checkVersion(key, current, ifVersion);
+  // One that only reads as missing goes too, or it would return with its provider.
+  if (stored) replaceObject(cluster, key, stored, undefined);
+  return current?.version ?? 0;
+}

@@ -1,0 +1,64 @@
+import {
+  BufStatus,
+  Tier,
+  type ObjectInfo,
+  type ShardCopy,
+  type Stat,
+} from '../../../packages/protocol/messages';
+import type { Block, CacheTier } from './blocks';
+import type { Cluster } from './cluster';
+import { findObject } from './objects';
+import { blockBytes, blockOffset } from './slab-allocator';
+import { copiesByShard, replicasOf, shardRange, type StoredObject } from './stored-object';
+
+export function stat(cluster: Cluster, request: Stat): ObjectInfo | undefined {
+  const object = findObject(cluster, request.key);
+  if (!object) return undefined;
+  const info = describeObject(cluster, object);
+  if (request.blocks) {
+    info.blocks = object.blocks
+      .flatMap((block) => describeBlock(cluster, object, block, BufStatus.BUF_STATUS_COMPLETE))
+      .sort((a, b) => a.offset - b.offset || a.tier - b.tier);
+  }
+  return info;
+}
+
+export function describeObject(cluster: Cluster, object: StoredObject): ObjectInfo {
+  const providers = new Set<string>();
+  for (const { segmentId } of object.blocks) {
+    const segment = cluster.segments.get(segmentId);
+    if (segment?.presence === 'alive') providers.add(segment.provider.info.name);
+  }
+  return {
+    version: object.version,
+    size: object.size,
+    config: object.config,
+    dramReplicated: replicated(cluster, object, Tier.TIER_DRAM),
+    nvmeofReplicated: replicated(cluster, object, Tier.TIER_SSD),
+    providers: [...providers].sort(),
+    blocks: [],
+  };
+}
+
+function replicated({ segments }: Cluster, object: StoredObject, tier: CacheTier): number {
+  if (object.size === 0) return replicasOf(object.config, tier);
+  let fewest = Infinity;
+  for (const copies of copiesByShard(object, tier)) {
+    const alive = copies.filter(({ segmentId }) => segments.get(segmentId)?.presence === 'alive');
+    fewest = Math.min(fewest, alive.length);
+  }
+  return fewest;
+}
+
+function describeBlock(
+  { segments }: Cluster,
+  object: StoredObject,
+  block: Block,
+  status: BufStatus,
+): ShardCopy[] {
+  const { segmentId, tier, handle } = block;
+  const provider = segments.get(segmentId)?.provider.info.name;
+  if (provider === undefined) return [];
+  const place = { segmentId, offset: blockOffset(handle), size: blockBytes(handle), status };
+  return [{ tier, ...shardRange(object, block), provider, handle: place }];
+}

@@ -1,0 +1,110 @@
+// What the core asks of the world. Whoever runs it appends `records` to the journal and only then
+// carries out `commands`, so that nothing is revealed that a crash could take back.
+
+import { toFailure, TorteError } from '../../../packages/protocol/errors';
+import {
+  NO_BYTES,
+  type Announcement,
+  type FenceRequest,
+  type JournalRecord,
+  type Result,
+  type SessionResponse,
+} from '../../../packages/protocol/messages';
+
+/** A call to the provider at the other end of a session. */
+export type ProviderCall =
+  | { method: 'setupSegment'; announcement: Announcement }
+  /** Answer with `Core.fenced`, also if the call fails. */
+  | { method: 'fence'; token: number; request: Omit<FenceRequest, 'lease'> };
+
+export type Command =
+  | { kind: 'send'; session: number; message: SessionResponse }
+  | { kind: 'end'; session: number; error?: TorteError }
+  | { kind: 'link'; session: number; link: ProviderLinkTarget }
+  | { kind: 'call'; session: number; call: ProviderCall }
+  | { kind: 'log'; level: 'info' | 'warn'; fields: object; message: string };
+
+export interface ProviderLinkTarget {
+  name: string;
+  address: string;
+  attempt: number;
+  lease: NonNullable<FenceRequest['lease']>;
+}
+
+export interface Output {
+  /** Counts the outputs that had records, this one included. */
+  position: number;
+  records: JournalRecord[];
+  /** `first`: the records must be on stable storage before the commands. `soon`: space waits. */
+  sync: 'first' | 'soon' | 'whenever';
+  commands: Command[];
+}
+
+/** Past this many bytes of plans, results go in a further message. */
+const MESSAGE_TARGET_BYTES = 4 * 2 ** 20;
+
+export function result(id: number, version = 0): Result {
+  return { id, version, size: 0, plan: NO_BYTES, checksums: NO_BYTES, found: NO_BYTES };
+}
+
+/** Gathers the next output. All that one session is told in it shares a message. */
+export class Outbox {
+  private next: Output = { position: 0, records: [], sync: 'whenever', commands: [] };
+  private readonly open = new Map<number, { message: SessionResponse; bytes: number }>();
+
+  /** The position that the records now being gathered will have. */
+  get position(): number {
+    return this.next.position + 1;
+  }
+
+  record(record: JournalRecord): void {
+    this.next.records.push(record);
+  }
+
+  sync(when: 'first' | 'soon'): void {
+    if (this.next.sync !== 'first') this.next.sync = when;
+  }
+
+  command(command: Command): void {
+    this.next.commands.push(command);
+  }
+
+  log(level: 'info' | 'warn', fields: object, message: string): void {
+    this.command({ kind: 'log', level, fields, message });
+  }
+
+  /** The message being gathered for a session, to which the caller adds about `bytes`. */
+  message(session: number, bytes = 0): SessionResponse {
+    let open = this.open.get(session);
+    if (!open || open.bytes > MESSAGE_TARGET_BYTES) {
+      open = { message: { results: [], renewal: 0 }, bytes: 0 };
+      this.open.set(session, open);
+      this.command({ kind: 'send', session, message: open.message });
+    }
+    open.bytes += bytes;
+    return open.message;
+  }
+
+  reply(session: number, answer: Result): void {
+    this.message(session, answer.plan.length + answer.checksums.length).results.push(answer);
+  }
+
+  /** Runs an operation and sends its result or its error. One that returns nothing answers later. */
+  answer(session: number, id: number, operate: () => Result | undefined): void {
+    try {
+      const answer = operate();
+      if (answer) this.reply(session, answer);
+    } catch (error) {
+      if (!(error instanceof TorteError)) throw error;
+      this.reply(session, { ...result(id), failure: toFailure(error) });
+    }
+  }
+
+  take(): Output {
+    const output = this.next;
+    if (output.records.length > 0) output.position++;
+    this.next = { position: output.position, records: [], sync: 'whenever', commands: [] };
+    this.open.clear();
+    return output;
+  }
+}

@@ -1,0 +1,112 @@
+// Blocks that a key no longer names are retired, and freed once every reader that had pinned their
+// version by then has let go. Pins are not journaled: a new leader frees nothing until each member
+// from before has declared its pins or lost its lease.
+
+import { NO_BYTES, type HeldPin, type RetiredRecord } from '../../../packages/protocol/messages';
+import { packBlocks, readBlocks, type Block } from './blocks';
+import type { Cluster, Job, Member } from './cluster';
+
+export interface Pin {
+  readonly version: number;
+  /** The other pins of this version. */
+  previous?: Pin;
+  next?: Pin;
+  holds?: Retirement[];
+}
+
+interface Retirement {
+  record: RetiredRecord;
+  pinCount: number;
+}
+
+const RETIREMENTS_PER_SLICE = 1000;
+
+export class Pins {
+  private readonly firstOfVersion = new Map<number, Pin>();
+  private readonly undeclared = new Set<number>();
+  private unexamined: RetiredRecord[] = [];
+
+  constructor(private readonly cluster: Cluster) {}
+
+  takeOver(): void {
+    const { leases, retired } = this.cluster.metadata;
+    this.unexamined = [...retired.values()];
+    for (const id of leases.keys()) this.undeclared.add(id);
+    if (this.undeclared.size === 0) this.cluster.jobs.push(this.examine());
+  }
+
+  pin(version: number): Pin {
+    const pin: Pin = { version, previous: undefined, next: this.firstOfVersion.get(version) };
+    if (pin.next) pin.next.previous = pin;
+    this.firstOfVersion.set(version, pin);
+    return pin;
+  }
+
+  unpin({ version, previous, next, holds }: Pin): void {
+    if (next) next.previous = previous;
+    if (previous) previous.next = next;
+    else if (next) this.firstOfVersion.set(version, next);
+    else this.firstOfVersion.delete(version);
+    for (const retirement of holds ?? []) {
+      if (--retirement.pinCount === 0) this.reclaim(retirement.record);
+    }
+  }
+
+  /** False if the member holds no pin under this id. */
+  release(member: Member, lookupId: number): boolean {
+    const pin = member.pins.get(lookupId);
+    if (!pin) return false;
+    member.pins.delete(lookupId);
+    this.unpin(pin);
+    return true;
+  }
+
+  /** From now on the member holds these pins and no others. */
+  declare(member: Member, held: readonly HeldPin[]): void {
+    const kept = new Set(held.map(({ lookupId }) => lookupId));
+    for (const id of member.pins.keys()) if (!kept.has(id)) this.release(member, id);
+    for (const { lookupId, version } of held) {
+      if (!member.pins.has(lookupId)) member.pins.set(lookupId, this.pin(version));
+    }
+    if (this.undeclared.delete(member.id) && this.undeclared.size === 0) {
+      this.cluster.jobs.push(this.examine());
+    }
+  }
+
+  /** The caller has just recorded that the version no longer has these blocks. */
+  retire(version: number, blocks: readonly Block[]): void {
+    if (blocks.length === 0) return;
+    const allDeclared = this.undeclared.size === 0;
+    if (allDeclared && !this.firstOfVersion.has(version)) {
+      this.cluster.space.free(blocks);
+      return;
+    }
+    const retired = { id: this.cluster.nextVersion(), version, blocks: packBlocks(blocks) };
+    this.cluster.record({ retired });
+    if (allDeclared) this.awaitReaders(retired);
+    else this.unexamined.push(retired);
+  }
+
+  private *examine(): Job {
+    while (this.unexamined.length > 0) {
+      for (const record of this.unexamined.splice(-RETIREMENTS_PER_SLICE)) {
+        this.awaitReaders(record);
+      }
+      yield;
+    }
+  }
+
+  private awaitReaders(record: RetiredRecord): void {
+    const retirement = { record, pinCount: 0 };
+    for (let pin = this.firstOfVersion.get(record.version); pin; pin = pin.next) {
+      (pin.holds ??= []).push(retirement);
+      retirement.pinCount++;
+    }
+    if (retirement.pinCount === 0) this.reclaim(record);
+  }
+
+  private reclaim({ id, blocks }: RetiredRecord): void {
+    this.cluster.record({ retired: { id, version: 0, blocks: NO_BYTES } });
+    this.cluster.space.free(readBlocks(blocks));
+  }
+}

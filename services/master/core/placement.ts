@@ -1,0 +1,165 @@
+// Chooses the segment for one copy of one shard. Two copies in a tier never share a provider; every
+// other wish is a penalty, and among the least penalised the choice is weighted by free space.
+
+import type { Tier } from '../../../packages/protocol/messages';
+import type { Block, CacheTier } from './blocks';
+import type { Cluster, Provider, Segment } from './cluster';
+
+export interface Wish {
+  tier: CacheTier;
+  shard: number;
+  bytes: number;
+  /** What will follow this shard onto the same segment if it has room, this shard included. */
+  runBytes: number;
+  /** Where the other copies of these bytes are, in either tier. */
+  others: readonly Segment[];
+  /** Segments that earlier stripes of the object went to. */
+  spreadFrom: readonly Segment[];
+  avoid: readonly number[];
+  writerHost?: string;
+}
+
+export interface Placed {
+  segment: Segment;
+  block: Block;
+}
+
+/** Each outweighs all below it. */
+const PENALTY = {
+  failing: 64,
+  sharesProvider: 32,
+  sharesHost: 16,
+  sharesZone: 8,
+  splitsRun: 4,
+  repeatsStripe: 2,
+  awayFromWriter: 1,
+};
+
+/** In a larger cluster a sample of this many is tried first, so that a put costs no more there. */
+const SAMPLE_SIZE = 24;
+
+interface Candidates {
+  all: Segment[];
+  byHost: Map<string, Segment[]>;
+  providerCount: number;
+  zoneCount: number;
+}
+
+export class Placement {
+  private readonly byTier = new Map<Tier, Candidates>();
+
+  constructor(private readonly cluster: Cluster) {}
+
+  /** A segment has come, gone or changed its presence. */
+  invalidate(): void {
+    this.byTier.clear();
+  }
+
+  /** How many providers can take a copy in the tier now. */
+  providerCount(tier: CacheTier): number {
+    return this.candidates(tier).providerCount;
+  }
+
+  place(wish: Wish): Placed | undefined {
+    const { all, byHost, zoneCount } = this.candidates(wish.tier);
+    if (all.length > SAMPLE_SIZE) {
+      const sample = [...(byHost.get(wish.writerHost ?? '') ?? [])].slice(0, SAMPLE_SIZE);
+      for (let n = 0; n < SAMPLE_SIZE; n++) {
+        sample.push(all[Math.floor(this.cluster.environment.random() * all.length)]);
+      }
+      const zonesLeft = zoneCount > wish.others.length;
+      const placed = this.placeAmong(
+        sample,
+        wish,
+        PENALTY[zonesLeft ? 'sharesZone' : 'sharesHost'],
+      );
+      if (placed) return placed;
+    }
+    return this.placeAmong(all, wish, Infinity);
+  }
+
+  /** Keeps a run of shards together, unless the segment is full or no longer fit for it. */
+  placeOn(segment: Segment, wish: Wish): Placed | undefined {
+    const fit = takesBlocks(segment) && penaltyOf(segment, wish) < PENALTY.failing;
+    return fit ? allocate(segment, wish) : undefined;
+  }
+
+  private placeAmong(segments: Segment[], wish: Wish, penaltyLimit: number): Placed | undefined {
+    for (let left = segments; ;) {
+      const segment = this.choose(left, wish, penaltyLimit);
+      if (!segment) return undefined;
+      const placed = allocate(segment, wish);
+      if (placed) return placed;
+      left = left.filter((other) => other !== segment);
+    }
+  }
+
+  private choose(segments: Segment[], wish: Wish, penaltyLimit: number): Segment | undefined {
+    let best: Segment[] = [];
+    let lowest = penaltyLimit;
+    for (const segment of segments) {
+      const penalty = penaltyOf(segment, wish);
+      if (penalty >= penaltyLimit || penalty > lowest) continue;
+      if (penalty < lowest) best = [];
+      lowest = penalty;
+      best.push(segment);
+    }
+    if (best.length <= 1) return best[0];
+    const weights = best.map(freeBytesOf);
+    let draw = this.cluster.environment.random() * weights.reduce((sum, weight) => sum + weight);
+    return best.find((_, i) => (draw -= weights[i]) < 0) ?? best[0];
+  }
+
+  private candidates(tier: CacheTier): Candidates {
+    let candidates = this.byTier.get(tier);
+    if (!candidates) {
+      const all = [...this.cluster.segments.values()].filter(
+        (segment) => segment.record.tier === tier && takesBlocks(segment),
+      );
+      const byHost = new Map<string, Segment[]>();
+      for (const segment of all) {
+        const { host } = segment.provider.info;
+        if (!byHost.get(host)?.push(segment)) byHost.set(host, [segment]);
+      }
+      const providers = new Set<Provider>(all.map(({ provider }) => provider));
+      const zones = new Set(all.map(({ provider }) => provider.info.zone));
+      candidates = { all, byHost, providerCount: providers.size, zoneCount: zones.size };
+      this.byTier.set(tier, candidates);
+    }
+    return candidates;
+  }
+}
+
+function takesBlocks(segment: Segment): boolean {
+  return segment.presence === 'alive';
+}
+
+function freeBytesOf(segment: Segment): number {
+  return segment.allocator?.freeBytes ?? 0;
+}
+
+function allocate(segment: Segment, { tier, shard, bytes }: Wish): Placed | undefined {
+  const handle = segment.allocator?.allocate(bytes) ?? -1;
+  if (handle < 0) return undefined;
+  return { segment, block: { segmentId: segment.id, tier, shard, handle } };
+}
+
+function penaltyOf(segment: Segment, wish: Wish): number {
+  const { provider } = segment;
+  const freeBytes = freeBytesOf(segment);
+  if (freeBytes < wish.bytes) return Infinity;
+  let penalty = 0;
+  for (const other of wish.others) {
+    if (other.provider === provider) {
+      if (other.record.tier === wish.tier) return Infinity;
+      penalty |= PENALTY.sharesProvider;
+    }
+    if (other.provider.info.host === provider.info.host) penalty |= PENALTY.sharesHost;
+    if (other.provider.info.zone === provider.info.zone) penalty |= PENALTY.sharesZone;
+  }
+  if (provider.suspect || wish.avoid.includes(segment.id)) penalty |= PENALTY.failing;
+  if (freeBytes < wish.runBytes) penalty |= PENALTY.splitsRun;
+  if (wish.spreadFrom.includes(segment)) penalty |= PENALTY.repeatsStripe;
+  if (provider.info.host !== wish.writerHost) penalty |= PENALTY.awayFromWriter;
+  return penalty;
+}

@@ -1,0 +1,76 @@
+// Turns blocks into the TransferRequests that write or read them.
+
+import { checksumBytes } from '../../../packages/protocol/limits';
+import { Tier } from '../../../packages/protocol/messages';
+import { packPlan, type PlannedRequest } from '../../../packages/protocol/plan';
+import type { Block } from './blocks';
+import type { Cluster, Segment } from './cluster';
+import { blockOffset } from './slab-allocator';
+import { shardRange, type ShardSizes, type StoredObject } from './stored-object';
+
+type Shape = ShardSizes & { size: number };
+
+export interface Place {
+  host: string;
+  zone: string;
+}
+
+export function writePlan(shape: Shape, blocks: readonly Block[]): Buffer {
+  return packPlan(requestsFor(shape, blocks, 0, shape.size, () => 0));
+}
+
+/** Covers `start` to `end` with every copy that may still be read, the nearest first. */
+export function readPlan(
+  { segments }: Cluster,
+  object: StoredObject,
+  start: number,
+  end: number,
+  reader: Place,
+): { plan: Buffer; checksums: Buffer } {
+  const requests = requestsFor(object, object.blocks, start, end, ({ segmentId }) => {
+    const segment = segments.get(segmentId);
+    return segment && rankOf(segment, reader);
+  });
+  const [first, last] = [requests[0], requests[requests.length - 1]];
+  const checksums = object.checksums.subarray(
+    checksumBytes(first.sourceOffset),
+    checksumBytes(last.sourceOffset + last.length),
+  );
+  return { plan: packPlan(requests), checksums: Buffer.from(checksums) };
+}
+
+function rankOf({ presence, provider, record }: Segment, reader: Place): number {
+  const { host, zone } = provider.info;
+  const distance = host === reader.host ? 0 : zone === reader.zone ? 1 : 2;
+  const doubt = presence !== 'alive' ? 2 : provider.suspect ? 1 : 0;
+  return doubt * 8 + (record.tier === Tier.TIER_SSD ? 4 : 0) + distance;
+}
+
+/** Cuts both tiers at the smaller shard size, so that copies of the same bytes line up. */
+function requestsFor(
+  shape: Shape,
+  blocks: readonly Block[],
+  start: number,
+  end: number,
+  rankOfBlock: (block: Block) => number | undefined,
+): PlannedRequest[] {
+  const pieceBytes = Math.min(shape.dramShardBytes, shape.ssdShardBytes);
+  const from = start - (start % pieceBytes);
+  const requests: PlannedRequest[] = [];
+  for (const block of blocks) {
+    const { offset, length } = shardRange(shape, block);
+    if (offset >= end || offset + length <= start) continue;
+    const rank = rankOfBlock(block);
+    if (rank === undefined) continue;
+    for (let at = Math.max(offset, from); at < Math.min(offset + length, end); at += pieceBytes) {
+      requests.push({
+        sourceOffset: at,
+        segmentId: block.segmentId,
+        targetOffset: blockOffset(block.handle) + at - offset,
+        length: Math.min(pieceBytes, offset + length - at),
+        rank,
+      });
+    }
+  }
+  return requests.sort((a, b) => a.sourceOffset - b.sourceOffset || a.rank - b.rank);
+}

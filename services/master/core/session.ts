@@ -1,0 +1,71 @@
+// Handles one message of a member's stream. A bad operation fails alone; a bad message ends the
+// stream, and nothing else.
+
+import { TorteError } from '../../../packages/protocol/errors';
+import { MAX_OPERATIONS_PER_MESSAGE } from '../../../packages/protocol/limits';
+import type { Operation, Result, SessionRequest } from '../../../packages/protocol/messages';
+import type { Cluster, Member } from './cluster';
+import { releaseGrant } from './grants';
+import { endLease, endSession, greet } from './members';
+import { abort } from './op-abort';
+import { allocate } from './op-allocate';
+import { commit } from './op-commit';
+import { deleteKey } from './op-delete';
+import { exists } from './op-exists';
+import { lookup } from './op-lookup';
+import { stat } from './op-stat';
+import { once } from './outcomes';
+import { result } from './output';
+import { hearProvider, startServing } from './providers';
+
+export function openSession(cluster: Cluster, session: number, message: SessionRequest): void {
+  try {
+    if (!message.hello) throw new TorteError('INVALID', 'a session must open with Hello');
+    greet(cluster, session, message.hello);
+  } catch (error) {
+    if (!(error instanceof TorteError)) throw error;
+    cluster.out.command({ kind: 'end', session, error });
+  }
+  receive(cluster, session, { ...message, hello: undefined });
+}
+
+/** A message on a session that has ended is dropped: its member has moved on, or lost its lease. */
+export function receive(cluster: Cluster, session: number, message: SessionRequest): void {
+  const member = cluster.sessions.get(session);
+  if (!member) return;
+  if (message.hello || message.operations.length > MAX_OPERATIONS_PER_MESSAGE) {
+    const rule = `a session has one Hello, and ${MAX_OPERATIONS_PER_MESSAGE} operations to a message`;
+    endSession(cluster, member, new TorteError('INVALID', rule));
+    return;
+  }
+  member.heardMs = cluster.nowMs;
+  for (const id of message.releases) {
+    if (!cluster.pins.release(member, id)) releaseGrant(cluster, member, id);
+  }
+  member.settledBelow = Math.max(member.settledBelow, message.settledBelow);
+  for (const operation of message.operations) {
+    cluster.out.answer(session, operation.id, () => operate(cluster, member, operation));
+  }
+  if (message.renewal) cluster.out.message(session).renewal = message.renewal;
+  if (member.provider) {
+    hearProvider(cluster, member.provider);
+    startServing(cluster, member.provider, message.serving);
+  }
+  if (message.leave) endLease(cluster, member);
+}
+
+function operate(cluster: Cluster, member: Member, operation: Operation): Result | undefined {
+  const { id, commit: put, delete: del } = operation;
+  const change = (apply: () => number): Result => result(id, once(cluster, member, id, apply));
+  if (operation.lookup) return lookup(cluster, member, id, operation.lookup);
+  if (operation.allocate) return allocate(cluster, member, id, operation.allocate);
+  if (put) return change(() => commit(cluster, member, put));
+  if (del) return change(() => deleteKey(cluster, del));
+  if (operation.exists) return { ...result(id), found: exists(cluster, operation.exists) };
+  if (operation.stat) return { ...result(id), object: stat(cluster, operation.stat) };
+  if (operation.abort) {
+    abort(cluster, member, operation.abort);
+    return result(id);
+  }
+  throw new TorteError('UNSUPPORTED', 'this Master does not know the operation: upgrade it');
+}

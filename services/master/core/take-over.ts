@@ -1,0 +1,44 @@
+// Builds a leader's state from the metadata alone. It blames nobody for the time before: every
+// lease starts afresh and every provider counts as alive until it has had time to be heard.
+
+import { invariant } from '../../../packages/protocol/errors';
+import { readBlocks } from './blocks';
+import type { Cluster, Job } from './cluster';
+import { trackMember } from './members';
+import { trackProvider } from './providers';
+import { trackSegment, updatePresence } from './segments';
+import { unpackObject } from './stored-object';
+
+const CLUSTER_ID_BYTES = 16;
+const SLOTS_PER_SLICE = 20_000;
+
+export function* takeOver(cluster: Cluster): Job {
+  const { metadata, space } = cluster;
+  if (metadata.cluster.id.length === 0) {
+    const id = cluster.environment.secretBytes(CLUSTER_ID_BYTES);
+    cluster.record({ cluster: { ...metadata.cluster, id } });
+  }
+  cluster.term = cluster.nextVersion();
+
+  for (const info of metadata.providers.values()) trackProvider(cluster, info);
+  for (const record of metadata.segments.values()) {
+    const provider = cluster.providers.get(record.provider);
+    invariant(provider, 'a segment has a provider');
+    const segment = trackSegment(cluster, provider, record);
+    segment.serving = true;
+    updatePresence(cluster, segment);
+  }
+
+  for (let slot = 0; slot < metadata.index.slotLimit; slot++) {
+    if (metadata.index.has(slot)) space.claim(unpackObject(metadata.index.value(slot)).blocks);
+    if (slot % SLOTS_PER_SLICE === SLOTS_PER_SLICE - 1) yield;
+  }
+  for (const { blocks } of metadata.retired.values()) space.claim(readBlocks(blocks));
+  for (const held of metadata.grants.values()) {
+    for (const { blocks } of held.values()) space.claim(readBlocks(blocks));
+  }
+
+  for (const lease of metadata.leases.values()) trackMember(cluster, lease);
+  cluster.pins.takeOver();
+  cluster.fences.takeOver();
+}

@@ -1,0 +1,10 @@
+import { createHmac, randomBytes } from 'node:crypto';
+import type { Environment } from './core/cluster';
+
+export const systemEnvironment: Environment = {
+  monotonicMs: () => performance.now(),
+  wallMs: () => Date.now(),
+  random: () => Math.random(),
+  secretBytes: (count) => randomBytes(count),
+  hmac: (key, message) => createHmac('sha256', key).update(message).digest(),
+};

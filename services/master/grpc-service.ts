@@ -1,0 +1,54 @@
+// The Master's gRPC face. It holds no state: every call goes to whoever leads in this process.
+
+import type { ServerDuplexStream } from '@grpc/grpc-js';
+import { TorteError } from '../../packages/protocol/errors';
+import { toStatus } from '../../packages/protocol/grpc-errors';
+import { unary, type GrpcService } from '../../packages/protocol/grpc-server';
+import {
+  MasterService,
+  type MasterServer,
+  type SessionRequest,
+  type SessionResponse,
+} from '../../packages/protocol/messages';
+import type { Leader } from './leader';
+
+type SessionCall = ServerDuplexStream<SessionRequest, SessionResponse>;
+
+/** `leader` throws a TorteError while this Master does not lead. */
+export function masterService(leader: () => Leader): GrpcService {
+  const handlers: MasterServer = {
+    session: (call: SessionCall) => serveSession(call, leader),
+    registerSegment: unary((request) => leader().call((core) => core.registerSegment(request))),
+    unregisterSegment: unary((request) => leader().call((core) => core.unregisterSegment(request))),
+    getSegment: unary((request) => leader().call((core) => core.getSegment(request))),
+    list: unary((request) => leader().call((core) => core.list(request))),
+    stats: unary(() => leader().call((core) => core.stats())),
+  };
+  return {
+    name: 'torte.v1.Master',
+    protoFile: 'torte/v1/master.proto',
+    definition: MasterService,
+    handlers,
+  };
+}
+
+function serveSession(call: SessionCall, leader: () => Leader): void {
+  const end = (error?: TorteError): void => {
+    if (error) call.emit('error', toStatus(error));
+    else call.end();
+  };
+  const send = (message: SessionResponse): void => {
+    // A member that does not read its answers is not read from either.
+    if (!call.write(message)) call.pause();
+  };
+  try {
+    const events = leader().accept({ send, end });
+    call.on('data', (message: SessionRequest) => events.receive(message));
+    call.on('drain', () => call.resume());
+    for (const last of ['end', 'cancelled', 'close']) call.on(last, () => events.closed());
+    call.on('end', end);
+  } catch (error) {
+    if (!(error instanceof TorteError)) throw error;
+    end(error);
+  }
+}

@@ -1,0 +1,29 @@
+import type { JournalRecord } from '../../packages/protocol/messages';
+
+/** Where the leader's records go. Positions count the groups appended, from 1. */
+export interface Journal {
+  append(records: JournalRecord[]): void;
+  /** Asks that all that was appended reach stable storage without delay. */
+  sync(): void;
+  /** Groups up to here survive the death of this process. */
+  readonly written: number;
+  /** Groups up to here survive the loss of this machine's power. */
+  readonly synced: number;
+  /** Called, never from inside `append` or `sync`, when either has advanced. */
+  onProgress: () => void;
+}
+
+/** Keeps nothing: the metadata lasts as long as the process. */
+export class VolatileJournal implements Journal {
+  written = 0;
+  synced = 0;
+  onProgress = (): void => undefined;
+
+  append(): void {
+    this.synced = ++this.written;
+  }
+
+  sync(): void {
+    // Nothing is ever behind.
+  }
+}

@@ -1,0 +1,179 @@
+// Runs the core: feeds it events, journals what it records, and only then carries out its commands,
+// in order. All the events of one turn of the event loop share a journal group.
+
+import type { Cancel, Clock } from '../../packages/protocol/clock';
+import { TorteError, TransientError } from '../../packages/protocol/errors';
+import type { Log } from '../../packages/protocol/log';
+import type { SessionRequest, SessionResponse } from '../../packages/protocol/messages';
+import { TICK_MS, type Core } from './core/core';
+import type { Command, Output, ProviderCall, ProviderLinkTarget } from './core/output';
+import type { Journal } from './journal';
+
+/** The Master's end of a member's stream. */
+export interface Stream {
+  send(message: SessionResponse): void;
+  end(error?: TorteError): void;
+}
+
+export interface StreamEvents {
+  receive(message: SessionRequest): void;
+  closed(): void;
+}
+
+/** Calls one provider for as long as its session lasts, and tells the core what it answers. */
+export interface ProviderLink {
+  call(call: ProviderCall): void;
+  close(): void;
+}
+
+export type Report = (event: (core: Core) => void) => void;
+
+export interface LeaderParts {
+  core: Core;
+  journal: Journal;
+  clock: Clock;
+  log: Log;
+  linkTo(target: ProviderLinkTarget, report: Report): ProviderLink;
+}
+
+/** Is given the error if this Master stops leading first. */
+type Answer = (stopped?: TorteError) => void;
+
+const HELLO_TIMEOUT_MS = 10_000;
+
+export class Leader {
+  private readonly streams = new Map<number, Stream>();
+  private readonly links = new Map<number, ProviderLink>();
+  private readonly awaitingJournal: { output: Output; answers: Answer[] }[] = [];
+  private answers: Answer[] = [];
+  private lastSession = 0;
+  private reportedSynced = 0;
+  private stepScheduled = false;
+  private stopped?: TorteError;
+  private cancelTick?: Cancel;
+
+  constructor(private readonly parts: LeaderParts) {
+    parts.journal.onProgress = () => this.release();
+    this.tick();
+  }
+
+  accept(stream: Stream): StreamEvents {
+    const session = ++this.lastSession;
+    this.streams.set(session, stream);
+    let opened = false;
+    const cancelTimeout = this.parts.clock.after(HELLO_TIMEOUT_MS, () => {
+      this.endStream(session, new TransientError('UNAVAILABLE', 'no Hello arrived in time'));
+    });
+    return {
+      receive: (message) => {
+        if (!this.streams.has(session)) return;
+        if (opened) return this.report((core) => core.receive(session, message));
+        opened = true;
+        cancelTimeout();
+        this.report((core) => core.openSession(session, message));
+      },
+      closed: () => {
+        cancelTimeout();
+        this.streams.delete(session);
+        this.report((core) => core.closeSession(session));
+      },
+    };
+  }
+
+  /** Asks the core, and settles once all that the answer rests on is in the journal. */
+  call<T>(ask: (core: Core) => T): Promise<T> {
+    if (this.stopped) return Promise.reject(this.stopped);
+    let settle: Answer;
+    return new Promise((resolve, reject) => {
+      try {
+        const value = ask(this.parts.core);
+        settle = (stopped) => (stopped ? reject(stopped) : resolve(value));
+      } catch (error) {
+        if (!(error instanceof TorteError)) throw error;
+        settle = (stopped) => reject(stopped ?? error);
+      }
+      this.answers.push(settle);
+      this.scheduleStep();
+    });
+  }
+
+  stop(reason: string): void {
+    const stopped = (this.stopped ??= new TransientError('UNAVAILABLE', reason));
+    this.cancelTick?.();
+    for (const session of [...this.streams.keys(), ...this.links.keys()]) {
+      this.endStream(session, stopped);
+    }
+    const waiting = this.awaitingJournal.splice(0).flatMap(({ answers }) => answers);
+    for (const answer of [...waiting, ...this.answers.splice(0)]) answer(stopped);
+  }
+
+  private readonly report: Report = (event) => {
+    if (this.stopped) return;
+    event(this.parts.core);
+    this.scheduleStep();
+  };
+
+  private tick(): void {
+    this.cancelTick = this.parts.clock.after(TICK_MS, () => this.tick());
+    this.report((core) => core.tick());
+  }
+
+  private scheduleStep(): void {
+    if (this.stepScheduled) return;
+    this.stepScheduled = true;
+    this.parts.clock.soon(() => this.step());
+  }
+
+  private step(): void {
+    this.stepScheduled = false;
+    if (this.stopped) return;
+    const { core, journal } = this.parts;
+    const output = core.takeOutput();
+    if (output.records.length > 0) journal.append(output.records);
+    if (output.sync !== 'whenever') journal.sync();
+    if (output.commands.length > 0 || this.answers.length > 0 || output.sync === 'first') {
+      this.awaitingJournal.push({ output, answers: this.answers });
+      this.answers = [];
+    }
+    this.release();
+    if (core.hasWork) this.report(() => core.work());
+  }
+
+  private release(): void {
+    const { journal } = this.parts;
+    while (this.awaitingJournal.length > 0) {
+      const { output, answers } = this.awaitingJournal[0];
+      if (output.position > (output.sync === 'first' ? journal.synced : journal.written)) break;
+      this.awaitingJournal.shift();
+      for (const command of output.commands) this.carryOut(command);
+      for (const answer of answers) answer();
+    }
+    if (journal.synced > this.reportedSynced) {
+      this.reportedSynced = journal.synced;
+      this.report((core) => core.journalSynced(journal.synced));
+    }
+  }
+
+  private carryOut(command: Command): void {
+    switch (command.kind) {
+      case 'send':
+        return this.streams.get(command.session)?.send(command.message);
+      case 'end':
+        return this.endStream(command.session, command.error);
+      case 'link':
+        this.links.set(command.session, this.parts.linkTo(command.link, this.report));
+        return;
+      case 'call':
+        return this.links.get(command.session)?.call(command.call);
+      case 'log':
+        return this.parts.log[command.level](command.fields, command.message);
+    }
+  }
+
+  private endStream(session: number, error?: TorteError): void {
+    this.streams.get(session)?.end(error);
+    this.streams.delete(session);
+    this.links.get(session)?.close();
+    this.links.delete(session);
+  }
+}

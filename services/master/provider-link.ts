@@ -1,0 +1,88 @@
+// The Master's calls to one provider. Announcements go one at a time and in order, and are repeated
+// until they arrive, so one dead provider holds up nobody else's.
+
+import { setTimeout as delay } from 'node:timers/promises';
+import { messageOf } from '../../packages/protocol/errors';
+import { callUnary, openClient, type UnaryMethod } from '../../packages/protocol/grpc-client';
+import type { Log } from '../../packages/protocol/log';
+import { BufProviderClient, type Announcement } from '../../packages/protocol/messages';
+import type { ProviderCall, ProviderLinkTarget } from './core/output';
+import type { ProviderLink, Report } from './leader';
+
+const CALL_TIMEOUT_MS = 5000;
+const RETRY_MS = 100;
+const FAILURES_BEFORE_WARNING = 20;
+
+export class GrpcProviderLink implements ProviderLink {
+  private readonly client: BufProviderClient;
+  private unsent?: Announcement;
+  private announcing?: Promise<void>;
+  private sequence = 0;
+  private closed = false;
+
+  constructor(
+    private readonly target: ProviderLinkTarget,
+    private readonly report: Report,
+    private readonly log: Log,
+  ) {
+    this.client = openClient(BufProviderClient, target.address);
+  }
+
+  call(call: ProviderCall): void {
+    const { client } = this;
+    const { lease } = this.target;
+    switch (call.method) {
+      case 'setupSegment':
+        return this.announce(call.announcement);
+      case 'fence':
+        this.unary(client.fence.bind(client), { ...call.request, lease }).then(
+          ({ cutOff }) => this.report((core) => core.fenced(call.token, cutOff)),
+          () => this.report((core) => core.fenced(call.token, false)),
+        );
+    }
+  }
+
+  close(): void {
+    this.closed = true;
+    this.client.close();
+  }
+
+  private announce(announcement: Announcement): void {
+    if (this.unsent && !announcement.complete) {
+      this.unsent.added.push(...announcement.added);
+      this.unsent.removed.push(...announcement.removed);
+    } else {
+      this.unsent = announcement;
+    }
+    this.announcing ??= this.sendAnnouncements();
+  }
+
+  private async sendAnnouncements(): Promise<void> {
+    const { client } = this;
+    const { lease, attempt, name } = this.target;
+    while (this.unsent) {
+      const request = { lease, attempt, sequence: ++this.sequence, announcement: this.unsent };
+      this.unsent = undefined;
+      for (let failures = 1; !this.closed; failures++) {
+        try {
+          await this.unary(client.setupSegment.bind(client), request);
+          break;
+        } catch (error) {
+          if (failures === FAILURES_BEFORE_WARNING) {
+            const fields = { provider: name, cause: messageOf(error) };
+            this.log.warn(fields, 'cannot call a provider that has joined: check its --advertise');
+          }
+          await delay(RETRY_MS, undefined, { ref: false });
+        }
+      }
+    }
+    this.announcing = undefined;
+  }
+
+  private unary<Request, Response>(
+    method: UnaryMethod<Request, Response>,
+    request: Request,
+  ): Promise<Response> {
+    return callUnary(`the provider at ${this.target.address}`, method, request, CALL_TIMEOUT_MS);
+  }
+}
