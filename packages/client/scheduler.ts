@@ -79,7 +79,7 @@ export class Scheduler {
       checkOptions(options);
       this.submit(prepare(), options, (error, value) => {
         if (error === undefined) resolve(value as T);
-        else reject(error as Error);
+        else reject(error);
       });
     });
   }

@@ -155,7 +155,7 @@ export class Store {
   }
 
   async exists(keys: readonly string[], options: api.OperationOptions = {}): Promise<boolean[]> {
-    if (!Array.isArray(keys as unknown)) throw invalid('exists takes an array of keys');
+    if (!Array.isArray(keys)) throw invalid('exists takes an array of keys');
     const ask = (some: readonly string[], key?: string): Promise<boolean[]> =>
       this.scheduler.run(() => existsWork(this.link, some, key), options);
     // A key that this client is still writing is asked about in its turn.
