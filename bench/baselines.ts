@@ -7,7 +7,7 @@ import { errnoOf, TorteError } from '../packages/protocol/errors';
 import { gbPerSecond, median, passes, TIMED_PASSES } from './measure';
 import { renew, verify, type Slot } from './working-set';
 
-const RAW_TCP = join(__dirname, '../../build/Release/raw_tcp');
+const RAW_TCP = join(__dirname, '../../build/raw_tcp');
 
 export interface RawTcpRow {
   method: 'send' | 'sendfile';

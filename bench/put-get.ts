@@ -2,12 +2,10 @@
 // of that key. Verifying and deleting are not timed.
 
 import { randomUUID } from 'node:crypto';
-import type { connect } from '../packages/client';
+import type { Store } from '../packages/client';
 import { MiB } from '../packages/protocol/sizes';
 import { gbPerSecond, median, passes, timeBatches, timeOneAtATime, type Latency } from './measure';
 import { renew, verify, type Slot } from './working-set';
-
-export type Store = Awaited<ReturnType<typeof connect>>;
 
 const MAX_BATCH_OBJECTS = 32;
 const MAX_BATCH_BYTES = 64 * MiB;
@@ -59,13 +57,10 @@ async function pass<T>(
   renew(slots);
   try {
     const put = await time(keys.length, (i) => writer.put(keys[i], slots[i].source));
-    await reader.sync();
     const get = await time(keys.length, (i) => reader.getInto(keys[i], slots[i].destination));
     verify(slots);
     return { put, get };
   } finally {
-    await reader.sync();
     await timeBatches(keys.length, DELETE_LOAD, (i) => writer.del(keys[i]));
-    await writer.sync();
   }
 }
