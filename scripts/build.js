@@ -21,7 +21,7 @@ const PARTS = {
     },
   },
   native: {
-    sources: ['CMakeLists.txt', 'package-lock.json', 'native'],
+    sources: ['CMakeLists.txt', 'package-lock.json', 'native', 'bench/raw_tcp.cc'],
     output: 'build/Release/torte.node',
     build({ werror }) {
       const absent = missing(BUILD_PACKAGES);

@@ -8,10 +8,11 @@ const { ROOT, fail, run, say, tool } = require('./run');
 
 const GENERATED = 'packages/protocol/gen';
 
-const nativeSources = fs
-  .readdirSync(path.join(ROOT, 'native'), { recursive: true })
-  .filter((name) => /\.(c|cc|h)$/.test(name))
-  .map((name) => path.join('native', name));
+const nativeSources = ['native', 'bench']
+  .flatMap((dir) =>
+    fs.readdirSync(path.join(ROOT, dir), { recursive: true }).map((name) => path.join(dir, name)),
+  )
+  .filter((name) => /\.(c|cc|h)$/.test(name));
 
 function isFresh(committed, generate) {
   const dir = fs.mkdtempSync(path.join(tmpdir(), 'torte-lint-'));

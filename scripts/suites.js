@@ -6,7 +6,7 @@ module.exports = [
     name: 'native, under the sanitizers',
     packages: ['libgtest-dev'],
     script: 'scripts/native-test',
-    tests: [],
+    tests: ['test/fault-use-after-free.test.ts'],
   },
   {
     name: 'native, on arm64',
