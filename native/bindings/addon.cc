@@ -64,9 +64,7 @@ class PoolWork final : public Napi::AsyncWorker {
 };
 
 Napi::Object initialize(Napi::Env env, Napi::Object exports) {
-  const auto teardown = std::make_shared<Teardown>(env);
-  env.SetInstanceData(new std::shared_ptr<Teardown>(teardown));
-  teardown->move_first();
+  env.SetInstanceData(new std::shared_ptr<Teardown>(std::make_shared<Teardown>(env)));
   export_engine(env, exports);
   export_memory(env, exports);
   export_server(env, exports);
@@ -89,12 +87,18 @@ std::shared_ptr<Teardown> Teardown::of(Napi::Env env) {
 
 void Teardown::add(const void* owner, std::function<void()> stop) {
   stops_[owner] = std::move(stop);
-  move_first();
-}
-
-void Teardown::move_first() {
+  // Hooks run newest first, and this one must precede that of the owner's thread-safe function.
   napi_remove_env_cleanup_hook(env_, run, this);
   napi_add_env_cleanup_hook(env_, run, this);
+}
+
+void Teardown::run_if_ending() {
+  if (stops_.empty()) return;
+  // In a finalizer, a call that needs JavaScript fails only if JavaScript has stopped for good.
+  napi_value value = nullptr;
+  bool equal;
+  napi_get_undefined(env_, &value);
+  if (napi_strict_equals(env_, value, value, &equal) != napi_ok) run(this);
 }
 
 void Teardown::run(void* self) {

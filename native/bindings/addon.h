@@ -19,9 +19,8 @@ class Teardown {
   void add(const void* owner, std::function<void()> stop);
   void remove(const void* owner) { stops_.erase(owner); }
 
-  // Node runs cleanup hooks newest first, and gives one to each external buffer and thread-safe
-  // function. Call this after making either.
-  void move_first();
+  // Node frees external buffers before it runs cleanup hooks, so their finalizers call this first.
+  void run_if_ending();
 
   explicit Teardown(napi_env env) : env_(env) {}
 

@@ -16,14 +16,20 @@ Napi::Value address_value(Napi::Env env, const std::byte* address) {
 
 template <typename Owner>
 Napi::Value lend_to_collector(Napi::Env env, void* data, size_t size, Owner owner) {
+  struct Loan {
+    std::shared_ptr<Teardown> teardown;
+    Owner owner;
+  };
+  const auto end_loan = [](napi_env, void*, void* hint) {
+    const std::unique_ptr<Loan> loan(static_cast<Loan*>(hint));
+    loan->teardown->run_if_ending();
+  };
   // V8 counts an external buffer's length towards its next collection by itself.
-  const auto free_owner = [](napi_env, void*, void* hint) { delete static_cast<Owner*>(hint); };
   napi_value buffer;
-  if (napi_create_external_buffer(env, size, data, free_owner, new Owner(std::move(owner)),
-                                  &buffer) != napi_ok) {
+  auto* loan = new Loan{Teardown::of(env), std::move(owner)};
+  if (napi_create_external_buffer(env, size, data, end_loan, loan, &buffer) != napi_ok) {
     throw Napi::Error::New(env);
   }
-  Teardown::of(env)->move_first();
   return {env, buffer};
 }
 
