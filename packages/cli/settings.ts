@@ -140,7 +140,7 @@ export const SETTINGS = [
     type: type.label,
     commands: ['provider'],
     help: "the provider's name, unique in the cluster",
-    otherwise: 'generated',
+    otherwise: 'the host with a random suffix',
   },
   {
     name: 'host',
@@ -159,8 +159,8 @@ export const SETTINGS = [
     name: 'shmSocket',
     type: { ...type.label, placeholder: 'PATH' },
     commands: ['provider'],
-    help: 'the Unix socket by which clients on this host map the memory',
-    otherwise: 'generated',
+    help: 'the Unix socket by which clients on this host map the memory; @NAME is an abstract one',
+    otherwise: 'a random abstract socket',
   },
   {
     name: 'congestion',
@@ -247,8 +247,8 @@ export const SETTINGS = [
     name: 'timeout',
     type: type.duration('1ms'),
     commands: CLIENTS,
-    help: 'how long to wait for the cluster',
-    otherwise: "the client library's",
+    help: 'how long to wait for the cluster; in a put or get, for each part of the object',
+    default: '30s',
   },
   {
     name: 'json',
