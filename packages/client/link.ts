@@ -139,15 +139,25 @@ export function transferError(verb: string, { faults }: TransferResult): TorteEr
   );
 }
 
-/** One listener serves all the tasks that share a signal; Node warns past ten. */
-const watchers = new WeakMap<AbortSignal, Set<() => void>>();
+/**
+ * One listener serves all the tasks that share a signal, since Node warns past ten. It goes with the
+ * last of them, since Node does not collect a signal from `AbortSignal.any` that has a listener.
+ */
+const watchers = new WeakMap<AbortSignal, { aborts: Set<() => void>; listener: () => void }>();
 
 function watchSignal(signal: AbortSignal, abort: () => void): Cancel {
-  const aborts = watchers.get(signal) ?? new Set();
-  if (!watchers.has(signal)) {
-    watchers.set(signal, aborts);
-    signal.addEventListener('abort', () => aborts.forEach((each) => each()), { once: true });
+  let watcher = watchers.get(signal);
+  if (!watcher) {
+    const aborts = new Set<() => void>();
+    watcher = { aborts, listener: () => aborts.forEach((each) => each()) };
+    watchers.set(signal, watcher);
+    signal.addEventListener('abort', watcher.listener);
   }
+  const { aborts, listener } = watcher;
   aborts.add(abort);
-  return () => void aborts.delete(abort);
+  return () => {
+    if (!aborts.delete(abort) || aborts.size > 0) return;
+    watchers.delete(signal);
+    signal.removeEventListener('abort', listener);
+  };
 }

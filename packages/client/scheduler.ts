@@ -22,7 +22,8 @@ export interface Work<T> {
   run(task: Task): Promise<T>;
 }
 
-type Outcome<T> = (error: unknown, value?: T) => void;
+/** The error is a TorteError, or what the caller's own stream threw. */
+type Outcome<T> = (error: Error | undefined, value?: T) => void;
 
 export class Task extends Scope implements Turn {
   readonly key: string;
@@ -134,12 +135,12 @@ export class Scheduler {
     this.runningBytes += task.work.bytes;
     task.work.run(task).then(
       (value) => this.end(task, undefined, value),
-      (error: unknown) => this.end(task, error ?? new TorteError('INVALID', 'the source failed')),
+      (error: unknown) => this.end(task, (error ?? new Error('the source failed')) as Error),
     );
   }
 
   /** The one way in which a task ends. */
-  private end(task: Task, error: unknown, value?: unknown): void {
+  private end(task: Task, error: Error | undefined, value?: unknown): void {
     if (task.phase === 'running') {
       this.runningTasks--;
       this.runningBytes -= task.work.bytes;

@@ -140,7 +140,7 @@ export class Store {
       const work = { key, writes: false, bytes: 0, streams: true, run };
       const task = this.scheduler.submit(work, options, (error) => {
         if (error === undefined) stream.push(null);
-        else stream.destroy(error as Error);
+        else stream.destroy(error);
       });
       stream.onDestroy = () => task.stop(new TorteError('CANCELED', 'the stream was destroyed'));
     } catch (error) {
@@ -155,7 +155,8 @@ export class Store {
   }
 
   async exists(keys: readonly string[], options: api.OperationOptions = {}): Promise<boolean[]> {
-    if (!Array.isArray(keys)) throw invalid('exists takes an array of keys');
+    const given: unknown = keys;
+    if (!Array.isArray(given)) throw invalid('exists takes an array of keys');
     const ask = (some: readonly string[], key?: string): Promise<boolean[]> =>
       this.scheduler.run(() => existsWork(this.link, some, key), options);
     // A key that this client is still writing is asked about in its turn.
