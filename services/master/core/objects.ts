@@ -2,16 +2,18 @@
 // missing, whichever operation asks.
 
 import { TorteError } from '../../../packages/protocol/errors';
-import { quoteKey } from '../../../packages/protocol/keys';
+import { checkKey, quoteKey } from '../../../packages/protocol/keys';
 import { NO_BYTES } from '../../../packages/protocol/messages';
 import type { Block } from './blocks';
 import type { Cluster, Segment } from './cluster';
 import { packObject, shardRange, unpackObject, type StoredObject } from './stored-object';
 
-/** What the index holds for the key, readable or not. */
+/** What the index holds for the key, readable or not. A key that cannot exist is INVALID. */
 export function storedObject({ metadata }: Cluster, key: Buffer): StoredObject | undefined {
   const slot = metadata.index.find(key);
-  return slot < 0 ? undefined : unpackObject(metadata.index.value(slot));
+  if (slot >= 0) return unpackObject(metadata.index.value(slot));
+  checkKey(key);
+  return undefined;
 }
 
 export function findObject(cluster: Cluster, key: Buffer): StoredObject | undefined {
