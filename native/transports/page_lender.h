@@ -5,6 +5,7 @@
 #include <fcntl.h>
 #include <sys/uio.h>
 
+#include <atomic>
 #include <span>
 
 #include "engine/fd.h"
@@ -13,6 +14,9 @@ namespace torte {
 
 class PageLender {
  public:
+  PageLender() = default;
+  ~PageLender() { reset(); }
+
   // False if the system gives no pipe large enough to be worth it; the caller then copies.
   bool available() {
     if (!std::exchange(tried_, true)) open();
@@ -34,18 +38,29 @@ class PageLender {
   }
 
   // Gives back the pages that have not reached the socket.
-  void reset() { *this = PageLender(); }
+  void reset() {
+    if (in_) open_pipes_--;
+    in_ = Fd();
+    out_ = Fd();
+    piped_bytes_ = 0;
+    tried_ = false;
+  }
 
  private:
-  static constexpr int kPipeBytes = 1 << 20;
+  static constexpr int kPipeBytes = 512 << 10;
+  // A user's pipes share 64 MiB, and past that all of that user's new pipes are tiny.
+  static constexpr int kMaxPipes = 32;
+  static inline std::atomic<int> open_pipes_ = 0;
 
   void open() {
+    if (open_pipes_ >= kMaxPipes) return;
     int ends[2];
     if (pipe2(ends, O_CLOEXEC | O_NONBLOCK) != 0) return;
     Fd out(ends[0]), in(ends[1]);
     if (fcntl(in.get(), F_SETPIPE_SZ, kPipeBytes) < 0) return;
     out_ = std::move(out);
     in_ = std::move(in);
+    open_pipes_++;
   }
 
   Fd in_;
