@@ -55,16 +55,29 @@ export function checkOptions(options: unknown): OperationOptions {
   return { timeoutMs: checkDuration('timeoutMs', timeoutMs), signal };
 }
 
-export function checkConfig(config: ReplicateConfig): WireConfig {
-  const { flush = 'none' } = config;
-  if (!Object.hasOwn(FLUSH_MODES, flush)) {
+/** Only the fields that are given. */
+export function checkConfigChange({
+  dramReplicas,
+  nvmeofReplicas,
+  flush,
+}: ReplicateConfig): Partial<WireConfig> {
+  if (flush !== undefined && !Object.hasOwn(FLUSH_MODES, flush)) {
     throw invalid(`flush must be 'eager', 'lazy' or 'none', not ${shown(flush)}`);
   }
   return {
-    dramReplicas: checkCount('dramReplicas', config.dramReplicas, MAX_U32) ?? 1,
-    nvmeofReplicas: checkCount('nvmeofReplicas', config.nvmeofReplicas, MAX_U32) ?? 0,
-    flush: FLUSH_MODES[flush],
+    dramReplicas: checkCount('dramReplicas', dramReplicas, MAX_U32),
+    nvmeofReplicas: checkCount('nvmeofReplicas', nvmeofReplicas, MAX_U32),
+    flush: flush && FLUSH_MODES[flush],
   };
+}
+
+export function checkConfig(config: ReplicateConfig): WireConfig {
+  const {
+    dramReplicas = 1,
+    nvmeofReplicas = 0,
+    flush = FLUSH_MODES.none,
+  } = checkConfigChange(config);
+  return { dramReplicas, nvmeofReplicas, flush };
 }
 
 /** Gives a list of its own, so that the caller's may change. */

@@ -35,6 +35,9 @@ const BLOCK_STATES: Partial<Record<BufStatus, BlockStat['state']>> = {
 
 const PROVIDER_STATES: Partial<Record<ProviderState, ProviderStatus['state']>> = {
   [ProviderState.PROVIDER_STATE_ALIVE]: 'alive',
+  [ProviderState.PROVIDER_STATE_LOST]: 'lost',
+  [ProviderState.PROVIDER_STATE_DRAINING]: 'draining',
+  [ProviderState.PROVIDER_STATE_DRAINED]: 'drained',
 };
 
 export function toObjectStat(key: string, info: ObjectInfo, withBlocks: boolean): ObjectStat {

@@ -1,6 +1,7 @@
 // A get looks up, which pins the version, and reads. What it read counts only if the checksums
 // matched and the pin held throughout.
 
+import { damageOf } from '../engine';
 import { fromFailure, TorteError, TransientError } from '../protocol/errors';
 import { quoteKey } from '../protocol/keys';
 import type { Lookup, Result } from '../protocol/messages';
@@ -83,6 +84,9 @@ export async function readPinned(
   if (!link.session.holds(id)) {
     throw new TransientError('UNAVAILABLE', 'the lease ended during the read');
   }
+  const damage = damageOf(result.faults);
+  if (damage.length > 0)
+    link.session.request({ report: { key, version, damage } }, () => undefined);
   if (result.state === 'COMPLETE') return;
   const faults = result.faults.filter(({ cause }) => cause !== 'canceled');
   if (faults.length > 0 && faults.every(({ cause }) => cause === 'corrupt' || cause === 'io')) {

@@ -13,6 +13,8 @@ export type Mover = Pick<
   'setIdentity' | 'addSegment' | 'removeSegment' | 'submit' | 'cancel'
 >;
 
+export type Progress = (partial: Result) => void;
+
 export interface LinkParts extends SessionParts {
   engine: Mover;
   host: string;
@@ -39,15 +41,17 @@ export class Link {
   }
 
   /** Resolves with the result, even a failed one. */
-  send(scope: Scope, request: Request): Promise<Result> {
+  send(scope: Scope, request: Request, progress?: Progress): Promise<Result> {
     return scope.wait<Result>((done) => {
-      const id = this.session.request(request, done);
+      const id = this.session.request(request, (result) =>
+        result.partial ? progress?.(result) : done(result),
+      );
       return () => this.session.withdraw(id);
     });
   }
 
-  async ask(scope: Scope, request: Request): Promise<Result> {
-    const result = await this.send(scope, request);
+  async ask(scope: Scope, request: Request, progress?: Progress): Promise<Result> {
+    const result = await this.send(scope, request, progress);
     if (result.failure) throw fromFailure(result.failure);
     return result;
   }

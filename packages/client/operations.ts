@@ -5,13 +5,14 @@ import { constants } from 'node:buffer';
 import { TorteError } from '../protocol/errors';
 import { encodeKey, quoteKey } from '../protocol/keys';
 import { MAX_KEYS_PER_EXISTS, MAX_OBJECT_BYTES } from '../protocol/limits';
-import type { Lookup } from '../protocol/messages';
+import type { Lookup, ObjectInfo, Result } from '../protocol/messages';
 import { formatSize } from '../protocol/sizes';
-import { checkBuffers, checkConfig, checkCount, invalid } from './arguments';
+import { checkBuffers, checkConfig, checkConfigChange, checkCount, invalid } from './arguments';
 import { toObjectStat } from './descriptions';
 import { get, intoBuffers } from './get';
 import type { Link } from './link';
 import { put, type PutRequest } from './put';
+import { retrying } from './retry';
 import type { Work } from './scheduler';
 import { totalBytes } from './spans';
 import type {
@@ -23,6 +24,7 @@ import type {
   GetResult,
   ObjectStat,
   PutOptions,
+  ReplicateOptions,
   StatOptions,
 } from './types';
 
@@ -102,6 +104,24 @@ export function delWork(link: Link, key: string, options: ConditionOptions): Wor
     bytes: 0,
     run: async (task) => (await link.ask(task, { delete: request })).version,
   };
+}
+
+/** Gives the version. `progress` is told how far the copies have come, and last of all at the end. */
+export function replicateWork(
+  link: Link,
+  key: string,
+  options: ReplicateOptions,
+  progress: (object: ObjectInfo) => void = () => undefined,
+): Work<number> {
+  const ifVersion = checkCount('ifVersion', options.ifVersion);
+  const replicate = { key: encodeKey(key), ...checkConfigChange(options), ifVersion };
+  const report = ({ object, version }: Result): number => {
+    if (object) progress(object);
+    return version;
+  };
+  const run: Work<number>['run'] = (task) =>
+    retrying(link, task, async () => report(await link.ask(task, { replicate }, report)));
+  return { key, writes: true, bytes: 0, run };
 }
 
 export function statWork(link: Link, key: string, options: StatOptions): Work<ObjectStat | null> {

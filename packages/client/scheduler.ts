@@ -5,7 +5,7 @@ import type { Cancel } from '../protocol/clock';
 import { TorteError } from '../protocol/errors';
 import { MAX_RUNNING_BYTES, MAX_RUNNING_TASKS, MAX_UNFINISHED_TASKS } from '../protocol/limits';
 import { checkOptions } from './arguments';
-import { Fifo } from './fifo';
+import { Fifo } from '../protocol/fifo';
 import { KeyOrder, type Turn } from './key-order';
 import type { Link } from './link';
 import { Scope } from './scope';

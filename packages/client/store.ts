@@ -23,6 +23,7 @@ import {
   observed,
   putRequest,
   putWork,
+  replicateWork,
   statWork,
 } from './operations';
 import { checkSource, putStream, type ByteSource } from './put-stream';
@@ -68,6 +69,14 @@ export class Store {
         if (!read) throw notFound(encodeKey(key));
         Object.assign(status, read);
       }),
+    );
+  }
+
+  asyncReplicate(key: string, options: api.ReplicateOptions): api.TaskId {
+    return this.tasks.add('replicate', key, options, (status) =>
+      replicateWork(this.link, key, options, ({ version, dramReplicated, nvmeofReplicated }) =>
+        Object.assign(status, { version, dramReplicated, nvmeofReplicated }),
+      ),
     );
   }
 
@@ -147,6 +156,13 @@ export class Store {
       stream.destroy(error as Error);
     }
     return stream;
+  }
+
+  /** Resolves when the key's copies are as asked. */
+  async replicate(key: string, options: api.ReplicateOptions): Promise<{ version: number }> {
+    return {
+      version: await this.scheduler.run(() => replicateWork(this.link, key, options), options),
+    };
   }
 
   /** Resolves with whether the key existed. */

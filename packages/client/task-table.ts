@@ -3,7 +3,7 @@
 import { TorteError, type TorteErrorCode } from '../protocol/errors';
 import { MAX_KEPT_STATUSES } from '../protocol/limits';
 import { checkOptions, shown } from './arguments';
-import { Fifo } from './fifo';
+import { Fifo } from '../protocol/fifo';
 import { VersionNotReadyError } from './get';
 import type { Scheduler, Task, Work } from './scheduler';
 import type { OperationOptions, TaskId, TaskKind, TaskState, TaskStatus } from './types';
@@ -26,6 +26,7 @@ const STATE_OF: Partial<Record<TorteErrorCode, TaskState>> = {
 
 const AT_FIRST: Record<TaskKind, Partial<TaskStatus>> = {
   put: { dramReplicated: 0, nvmeofReplicated: 0, flushed: false },
+  replicate: { dramReplicated: 0, nvmeofReplicated: 0, flushed: false },
   get: { size: 0, bytesRead: 0, shouldCache: false },
   del: { existed: false },
 };

@@ -59,6 +59,9 @@ export interface ConditionOptions extends OperationOptions {
 
 export interface PutOptions extends ReplicateConfig, ConditionOptions {}
 
+/** Omitted fields keep their value. */
+export interface ReplicateOptions extends ReplicateConfig, ConditionOptions {}
+
 export interface GetIntoOptions extends OperationOptions {
   minVersion?: number;
   offset?: number;
@@ -82,7 +85,7 @@ export type TaskId = number;
 export type TaskState =
   'WAITING' | 'PENDING' | 'INVALID' | 'CANCELED' | 'COMPLETE' | 'TIMEOUT' | 'FAILED';
 
-export type TaskKind = 'put' | 'get' | 'del';
+export type TaskKind = 'put' | 'get' | 'del' | 'replicate';
 
 export interface TaskStatus {
   id: TaskId;
@@ -94,7 +97,7 @@ export interface TaskStatus {
   options: Omit<PutOptions & GetOptions, 'signal'>;
   /** The version written, read or deleted; with VERSION_NOT_READY the newest; otherwise -1. */
   version: number;
-  /** Of a put. */
+  /** Of a put or a replicate. */
   dramReplicated?: number;
   nvmeofReplicated?: number;
   flushed?: boolean;
@@ -155,7 +158,7 @@ export interface ProviderStatus {
   name: string;
   host: string;
   zone: string;
-  state: 'alive' | 'quiet';
+  state: 'alive' | 'quiet' | 'lost' | 'draining' | 'drained';
   segments: { id: number; tier: TierName; size: number; used: number }[];
 }
 
@@ -167,5 +170,9 @@ export interface ClusterStatus {
   clients: number;
   /** Space of abandoned writes that waits for the writer to be cut off. */
   quarantinedBytes: number;
+  /** Since the leader began: bytes copied between providers, bytes scrubbed, bad blocks dropped. */
+  copiedBytes: number;
+  scrubbedBytes: number;
+  badBlocks: number;
   providers: ProviderStatus[];
 }

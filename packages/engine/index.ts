@@ -4,3 +4,4 @@ export { createDramSegment, type SegmentMedium } from './segment-medium';
 export { SegmentServer, type SegmentServerOptions } from './segment-server';
 export * from './transfer';
 export { SegmentDirectory } from './segment-directory';
+export { damageOf } from './damage';

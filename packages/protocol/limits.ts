@@ -26,6 +26,9 @@ export const MAX_MEMBERS = 65_536;
 export const MAX_MESSAGE_BYTES = 256 * MiB;
 export const MAX_OPERATIONS_PER_MESSAGE = 1024;
 export const MAX_KEYS_PER_EXISTS = 4096;
+export const MAX_REQUESTS_PER_BATCH = 65_536;
+/** Batches started through AsyncBatchTransfer that the Master remembers, running or not. */
+export const MAX_TRANSFER_TASKS = 4096;
 export const MAX_LIST_PAGE = 1000;
 /** Of each kind: pins, allocations, and outcomes that the member has not settled. */
 export const MAX_HELD_PER_MEMBER = 262_144;

@@ -49,6 +49,10 @@ export class OperationLog {
     if (!entry) return;
     entry.done = undefined;
     if (!entry.sent) this.pending.delete(id);
+    if (entry.sent && entry.operation.replicate) {
+      this.pending.delete(id);
+      this.releases.push(id);
+    }
   }
 
   holds(id: number): boolean {
@@ -82,6 +86,7 @@ export class OperationLog {
   answer(result: Result): void {
     const entry = this.pending.get(result.id);
     if (!entry) return;
+    if (result.partial) return entry.done?.(result);
     this.pending.delete(result.id);
     const { lookup, commit, abort } = entry.operation;
     if (lookup && result.plan.length > 0) this.pins.set(result.id, result.version);
@@ -113,7 +118,7 @@ export class OperationLog {
       'the lease ended before the Master answered, so this may or may not have taken effect: ' +
         'check with stat',
     );
-    this.fail(unknown, ({ sent, operation }) => sent && !!(operation.commit ?? operation.delete));
+    this.fail(unknown, ({ sent, operation: o }) => sent && !!(o.commit ?? o.delete ?? o.replicate));
   }
 
   fail(cause: Failure, which: (entry: Entry) => boolean = () => true): void {
@@ -123,7 +128,7 @@ export class OperationLog {
       entry.done = undefined;
       this.pending.delete(id);
       const nothing = { version: 0, size: 0, plan: NO_BYTES, checksums: NO_BYTES, found: NO_BYTES };
-      done?.({ id, failure: cause, ...nothing });
+      done?.({ id, failure: cause, partial: false, ...nothing });
     }
   }
 }

@@ -87,6 +87,7 @@ export class Session {
 
   withdraw(id: number): void {
     this.log.withdraw(id);
+    this.scheduleFlush();
   }
 
   /** Whether the pin or allocation has been held without a break, as far as the lease is certain. */

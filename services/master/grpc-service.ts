@@ -21,6 +21,11 @@ export function masterService(leader: () => Leader): GrpcService {
     registerSegment: unary((request) => leader().call((core) => core.registerSegment(request))),
     unregisterSegment: unary((request) => leader().call((core) => core.unregisterSegment(request))),
     getSegment: unary((request) => leader().call((core) => core.getSegment(request))),
+    asyncBatchTransfer: unary((request) =>
+      leader().call((core) => core.asyncBatchTransfer(request)),
+    ),
+    queryTask: unary((request) => leader().call((core) => core.queryTask(request))),
+    drain: unary((request) => leader().callLater((core, answer) => core.drain(request, answer))),
     list: unary((request) => leader().call((core) => core.list(request))),
     stats: unary(() => leader().call((core) => core.stats())),
   };

@@ -9,6 +9,7 @@ import { systemClock } from '../../packages/protocol/clock';
 import { TransientError } from '../../packages/protocol/errors';
 import { serveGrpc } from '../../packages/protocol/grpc-server';
 import type { Log } from '../../packages/protocol/log';
+import type { CoreSettings } from './core/cluster';
 import { Core } from './core/core';
 import { Metadata } from './core/metadata';
 import { systemEnvironment } from './environment';
@@ -17,12 +18,10 @@ import { VolatileJournal } from './journal';
 import { Leader } from './leader';
 import { GrpcProviderLink } from './provider-link';
 
-export interface MasterOptions {
+export interface MasterOptions extends Omit<CoreSettings, 'address'> {
   dir: string;
   listen: string;
   advertise?: string;
-  leaseMs: number;
-  dramShardBytes: number;
   insecure: boolean;
   log: Log;
 }
@@ -33,7 +32,7 @@ export interface RunningMaster {
 }
 
 export async function startMaster(options: MasterOptions): Promise<RunningMaster> {
-  const { leaseMs, dramShardBytes, log } = options;
+  const { log } = options;
   let leader: Leader | undefined = undefined;
   const service = masterService(() => {
     if (leader) return leader;
@@ -47,7 +46,7 @@ export async function startMaster(options: MasterOptions): Promise<RunningMaster
   const { host, port } = advertisedAddress(server.bound, options.advertise);
   const address = formatAddress(host, port);
 
-  const settings = { address, leaseMs, dramShardBytes, ssdShardBytes: dramShardBytes };
+  const settings = { ...options, address };
   const core = new Core(new Metadata(randomInt(2 ** 31)), settings, systemEnvironment);
   for (const job = core.takeOver(); !job.next().done;) await nextTurn();
   leader = new Leader({

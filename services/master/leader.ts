@@ -46,6 +46,7 @@ export class Leader {
   private readonly links = new Map<number, ProviderLink>();
   private readonly awaitingJournal: { output: Output; answers: Answer[] }[] = [];
   private answers: Answer[] = [];
+  private readonly unanswered = new Set<(stopped: TorteError) => void>();
   private lastSession = 0;
   private reportedSynced = 0;
   private stepScheduled = false;
@@ -82,18 +83,28 @@ export class Leader {
 
   /** Asks the core, and settles once all that the answer rests on is in the journal. */
   call<T>(ask: (core: Core) => T): Promise<T> {
+    return this.callLater((core, answer) => answer(ask(core)));
+  }
+
+  /** As `call`, for a question that the core may answer in a later event. */
+  callLater<T>(ask: (core: Core, answer: (value: T | TorteError) => void) => void): Promise<T> {
     if (this.stopped) return Promise.reject(this.stopped);
-    let settle: Answer;
     return new Promise((resolve, reject) => {
+      const answer = (value: T | TorteError): void => {
+        this.unanswered.delete(reject);
+        this.answers.push((stopped) => {
+          const outcome = stopped ?? value;
+          if (outcome instanceof TorteError) reject(outcome);
+          else resolve(outcome);
+        });
+      };
+      this.unanswered.add(reject);
       try {
-        const value = ask(this.parts.core);
-        settle = (stopped) => (stopped ? reject(stopped) : resolve(value));
+        this.report((core) => ask(core, answer));
       } catch (error) {
         if (!(error instanceof TorteError)) throw error;
-        settle = (stopped) => reject(stopped ?? error);
+        this.report(() => answer(error));
       }
-      this.answers.push(settle);
-      this.scheduleStep();
     });
   }
 
@@ -104,7 +115,8 @@ export class Leader {
       this.endStream(session, stopped);
     }
     const waiting = this.awaitingJournal.splice(0).flatMap(({ answers }) => answers);
-    for (const answer of [...waiting, ...this.answers.splice(0)]) answer(stopped);
+    for (const answer of [...waiting, ...this.answers.splice(0), ...this.unanswered])
+      answer(stopped);
   }
 
   private readonly report: Report = (event) => {

@@ -5,11 +5,16 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { messageOf } from '../../packages/protocol/errors';
 import { callUnary, openClient, type UnaryMethod } from '../../packages/protocol/grpc-client';
 import type { Log } from '../../packages/protocol/log';
-import { BufProviderClient, type Announcement } from '../../packages/protocol/messages';
+import {
+  BufProviderClient,
+  type Announcement,
+  type TransferRequest,
+} from '../../packages/protocol/messages';
 import type { ProviderCall, ProviderLinkTarget } from './core/output';
 import type { ProviderLink, Report } from './leader';
 
 const CALL_TIMEOUT_MS = 5000;
+const STATUS_WAIT_MS = 500;
 const RETRY_MS = 100;
 const FAILURES_BEFORE_WARNING = 20;
 
@@ -34,6 +39,12 @@ export class GrpcProviderLink implements ProviderLink {
     switch (call.method) {
       case 'setupSegment':
         return this.announce(call.announcement);
+      case 'doBatchTransfer':
+        this.runBatch(call.batchId, call.requests).catch((error: unknown) => {
+          this.log.debug({ provider: this.target.name, cause: messageOf(error) }, 'a batch failed');
+          this.report((core) => core.batchReported(call.batchId, undefined));
+        });
+        return;
       case 'fence':
         this.unary(client.fence.bind(client), { ...call.request, lease }).then(
           ({ cutOff }) => this.report((core) => core.fenced(call.token, cutOff)),
@@ -45,6 +56,18 @@ export class GrpcProviderLink implements ProviderLink {
   close(): void {
     this.closed = true;
     this.client.close();
+  }
+
+  private async runBatch(batchId: number, requests: TransferRequest[]): Promise<void> {
+    const { client } = this;
+    const query = { lease: this.target.lease, batchId, waitMs: STATUS_WAIT_MS };
+    await this.announcing; // The provider must know the segments that the batch names.
+    let { status } = await this.unary(client.doBatchTransfer.bind(client), { ...query, requests });
+    while (status && !status.done) {
+      this.report((core) => core.batchReported(batchId, status));
+      ({ status } = await this.unary(client.batchTransferStatus.bind(client), query));
+    }
+    this.report((core) => core.batchReported(batchId, status));
   }
 
   private announce(announcement: Announcement): void {
@@ -83,6 +106,7 @@ export class GrpcProviderLink implements ProviderLink {
     method: UnaryMethod<Request, Response>,
     request: Request,
   ): Promise<Response> {
+    if (this.closed) return Promise.reject(new Error('the session has ended'));
     return callUnary(`the provider at ${this.target.address}`, method, request, CALL_TIMEOUT_MS);
   }
 }

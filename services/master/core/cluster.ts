@@ -1,24 +1,38 @@
 // The leader's state: the metadata, and what it knows only while it leads. The files beside this
 // one are functions over it, one file to an operation or a rule.
 
+import type { TorteError } from '../../../packages/protocol/errors';
 import type {
+  BatchStatus,
   JournalRecord,
   ProviderInfo,
   SegmentRecord,
 } from '../../../packages/protocol/messages';
+import { Batches } from './batches';
+import { Copies } from './copies';
 import { Fences } from './fences';
 import type { LeaseEntry, Metadata } from './metadata';
 import { Outbox } from './output';
 import { Pins, type Pin } from './pins';
 import { Placement } from './placement';
+import { Repair } from './repair';
+import { Scrub } from './scrub';
 import type { SlabAllocator } from './slab-allocator';
 import { Space } from './space';
 import type { ShardSizes } from './stored-object';
+import { Waits, type Wait } from './waits';
 
 export interface CoreSettings extends ShardSizes {
   /** The address that this Master advertises. */
   address: string;
   leaseMs: number;
+  repairAfterMs: number;
+  /** For the whole cluster. 0 is no limit. */
+  repairBytesPerSecond: number;
+  /** For each provider. 0 turns the scrub off. */
+  scrubBytesPerSecond: number;
+  /** The least time from the start of one pass to the next. */
+  scrubIntervalMs: number;
 }
 
 /** All that the core takes from outside, apart from events. */
@@ -40,6 +54,7 @@ export interface Member {
   settledBelow: number;
   /** By the id of the lookup. */
   readonly pins: Map<number, Pin>;
+  readonly waits: Map<number, Wait>;
   provider?: Provider;
 }
 
@@ -54,7 +69,7 @@ export interface Provider {
   readonly segments: Set<Segment>;
 }
 
-export type Presence = 'alive' | 'quiet';
+export type Presence = 'alive' | 'quiet' | 'lost';
 
 export interface Segment {
   readonly id: number;
@@ -65,6 +80,12 @@ export interface Segment {
   /** The provider's process has said that it serves this id. */
   serving: boolean;
   presence: Presence;
+  /** When it was last alive, or else when it became known. */
+  aliveAtMs: number;
+  /** Until then it is new to the pool, and gets no more than a fair share of writes. */
+  readonly settlesAtMs: number;
+  /** While it drains: what keeps a block from leaving, and since when nothing has left. */
+  setback?: { cause: TorteError; sinceMs: number; usedBytes: number };
 }
 
 /** Work too long for one step. It yields after each slice. */
@@ -86,6 +107,13 @@ export class Cluster {
   readonly placement = new Placement(this);
   readonly pins = new Pins(this);
   readonly fences = new Fences(this);
+  readonly batches = new Batches(this);
+  readonly copies = new Copies(this);
+  readonly repair = new Repair(this);
+  readonly scrub = new Scrub(this);
+  readonly waits = new Waits(this);
+  /** Batches that callers asked for, by task id, the oldest first. */
+  readonly transferTasks = new Map<number, BatchStatus>();
 
   /** Higher than that of any earlier leader. */
   term = 0;

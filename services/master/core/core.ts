@@ -4,11 +4,18 @@
 
 import { TorteError, TransientError } from '../../../packages/protocol/errors';
 import type {
+  AsyncBatchTransferRequest,
+  AsyncBatchTransferResponse,
+  BatchStatus,
+  DrainRequest,
+  DrainResponse,
   GetSegmentRequest,
   GetSegmentResponse,
   Lease,
   ListRequest,
   ListResponse,
+  QueryTaskRequest,
+  QueryTaskResponse,
   RegisterSegmentRequest,
   RegisterSegmentResponse,
   SessionRequest,
@@ -18,13 +25,15 @@ import type {
 } from '../../../packages/protocol/messages';
 import { describeSegment } from './announcements';
 import { Cluster, type CoreSettings, type Environment, type Job, type Provider } from './cluster';
+import { drain } from './drain';
 import { endSession, expireLeases, findMember } from './members';
 import type { Metadata } from './metadata';
 import { list } from './op-list';
 import { stats } from './op-stats';
+import { asyncBatchTransfer, queryTask } from './op-transfer';
 import type { Output } from './output';
 import { watchProviders } from './providers';
-import { getSegment, ownSegment, registerSegment, removeSegment } from './segments';
+import { getSegment, ownSegment, registerSegment, removeSegment, watchSegments } from './segments';
 import { openSession, receive } from './session';
 import { takeOver } from './take-over';
 
@@ -67,7 +76,9 @@ export class Core {
     this.cluster.readClock();
     expireLeases(this.cluster);
     watchProviders(this.cluster);
-    this.cluster.fences.tick();
+    watchSegments(this.cluster);
+    const { batches, fences, repair, scrub } = this.cluster;
+    for (const part of [batches, fences, repair, scrub]) part.tick();
   }
 
   get hasWork(): boolean {
@@ -87,6 +98,23 @@ export class Core {
 
   fenced(token: number, cutOff: boolean): void {
     this.cluster.fences.answered(token, cutOff);
+  }
+
+  batchReported(batchId: number, status: BatchStatus | undefined): void {
+    this.cluster.batches.reported(batchId, status);
+  }
+
+  asyncBatchTransfer(request: AsyncBatchTransferRequest): AsyncBatchTransferResponse {
+    return { taskId: asyncBatchTransfer(this.cluster, request) };
+  }
+
+  queryTask({ taskId }: QueryTaskRequest): QueryTaskResponse {
+    return { status: queryTask(this.cluster, taskId) };
+  }
+
+  /** May answer in a later event. */
+  drain(request: DrainRequest, answer: (response: DrainResponse) => void): void {
+    drain(this.cluster, request, answer);
   }
 
   registerSegment(request: RegisterSegmentRequest): RegisterSegmentResponse {

@@ -4,7 +4,7 @@
 import type { GrantRecord } from '../../../packages/protocol/messages';
 import { readBlocks } from './blocks';
 import type { Cluster } from './cluster';
-import { shrinkGrant } from './grants';
+import { COPIER, shrinkGrant } from './grants';
 import { blockBytes } from './slab-allocator';
 
 interface Fence {
@@ -27,9 +27,12 @@ export class Fences {
 
   constructor(private readonly cluster: Cluster) {}
 
-  get quarantinedBytes(): number {
+  /** In one segment, or in all. */
+  quarantinedBytes(segmentId?: number): number {
     let bytes = 0;
-    for (const fence of this.pending.values()) bytes += fence.bytes;
+    for (const fence of this.pending.values()) {
+      if (fence.segmentId === (segmentId ?? fence.segmentId)) bytes += fence.bytes;
+    }
     return bytes;
   }
 
@@ -57,6 +60,10 @@ export class Fences {
     this.quarantine(grant.memberId, [grant], (segmentId) =>
       grant.connections.filter((open) => open.segmentId === segmentId).map((o) => o.connectionId),
     );
+  }
+
+  cutOffBatch(grant: GrantRecord): void {
+    this.quarantine(COPIER, [grant], () => []);
   }
 
   answered(token: number, cutOff: boolean): void {
@@ -105,7 +112,9 @@ export class Fences {
     if (session === undefined || session === fence.askedSession) return;
     if (this.cluster.nowMs < fence.retryAtMs) return;
     fence.askedSession = session;
-    const request = { memberId: fence.memberId, connectionIds: fence.connectionIds };
+    const { memberId, connectionIds, grantIds } = fence;
+    const batchesThrough = memberId === COPIER ? Math.max(...grantIds) : 0;
+    const request = { memberId, connectionIds, batchesThrough };
     this.cluster.out.command({ kind: 'call', session, call: { method: 'fence', token, request } });
   }
 

@@ -11,20 +11,17 @@ export function openGrant(cluster: Cluster, member: Member, id: number): GrantRe
   return grant?.connections.length === 0 ? grant : undefined;
 }
 
+/** Stands for the member in the grant of a copy between providers. */
+export const COPIER = 0;
+
+export function emptyGrant(memberId: number, id: number): GrantRecord {
+  const shape = { offset: 0, length: 0, dramShardBytes: 0, ssdShardBytes: 0 };
+  return { memberId, id, blocks: NO_BYTES, ...shape, connections: [] };
+}
+
 /** Ends a grant and hands its blocks to the caller. */
 export function takeGrant(cluster: Cluster, grant: GrantRecord): Block[] {
-  cluster.record({
-    grant: {
-      memberId: grant.memberId,
-      id: grant.id,
-      blocks: NO_BYTES,
-      offset: 0,
-      length: 0,
-      dramShardBytes: 0,
-      ssdShardBytes: 0,
-      connections: [],
-    },
-  });
+  cluster.record({ grant: emptyGrant(grant.memberId, grant.id) });
   return readBlocks(grant.blocks);
 }
 

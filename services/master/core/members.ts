@@ -67,6 +67,7 @@ export function trackMember(cluster: Cluster, lease: LeaseEntry): Member {
     heardMs: cluster.nowMs,
     settledBelow: 0,
     pins: new Map(),
+    waits: new Map(),
   };
   cluster.members.set(member.id, member);
   return member;
@@ -77,6 +78,7 @@ export function endSession(cluster: Cluster, member: Member, error?: TorteError)
   const { session, provider } = member;
   if (session === undefined) return;
   cluster.sessions.delete(session);
+  for (const id of member.waits.keys()) cluster.waits.cancel(member, id);
   member.session = undefined;
   member.provider = undefined;
   cluster.out.command({ kind: 'end', session, error });

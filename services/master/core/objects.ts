@@ -22,7 +22,7 @@ export function findObject(cluster: Cluster, key: Buffer): StoredObject | undefi
 }
 
 export function isReadable(cluster: Cluster, object: StoredObject): boolean {
-  return isCovered(cluster, object, () => true);
+  return isCovered(cluster, object, ({ presence }) => presence !== 'lost');
 }
 
 /** Whether every byte has a copy on a segment that `counts`. */
@@ -68,6 +68,30 @@ export function replaceObject(
   before: StoredObject | undefined,
   after: StoredObject | undefined,
 ): void {
+  const slot = before ? cluster.metadata.index.find(key) : -1;
   cluster.record({ object: { key, value: after ? packObject(after) : NO_BYTES } });
-  if (before) cluster.pins.retire(before.version, before.blocks);
+  if (!before) return;
+  cluster.pins.retire(before.version, before.blocks);
+  cluster.repair.forget(slot);
+  cluster.waits.notify(slot);
+}
+
+/** Changes the configuration of the key's version, or adds to its blocks. */
+export function updateObject(cluster: Cluster, key: Buffer, object: StoredObject): void {
+  cluster.record({ object: { key, value: packObject(object) } });
+}
+
+/** `dropped` are elements of `object.blocks`. */
+export function dropBlocks(
+  cluster: Cluster,
+  key: Buffer,
+  object: StoredObject,
+  dropped: readonly Block[],
+): void {
+  const gone = new Set(dropped);
+  updateObject(cluster, key, {
+    ...object,
+    blocks: object.blocks.filter((block) => !gone.has(block)),
+  });
+  cluster.pins.retire(object.version, dropped);
 }

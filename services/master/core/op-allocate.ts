@@ -1,4 +1,4 @@
-import { TorteError, TransientError } from '../../../packages/protocol/errors';
+import { TorteError } from '../../../packages/protocol/errors';
 import {
   MAX_ALLOCATION_BYTES,
   MAX_HELD_PER_MEMBER,
@@ -6,12 +6,12 @@ import {
 } from '../../../packages/protocol/limits';
 import type { Allocate, Result } from '../../../packages/protocol/messages';
 import { formatSize } from '../../../packages/protocol/sizes';
-import { packBlocks, tierName, type CacheTier } from './blocks';
+import { packBlocks } from './blocks';
 import type { Cluster, Member } from './cluster';
 import { openGrant } from './grants';
 import { result } from './output';
 import { writePlan } from './plans';
-import { checkConfig, checkProviders } from './replicate-config';
+import { checkConfig, checkProviders, noRoomError } from './replicate-config';
 import { stripe, STRIPE_BYTES, type Rotation } from './striping';
 
 /** How often an allocation waits for freed blocks to return before it gives up. */
@@ -52,7 +52,7 @@ export function allocate(
       }
     };
     if (waits < MAX_WAITS && cluster.space.awaitFreed(retry)) return undefined;
-    throw fullError(cluster, blocks, length);
+    throw noRoomError(cluster, config, blocks, length);
   }
 
   const { dramShardBytes, ssdShardBytes } = cluster.settings;
@@ -87,20 +87,4 @@ function checkRange({ offset, length }: Allocate): void {
         `and starts at a multiple of ${formatSize(STRIPE_BYTES)}`,
     );
   }
-}
-
-function fullError(cluster: Cluster, tier: CacheTier, bytes: number): TorteError {
-  let [freeBytes, sizeBytes] = [0, 0];
-  for (const { record, allocator, presence } of cluster.segments.values()) {
-    if (record.tier !== tier || presence !== 'alive') continue;
-    freeBytes += allocator?.freeBytes ?? 0;
-    sizeBytes += record.sizeBytes;
-  }
-  const roomOnItsWay = !cluster.fences.idle || cluster.metadata.retired.size > 0;
-  return new (roomOnItsWay ? TransientError : TorteError)(
-    'FULL',
-    `the pool is full: ${formatSize(freeBytes)} of its ${formatSize(sizeBytes)} of ` +
-      `${tierName(tier)} is free, with no room for every copy of ${formatSize(bytes)} more; ` +
-      'delete objects or add providers',
-  );
 }

@@ -30,6 +30,9 @@ export function commit(cluster: Cluster, member: Member, request: Commit): numbe
     checkHolders(cluster, object, request.repeatable);
     object.version = cluster.nextVersion();
     replaceObject(cluster, request.key, before, object);
+    if (!blocks.every((block) => isFirm(cluster, block))) {
+      cluster.repair.examine(cluster.metadata.index.find(request.key));
+    }
     return object.version;
   } catch (error) {
     cluster.space.free(blocks);
@@ -70,6 +73,11 @@ function assemble(
     throw new TorteError('INVALID', 'the allocations were made for other replica counts');
   }
   return object;
+}
+
+function isFirm({ segments }: Cluster, { segmentId }: Block): boolean {
+  const segment = segments.get(segmentId);
+  return segment?.presence === 'alive' && !segment.record.draining;
 }
 
 /** Every copy was acknowledged, but its holder may have gone since. */

@@ -16,8 +16,15 @@ export function stat(cluster: Cluster, request: Stat): ObjectInfo | undefined {
   if (!object) return undefined;
   const info = describeObject(cluster, object);
   if (request.blocks) {
+    const round = cluster.copies.roundOf(cluster.metadata.index.find(request.key));
+    const coming = round?.object.version === object.version ? [...round.blocks] : [];
     info.blocks = object.blocks
       .flatMap((block) => describeBlock(cluster, object, block, BufStatus.BUF_STATUS_COMPLETE))
+      .concat(
+        coming.flatMap((block) =>
+          describeBlock(cluster, object, block, BufStatus.BUF_STATUS_PARTIAL),
+        ),
+      )
       .sort((a, b) => a.offset - b.offset || a.tier - b.tier);
   }
   return info;
@@ -57,8 +64,9 @@ function describeBlock(
   status: BufStatus,
 ): ShardCopy[] {
   const { segmentId, tier, handle } = block;
-  const provider = segments.get(segmentId)?.provider.info.name;
-  if (provider === undefined) return [];
+  const segment = segments.get(segmentId);
+  if (!segment || segment.presence === 'lost') return [];
+  const provider = segment.provider.info.name;
   const place = { segmentId, offset: blockOffset(handle), size: blockBytes(handle), status };
   return [{ tier, ...shardRange(object, block), provider, handle: place }];
 }

@@ -9,21 +9,25 @@ export function stats(cluster: Cluster): StatsResponse {
   const providers = [...cluster.providers.values()].map(describeProvider);
   return {
     leader: cluster.settings.address,
-    objects: cluster.metadata.index.size,
-    underReplicated: 0,
+    objects: cluster.metadata.index.size - cluster.repair.unreadable.size,
+    underReplicated: cluster.repair.underReplicated.size,
     dirty: 0,
     providers: providers.sort((a, b) => (a.name < b.name ? -1 : 1)),
     clients: [...cluster.sessions.values()].filter(({ provider }) => !provider).length,
-    quarantinedBytes: cluster.fences.quarantinedBytes,
+    quarantinedBytes: cluster.fences.quarantinedBytes(),
+    copiedBytes: cluster.copies.copiedBytes,
+    scrubbedBytes: cluster.scrub.scrubbedBytes,
+    badBlocks: cluster.scrub.badBlocks,
   };
 }
 
-function describeProvider({ info, quiet, segments }: Provider): ProviderStats {
+function describeProvider(provider: Provider): ProviderStats {
+  const { info, segments } = provider;
   return {
     name: info.name,
     host: info.host,
     zone: info.zone,
-    state: quiet ? ProviderState.PROVIDER_STATE_QUIET : ProviderState.PROVIDER_STATE_ALIVE,
+    state: stateOf(provider),
     segments: [...segments].map(({ id, record, allocator }) => ({
       id,
       tier: record.tier,
@@ -31,4 +35,16 @@ function describeProvider({ info, quiet, segments }: Provider): ProviderStats {
       usedBytes: allocator?.usedBytes ?? 0,
     })),
   };
+}
+
+function stateOf({ quiet, segments }: Provider): ProviderState {
+  const all = [...segments];
+  if (quiet) {
+    const lost = all.length > 0 && all.every(({ presence }) => presence === 'lost');
+    return lost ? ProviderState.PROVIDER_STATE_LOST : ProviderState.PROVIDER_STATE_QUIET;
+  }
+  const draining = all.filter(({ record }) => record.draining);
+  if (draining.length === 0) return ProviderState.PROVIDER_STATE_ALIVE;
+  const empty = draining.every(({ allocator }) => allocator?.usedBytes === 0);
+  return empty ? ProviderState.PROVIDER_STATE_DRAINED : ProviderState.PROVIDER_STATE_DRAINING;
 }

@@ -9,11 +9,14 @@ import {
   type JournalRecord,
   type Result,
   type SessionResponse,
+  type TransferRequest,
 } from '../../../packages/protocol/messages';
 
 /** A call to the provider at the other end of a session. */
 export type ProviderCall =
   | { method: 'setupSegment'; announcement: Announcement }
+  /** Answer with `Core.batchReported` until it is done, or once with nothing if a call fails. */
+  | { method: 'doBatchTransfer'; batchId: number; requests: TransferRequest[] }
   /** Answer with `Core.fenced`, also if the call fails. */
   | { method: 'fence'; token: number; request: Omit<FenceRequest, 'lease'> };
 
@@ -44,7 +47,15 @@ export interface Output {
 const MESSAGE_TARGET_BYTES = 4 * 2 ** 20;
 
 export function result(id: number, version = 0): Result {
-  return { id, version, size: 0, plan: NO_BYTES, checksums: NO_BYTES, found: NO_BYTES };
+  return {
+    id,
+    version,
+    size: 0,
+    plan: NO_BYTES,
+    checksums: NO_BYTES,
+    found: NO_BYTES,
+    partial: false,
+  };
 }
 
 /** Gathers the next output. All that one session is told in it shares a message. */

@@ -37,6 +37,8 @@ const PENALTY = {
 
 /** In a larger cluster a sample of this many is tried first, so that a put costs no more there. */
 const SAMPLE_SIZE = 24;
+/** Times the share of the median segment. */
+const NEWCOMER_SHARE = 2;
 
 interface Candidates {
   all: Segment[];
@@ -60,6 +62,16 @@ export class Placement {
     return this.candidates(tier).providerCount;
   }
 
+  /** Of the segments that can take blocks now. */
+  room(tier: CacheTier): { freeBytes: number; sizeBytes: number } {
+    const room = { freeBytes: 0, sizeBytes: 0 };
+    for (const segment of this.candidates(tier).all) {
+      room.freeBytes += freeBytesOf(segment);
+      room.sizeBytes += segment.record.sizeBytes;
+    }
+    return room;
+  }
+
   place(wish: Wish): Placed | undefined {
     const { all, byHost, zoneCount } = this.candidates(wish.tier);
     if (all.length > SAMPLE_SIZE) {
@@ -78,10 +90,20 @@ export class Placement {
     return this.placeAmong(all, wish, Infinity);
   }
 
-  /** Keeps a run of shards together, unless the segment is full or no longer fit for it. */
-  placeOn(segment: Segment, wish: Wish): Placed | undefined {
-    const fit = takesBlocks(segment) && penaltyOf(segment, wish) < PENALTY.failing;
-    return fit ? allocate(segment, wish) : undefined;
+  /** Keeps a run of shards on the segment before, unless that is full or has become a poor place. */
+  placeNear(before: Segment | undefined, wish: Wish): Placed | undefined {
+    if (before?.record.tier !== wish.tier || !takesBlocks(before)) return this.place(wish);
+    const penalty = penaltyOf(before, wish);
+    const better = this.placeBetter(wish, penalty - (penalty % PENALTY.sharesZone));
+    const fit = penalty < Infinity;
+    return better ?? (fit ? allocate(before, wish) : undefined) ?? this.place(wish);
+  }
+
+  /** Somewhere that keeps copies further apart than a place with this penalty, if there is one. */
+  private placeBetter(wish: Wish, penalty: number): Placed | undefined {
+    const { all, zoneCount } = this.candidates(wish.tier);
+    const unavoidable = zoneCount > 1 ? 0 : PENALTY.sharesZone;
+    return penalty > unavoidable ? this.placeAmong(all, wish, penalty) : undefined;
   }
 
   private placeAmong(segments: Segment[], wish: Wish, penaltyLimit: number): Placed | undefined {
@@ -105,9 +127,19 @@ export class Placement {
       best.push(segment);
     }
     if (best.length <= 1) return best[0];
-    const weights = best.map(freeBytesOf);
+    const weights = this.weigh(best);
     let draw = this.cluster.environment.random() * weights.reduce((sum, weight) => sum + weight);
     return best.find((_, i) => (draw -= weights[i]) < 0) ?? best[0];
+  }
+
+  /** An empty newcomer would draw nearly every write from a full pool, so its weight is capped. */
+  private weigh(segments: Segment[]): number[] {
+    const isNew = ({ settlesAtMs }: Segment): boolean => this.cluster.nowMs < settlesAtMs;
+    const weights = segments.map(freeBytesOf);
+    if (!segments.some(isNew)) return weights;
+    const median = weights.toSorted((a, b) => a - b)[(weights.length - 1) >> 1];
+    const cap = NEWCOMER_SHARE * median;
+    return weights.map((weight, at) => (isNew(segments[at]) ? Math.min(weight, cap) : weight));
   }
 
   private candidates(tier: CacheTier): Candidates {
@@ -131,7 +163,7 @@ export class Placement {
 }
 
 function takesBlocks(segment: Segment): boolean {
-  return segment.presence === 'alive';
+  return segment.presence === 'alive' && !segment.record.draining;
 }
 
 function freeBytesOf(segment: Segment): number {
@@ -154,6 +186,8 @@ function penaltyOf(segment: Segment, wish: Wish): number {
       if (other.record.tier === wish.tier) return Infinity;
       penalty |= PENALTY.sharesProvider;
     }
+    // A copy that is on its way out is no reason to keep away from its host.
+    if (!takesBlocks(other)) continue;
     if (other.provider.info.host === provider.info.host) penalty |= PENALTY.sharesHost;
     if (other.provider.info.zone === provider.info.zone) penalty |= PENALTY.sharesZone;
   }

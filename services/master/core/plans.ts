@@ -1,7 +1,7 @@
 // Turns blocks into the TransferRequests that write or read them.
 
-import { checksumBytes } from '../../../packages/protocol/limits';
-import { Tier } from '../../../packages/protocol/messages';
+import { checksumBytes, MAX_SHARD_BYTES } from '../../../packages/protocol/limits';
+import { Opcode, Tier, type TransferRequest } from '../../../packages/protocol/messages';
 import { packPlan, type PlannedRequest } from '../../../packages/protocol/plan';
 import type { Block } from './blocks';
 import type { Cluster, Segment } from './cluster';
@@ -15,6 +15,11 @@ export interface Place {
   zone: string;
 }
 
+export interface ReadPlan {
+  plan: Buffer;
+  checksums: Buffer;
+}
+
 export function writePlan(shape: Shape, blocks: readonly Block[]): Buffer {
   return packPlan(requestsFor(shape, blocks, 0, shape.size, () => 0));
 }
@@ -26,10 +31,10 @@ export function readPlan(
   start: number,
   end: number,
   reader: Place,
-): { plan: Buffer; checksums: Buffer } {
+): ReadPlan {
   const requests = requestsFor(object, object.blocks, start, end, ({ segmentId }) => {
     const segment = segments.get(segmentId);
-    return segment && rankOf(segment, reader);
+    return segment && segment.presence !== 'lost' ? rankOf(segment, reader) : undefined;
   });
   const [first, last] = [requests[0], requests[requests.length - 1]];
   const checksums = object.checksums.subarray(
@@ -37,6 +42,44 @@ export function readPlan(
     checksumBytes(last.sourceOffset + last.length),
   );
   return { plan: packPlan(requests), checksums: Buffer.from(checksums) };
+}
+
+/** Plans many reads of single shards, without going through all of a large object for each. */
+export class PlanSource {
+  private readonly byStripe = new Map<number, Block[]>();
+
+  constructor(
+    private readonly cluster: Cluster,
+    private readonly object: StoredObject,
+  ) {
+    for (const block of object.blocks) {
+      const stripe = Math.floor(shardRange(object, block).offset / MAX_SHARD_BYTES);
+      if (!this.byStripe.get(stripe)?.push(block)) this.byStripe.set(stripe, [block]);
+    }
+  }
+
+  plan(start: number, end: number, reader: Place): ReadPlan {
+    const blocks = this.byStripe.get(Math.floor(start / MAX_SHARD_BYTES)) ?? [];
+    return readPlan(this.cluster, { ...this.object, blocks }, start, end, reader);
+  }
+}
+
+/** A request for an initiator to read and verify a range. Without `into` it keeps nothing. */
+export function plannedRead(
+  plan: ReadPlan,
+  start: number,
+  length: number,
+  into?: Block,
+): TransferRequest {
+  return {
+    opcode: Opcode.OPCODE_READ,
+    sourceSegmentId: into?.segmentId ?? 0,
+    sourceOffset: into ? blockOffset(into.handle) : 0,
+    targetSegmentId: 0,
+    targetOffset: 0,
+    length,
+    planned: { ...plan, start },
+  };
 }
 
 function rankOf({ presence, provider, record }: Segment, reader: Place): number {

@@ -7,7 +7,7 @@ import { MAX_NAME_BYTES } from '../../../packages/protocol/limits';
 import { Tier, type ProviderInfo } from '../../../packages/protocol/messages';
 import { announceSegment } from './announcements';
 import type { Cluster, Member, Provider } from './cluster';
-import { removeSegment, updatePresence } from './segments';
+import { removeSegment, setDraining, updatePresence } from './segments';
 
 const KEY_BYTES = 32;
 /** Members renew at least once a second. */
@@ -68,6 +68,7 @@ export function attachProvider(
       removeSegment(cluster, segment);
     } else if (newProcess) {
       segment.serving = false;
+      setDraining(cluster, segment, false);
       updatePresence(cluster, segment);
       announceSegment(cluster, segment);
     }

@@ -3,7 +3,8 @@
 import { TorteError, TransientError } from '../../../packages/protocol/errors';
 import { MAX_REPLICAS } from '../../../packages/protocol/limits';
 import { FlushMode, Tier, type ReplicateConfig } from '../../../packages/protocol/messages';
-import { CACHE_TIERS, tierName } from './blocks';
+import { formatSize } from '../../../packages/protocol/sizes';
+import { CACHE_TIERS, tierName, type CacheTier } from './blocks';
 import type { Cluster } from './cluster';
 import { replicasOf } from './stored-object';
 
@@ -23,20 +24,52 @@ export function checkConfig(config: ReplicateConfig | undefined): ReplicateConfi
 
 export function checkProviders(cluster: Cluster, config: ReplicateConfig): void {
   for (const tier of CACHE_TIERS) {
-    const wanted = replicasOf(config, tier);
-    const usable = cluster.placement.providerCount(tier);
-    if (wanted <= usable) {
-      if (wanted <= MAX_REPLICAS) continue;
+    const error = tooFewProviders(cluster, config, tier);
+    if (error) throw error;
+    if (replicasOf(config, tier) > MAX_REPLICAS) {
       throw new TorteError('INVALID', `a tier holds at most ${MAX_REPLICAS} replicas of an object`);
     }
-    const known = [...cluster.providers.values()].filter(({ segments }) =>
-      [...segments].some(({ record }) => record.tier === tier),
-    ).length;
-    const flag = tier === Tier.TIER_DRAM ? '--memory' : '--disk';
-    throw new (wanted <= known ? TransientError : TorteError)(
-      'NOT_ENOUGH_PROVIDERS',
-      `${wanted} ${tierName(tier)} ${wanted === 1 ? 'replica needs a provider' : 'replicas need a provider each'}` +
-        `, and ${usable} can take one: start more with \`torte provider ${flag}\`, or ask for fewer`,
-    );
   }
+}
+
+/** Why `bytes` could not be placed in the tier. */
+export function noRoomError(
+  cluster: Cluster,
+  config: ReplicateConfig,
+  tier: CacheTier,
+  bytes: number,
+): TorteError {
+  const { freeBytes, sizeBytes } = cluster.placement.room(tier);
+  const roomOnItsWay = !cluster.fences.idle || cluster.metadata.retired.size > 0;
+  return (
+    tooFewProviders(cluster, config, tier) ??
+    new (roomOnItsWay ? TransientError : TorteError)(
+      'FULL',
+      `the pool is full: ${formatSize(freeBytes)} of its ${formatSize(sizeBytes)} of ` +
+        `${tierName(tier)} is free, with no room for every copy of ${formatSize(bytes)} more; ` +
+        'delete objects or add providers',
+    )
+  );
+}
+
+function tooFewProviders(
+  cluster: Cluster,
+  config: ReplicateConfig,
+  tier: CacheTier,
+): TorteError | undefined {
+  const wanted = replicasOf(config, tier);
+  const usable = cluster.placement.providerCount(tier);
+  if (wanted <= usable) return undefined;
+  const expected = [...cluster.providers.values()].filter(({ segments }) =>
+    [...segments].some(
+      ({ record, presence }) => record.tier === tier && presence !== 'lost' && !record.draining,
+    ),
+  );
+  const need = wanted === 1 ? 'replica needs a provider' : 'replicas need a provider each';
+  const flag = tier === Tier.TIER_DRAM ? '--memory' : '--disk';
+  return new (wanted <= expected.length ? TransientError : TorteError)(
+    'NOT_ENOUGH_PROVIDERS',
+    `${wanted} ${tierName(tier)} ${need}, and ${usable} can take one: ` +
+      `start more with \`torte provider ${flag}\`, or ask for fewer`,
+  );
 }

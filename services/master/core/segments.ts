@@ -1,7 +1,7 @@
 // Segments come and go here. A segment's uid names its contents and its id names it in this cluster:
 // contents that the Master has forgotten come back under a new id, which no old block names.
 
-import { TorteError } from '../../../packages/protocol/errors';
+import { TorteError, TransientError } from '../../../packages/protocol/errors';
 import { quoteKey } from '../../../packages/protocol/keys';
 import {
   MAX_SEGMENT_BYTES,
@@ -19,6 +19,9 @@ import type { Cluster, Presence, Provider, Segment } from './cluster';
 import { SlabAllocator } from './slab-allocator';
 
 const UID_BYTES = 16;
+const SETTLING_MS = 60_000;
+/** Memory that has been out of reach for a day is not coming back. A disk may, and is kept. */
+const FORGET_DRAM_AFTER_MS = 24 * 3600 * 1000;
 
 export function registerSegment(
   cluster: Cluster,
@@ -27,7 +30,9 @@ export function registerSegment(
 ): number {
   checkRequest(request);
   const { uid, tier, sizeBytes } = request;
-  const known = [...provider.segments].find(({ record }) => record.uid.equals(uid));
+  const known =
+    [...provider.segments].find(({ record }) => record.uid.equals(uid)) ??
+    adopt(cluster, provider, request);
   if (known?.record.tier === tier && known.record.sizeBytes === sizeBytes) return known.id;
   if (known) removeSegment(cluster, known);
   if (cluster.segments.size >= MAX_SEGMENTS) {
@@ -35,7 +40,7 @@ export function registerSegment(
   }
 
   const id = cluster.metadata.cluster.lastSegmentId + 1;
-  const record = { id, uid, provider: provider.info.name, tier, sizeBytes };
+  const record = { id, uid, provider: provider.info.name, tier, sizeBytes, draining: false };
   cluster.record({ cluster: { ...cluster.metadata.cluster, lastSegmentId: id } });
   cluster.record({ segment: record });
   cluster.out.sync('first');
@@ -51,6 +56,8 @@ export function trackSegment(cluster: Cluster, provider: Provider, record: Segme
     allocator: record.tier === Tier.TIER_EXPOSED ? undefined : new SlabAllocator(record.sizeBytes),
     serving: false,
     presence: 'quiet',
+    aliveAtMs: cluster.nowMs,
+    settlesAtMs: cluster.nowMs + SETTLING_MS,
   };
   cluster.segments.set(segment.id, segment);
   provider.segments.add(segment);
@@ -61,8 +68,8 @@ export function removeSegment(cluster: Cluster, segment: Segment): void {
   cluster.record({ segmentRemoved: segment.id });
   cluster.segments.delete(segment.id);
   segment.provider.segments.delete(segment);
-  segment.serving = false;
-  updatePresence(cluster, segment);
+  cluster.placement.invalidate();
+  if (segment.allocator?.usedBytes) cluster.repair.survey([segment.id]);
   announceRemoval(cluster, segment.id);
 }
 
@@ -81,10 +88,65 @@ export function ownSegment(cluster: Cluster, provider: Provider, id: number): Se
 
 /** Every change of a segment's presence goes through here. */
 export function updatePresence(cluster: Cluster, segment: Segment): void {
-  const presence: Presence = segment.serving && !segment.provider.quiet ? 'alive' : 'quiet';
+  const alive = segment.serving && !segment.provider.quiet;
+  if (alive || segment.presence === 'alive') segment.aliveAtMs = cluster.nowMs;
+  const overdue = cluster.nowMs - segment.aliveAtMs > cluster.settings.repairAfterMs;
+  const presence: Presence = alive ? 'alive' : overdue ? 'lost' : 'quiet';
   if (presence === segment.presence) return;
   segment.presence = presence;
   cluster.placement.invalidate();
+  cluster.repair.survey(segment.allocator?.usedBytes ? [segment.id] : []);
+  if (presence === 'lost') {
+    const fields = { provider: segment.provider.info.name, segment: segment.id };
+    cluster.out.log('warn', fields, 'segment is lost: its copies are rebuilt elsewhere');
+  }
+}
+
+export function watchSegments(cluster: Cluster): void {
+  for (const segment of cluster.segments.values()) {
+    if (segment.presence === 'alive') continue;
+    updatePresence(cluster, segment);
+    if (segment.presence !== 'lost' || segment.provider.member?.session !== undefined) continue;
+    const stale =
+      segment.record.tier === Tier.TIER_DRAM &&
+      cluster.nowMs - segment.aliveAtMs > FORGET_DRAM_AFTER_MS;
+    if (stale || !segment.allocator?.usedBytes) removeSegment(cluster, segment);
+  }
+}
+
+export function setDraining(cluster: Cluster, segment: Segment, draining: boolean): void {
+  if (segment.record.draining === draining) return;
+  segment.record = { ...segment.record, draining };
+  segment.setback = undefined;
+  cluster.record({ segment: segment.record });
+  cluster.placement.invalidate();
+  cluster.repair.survey([segment.id]);
+}
+
+/** A disk keeps its contents when it moves to a provider of another name. */
+function adopt(
+  cluster: Cluster,
+  provider: Provider,
+  { uid, tier }: RegisterSegmentRequest,
+): Segment | undefined {
+  if (tier !== Tier.TIER_SSD) return undefined;
+  const segment = [...cluster.segments.values()].find(({ record }) => record.uid.equals(uid));
+  if (!segment) return undefined;
+  if (segment.presence === 'alive') {
+    const owner = quoteKey(segment.provider.info.name);
+    throw new TransientError(
+      'CONFLICT',
+      `provider ${owner} serves a disk of the same identity: is this a copy of it?`,
+    );
+  }
+  segment.provider.segments.delete(segment);
+  provider.segments.add(segment);
+  segment.provider = provider;
+  segment.serving = false;
+  segment.record = { ...segment.record, provider: provider.info.name, draining: false };
+  cluster.record({ segment: segment.record });
+  announceSegment(cluster, segment);
+  return segment;
 }
 
 function checkRequest({ uid, tier, sizeBytes }: RegisterSegmentRequest): void {

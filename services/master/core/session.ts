@@ -13,7 +13,9 @@ import { commit } from './op-commit';
 import { deleteKey } from './op-delete';
 import { exists } from './op-exists';
 import { lookup } from './op-lookup';
+import { replicate } from './op-replicate';
 import { stat } from './op-stat';
+import { checkTransfers } from './op-transfer';
 import { once } from './outcomes';
 import { result } from './output';
 import { hearProvider, startServing } from './providers';
@@ -40,7 +42,8 @@ export function receive(cluster: Cluster, session: number, message: SessionReque
   }
   member.heardMs = cluster.nowMs;
   for (const id of message.releases) {
-    if (!cluster.pins.release(member, id)) releaseGrant(cluster, member, id);
+    if (cluster.pins.release(member, id) || cluster.waits.cancel(member, id)) continue;
+    releaseGrant(cluster, member, id);
   }
   member.settledBelow = Math.max(member.settledBelow, message.settledBelow);
   for (const operation of message.operations) {
@@ -63,6 +66,15 @@ function operate(cluster: Cluster, member: Member, operation: Operation): Result
   if (del) return change(() => deleteKey(cluster, del));
   if (operation.exists) return { ...result(id), found: exists(cluster, operation.exists) };
   if (operation.stat) return { ...result(id), object: stat(cluster, operation.stat) };
+  if (operation.replicate) return replicate(cluster, member, id, operation.replicate);
+  if (operation.checkTransfers) {
+    return { ...result(id), transfers: checkTransfers(cluster, operation.checkTransfers) };
+  }
+  if (operation.report) {
+    const { key, version, damage } = operation.report;
+    cluster.scrub.report(key, version, damage);
+    return result(id);
+  }
   if (operation.abort) {
     abort(cluster, member, operation.abort);
     return result(id);

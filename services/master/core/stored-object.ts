@@ -62,6 +62,14 @@ export function sizeOf(packed: Buffer): number {
   return packed.readDoubleLE(8);
 }
 
+export function namesSegment(packed: Buffer, segmentIds: ReadonlySet<number>): boolean {
+  const end = HEADER_BYTES + packed.readUInt32LE(22) * PACKED_BLOCK_BYTES;
+  for (let at = HEADER_BYTES; at < end; at += PACKED_BLOCK_BYTES) {
+    if (segmentIds.has(packed.readUInt32LE(at))) return true;
+  }
+  return false;
+}
+
 export function shardBytesOf(sizes: ShardSizes, tier: CacheTier): number {
   return tier === Tier.TIER_DRAM ? sizes.dramShardBytes : sizes.ssdShardBytes;
 }

@@ -64,9 +64,7 @@ function placeRun(
         avoid,
         writerHost,
       };
-      const before = copies.at(copy);
-      const kept = before?.record.tier === tier ? placement.placeOn(before, wish) : undefined;
-      const placed = kept ?? placement.place(wish);
+      const placed = placement.placeNear(copies.at(copy), wish);
       if (!placed) return false;
       copies[copy] = placed.segment;
       blocks.push(placed.block);

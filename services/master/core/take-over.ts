@@ -41,4 +41,5 @@ export function* takeOver(cluster: Cluster): Job {
   for (const lease of metadata.leases.values()) trackMember(cluster, lease);
   cluster.pins.takeOver();
   cluster.fences.takeOver();
+  cluster.repair.survey('everything');
 }

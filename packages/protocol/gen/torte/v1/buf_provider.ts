@@ -15,6 +15,7 @@ import {
   type ServiceError,
   type UntypedServiceImplementation,
 } from "@grpc/grpc-js";
+import { BatchStatus, TransferRequest } from "./transfer";
 import { Announcement, Lease } from "./types";
 
 export interface SetupSegmentRequest {
@@ -31,14 +32,41 @@ export interface SetupSegmentRequest {
 export interface SetupSegmentResponse {
 }
 
+export interface DoBatchTransferRequest {
+  lease?:
+    | Lease
+    | undefined;
+  /** Rises with each batch, also from one Master to the next. */
+  batchId: number;
+  requests: TransferRequest[];
+  /** How long to hold the answer back for the batch to end. */
+  waitMs: number;
+}
+
+export interface DoBatchTransferResponse {
+  status?: BatchStatus | undefined;
+}
+
+export interface BatchTransferStatusRequest {
+  lease?: Lease | undefined;
+  batchId: number;
+  waitMs: number;
+}
+
+export interface BatchTransferStatusResponse {
+  status?: BatchStatus | undefined;
+}
+
 export interface FenceRequest {
   lease?:
     | Lease
     | undefined;
-  /** The writer. */
+  /** The writer. 0 is the provider itself, as the initiator of batches. */
   memberId: number;
   /** The writer's connections to close. With none, all are closed and it may open no more. */
   connectionIds: number[];
+  /** With member 0: batches with ids up to this one are canceled, and refused if they come later. */
+  batchesThrough: number;
 }
 
 export interface FenceResponse {
@@ -160,8 +188,247 @@ export const SetupSegmentResponse: MessageFns<SetupSegmentResponse> = {
   },
 };
 
+function createBaseDoBatchTransferRequest(): DoBatchTransferRequest {
+  return { lease: undefined, batchId: 0, requests: [], waitMs: 0 };
+}
+
+export const DoBatchTransferRequest: MessageFns<DoBatchTransferRequest> = {
+  encode(message: DoBatchTransferRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.lease !== undefined) {
+      Lease.encode(message.lease, writer.uint32(10).fork()).join();
+    }
+    if (message.batchId !== 0) {
+      writer.uint32(16).uint64(message.batchId);
+    }
+    for (const v of message.requests) {
+      TransferRequest.encode(v!, writer.uint32(26).fork()).join();
+    }
+    if (message.waitMs !== 0) {
+      writer.uint32(32).uint32(message.waitMs);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): DoBatchTransferRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseDoBatchTransferRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.lease = Lease.decode(reader, reader.uint32());
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.batchId = longToNumber(reader.uint64());
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.requests.push(TransferRequest.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.waitMs = reader.uint32();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseDoBatchTransferResponse(): DoBatchTransferResponse {
+  return { status: undefined };
+}
+
+export const DoBatchTransferResponse: MessageFns<DoBatchTransferResponse> = {
+  encode(message: DoBatchTransferResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.status !== undefined) {
+      BatchStatus.encode(message.status, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): DoBatchTransferResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseDoBatchTransferResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.status = BatchStatus.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseBatchTransferStatusRequest(): BatchTransferStatusRequest {
+  return { lease: undefined, batchId: 0, waitMs: 0 };
+}
+
+export const BatchTransferStatusRequest: MessageFns<BatchTransferStatusRequest> = {
+  encode(message: BatchTransferStatusRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.lease !== undefined) {
+      Lease.encode(message.lease, writer.uint32(10).fork()).join();
+    }
+    if (message.batchId !== 0) {
+      writer.uint32(16).uint64(message.batchId);
+    }
+    if (message.waitMs !== 0) {
+      writer.uint32(24).uint32(message.waitMs);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): BatchTransferStatusRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseBatchTransferStatusRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.lease = Lease.decode(reader, reader.uint32());
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.batchId = longToNumber(reader.uint64());
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.waitMs = reader.uint32();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseBatchTransferStatusResponse(): BatchTransferStatusResponse {
+  return { status: undefined };
+}
+
+export const BatchTransferStatusResponse: MessageFns<BatchTransferStatusResponse> = {
+  encode(message: BatchTransferStatusResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.status !== undefined) {
+      BatchStatus.encode(message.status, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): BatchTransferStatusResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseBatchTransferStatusResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.status = BatchStatus.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
 function createBaseFenceRequest(): FenceRequest {
-  return { lease: undefined, memberId: 0, connectionIds: [] };
+  return { lease: undefined, memberId: 0, connectionIds: [], batchesThrough: 0 };
 }
 
 export const FenceRequest: MessageFns<FenceRequest> = {
@@ -178,6 +445,9 @@ export const FenceRequest: MessageFns<FenceRequest> = {
         writer.uint64(v);
       }
       writer.join();
+    }
+    if (message.batchesThrough !== 0) {
+      writer.uint32(32).uint64(message.batchesThrough);
     }
     return writer;
   },
@@ -228,6 +498,14 @@ export const FenceRequest: MessageFns<FenceRequest> = {
             }
 
             break;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.batchesThrough = longToNumber(reader.uint64());
+            continue;
           }
         }
         if ((tag & 7) === 4 || tag === 0) {
@@ -301,6 +579,29 @@ export const BufProviderService = {
       Buffer.from(SetupSegmentResponse.encode(value).finish()),
     responseDeserialize: (value: Buffer): SetupSegmentResponse => SetupSegmentResponse.decode(value),
   },
+  /** Starts a batch with this provider as its initiator. A repeat of a batch's id starts nothing. */
+  doBatchTransfer: {
+    path: "/torte.v1.BufProvider/DoBatchTransfer" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: DoBatchTransferRequest): Buffer =>
+      Buffer.from(DoBatchTransferRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): DoBatchTransferRequest => DoBatchTransferRequest.decode(value),
+    responseSerialize: (value: DoBatchTransferResponse): Buffer =>
+      Buffer.from(DoBatchTransferResponse.encode(value).finish()),
+    responseDeserialize: (value: Buffer): DoBatchTransferResponse => DoBatchTransferResponse.decode(value),
+  },
+  batchTransferStatus: {
+    path: "/torte.v1.BufProvider/BatchTransferStatus" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: BatchTransferStatusRequest): Buffer =>
+      Buffer.from(BatchTransferStatusRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): BatchTransferStatusRequest => BatchTransferStatusRequest.decode(value),
+    responseSerialize: (value: BatchTransferStatusResponse): Buffer =>
+      Buffer.from(BatchTransferStatusResponse.encode(value).finish()),
+    responseDeserialize: (value: Buffer): BatchTransferStatusResponse => BatchTransferStatusResponse.decode(value),
+  },
   /** Cuts off a writer, so that its blocks can be used again. */
   fence: {
     path: "/torte.v1.BufProvider/Fence" as const,
@@ -315,6 +616,9 @@ export const BufProviderService = {
 
 export interface BufProviderServer extends UntypedServiceImplementation {
   setupSegment: handleUnaryCall<SetupSegmentRequest, SetupSegmentResponse>;
+  /** Starts a batch with this provider as its initiator. A repeat of a batch's id starts nothing. */
+  doBatchTransfer: handleUnaryCall<DoBatchTransferRequest, DoBatchTransferResponse>;
+  batchTransferStatus: handleUnaryCall<BatchTransferStatusRequest, BatchTransferStatusResponse>;
   /** Cuts off a writer, so that its blocks can be used again. */
   fence: handleUnaryCall<FenceRequest, FenceResponse>;
 }
@@ -334,6 +638,37 @@ export interface BufProviderClient extends Client {
     metadata: Metadata,
     options: Partial<CallOptions>,
     callback: (error: ServiceError | null, response: SetupSegmentResponse) => void,
+  ): ClientUnaryCall;
+  /** Starts a batch with this provider as its initiator. A repeat of a batch's id starts nothing. */
+  doBatchTransfer(
+    request: DoBatchTransferRequest,
+    callback: (error: ServiceError | null, response: DoBatchTransferResponse) => void,
+  ): ClientUnaryCall;
+  doBatchTransfer(
+    request: DoBatchTransferRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: DoBatchTransferResponse) => void,
+  ): ClientUnaryCall;
+  doBatchTransfer(
+    request: DoBatchTransferRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: DoBatchTransferResponse) => void,
+  ): ClientUnaryCall;
+  batchTransferStatus(
+    request: BatchTransferStatusRequest,
+    callback: (error: ServiceError | null, response: BatchTransferStatusResponse) => void,
+  ): ClientUnaryCall;
+  batchTransferStatus(
+    request: BatchTransferStatusRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: BatchTransferStatusResponse) => void,
+  ): ClientUnaryCall;
+  batchTransferStatus(
+    request: BatchTransferStatusRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: BatchTransferStatusResponse) => void,
   ): ClientUnaryCall;
   /** Cuts off a writer, so that its blocks can be used again. */
   fence(

@@ -63,10 +63,13 @@ export interface SegmentRecord {
   provider: string;
   tier: Tier;
   sizeBytes: number;
+  /** It takes no new blocks, and those that it has are moved elsewhere. */
+  draining: boolean;
 }
 
 /** Blocks that a writer may touch. */
 export interface GrantRecord {
+  /** 0 for a copy between providers, whose id is then that of its batch. */
   memberId: number;
   id: number;
   blocks: Buffer;
@@ -528,7 +531,7 @@ export const ProviderRecord: MessageFns<ProviderRecord> = {
 };
 
 function createBaseSegmentRecord(): SegmentRecord {
-  return { id: 0, uid: Buffer.alloc(0), provider: "", tier: 0, sizeBytes: 0 };
+  return { id: 0, uid: Buffer.alloc(0), provider: "", tier: 0, sizeBytes: 0, draining: false };
 }
 
 export const SegmentRecord: MessageFns<SegmentRecord> = {
@@ -547,6 +550,9 @@ export const SegmentRecord: MessageFns<SegmentRecord> = {
     }
     if (message.sizeBytes !== 0) {
       writer.uint32(40).uint64(message.sizeBytes);
+    }
+    if (message.draining !== false) {
+      writer.uint32(48).bool(message.draining);
     }
     return writer;
   },
@@ -602,6 +608,14 @@ export const SegmentRecord: MessageFns<SegmentRecord> = {
             }
 
             message.sizeBytes = longToNumber(reader.uint64());
+            continue;
+          }
+          case 6: {
+            if (tag !== 48) {
+              break;
+            }
+
+            message.draining = reader.bool();
             continue;
           }
         }

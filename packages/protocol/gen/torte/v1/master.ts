@@ -18,13 +18,30 @@ import {
   type UntypedServiceImplementation,
 } from "@grpc/grpc-js";
 import { SessionRequest, SessionResponse } from "./session";
-import { Lease, SegmentDescriptor, Tier } from "./types";
+import { BatchStatus, TransferRequest } from "./transfer";
+import { Failure, Lease, SegmentDescriptor, Tier } from "./types";
+
+export enum DrainAction {
+  /** DRAIN_ACTION_UNSPECIFIED - Start, or go on. */
+  DRAIN_ACTION_UNSPECIFIED = 0,
+  /** DRAIN_ACTION_CANCEL - Let the segments take blocks again. */
+  DRAIN_ACTION_CANCEL = 1,
+  /** DRAIN_ACTION_ASSESS - Only count what would be lost with the segments. */
+  DRAIN_ACTION_ASSESS = 2,
+  /** DRAIN_ACTION_FORGET - Count that, and then forget the segments of a provider that is not running. */
+  DRAIN_ACTION_FORGET = 3,
+}
 
 export enum ProviderState {
   PROVIDER_STATE_UNSPECIFIED = 0,
   PROVIDER_STATE_ALIVE = 1,
   /** PROVIDER_STATE_QUIET - Not heard from: nothing new is placed on it, and it is read last. */
   PROVIDER_STATE_QUIET = 2,
+  /** PROVIDER_STATE_LOST - Quiet for so long that its copies are rebuilt elsewhere. They count again if it returns. */
+  PROVIDER_STATE_LOST = 3,
+  PROVIDER_STATE_DRAINING = 4,
+  /** PROVIDER_STATE_DRAINED - Drained and empty. It takes blocks again once it is restarted. */
+  PROVIDER_STATE_DRAINED = 5,
 }
 
 export interface RegisterSegmentRequest {
@@ -60,6 +77,47 @@ export interface GetSegmentResponse {
   segment?: SegmentDescriptor | undefined;
 }
 
+export interface AsyncBatchTransferRequest {
+  requests: TransferRequest[];
+}
+
+export interface AsyncBatchTransferResponse {
+  taskId: number;
+}
+
+export interface QueryTaskRequest {
+  taskId: number;
+}
+
+export interface QueryTaskResponse {
+  status?: BatchStatus | undefined;
+}
+
+export interface DrainRequest {
+  provider: string;
+  /** All of the provider's, if empty. */
+  segmentIds: number[];
+  action: DrainAction;
+  /** If the drain gets stuck, the segments still take no new blocks. */
+  leaving: boolean;
+}
+
+export interface DrainResponse {
+  /** What the segments still hold, readers' pins and writes in flight included. */
+  remainingBytes: number;
+  done: boolean;
+  /**
+   * All that could be moved has been, and this is why the rest cannot. Unless the provider is
+   * leaving, the drain has been canceled.
+   */
+  stuck?:
+    | Failure
+    | undefined;
+  /** ASSESS and FORGET: the objects that cannot be read without the segments, and a few of their keys. */
+  lostObjects: number;
+  lostKeys: Buffer[];
+}
+
 export interface ListRequest {
   prefix: Buffer;
   /** Empty at first, then the last response's. */
@@ -93,6 +151,10 @@ export interface StatsResponse {
   clients: number;
   /** Blocks of abandoned writes that wait for their writer to be cut off. */
   quarantinedBytes: number;
+  /** Since this Master began to lead. */
+  copiedBytes: number;
+  scrubbedBytes: number;
+  badBlocks: number;
 }
 
 export interface ProviderStats {
@@ -430,6 +492,373 @@ export const GetSegmentResponse: MessageFns<GetSegmentResponse> = {
   },
 };
 
+function createBaseAsyncBatchTransferRequest(): AsyncBatchTransferRequest {
+  return { requests: [] };
+}
+
+export const AsyncBatchTransferRequest: MessageFns<AsyncBatchTransferRequest> = {
+  encode(message: AsyncBatchTransferRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.requests) {
+      TransferRequest.encode(v!, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): AsyncBatchTransferRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseAsyncBatchTransferRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.requests.push(TransferRequest.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseAsyncBatchTransferResponse(): AsyncBatchTransferResponse {
+  return { taskId: 0 };
+}
+
+export const AsyncBatchTransferResponse: MessageFns<AsyncBatchTransferResponse> = {
+  encode(message: AsyncBatchTransferResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.taskId !== 0) {
+      writer.uint32(8).uint64(message.taskId);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): AsyncBatchTransferResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseAsyncBatchTransferResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.taskId = longToNumber(reader.uint64());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseQueryTaskRequest(): QueryTaskRequest {
+  return { taskId: 0 };
+}
+
+export const QueryTaskRequest: MessageFns<QueryTaskRequest> = {
+  encode(message: QueryTaskRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.taskId !== 0) {
+      writer.uint32(8).uint64(message.taskId);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): QueryTaskRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseQueryTaskRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.taskId = longToNumber(reader.uint64());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseQueryTaskResponse(): QueryTaskResponse {
+  return { status: undefined };
+}
+
+export const QueryTaskResponse: MessageFns<QueryTaskResponse> = {
+  encode(message: QueryTaskResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.status !== undefined) {
+      BatchStatus.encode(message.status, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): QueryTaskResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseQueryTaskResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.status = BatchStatus.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseDrainRequest(): DrainRequest {
+  return { provider: "", segmentIds: [], action: 0, leaving: false };
+}
+
+export const DrainRequest: MessageFns<DrainRequest> = {
+  encode(message: DrainRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.provider !== "") {
+      writer.uint32(10).string(message.provider);
+    }
+    if (message.segmentIds.length !== 0) {
+      writer.uint32(18).fork();
+      for (const v of message.segmentIds) {
+        writer.uint32(v);
+      }
+      writer.join();
+    }
+    if (message.action !== 0) {
+      writer.uint32(24).int32(message.action);
+    }
+    if (message.leaving !== false) {
+      writer.uint32(32).bool(message.leaving);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): DrainRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseDrainRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.provider = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag === 16) {
+              message.segmentIds.push(reader.uint32());
+
+              continue;
+            }
+
+            if (tag === 18) {
+              const end2 = reader.uint32() + reader.pos;
+              while (reader.pos < end2) {
+                message.segmentIds.push(reader.uint32());
+              }
+
+              continue;
+            }
+
+            break;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.action = reader.int32() as any;
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.leaving = reader.bool();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseDrainResponse(): DrainResponse {
+  return { remainingBytes: 0, done: false, stuck: undefined, lostObjects: 0, lostKeys: [] };
+}
+
+export const DrainResponse: MessageFns<DrainResponse> = {
+  encode(message: DrainResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.remainingBytes !== 0) {
+      writer.uint32(8).uint64(message.remainingBytes);
+    }
+    if (message.done !== false) {
+      writer.uint32(16).bool(message.done);
+    }
+    if (message.stuck !== undefined) {
+      Failure.encode(message.stuck, writer.uint32(26).fork()).join();
+    }
+    if (message.lostObjects !== 0) {
+      writer.uint32(32).uint64(message.lostObjects);
+    }
+    for (const v of message.lostKeys) {
+      writer.uint32(42).bytes(v!);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): DrainResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseDrainResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.remainingBytes = longToNumber(reader.uint64());
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.done = reader.bool();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.stuck = Failure.decode(reader, reader.uint32());
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.lostObjects = longToNumber(reader.uint64());
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.lostKeys.push(Buffer.from(reader.bytes()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
 function createBaseListRequest(): ListRequest {
   return { prefix: Buffer.alloc(0), cursor: Buffer.alloc(0), limit: 0 };
 }
@@ -659,7 +1088,18 @@ export const StatsRequest: MessageFns<StatsRequest> = {
 };
 
 function createBaseStatsResponse(): StatsResponse {
-  return { leader: "", objects: 0, underReplicated: 0, dirty: 0, providers: [], clients: 0, quarantinedBytes: 0 };
+  return {
+    leader: "",
+    objects: 0,
+    underReplicated: 0,
+    dirty: 0,
+    providers: [],
+    clients: 0,
+    quarantinedBytes: 0,
+    copiedBytes: 0,
+    scrubbedBytes: 0,
+    badBlocks: 0,
+  };
 }
 
 export const StatsResponse: MessageFns<StatsResponse> = {
@@ -684,6 +1124,15 @@ export const StatsResponse: MessageFns<StatsResponse> = {
     }
     if (message.quarantinedBytes !== 0) {
       writer.uint32(56).uint64(message.quarantinedBytes);
+    }
+    if (message.copiedBytes !== 0) {
+      writer.uint32(64).uint64(message.copiedBytes);
+    }
+    if (message.scrubbedBytes !== 0) {
+      writer.uint32(72).uint64(message.scrubbedBytes);
+    }
+    if (message.badBlocks !== 0) {
+      writer.uint32(80).uint64(message.badBlocks);
     }
     return writer;
   },
@@ -755,6 +1204,30 @@ export const StatsResponse: MessageFns<StatsResponse> = {
             }
 
             message.quarantinedBytes = longToNumber(reader.uint64());
+            continue;
+          }
+          case 8: {
+            if (tag !== 64) {
+              break;
+            }
+
+            message.copiedBytes = longToNumber(reader.uint64());
+            continue;
+          }
+          case 9: {
+            if (tag !== 72) {
+              break;
+            }
+
+            message.scrubbedBytes = longToNumber(reader.uint64());
+            continue;
+          }
+          case 10: {
+            if (tag !== 80) {
+              break;
+            }
+
+            message.badBlocks = longToNumber(reader.uint64());
             continue;
           }
         }
@@ -987,6 +1460,37 @@ export const MasterService = {
     responseSerialize: (value: GetSegmentResponse): Buffer => Buffer.from(GetSegmentResponse.encode(value).finish()),
     responseDeserialize: (value: Buffer): GetSegmentResponse => GetSegmentResponse.decode(value),
   },
+  /** Has the owner of the requests' source segments run them. Only exposed segments may be named. */
+  asyncBatchTransfer: {
+    path: "/torte.v1.Master/AsyncBatchTransfer" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: AsyncBatchTransferRequest): Buffer =>
+      Buffer.from(AsyncBatchTransferRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): AsyncBatchTransferRequest => AsyncBatchTransferRequest.decode(value),
+    responseSerialize: (value: AsyncBatchTransferResponse): Buffer =>
+      Buffer.from(AsyncBatchTransferResponse.encode(value).finish()),
+    responseDeserialize: (value: Buffer): AsyncBatchTransferResponse => AsyncBatchTransferResponse.decode(value),
+  },
+  queryTask: {
+    path: "/torte.v1.Master/QueryTask" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: QueryTaskRequest): Buffer => Buffer.from(QueryTaskRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): QueryTaskRequest => QueryTaskRequest.decode(value),
+    responseSerialize: (value: QueryTaskResponse): Buffer => Buffer.from(QueryTaskResponse.encode(value).finish()),
+    responseDeserialize: (value: Buffer): QueryTaskResponse => QueryTaskResponse.decode(value),
+  },
+  /** Starts moving every copy off a provider, or tells how far that has come. Call it until it is done. */
+  drain: {
+    path: "/torte.v1.Master/Drain" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: DrainRequest): Buffer => Buffer.from(DrainRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): DrainRequest => DrainRequest.decode(value),
+    responseSerialize: (value: DrainResponse): Buffer => Buffer.from(DrainResponse.encode(value).finish()),
+    responseDeserialize: (value: Buffer): DrainResponse => DrainResponse.decode(value),
+  },
   list: {
     path: "/torte.v1.Master/List" as const,
     requestStream: false as const,
@@ -1014,6 +1518,11 @@ export interface MasterServer extends UntypedServiceImplementation {
   /** Forgets a segment, with every copy in it. */
   unregisterSegment: handleUnaryCall<UnregisterSegmentRequest, UnregisterSegmentResponse>;
   getSegment: handleUnaryCall<GetSegmentRequest, GetSegmentResponse>;
+  /** Has the owner of the requests' source segments run them. Only exposed segments may be named. */
+  asyncBatchTransfer: handleUnaryCall<AsyncBatchTransferRequest, AsyncBatchTransferResponse>;
+  queryTask: handleUnaryCall<QueryTaskRequest, QueryTaskResponse>;
+  /** Starts moving every copy off a provider, or tells how far that has come. Call it until it is done. */
+  drain: handleUnaryCall<DrainRequest, DrainResponse>;
   list: handleUnaryCall<ListRequest, ListResponse>;
   stats: handleUnaryCall<StatsRequest, StatsResponse>;
 }
@@ -1068,6 +1577,53 @@ export interface MasterClient extends Client {
     metadata: Metadata,
     options: Partial<CallOptions>,
     callback: (error: ServiceError | null, response: GetSegmentResponse) => void,
+  ): ClientUnaryCall;
+  /** Has the owner of the requests' source segments run them. Only exposed segments may be named. */
+  asyncBatchTransfer(
+    request: AsyncBatchTransferRequest,
+    callback: (error: ServiceError | null, response: AsyncBatchTransferResponse) => void,
+  ): ClientUnaryCall;
+  asyncBatchTransfer(
+    request: AsyncBatchTransferRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: AsyncBatchTransferResponse) => void,
+  ): ClientUnaryCall;
+  asyncBatchTransfer(
+    request: AsyncBatchTransferRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: AsyncBatchTransferResponse) => void,
+  ): ClientUnaryCall;
+  queryTask(
+    request: QueryTaskRequest,
+    callback: (error: ServiceError | null, response: QueryTaskResponse) => void,
+  ): ClientUnaryCall;
+  queryTask(
+    request: QueryTaskRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: QueryTaskResponse) => void,
+  ): ClientUnaryCall;
+  queryTask(
+    request: QueryTaskRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: QueryTaskResponse) => void,
+  ): ClientUnaryCall;
+  /** Starts moving every copy off a provider, or tells how far that has come. Call it until it is done. */
+  drain(
+    request: DrainRequest,
+    callback: (error: ServiceError | null, response: DrainResponse) => void,
+  ): ClientUnaryCall;
+  drain(
+    request: DrainRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: DrainResponse) => void,
+  ): ClientUnaryCall;
+  drain(
+    request: DrainRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: DrainResponse) => void,
   ): ClientUnaryCall;
   list(request: ListRequest, callback: (error: ServiceError | null, response: ListResponse) => void): ClientUnaryCall;
   list(

@@ -3,7 +3,8 @@
 
 /* eslint-disable */
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
-import { Announcement, Failure, Lease, OpenConnection, ProviderInfo, ReplicateConfig, Tier } from "./types";
+import { BatchStatus, Damage, TransferRequest } from "./transfer";
+import { Announcement, Failure, FlushMode, Lease, OpenConnection, ProviderInfo, ReplicateConfig, Tier } from "./types";
 
 export enum BufStatus {
   BUF_STATUS_UNSPECIFIED = 0,
@@ -22,8 +23,8 @@ export interface SessionRequest {
     | Hello
     | undefined;
   /**
-   * Ids of lookups whose pin is no longer needed, and of allocations that were given up with no
-   * write left in flight.
+   * Ids of lookups whose pin is no longer needed, of allocations that were given up with no write
+   * left in flight, and of operations whose end is no longer awaited.
    */
   releases: number[];
   /** No operation with a lower id will be sent again, so the Master may forget its outcome. */
@@ -88,6 +89,9 @@ export interface Operation {
   delete?: Delete | undefined;
   exists?: Exists | undefined;
   stat?: Stat | undefined;
+  replicate?: Replicate | undefined;
+  report?: Report | undefined;
+  checkTransfers?: CheckTransfers | undefined;
 }
 
 /** Plans a read, and pins the version under this operation's id. */
@@ -157,6 +161,30 @@ export interface Stat {
   blocks: boolean;
 }
 
+/**
+ * Changes how many copies a key has. Absent fields keep their value. It is answered when the copies
+ * are as asked, with partial results meanwhile.
+ */
+export interface Replicate {
+  key: Buffer;
+  dramReplicas?: number | undefined;
+  nvmeofReplicas?: number | undefined;
+  flush?: FlushMode | undefined;
+  ifVersion?: number | undefined;
+}
+
+/** Names copies that failed a read. The Master has their holders check them. */
+export interface Report {
+  key: Buffer;
+  version: number;
+  damage: Damage[];
+}
+
+/** Asks whether the member, as their initiator, may run these requests. Only the targets are read. */
+export interface CheckTransfers {
+  requests: TransferRequest[];
+}
+
 export interface Result {
   id: number;
   failure?:
@@ -178,8 +206,14 @@ export interface Result {
   checksums: Buffer;
   /** Exists: a byte for each key, 1 if it is there. */
   found: Buffer;
-  /** Stat: absent for a missing key. */
-  object?: ObjectInfo | undefined;
+  /** Stat, where it is absent for a missing key, and Replicate. */
+  object?:
+    | ObjectInfo
+    | undefined;
+  /** Progress only: another result will follow. */
+  partial: boolean;
+  /** CheckTransfers: PENDING for each request that may run, and INVALID for the others. */
+  transfers?: BatchStatus | undefined;
 }
 
 export interface ObjectInfo {
@@ -746,6 +780,9 @@ function createBaseOperation(): Operation {
     delete: undefined,
     exists: undefined,
     stat: undefined,
+    replicate: undefined,
+    report: undefined,
+    checkTransfers: undefined,
   };
 }
 
@@ -774,6 +811,15 @@ export const Operation: MessageFns<Operation> = {
     }
     if (message.stat !== undefined) {
       Stat.encode(message.stat, writer.uint32(66).fork()).join();
+    }
+    if (message.replicate !== undefined) {
+      Replicate.encode(message.replicate, writer.uint32(74).fork()).join();
+    }
+    if (message.report !== undefined) {
+      Report.encode(message.report, writer.uint32(82).fork()).join();
+    }
+    if (message.checkTransfers !== undefined) {
+      CheckTransfers.encode(message.checkTransfers, writer.uint32(90).fork()).join();
     }
     return writer;
   },
@@ -853,6 +899,30 @@ export const Operation: MessageFns<Operation> = {
             }
 
             message.stat = Stat.decode(reader, reader.uint32());
+            continue;
+          }
+          case 9: {
+            if (tag !== 74) {
+              break;
+            }
+
+            message.replicate = Replicate.decode(reader, reader.uint32());
+            continue;
+          }
+          case 10: {
+            if (tag !== 82) {
+              break;
+            }
+
+            message.report = Report.decode(reader, reader.uint32());
+            continue;
+          }
+          case 11: {
+            if (tag !== 90) {
+              break;
+            }
+
+            message.checkTransfers = CheckTransfers.decode(reader, reader.uint32());
             continue;
           }
         }
@@ -1415,6 +1485,216 @@ export const Stat: MessageFns<Stat> = {
   },
 };
 
+function createBaseReplicate(): Replicate {
+  return {
+    key: Buffer.alloc(0),
+    dramReplicas: undefined,
+    nvmeofReplicas: undefined,
+    flush: undefined,
+    ifVersion: undefined,
+  };
+}
+
+export const Replicate: MessageFns<Replicate> = {
+  encode(message: Replicate, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.key.length !== 0) {
+      writer.uint32(10).bytes(message.key);
+    }
+    if (message.dramReplicas !== undefined) {
+      writer.uint32(16).uint32(message.dramReplicas);
+    }
+    if (message.nvmeofReplicas !== undefined) {
+      writer.uint32(24).uint32(message.nvmeofReplicas);
+    }
+    if (message.flush !== undefined) {
+      writer.uint32(32).int32(message.flush);
+    }
+    if (message.ifVersion !== undefined) {
+      writer.uint32(40).uint64(message.ifVersion);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Replicate {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseReplicate();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.key = Buffer.from(reader.bytes());
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.dramReplicas = reader.uint32();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.nvmeofReplicas = reader.uint32();
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.flush = reader.int32() as any;
+            continue;
+          }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.ifVersion = longToNumber(reader.uint64());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseReport(): Report {
+  return { key: Buffer.alloc(0), version: 0, damage: [] };
+}
+
+export const Report: MessageFns<Report> = {
+  encode(message: Report, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.key.length !== 0) {
+      writer.uint32(10).bytes(message.key);
+    }
+    if (message.version !== 0) {
+      writer.uint32(16).uint64(message.version);
+    }
+    for (const v of message.damage) {
+      Damage.encode(v!, writer.uint32(26).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Report {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseReport();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.key = Buffer.from(reader.bytes());
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.version = longToNumber(reader.uint64());
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.damage.push(Damage.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseCheckTransfers(): CheckTransfers {
+  return { requests: [] };
+}
+
+export const CheckTransfers: MessageFns<CheckTransfers> = {
+  encode(message: CheckTransfers, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.requests) {
+      TransferRequest.encode(v!, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): CheckTransfers {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseCheckTransfers();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.requests.push(TransferRequest.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
 function createBaseResult(): Result {
   return {
     id: 0,
@@ -1425,6 +1705,8 @@ function createBaseResult(): Result {
     checksums: Buffer.alloc(0),
     found: Buffer.alloc(0),
     object: undefined,
+    partial: false,
+    transfers: undefined,
   };
 }
 
@@ -1453,6 +1735,12 @@ export const Result: MessageFns<Result> = {
     }
     if (message.object !== undefined) {
       ObjectInfo.encode(message.object, writer.uint32(66).fork()).join();
+    }
+    if (message.partial !== false) {
+      writer.uint32(72).bool(message.partial);
+    }
+    if (message.transfers !== undefined) {
+      BatchStatus.encode(message.transfers, writer.uint32(82).fork()).join();
     }
     return writer;
   },
@@ -1532,6 +1820,22 @@ export const Result: MessageFns<Result> = {
             }
 
             message.object = ObjectInfo.decode(reader, reader.uint32());
+            continue;
+          }
+          case 9: {
+            if (tag !== 72) {
+              break;
+            }
+
+            message.partial = reader.bool();
+            continue;
+          }
+          case 10: {
+            if (tag !== 82) {
+              break;
+            }
+
+            message.transfers = BatchStatus.decode(reader, reader.uint32());
             continue;
           }
         }

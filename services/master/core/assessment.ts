@@ -1,0 +1,88 @@
+// Compares the copies that an object has with those that it should have. Copies on a quiet provider
+// are still counted on, so that a short absence moves nothing. No copy is surplus until every shard
+// has all that it should on providers that answer: new copies are complete before old ones go.
+
+import { CACHE_TIERS, type Block, type CacheTier } from './blocks';
+import type { Cluster, Segment } from './cluster';
+import { copiesByShard, replicasOf, type StoredObject } from './stored-object';
+
+export interface Gap {
+  tier: CacheTier;
+  shard: number;
+  /** How many more copies it needs. */
+  count: number;
+}
+
+export interface Assessment {
+  gaps: Gap[];
+  /** Blocks to drop, those of forgotten segments among them. */
+  surplus: Block[];
+  /** Every shard has all its copies on segments that answer and will stay. */
+  satisfied: boolean;
+  /** Some shard has too few copies that answer. */
+  underReplicated: boolean;
+  /** Some gap is there only because a segment is draining. */
+  draining: boolean;
+  /** The fewest copies that answer, of any shard with a gap. */
+  fewestCopies: number;
+}
+
+export function assess({ segments }: Cluster, object: StoredObject): Assessment {
+  const found: Assessment = {
+    gaps: [],
+    surplus: object.blocks.filter(({ segmentId }) => !segments.has(segmentId)),
+    satisfied: true,
+    underReplicated: false,
+    draining: false,
+    fewestCopies: Infinity,
+  };
+  const spare: Block[] = [];
+  for (const tier of CACHE_TIERS) {
+    const wanted = replicasOf(object.config, tier);
+    if (wanted === 0) {
+      for (const block of object.blocks) {
+        if (block.tier === tier && segments.has(block.segmentId)) spare.push(block);
+      }
+      continue;
+    }
+    copiesByShard(object, tier).forEach((blocks, shard) => {
+      const copies = blocks.flatMap((block) => {
+        const segment = segments.get(block.segmentId);
+        return segment ? [{ block, segment }] : [];
+      });
+      const alive = copies.filter(({ segment }) => segment.presence === 'alive');
+      const firm = alive.filter(({ segment }) => !segment.record.draining);
+      const counted = copies.filter(
+        ({ segment }) => segment.presence !== 'lost' && !segment.record.draining,
+      );
+      if (alive.length < wanted) found.underReplicated = true;
+      if (firm.length < wanted) found.satisfied = false;
+      if (counted.length < wanted) {
+        found.gaps.push({ tier, shard, count: wanted - counted.length });
+        found.fewestCopies = Math.min(found.fewestCopies, alive.length);
+        found.draining ||= firm.length < alive.length;
+      }
+      if (firm.length < wanted || copies.length === wanted) return;
+      const kept = mostApart(firm, wanted);
+      for (const copy of copies) {
+        if (copy.segment.record.draining) found.surplus.push(copy.block);
+        else if (firm.includes(copy) && !kept.includes(copy)) spare.push(copy.block);
+      }
+    });
+  }
+  if (found.satisfied) found.surplus = found.surplus.concat(spare);
+  return found;
+}
+
+/** Prefers copies in different zones, then on different hosts, then the older. */
+function mostApart<T extends { segment: Segment }>(copies: readonly T[], count: number): T[] {
+  const kept: T[] = [];
+  const closeness = ({ segment: { provider } }: T): number =>
+    (kept.some(({ segment }) => segment.provider.info.host === provider.info.host) ? 2 : 0) +
+    (kept.some(({ segment }) => segment.provider.info.zone === provider.info.zone) ? 1 : 0);
+  while (kept.length < count) {
+    const left = copies.filter((copy) => !kept.includes(copy));
+    kept.push(left.reduce((best, copy) => (closeness(copy) < closeness(best) ? copy : best)));
+  }
+  return kept;
+}

@@ -1,0 +1,82 @@
+// Changes a key's configuration, which repair.ts then makes true. The answer waits for that. If the
+// pool cannot give it, the configuration goes back to what it was.
+
+import { TorteError } from '../../../packages/protocol/errors';
+import { quoteKey } from '../../../packages/protocol/keys';
+import { MAX_HELD_PER_MEMBER } from '../../../packages/protocol/limits';
+import type { Replicate, ReplicateConfig, Result } from '../../../packages/protocol/messages';
+import { assess } from './assessment';
+import { CACHE_TIERS } from './blocks';
+import type { Cluster, Member } from './cluster';
+import { checkVersion, findObject, updateObject } from './objects';
+import { describeObject } from './op-stat';
+import { once } from './outcomes';
+import { result } from './output';
+import { checkConfig, checkProviders } from './replicate-config';
+import { replicasOf, type StoredObject } from './stored-object';
+
+/** Failed copies are retried twice a second, elsewhere if there is anywhere else. */
+const MAX_SETBACKS = 16;
+
+export function replicate(
+  cluster: Cluster,
+  member: Member,
+  id: number,
+  request: Replicate,
+): Result | undefined {
+  if (member.waits.size >= MAX_HELD_PER_MEMBER) {
+    throw new TorteError('UNAVAILABLE', `a client may wait for ${MAX_HELD_PER_MEMBER} objects`);
+  }
+  let before: ReplicateConfig | undefined;
+  const version = once(cluster, member, id, () => {
+    const object = existing(cluster, request.key);
+    checkVersion(request.key, object, request.ifVersion);
+    const config = checkConfig(merged(object.config, request));
+    checkProviders(cluster, config);
+    before = object.config;
+    updateObject(cluster, request.key, { ...object, config });
+    return object.version;
+  });
+
+  const { key } = request;
+  existing(cluster, key);
+  const slot = cluster.metadata.index.find(key);
+  let setbacks = 0;
+  const check = (setback: TorteError | undefined): Result => {
+    const object = existing(cluster, key);
+    if (object.version !== version || !sameConfig(object.config, merged(object.config, request))) {
+      throw new TorteError(
+        'CONFLICT',
+        `${quoteKey(key)} was changed while it was being replicated`,
+      );
+    }
+    if (setback && (setback.code !== 'UNAVAILABLE' || ++setbacks > MAX_SETBACKS)) {
+      if (before) updateObject(cluster, key, { ...object, config: before });
+      cluster.repair.examine(slot);
+      throw setback;
+    }
+    const partial = !assess(cluster, object).satisfied;
+    return { ...result(id, version), object: describeObject(cluster, object), partial };
+  };
+  cluster.waits.add({ slot, member, id, check });
+  cluster.repair.examine(slot);
+  return undefined;
+}
+
+function existing(cluster: Cluster, key: Buffer): StoredObject {
+  const object = findObject(cluster, key);
+  if (!object) throw new TorteError('NOT_FOUND', `there is no key ${quoteKey(key)}`);
+  return object;
+}
+
+function merged(config: ReplicateConfig, change: Replicate): ReplicateConfig {
+  return {
+    dramReplicas: change.dramReplicas ?? config.dramReplicas,
+    nvmeofReplicas: change.nvmeofReplicas ?? config.nvmeofReplicas,
+    flush: change.flush ?? config.flush,
+  };
+}
+
+function sameConfig(a: ReplicateConfig, b: ReplicateConfig): boolean {
+  return a.flush === b.flush && CACHE_TIERS.every((t) => replicasOf(a, t) === replicasOf(b, t));
+}

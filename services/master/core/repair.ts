@@ -1,0 +1,213 @@
+// Keeps every object's copies as its configuration says, whatever moved them apart: a replicate, a
+// drain, a lost provider or a bad block. A survey walks the index in slices after segments change.
+// What it finds waits in queues, the most endangered first; what cannot be done now is tried later.
+
+import { TorteError } from '../../../packages/protocol/errors';
+import { Fifo } from '../../../packages/protocol/fifo';
+import { assess, type Assessment } from './assessment';
+import type { Cluster, Job } from './cluster';
+import { noteSetback } from './drain';
+import { dropBlocks, isCovered, isReadable, replaceObject } from './objects';
+import { RateLimit } from './rate-limit';
+import { SlotSet } from './slot-set';
+import { namesSegment, unpackObject, type StoredObject } from './stored-object';
+
+/** Queues in the order served. Those from LAST_COPY on are repairs, whose rate is bounded. */
+const [AWAITED, DRAINING, LAST_COPY, TWO_COPIES, MORE_COPIES] = [0, 1, 2, 3, 4];
+
+const SLOTS_PER_SLICE = 8192;
+const BLOCKS_PER_SLICE = 512;
+const LEAST_RETRY_MS = 500;
+/** Keeps the retries of many objects to a small share of the Master's time. */
+const RETRY_MS_PER_OBJECT = 0.1;
+
+export class Repair {
+  readonly underReplicated = new SlotSet();
+  /** They read as missing, but a lost provider may yet bring them back. */
+  readonly unreadable = new SlotSet();
+  private readonly deferred = new SlotSet();
+  private readonly waitedForRoom = new SlotSet();
+  private readonly queues = Array.from({ length: MORE_COPIES + 1 }, () => ({
+    order: new Fifo<number>(),
+    slots: new SlotSet(),
+  }));
+  private readonly rate = new RateLimit();
+  /** What the next survey is to look at, beside deferred objects. */
+  private changed?: Set<number> | 'everything';
+  private surveying = false;
+  private dispatching = false;
+  private retryAtMs = 0;
+
+  constructor(private readonly cluster: Cluster) {}
+
+  /** Nothing is leaving a draining segment, and some objects are stuck where they are. */
+  get drainsAreHeldUp(): boolean {
+    const queued = this.queues[DRAINING].order.length > 0;
+    const moving = this.surveying || queued || this.cluster.copies.isDraining;
+    return !moving && this.deferred.size + this.unreadable.size > 0;
+  }
+
+  survey(segmentIds: readonly number[] | 'everything'): void {
+    if (segmentIds === 'everything' || this.changed === 'everything') this.changed = 'everything';
+    else
+      this.changed = segmentIds.reduce((ids, id) => ids.add(id), this.changed ?? new Set<number>());
+    if (this.surveying) return;
+    this.surveying = true;
+    this.cluster.jobs.push(this.walk());
+  }
+
+  /** The slot has a new version, or none: what was known of it no longer holds. */
+  forget(slot: number): void {
+    this.underReplicated.set(slot, false);
+    this.unreadable.set(slot, false);
+    this.deferred.set(slot, false);
+  }
+
+  /** Drops what is surplus, and queues the object if it lacks copies. */
+  examine(slot: number): void {
+    const found = this.tidy(slot);
+    if (!found || found.assessment.gaps.length === 0) return;
+    const { order, slots } = this.queues[this.queueFor(slot, found.assessment)];
+    if (!slots.has(slot)) order.push(slot);
+    slots.set(slot, true);
+    this.wake();
+  }
+
+  roundEnded(slot: number, failure: TorteError | undefined): void {
+    if (failure && this.tidy(slot)) this.defer(slot, failure);
+    else this.examine(slot);
+    this.wake();
+  }
+
+  tick(): void {
+    const { nowMs } = this.cluster;
+    if (this.deferred.size > 0 && nowMs >= this.retryAtMs && !this.surveying) {
+      this.retryAtMs = nowMs + Math.max(LEAST_RETRY_MS, this.deferred.size * RETRY_MS_PER_OBJECT);
+      this.survey([]);
+    }
+    this.wake();
+  }
+
+  private *walk(): Job {
+    const { index } = this.cluster.metadata;
+    for (let changed = this.changed; changed; changed = this.changed) {
+      this.changed = undefined;
+      const ids = changed === 'everything' ? undefined : changed;
+      if (ids?.size === 0 && this.deferred.size === 0) break;
+      let effort = 0;
+      for (let slot = 0; slot < index.slotLimit; slot++) {
+        const named =
+          ids?.size !== 0 && index.has(slot) && (!ids || namesSegment(index.value(slot), ids));
+        if (named || this.deferred.has(slot)) {
+          effort += (SLOTS_PER_SLICE / BLOCKS_PER_SLICE) * (1 + index.value(slot).length / 256);
+          this.examine(slot);
+        }
+        if (++effort < SLOTS_PER_SLICE) continue;
+        effort = 0;
+        yield;
+      }
+    }
+    this.surveying = false;
+    this.wake();
+  }
+
+  private tidy(slot: number): { object: StoredObject; assessment: Assessment } | undefined {
+    const { cluster } = this;
+    const { index } = cluster.metadata;
+    this.forget(slot);
+    if (!index.has(slot)) return undefined;
+    let object = unpackObject(index.value(slot));
+    if (!isCovered(cluster, object, () => true)) {
+      replaceObject(cluster, Buffer.from(index.key(slot)), object, undefined);
+      return undefined;
+    }
+    const assessment = assess(cluster, object);
+    if (assessment.surplus.length > 0) {
+      dropBlocks(cluster, Buffer.from(index.key(slot)), object, assessment.surplus);
+      object = unpackObject(index.value(slot));
+    }
+    const readable = isReadable(cluster, object);
+    this.unreadable.set(slot, !readable);
+    if (!readable) noteSetback(cluster, object.blocks, onlyCopyIsLost);
+    this.underReplicated.set(slot, readable && assessment.underReplicated);
+    cluster.waits.notify(slot);
+    return readable ? { object, assessment } : undefined;
+  }
+
+  private queueFor(slot: number, { draining, fewestCopies }: Assessment): number {
+    if (this.cluster.waits.has(slot)) return AWAITED;
+    if (draining) return DRAINING;
+    return fewestCopies <= 1 ? LAST_COPY : fewestCopies === 2 ? TWO_COPIES : MORE_COPIES;
+  }
+
+  private wake(): void {
+    if (this.dispatching || this.nextQueue() < 0) return;
+    this.dispatching = true;
+    this.cluster.jobs.push(this.dispatch());
+  }
+
+  private nextQueue(): number {
+    const { copies, nowMs, settings } = this.cluster;
+    const next = copies.hasRoom ? this.queues.findIndex(({ order }) => order.length > 0) : -1;
+    // A survey under way may yet find something more endangered.
+    if (next > LAST_COPY && this.surveying) return -1;
+    return next < LAST_COPY || this.rate.isOpen(nowMs, settings.repairBytesPerSecond) ? next : -1;
+  }
+
+  private *dispatch(): Job {
+    for (let queue = this.nextQueue(), blocks = 0; queue >= 0; queue = this.nextQueue()) {
+      const { order, slots } = this.queues[queue];
+      const slot = order.shift() ?? 0;
+      slots.set(slot, false);
+      blocks += 1 + this.fill(slot, queue);
+      if (blocks < BLOCKS_PER_SLICE) continue;
+      blocks = 0;
+      this.cluster.copies.send();
+      yield;
+    }
+    this.cluster.copies.send();
+    this.dispatching = false;
+  }
+
+  /** Gives the number of blocks that it had to look at. */
+  private fill(slot: number, queue: number): number {
+    const { cluster } = this;
+    const found = cluster.copies.roundOf(slot) ? undefined : this.tidy(slot);
+    if (!found || found.assessment.gaps.length === 0) return 0;
+    const { object, assessment } = found;
+    const key = Buffer.from(cluster.metadata.index.key(slot));
+    const begun = cluster.copies.begin(slot, key, object, assessment);
+    if (typeof begun === 'number') {
+      if (queue >= LAST_COPY) this.rate.spend(begun);
+    } else if (begun.code === 'FULL' && queue < LAST_COPY && this.awaitRoom(slot)) {
+      this.deferred.set(slot, true);
+    } else {
+      this.defer(slot, begun);
+    }
+    return object.blocks.length;
+  }
+
+  /** Blocks that were just freed are still waiting for the journal. Each object waits once. */
+  private awaitRoom(slot: number): boolean {
+    const waited = this.waitedForRoom.has(slot);
+    const waits = !waited && this.cluster.space.awaitFreed(() => this.examine(slot));
+    this.waitedForRoom.set(slot, waits);
+    return waits;
+  }
+
+  private defer(slot: number, cause: TorteError): void {
+    const { cluster } = this;
+    if (this.deferred.size === 0) this.retryAtMs = cluster.nowMs + LEAST_RETRY_MS;
+    this.deferred.set(slot, true);
+    noteSetback(cluster, unpackObject(cluster.metadata.index.value(slot)).blocks, () => cause);
+    cluster.waits.notify(slot, cause);
+  }
+}
+
+function onlyCopyIsLost(): TorteError {
+  return new TorteError(
+    'NOT_FOUND',
+    'some objects have their only copy on a lost provider: start it again, delete them, or give ' +
+      'them up with `torte drain NAME --force`',
+  );
+}
