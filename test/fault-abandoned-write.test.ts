@@ -111,7 +111,8 @@ test.each(['canceled', 'killed'])('delayed bytes of a %s put land in no other ob
       await hear();
     }, null);
     data.hold('up', MiB / 2);
-    await until(() => data.heldBytes('up') > 4 * MiB);
+    // The rest of a shard is all that is sure to come: other connections may wait on a held hello.
+    await until(() => data.heldBytes('up') >= MiB / 2);
 
     if (fate === 'killed') await writer.kill();
     else {

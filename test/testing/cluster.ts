@@ -56,6 +56,7 @@ export class Cluster {
   private readonly children: Child[] = [];
   private readonly stores: Store[] = [];
   private readonly cleanups: (() => unknown)[] = [];
+  private masterCount = 0;
   private providerCount = 0;
   /** Whether it is meant to outlive a test. */
   shared = false;
@@ -77,14 +78,15 @@ export class Cluster {
     return this.masters[0];
   }
 
-  /** Every Master's address, as `connect` and --master take them. */
+  /** The address of every Master that has been ready, as `connect` and --master take them. */
   get address(): string {
-    return this.masters.map((master) => master.address).join(',');
+    return this.masters.flatMap((master) => master.address || []).join(',');
   }
 
   async addMaster(options: ServerOptions = {}): Promise<Server> {
     const { lease } = this.options;
-    const master = await this.server('master', options, (dir) => [
+    const name = options.name ?? `master-${++this.masterCount}`;
+    const master = await this.server('master', name, options, (dir) => [
       ...['--dir', dir],
       ...(lease ? ['--lease', lease] : []),
     ]);
@@ -97,7 +99,7 @@ export class Cluster {
     const memory = options.memory ?? this.options.memory ?? '64MiB';
     const dataAddress = await freeAddress(options.ip);
     const proxy = options.proxied ? await this.proxy(dataAddress) : undefined;
-    const server = await this.server('provider', { ...options, name }, () => [
+    const server = await this.server('provider', name, options, () => [
       ...['--master', this.address, '--name', name, '--memory', memory],
       ...['--data-listen', dataAddress],
       ...(proxy ? ['--data-advertise', proxy.address] : []),
@@ -191,10 +193,10 @@ export class Cluster {
 
   private async server(
     command: string,
+    name: string,
     options: ServerOptions,
     ownFlags: (dir: string) => string[],
   ): Promise<Server> {
-    const name = options.name ?? `${command}-${this.masters.length + 1}`;
     const dir = join(this.dir, encodeURIComponent(name));
     mkdirSync(dir, { recursive: true });
     const listen = ['--listen', await freeAddress(options.ip)];
