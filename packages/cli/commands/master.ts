@@ -6,9 +6,19 @@ import { stopSignal, whenAborted } from '../stop-signal';
 
 export async function run({ settings }: Invocation<'master'>): Promise<void> {
   const stop = stopSignal();
-  const { lease, dramShard, logLevel, ...rest } = settings;
+  const { logLevel, ...rest } = settings;
   const log = createLog('master', logLevel);
-  const master = await startMaster({ ...rest, leaseMs: lease, dramShardBytes: dramShard, log });
+  const master = await startMaster({
+    ...rest,
+    leaseMs: settings.lease,
+    dramShardBytes: settings.dramShard,
+    ssdShardBytes: settings.ssdShard,
+    repairAfterMs: settings.repairAfter,
+    repairBytesPerSecond: settings.repairRate,
+    scrubBytesPerSecond: settings.scrubRate,
+    scrubIntervalMs: settings.scrubInterval,
+    log,
+  });
   announceReady(master.address);
   await whenAborted(stop);
   log.info({ signal: stop.reason as string }, 'stopping');
