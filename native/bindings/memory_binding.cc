@@ -58,25 +58,39 @@ Napi::Value address_of(const Napi::CallbackInfo& info) {
                  [&] { return address_value(info.Env(), bytes_of(info[0], "a buffer").data()); });
 }
 
+std::span<std::byte> span_at(Napi::Value value, size_t size) {
+  bool exact = false;
+  const uint64_t address = value.IsBigInt() ? value.As<Napi::BigInt>().Uint64Value(&exact) : 0;
+  if (!exact || address == 0 || !within(address, size, UINTPTR_MAX)) {
+    throw std::invalid_argument("an address must be a bigint that points to this process's memory");
+  }
+  return {reinterpret_cast<std::byte*>(address), size};
+}
+
 class MediumBinding final : public Napi::ObjectWrap<MediumBinding> {
  public:
   explicit MediumBinding(const Napi::CallbackInfo& info) : ObjectWrap(info) {
     guarded(info.Env(), [&] {
-      medium_ = std::make_shared<DramMedium>(integer_of(info[0], "a segment's size", 1));
+      const size_t size = integer_of(info[0], "a segment's size", 1);
+      if (info[1].IsUndefined()) {
+        medium_ = std::make_shared<DramMedium>(size);
+      } else {
+        medium_ = std::make_shared<BorrowedMedium>(span_at(info[1], size));
+      }
     });
     auto self = info.This().As<Napi::Object>();
     self.TypeTag(&kMediumTag);
     self.Set("address", address_value(info.Env(), medium_->memory().data()));
   }
 
-  std::shared_ptr<DramMedium> medium() const {
+  std::shared_ptr<Medium> medium() const {
     if (!medium_) throw std::invalid_argument("the medium is closed");
     return medium_;
   }
 
   Napi::Value fill(const Napi::CallbackInfo& info) {
-    return run_in_pool(info.Env(), [held = medium()] {
-      held->fill();
+    return run_in_pool(info.Env(), [held = std::dynamic_pointer_cast<DramMedium>(medium())] {
+      if (held) held->fill();
       return true;
     });
   }
@@ -84,7 +98,7 @@ class MediumBinding final : public Napi::ObjectWrap<MediumBinding> {
   void close(const Napi::CallbackInfo&) { medium_.reset(); }
 
  private:
-  std::shared_ptr<DramMedium> medium_;
+  std::shared_ptr<Medium> medium_;
 };
 
 }  // namespace

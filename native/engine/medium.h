@@ -37,6 +37,17 @@ class DramMedium final : public Medium {
   Mapping mapping_;
 };
 
+// Memory that its owner keeps mapped until the segment is withdrawn.
+class BorrowedMedium final : public Medium {
+ public:
+  explicit BorrowedMedium(std::span<std::byte> memory) : memory_(memory) {}
+
+  std::span<std::byte> memory() const override { return memory_; }
+
+ private:
+  const std::span<std::byte> memory_;
+};
+
 constexpr bool within(uint64_t offset, uint64_t length, uint64_t size) {
   return offset <= size && length <= size - offset;
 }

@@ -60,7 +60,7 @@ interface Addon {
     connectionsPerPeer: number,
     onResults: (results: NativeResults) => void,
   ) => NativeEngine;
-  Medium: new (sizeBytes: number) => NativeMedium;
+  Medium: new (sizeBytes: number, borrowedAddress?: bigint) => NativeMedium;
   Server: new (
     host: string,
     port: number,

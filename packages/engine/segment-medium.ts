@@ -5,6 +5,7 @@ import { TorteError } from '../protocol/errors';
 import { formatSize, MiB } from '../protocol/sizes';
 import { addon, type NativeMedium } from './addon';
 import { memoryHeadroom } from './memory-headroom';
+import type { RawSpan } from './transfer';
 
 export interface SegmentMedium {
   readonly sizeBytes: number;
@@ -40,6 +41,18 @@ export async function createDramSegment(sizeBytes: number): Promise<SegmentMediu
   } finally {
     fillingBytes -= sizeBytes;
   }
+  return mediumOf(native, sizeBytes);
+}
+
+/**
+ * Memory that the caller owns, and keeps in place until the server's `withdraw` or `close` has
+ * resolved. It is reached by local and tcp, and always copied, so nothing touches it after that.
+ */
+export function wrapMemory({ address, length }: RawSpan): SegmentMedium {
+  return mediumOf(new (addon().Medium)(length, address), length);
+}
+
+function mediumOf(native: NativeMedium, sizeBytes: number): SegmentMedium {
   const medium = { sizeBytes, address: native.address, close: () => native.close() };
   natives.set(medium, native);
   return medium;
