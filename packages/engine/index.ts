@@ -5,3 +5,4 @@ export { SegmentServer, type SegmentServerOptions } from './segment-server';
 export * from './transfer';
 export { SegmentDirectory } from './segment-directory';
 export { damageOf } from './damage';
+export { plainTransfer } from './plain-transfer';

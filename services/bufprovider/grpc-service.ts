@@ -11,14 +11,24 @@ import {
   type SetupSegmentRequest,
 } from '../../packages/protocol/messages';
 import type { Session } from '../../packages/protocol/session';
+import type { BatchRunner } from './batch-runner';
 
 export interface ServiceParts {
   session: Session;
   server: SegmentServer;
   directory: SegmentDirectory;
+  batches: BatchRunner;
 }
 
-export function providerService({ session, server, directory }: ServiceParts): GrpcService {
+/** In a Fence, the provider itself as the initiator of batches. */
+const INITIATOR = 0;
+
+export function providerService({
+  session,
+  server,
+  directory,
+  batches,
+}: ServiceParts): GrpcService {
   const checkLease = (lease: Lease | undefined): void => {
     if (lease && session.lease?.secret.equals(lease.secret)) return;
     throw new TorteError('DENIED', "only this provider's Master may call it, under its lease");
@@ -48,9 +58,20 @@ export function providerService({ session, server, directory }: ServiceParts): G
 
   const handlers: BufProviderServer = {
     setupSegment: unary(setupSegment),
-    fence: unary(async ({ lease, memberId, connectionIds }) => {
+    doBatchTransfer: unary(async ({ lease, batchId, requests, waitMs }) => {
       checkLease(lease);
-      return { cutOff: await server.fence(memberId, connectionIds) };
+      batches.start(batchId, requests);
+      return { status: await batches.status(batchId, waitMs) };
+    }),
+    batchTransferStatus: unary(async ({ lease, batchId, waitMs }) => {
+      checkLease(lease);
+      return { status: await batches.status(batchId, waitMs) };
+    }),
+    fence: unary(async ({ lease, memberId, connectionIds, batchesThrough }) => {
+      checkLease(lease);
+      if (memberId !== INITIATOR) return { cutOff: await server.fence(memberId, connectionIds) };
+      await batches.fence(batchesThrough);
+      return { cutOff: true };
     }),
   };
   return {

@@ -3,7 +3,13 @@
 
 import { randomBytes } from 'node:crypto';
 import { hostname } from 'node:os';
-import { Engine, SegmentDirectory, SegmentServer } from '../../packages/engine';
+import {
+  allocate,
+  Engine,
+  SegmentDirectory,
+  SegmentServer,
+  type Transport,
+} from '../../packages/engine';
 import {
   advertisedAddress,
   formatAddress,
@@ -19,6 +25,7 @@ import type { Log } from '../../packages/protocol/log';
 import { MasterCalls } from '../../packages/protocol/master-calls';
 import type { ProviderInfo } from '../../packages/protocol/messages';
 import { Session } from '../../packages/protocol/session';
+import { BatchRunner } from './batch-runner';
 import { providerService } from './grpc-service';
 import type { LentSegment } from './lent-segment';
 import { Registrar, type Entry } from './registrar';
@@ -35,6 +42,8 @@ export interface ProviderSettings {
   dataAdvertise?: string;
   shmSocket?: string;
   congestion?: string;
+  /** For copying from other providers. */
+  transport?: readonly Transport[];
   insecure: boolean;
 }
 
@@ -50,6 +59,7 @@ export class Provider {
   private readonly server: SegmentServer;
   private readonly engine: Engine;
   private readonly directory: SegmentDirectory;
+  private readonly batches: BatchRunner;
   private readonly session: Session;
   private readonly calls: MasterCalls;
   private readonly registrar: Registrar;
@@ -78,14 +88,26 @@ export class Provider {
     };
     this.failed = new Promise((resolve) => (this.fail = resolve));
     this.server = this.openDataPort();
-    this.engine = new Engine({ congestion });
+    this.engine = new Engine({
+      congestion,
+      transports: settings.transport && ['local', ...settings.transport],
+    });
     this.directory = new SegmentDirectory(this.engine);
+    this.batches = new BatchRunner({
+      engine: this.engine,
+      clock: systemClock,
+      allocate,
+      segmentOf: (id) => this.registrar.segmentOf(id),
+    });
     this.session = new Session(
       { addresses, dial: grpcDial, clock: systemClock },
       {
         introduce: () => ({ host, zone, provider: this.info, segmentUids: this.registrar.uids }),
         welcomed: (lease, fresh) => {
-          if (fresh) this.directory.beginLease(lease);
+          if (fresh) {
+            this.batches.beginLease(lease.clusterId);
+            this.directory.beginLease(lease);
+          }
           this.rejoined();
         },
         announced: () => undefined, // They come through SetupSegment.
@@ -93,16 +115,16 @@ export class Provider {
       },
     );
     this.calls = new MasterCalls(this.session);
-    this.registrar = new Registrar(this.session, this.calls, this.server, log);
+    this.registrar = new Registrar(this.session, this.calls, this.server, this.batches, log);
   }
 
   /** Resolves when the segments are in the pool, however long the Master takes to appear. */
   async join(segments: readonly LentSegment[]): Promise<void> {
-    const { session, server, directory } = this;
+    const { session, server, directory, batches } = this;
     for (const segment of segments) this.registrar.add(segment);
     this.grpc = await serveGrpc(
       this.listen,
-      providerService({ session, server, directory }),
+      providerService({ session, server, directory, batches }),
       this.log,
     );
     const { host, port } = advertisedAddress(this.grpc.bound, this.settings.advertise);
@@ -126,6 +148,7 @@ export class Provider {
   private async shutDown(): Promise<void> {
     this.grpc?.setServing(false);
     await this.registrar.close(() => true);
+    await this.batches.close();
     await this.engine.close();
     this.session.close();
     this.calls.close();

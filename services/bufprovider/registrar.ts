@@ -8,14 +8,20 @@ import type { Log } from '../../packages/protocol/log';
 import type { MasterCalls } from '../../packages/protocol/master-calls';
 import type { Lease } from '../../packages/protocol/messages';
 import type { Session } from '../../packages/protocol/session';
+import type { BatchRunner } from './batch-runner';
 import type { LentSegment } from './lent-segment';
 
 export interface Entry {
   segment: LentSegment;
   served?: { clusterId: Buffer; id: number };
+  /** Told each id that the segment is served under. */
+  onServed?: (id: number) => void;
+  /** The last time that it started over, which a removal must wait for. */
+  startedOver?: Promise<void>;
 }
 
 const CALL_TIMEOUT_MS = 5000;
+const UNREGISTER_TIMEOUT_MS = 1000;
 const RETRY_MS = 100;
 
 export class Registrar {
@@ -27,6 +33,7 @@ export class Registrar {
     private readonly session: Session,
     private readonly calls: MasterCalls,
     private readonly server: SegmentServer,
+    private readonly batches: Pick<BatchRunner, 'release'>,
     private readonly log: Log,
   ) {}
 
@@ -34,8 +41,13 @@ export class Registrar {
     return [...this.entries].map(({ segment }) => segment.uid);
   }
 
-  add(segment: LentSegment): Entry {
-    const entry = { segment };
+  segmentOf(id: number): LentSegment | undefined {
+    for (const { segment, served } of this.entries) if (served?.id === id) return segment;
+    return undefined;
+  }
+
+  add(segment: LentSegment, onServed?: Entry['onServed']): Entry {
+    const entry = { segment, onServed };
     this.entries.add(entry);
     return entry;
   }
@@ -55,9 +67,8 @@ export class Registrar {
   }
 
   /** The Master is told if it can be. If not, it learns from this provider's next Hello. */
-  remove(entry: Entry): Promise<void> {
-    this.entries.delete(entry);
-    return this.withdraw(entry, true);
+  async remove(entry: Entry): Promise<void> {
+    if (this.entries.delete(entry)) await this.withdraw(entry, true);
   }
 
   /** Stops serving every segment, and unregisters those for which `unregisters` holds. */
@@ -67,18 +78,27 @@ export class Registrar {
     await Promise.all([...this.entries].map((e) => this.withdraw(e, unregisters(e.segment))));
   }
 
-  private async withdraw({ segment, served }: Entry, unregister: boolean): Promise<void> {
+  private async withdraw(entry: Entry, unregister: boolean): Promise<void> {
+    await entry.startedOver?.catch(() => undefined);
+    const { segment, served } = entry;
     if (served && unregister && this.session.connected) {
       const request = { lease: this.session.lease, segmentId: served.id };
       await this.calls
-        .call((master) => master.unregisterSegment.bind(master), request, CALL_TIMEOUT_MS)
+        .call((master) => master.unregisterSegment.bind(master), request, UNREGISTER_TIMEOUT_MS)
         .catch((error: unknown) => {
           if (!(error instanceof TorteError)) throw error;
           this.log.debug({ segment: served.id, cause: error.message }, 'could not unregister');
         });
     }
-    if (served) await this.server.withdraw(served.id);
+    await this.stopServing(entry);
     await segment.close();
+  }
+
+  /** Resolves when neither a peer nor a batch of this provider's touches the medium. */
+  private async stopServing(entry: Entry): Promise<void> {
+    const id = entry.served?.id;
+    entry.served = undefined;
+    if (id !== undefined) await Promise.all([this.batches.release(id), this.server.withdraw(id)]);
   }
 
   private async tryRegisterAll(): Promise<boolean> {
@@ -105,8 +125,10 @@ export class Registrar {
     );
     if (!this.entries.has(entry) || entry.served?.id === id) return id;
     await this.startOver(entry);
+    if (!this.entries.has(entry)) return id;
     this.server.serve(lease.clusterId, id, entry.segment.medium);
     entry.served = { clusterId: lease.clusterId, id };
+    entry.onServed?.(id);
     return id;
   }
 
@@ -114,9 +136,10 @@ export class Registrar {
     if (!entry.served) return;
     const { id } = entry.served;
     this.log.warn({ segment: id }, 'the Master no longer knows this segment: it starts empty');
-    entry.served = undefined;
-    await this.server.withdraw(id);
-    entry.segment = await entry.segment.startOver();
+    entry.startedOver = this.stopServing(entry).then(async () => {
+      entry.segment = await entry.segment.startOver();
+    });
+    await entry.startedOver;
   }
 
   private inTurn<T>(work: () => Promise<T>): Promise<T> {

@@ -1,0 +1,190 @@
+// Runs the batches that the Master hands to this provider, oldest first and a bounded amount at once.
+// A batch's id runs at most once, since by a second time its blocks may be another object's.
+
+import type { Clock } from '../../packages/protocol/clock';
+import { TorteError, TransientError } from '../../packages/protocol/errors';
+import { Fifo } from '../../packages/protocol/fifo';
+import { MAX_REQUESTS_PER_BATCH } from '../../packages/protocol/limits';
+import {
+  RequestState,
+  type BatchStatus,
+  type RequestStatus,
+  type TransferRequest,
+} from '../../packages/protocol/messages';
+import { MiB } from '../../packages/protocol/sizes';
+import { canceledStatus, RequestRun, type RunParts } from './request-run';
+import { Staging } from './staging';
+
+export interface RunnerParts extends Omit<RunParts, 'staging'> {
+  clock: Clock;
+  /** Gives page-aligned memory to stage copies in. */
+  allocate(bytes: number): Buffer;
+}
+
+interface Batch {
+  readonly id: number;
+  /** Those not yet started. */
+  readonly waiting: Fifo<TransferRequest>;
+  readonly runs: Set<RequestRun>;
+  readonly status: BatchStatus;
+  readonly watchers: Set<() => void>;
+}
+
+const MAX_RUNNING_BYTES = 32 * MiB;
+const MAX_RUNNING_REQUESTS = 512;
+const MAX_UNFINISHED_REQUESTS = 16 * MAX_REQUESTS_PER_BATCH;
+const MAX_KEPT_REQUESTS = 2 * MAX_REQUESTS_PER_BATCH;
+const MAX_KEPT_BATCHES = 4096;
+const MAX_WAIT_MS = 60_000;
+const PENDING: RequestStatus = { state: RequestState.REQUEST_STATE_PENDING, bytes: 0, damage: [] };
+
+export class BatchRunner {
+  private readonly known = new Map<number, Batch>();
+  private readonly unfinished = new Set<Batch>();
+  private readonly queue = new Fifo<Batch>();
+  private readonly finished = new Fifo<Batch>();
+  private readonly parts: RunParts;
+  private readonly clock: Clock;
+  private clusterId?: Buffer;
+  /** Ids up to this one have been fenced, or may have run and been forgotten. */
+  private refusedThrough = 0;
+  private runningBytes = 0;
+  private runningRequests = 0;
+  private unfinishedRequests = 0;
+  private keptRequests = 0;
+
+  constructor(parts: RunnerParts) {
+    this.clock = parts.clock;
+    this.parts = { ...parts, staging: new Staging(parts.clock, (bytes) => parts.allocate(bytes)) };
+  }
+
+  /** The Master has given up on the batches of an earlier lease. Another cluster has its own ids. */
+  beginLease(clusterId: Buffer): void {
+    void this.cancelThrough(Infinity);
+    if (this.clusterId?.equals(clusterId)) return;
+    this.clusterId = clusterId;
+    this.refusedThrough = 0;
+    this.known.clear();
+  }
+
+  start(id: number, requests: readonly TransferRequest[]): void {
+    if (this.known.has(id)) return;
+    if (id <= this.refusedThrough) {
+      throw new TorteError('CANCELED', `batch ${id} came too late: it has been cut off`);
+    }
+    if (requests.length === 0 || requests.length > MAX_REQUESTS_PER_BATCH) {
+      throw new TorteError('INVALID', `a batch has 1 to ${MAX_REQUESTS_PER_BATCH} requests`);
+    }
+    if (this.unfinishedRequests + requests.length > MAX_UNFINISHED_REQUESTS) {
+      throw new TransientError('UNAVAILABLE', `${this.unfinishedRequests} requests are unfinished`);
+    }
+    const status = { done: false, requests: requests.map(() => PENDING) };
+    const batch: Batch = { id, waiting: new Fifo(), runs: new Set(), status, watchers: new Set() };
+    for (const request of requests) batch.waiting.push(request);
+    this.known.set(id, batch);
+    this.unfinished.add(batch);
+    this.unfinishedRequests += requests.length;
+    this.queue.push(batch);
+    this.advance();
+  }
+
+  /** Answers when the batch has ended, or after `waitMs`. */
+  async status(id: number, waitMs: number): Promise<BatchStatus> {
+    const batch = this.known.get(id);
+    if (!batch) throw new TorteError('NOT_FOUND', `this provider knows no batch ${id}`);
+    if (!batch.status.done && waitMs > 0) {
+      await new Promise<void>((resolve) => {
+        const wake = (): void => {
+          cancelTimer();
+          batch.watchers.delete(wake);
+          resolve();
+        };
+        const cancelTimer = this.clock.after(Math.min(waitMs, MAX_WAIT_MS), wake);
+        batch.watchers.add(wake);
+      });
+    }
+    return { done: batch.status.done, requests: [...batch.status.requests] };
+  }
+
+  /** Resolves when no batch with an id up to this one can write, now or later. */
+  fence(throughId: number): Promise<void> {
+    this.refusedThrough = Math.max(this.refusedThrough, throughId);
+    return this.cancelThrough(throughId);
+  }
+
+  /** Resolves when no request touches a segment that `segmentOf` has stopped giving. */
+  async release(segmentId: number): Promise<void> {
+    const runs = [...this.unfinished]
+      .flatMap((batch) => [...batch.runs])
+      .filter(({ request }) => request.sourceSegmentId === segmentId);
+    for (const run of runs) run.cancel();
+    await Promise.all(runs.map(({ ended }) => ended));
+  }
+
+  async close(): Promise<void> {
+    await this.fence(Infinity);
+    this.parts.staging.clear();
+  }
+
+  private async cancelThrough(id: number): Promise<void> {
+    const batches = [...this.unfinished].filter((batch) => batch.id <= id);
+    const runs = batches.flatMap((batch) => [...batch.runs]);
+    for (const batch of batches) {
+      const { waiting, status } = batch;
+      status.requests.fill(canceledStatus(), status.requests.length - waiting.length);
+      while (waiting.length > 0) waiting.shift();
+      this.finishIfIdle(batch);
+    }
+    for (const run of runs) run.cancel();
+    await Promise.all(runs.map(({ ended }) => ended));
+  }
+
+  private advance(): void {
+    for (let batch = this.queue.first; batch; batch = this.queue.first) {
+      if (this.runningBytes >= MAX_RUNNING_BYTES) return;
+      if (this.runningRequests >= MAX_RUNNING_REQUESTS) return;
+      const at = batch.status.requests.length - batch.waiting.length;
+      const request = batch.waiting.shift();
+      if (request) this.run(batch, request, at);
+      else this.queue.shift();
+    }
+  }
+
+  private run(batch: Batch, request: TransferRequest, at: number): void {
+    // One long request leaves room for others beside it.
+    const bytes = Math.min(request.length, MAX_RUNNING_BYTES / 2);
+    const run = new RequestRun(this.parts, request);
+    batch.runs.add(run);
+    this.runningBytes += bytes;
+    this.runningRequests++;
+    void run.ended.then((status) => {
+      batch.status.requests[at] = status;
+      batch.runs.delete(run);
+      this.runningBytes -= bytes;
+      this.runningRequests--;
+      this.finishIfIdle(batch);
+      this.advance();
+    });
+  }
+
+  private finishIfIdle(batch: Batch): void {
+    if (batch.runs.size > 0 || batch.waiting.length > 0) return;
+    batch.status.done = true;
+    this.unfinished.delete(batch);
+    this.unfinishedRequests -= batch.status.requests.length;
+    for (const wake of batch.watchers) wake();
+    this.finished.push(batch);
+    this.keptRequests += batch.status.requests.length;
+    while (this.finished.length > MAX_KEPT_BATCHES || this.keptRequests > MAX_KEPT_REQUESTS) {
+      this.forgetOldest();
+    }
+  }
+
+  private forgetOldest(): void {
+    const batch = this.finished.shift();
+    this.keptRequests -= batch?.status.requests.length ?? 0;
+    if (!batch || this.known.get(batch.id) !== batch) return;
+    this.known.delete(batch.id);
+    this.refusedThrough = Math.max(this.refusedThrough, batch.id);
+  }
+}

@@ -1,0 +1,173 @@
+// One request of a batch, from its checks to its status. It ends only once the engine has let go of
+// the provider's own segment.
+
+import {
+  damageOf,
+  plainTransfer,
+  type Engine,
+  type RawSpan,
+  type Transfer,
+  type TransferResult,
+} from '../../packages/engine';
+import { messageOf, toFailure, TorteError, TransientError } from '../../packages/protocol/errors';
+import { MAX_SHARD_BYTES } from '../../packages/protocol/limits';
+import {
+  Opcode,
+  RequestState,
+  Tier,
+  type Damage,
+  type PlannedRead,
+  type RequestStatus,
+  type TransferRequest,
+} from '../../packages/protocol/messages';
+import type { Staging } from './staging';
+
+export interface OwnSegment {
+  readonly tier: Tier;
+  /** A medium that is not memory has no address. */
+  readonly medium: { readonly sizeBytes: number; readonly address?: bigint };
+}
+
+export interface RunParts {
+  engine: Pick<Engine, 'submit' | 'cancel'>;
+  staging: Staging;
+  /** The segment that this provider serves under an id at present. */
+  segmentOf(id: number): OwnSegment | undefined;
+}
+
+/** Where a copy's bytes come from. It fills the buffers, or with none only checks the bytes. */
+type Origin = (buffers: Transfer['buffers']) => Promise<void>;
+
+const STATE_OF: Partial<Record<TorteError['code'], RequestState>> = {
+  INVALID: RequestState.REQUEST_STATE_INVALID,
+  DENIED: RequestState.REQUEST_STATE_INVALID,
+};
+
+export function canceledStatus(damage: Damage[] = []): RequestStatus {
+  const failure = toFailure(canceledError());
+  return { state: RequestState.REQUEST_STATE_CANCELED, bytes: 0, failure, damage };
+}
+
+const canceledError = (): TorteError =>
+  new TransientError('UNAVAILABLE', 'the transfer was canceled at its initiator');
+
+export class RequestRun {
+  readonly ended: Promise<RequestStatus>;
+  private damage: Damage[] = [];
+  private transferId?: number;
+  private canceled = false;
+
+  constructor(
+    private readonly parts: RunParts,
+    readonly request: TransferRequest,
+  ) {
+    this.ended = this.outcome();
+  }
+
+  cancel(): void {
+    this.canceled = true;
+    if (this.transferId !== undefined) this.parts.engine.cancel(this.transferId);
+  }
+
+  private async outcome(): Promise<RequestStatus> {
+    const { planned, length } = this.request;
+    try {
+      await (planned ? this.copy(this.replicas(planned)) : this.exchange());
+      return { state: RequestState.REQUEST_STATE_COMPLETE, bytes: length, damage: this.damage };
+    } catch (error) {
+      if (!(error instanceof TorteError)) throw error;
+      if (this.canceled) return canceledStatus(this.damage);
+      const state = STATE_OF[error.code] ?? RequestState.REQUEST_STATE_FAILED;
+      return { state, bytes: 0, failure: toFailure(error), damage: this.damage };
+    }
+  }
+
+  private async copy(origin: Origin): Promise<void> {
+    const { opcode, sourceSegmentId, sourceOffset, length } = this.request;
+    if (opcode !== Opcode.OPCODE_READ || length === 0 || length > MAX_SHARD_BYTES) {
+      throw new TorteError('INVALID', `a planned request READs 1 to ${MAX_SHARD_BYTES} bytes`);
+    }
+    if (sourceSegmentId === 0) return origin([]);
+    const span = this.spanIn(this.ownSegment());
+    if (span) return origin([span]);
+    await this.parts.staging.with(length, async (buffer) => {
+      await origin([buffer]);
+      const result = await this.move(plainTransfer('WRITE', buffer, sourceSegmentId, sourceOffset));
+      if (result.state !== 'COMPLETE') throw failureOf('write to', result);
+    });
+  }
+
+  private replicas({ plan, checksums, start }: PlannedRead): Origin {
+    const { length } = this.request;
+    return async (buffers) => {
+      const result = await this.move({ opcode: 'READ', plan, start, length, buffers, checksums });
+      this.damage = damageOf(result.faults);
+      if (result.state === 'COMPLETE') return;
+      const faults = result.faults.filter(({ cause }) => cause !== 'canceled');
+      const allDamaged = faults.length > 0 && faults.length === this.damage.length;
+      if (result.state === 'CANCELED' || !allDamaged) throw failureOf('read', result);
+      throw new TorteError(
+        'CORRUPT',
+        `a shard has no intact copy (segment ${faults[0].segmentId}: ${faults[0].message}): ` +
+          'put the key again',
+      );
+    };
+  }
+
+  /** Between memory that this process has exposed and another's. */
+  private async exchange(): Promise<void> {
+    const { opcode, sourceSegmentId, targetSegmentId, targetOffset, length } = this.request;
+    const writes = opcode === Opcode.OPCODE_WRITE;
+    if (!writes && opcode !== Opcode.OPCODE_READ) {
+      throw new TorteError('INVALID', 'the opcode must be READ or WRITE');
+    }
+    const segment = this.ownSegment();
+    const span = this.spanIn(segment);
+    if (!span || segment.tier !== Tier.TIER_EXPOSED) {
+      throw new TorteError('DENIED', `segment ${sourceSegmentId} is managed by the Master`);
+    }
+    if (length === 0) return;
+    const transfer = plainTransfer(writes ? 'WRITE' : 'READ', span, targetSegmentId, targetOffset);
+    const result = await this.move(transfer);
+    if (result.state !== 'COMPLETE') throw failureOf(writes ? 'write to' : 'read', result);
+  }
+
+  private ownSegment(): OwnSegment {
+    const { sourceSegmentId: id, sourceOffset, length } = this.request;
+    const segment = this.parts.segmentOf(id);
+    if (!segment) throw new TransientError('UNAVAILABLE', `segment ${id} is not served here`);
+    const { sizeBytes } = segment.medium;
+    if (sourceOffset + length <= sizeBytes) return segment;
+    throw new TorteError(
+      'INVALID',
+      `${length} bytes at offset ${sourceOffset} are outside segment ${id}, which has ${sizeBytes}`,
+    );
+  }
+
+  private spanIn({ medium: { address } }: OwnSegment): RawSpan | undefined {
+    const { sourceOffset, length } = this.request;
+    return address === undefined ? undefined : { address: address + BigInt(sourceOffset), length };
+  }
+
+  private move(transfer: Transfer): Promise<TransferResult> {
+    return new Promise((resolve) => {
+      if (this.canceled) throw canceledError();
+      try {
+        this.transferId = this.parts.engine.submit(transfer, resolve);
+      } catch (error) {
+        throw new TorteError('INVALID', messageOf(error), { cause: error });
+      }
+    });
+  }
+}
+
+function failureOf(verb: string, { faults }: TransferResult): TorteError {
+  const fault = faults.find(({ cause }) => cause !== 'canceled');
+  if (!fault) return canceledError();
+  const what = `cannot ${verb} segment ${fault.segmentId} (${fault.message})`;
+  if (fault.cause === 'out-of-range') return new TorteError('INVALID', what);
+  if (fault.cause === 'io' && /no space left|quota exceeded/i.test(fault.message)) {
+    return new TorteError('FULL', `${what}: free some space on its disk`);
+  }
+  return new TransientError('UNAVAILABLE', `${what}: see \`torte status\` and its provider's log`);
+}
