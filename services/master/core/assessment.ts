@@ -51,7 +51,10 @@ export function assess({ segments }: Cluster, object: StoredObject): Assessment 
         return segment ? [{ block, segment }] : [];
       });
       const alive = copies.filter(({ segment }) => segment.presence === 'alive');
-      const firm = alive.filter(({ segment }) => !segment.record.draining);
+      // A new leader takes every provider for alive, but gives up no copy for one it has not heard.
+      const firm = alive.filter(
+        ({ segment }) => segment.provider.member && !segment.record.draining,
+      );
       const counted = copies.filter(
         ({ segment }) => segment.presence !== 'lost' && !segment.record.draining,
       );
@@ -60,7 +63,7 @@ export function assess({ segments }: Cluster, object: StoredObject): Assessment 
       if (counted.length < wanted) {
         found.gaps.push({ tier, shard, count: wanted - counted.length });
         found.fewestCopies = Math.min(found.fewestCopies, alive.length);
-        found.draining ||= firm.length < alive.length;
+        found.draining ||= alive.some(({ segment }) => segment.record.draining);
       }
       if (firm.length < wanted || copies.length === wanted) return;
       const kept = mostApart(firm, wanted);

@@ -71,6 +71,9 @@ export function attachProvider(
       setDraining(cluster, segment, false);
       updatePresence(cluster, segment);
       announceSegment(cluster, segment);
+    } else if (segment.presence === 'alive') {
+      // Since the take-over it has only been presumed alive.
+      cluster.repair.survey([segment.id]);
     }
   }
   provider.member = member;
