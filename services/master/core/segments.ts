@@ -68,6 +68,8 @@ export function removeSegment(cluster: Cluster, segment: Segment): void {
   cluster.record({ segmentRemoved: segment.id });
   cluster.segments.delete(segment.id);
   segment.provider.segments.delete(segment);
+  // A stream's rotation may still name it.
+  segment.presence = 'lost';
   cluster.placement.invalidate();
   if (segment.allocator?.usedBytes) cluster.repair.survey([segment.id]);
   announceRemoval(cluster, segment.id);
@@ -86,7 +88,7 @@ export function ownSegment(cluster: Cluster, provider: Provider, id: number): Se
   throw new TorteError('DENIED', `segment ${id} belongs to provider ${owner}`);
 }
 
-/** Every change of a segment's presence goes through here. */
+/** Until it is removed, every change of a segment's presence goes through here. */
 export function updatePresence(cluster: Cluster, segment: Segment): void {
   const alive = segment.serving && !segment.provider.quiet;
   if (alive || segment.presence === 'alive') segment.aliveAtMs = cluster.nowMs;
