@@ -7,7 +7,7 @@ import { CHECKSUM_SPAN_BYTES } from '../../../packages/protocol/limits';
 import type { Damage, RequestStatus, TransferRequest } from '../../../packages/protocol/messages';
 import type { Block } from './blocks';
 import type { Cluster, Segment } from './cluster';
-import { dropBlocks, isCovered, storedObject } from './objects';
+import { dropBlocks, isReadable, storedObject } from './objects';
 import type { Pin } from './pins';
 import { plannedRead, readPlan } from './plans';
 import { blockBytes, blockOffset } from './slab-allocator';
@@ -133,7 +133,7 @@ export class Scrub {
     if (object?.version !== pin.version) return;
     const bad = object.blocks.find((other) => nameOf(other) === nameOf(block));
     const without = { ...object, blocks: object.blocks.filter((other) => other !== bad) };
-    const last = !isCovered(cluster, without, () => true);
+    const last = !isReadable(cluster, without);
     if (!bad || (last && onlyUnreadable)) return;
     this.badBlocks++;
     const fields = {
