@@ -49,15 +49,16 @@ export class KeyOrder<T extends Turn> {
 
   private advance(key: string, line: Line<T>): void {
     for (let next = line.waiting?.first; next; next = line.waiting?.first) {
-      if (next.turn === 'waiting') {
-        if (line.running > 0 && (line.writing || next.writes)) return;
-        line.running++;
-        line.writing = next.writes;
-        next.turn = 'taken';
-        this.ready(next);
-      }
+      const waits = next.turn === 'waiting';
+      if (waits && line.running > 0 && (line.writing || next.writes)) return;
+      // It is out of the line first, since `ready` may end it and so come here again.
       line.waiting?.shift();
+      if (!waits) continue;
+      line.running++;
+      line.writing = next.writes;
+      next.turn = 'taken';
+      this.ready(next);
     }
-    if (line.running === 0) this.lines.delete(key);
+    if (line.running === 0 && this.lines.get(key) === line) this.lines.delete(key);
   }
 }
