@@ -1,0 +1,62 @@
+import { MAX_OPERATIONS_PER_MESSAGE } from './limits';
+import { Allocate, Commit, Delete, Lookup, NO_BYTES, Result } from './messages';
+import { OperationLog } from './operation-log';
+
+const lookup = () => ({ lookup: Lookup.decode(NO_BYTES) });
+const del = () => ({ delete: Delete.decode(NO_BYTES) });
+const found = (id: number) => ({ ...Result.decode(NO_BYTES), id, version: 9, plan: Buffer.of(1) });
+const idsTaken = (log: OperationLog) => log.take().operations.map(({ id }) => id);
+
+test('a new stream declares what is held and repeats what is unanswered under the same ids', () => {
+  const log = new OperationLog();
+  const [read, write, open] = [lookup(), { allocate: Allocate.decode(NO_BYTES) }, del()].map((r) =>
+    log.add(r, jest.fn()),
+  );
+  log.take();
+  for (const id of [read, write]) log.answer(found(id));
+  expect(log.declare()).toEqual({ pins: [{ lookupId: read, version: 9 }], allocations: [write] });
+  expect([idsTaken(log), log.settledBelow]).toEqual([[open], open]);
+});
+
+test('a commit uses up its allocation', () => {
+  const log = new OperationLog();
+  const write = log.add({ allocate: Allocate.decode(NO_BYTES) }, jest.fn());
+  log.answer(found(write));
+  expect(log.holds(write)).toBe(true);
+  log.answer(
+    found(log.add({ commit: { ...Commit.decode(NO_BYTES), allocations: [write] } }, jest.fn())),
+  );
+  expect(log.holds(write)).toBe(false);
+});
+
+test('what is withdrawn is never sent again, and a pin that it brings is let go', () => {
+  const log = new OperationLog();
+  const done = jest.fn();
+  const [read, sent] = [log.add(lookup(), done), log.add(del(), done)];
+  log.take();
+  const unsent = log.add(del(), done);
+  for (const id of [read, sent, unsent]) log.withdraw(id);
+  log.answer(found(read));
+  expect(log.take()).toEqual({ operations: [], releases: [read] });
+  log.declare();
+  expect([idsTaken(log), log.settledBelow]).toEqual([[], unsent + 1]);
+  expect(done).not.toHaveBeenCalled();
+});
+
+test('when the lease ends, only changes that were sent fail', () => {
+  const log = new OperationLog();
+  const failed: number[] = [];
+  const done = ({ id }: Result) => void failed.push(id);
+  const [read, sent] = [log.add(lookup(), done), log.add(del(), done)];
+  log.take();
+  const unsent = log.add(del(), done);
+  log.declare();
+  log.leaseEnded();
+  expect([failed, idsTaken(log)]).toEqual([[sent], [read, unsent]]);
+});
+
+test('operations past the limit go in a further message', () => {
+  const log = new OperationLog();
+  for (let n = 0; n <= MAX_OPERATIONS_PER_MESSAGE; n++) log.add(del(), jest.fn());
+  expect([idsTaken(log).length, idsTaken(log).length]).toEqual([MAX_OPERATIONS_PER_MESSAGE, 1]);
+});
