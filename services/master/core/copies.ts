@@ -162,7 +162,7 @@ export class Copies {
     else if (blocks.length > 0) {
       updateObject(cluster, round.key, { ...object, blocks: object.blocks.concat(blocks) });
     }
-    if (round.blocks.size > 0) return;
+    if (round.blocks.size > 0) return cluster.waits.notify(round.slot);
     this.rounds.delete(round.slot);
     cluster.pins.unpin(round.pin);
     cluster.repair.roundEnded(round.slot, round.failure);

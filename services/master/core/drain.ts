@@ -1,7 +1,7 @@
 // Draining only marks segments: repair.ts moves what is on them, and drops no copy before its
 // replacement is complete. So a drain that cannot finish has lost nothing.
 
-import { toFailure, TorteError } from '../../../packages/protocol/errors';
+import { toFailure, TorteError, TransientError } from '../../../packages/protocol/errors';
 import { quoteKey } from '../../../packages/protocol/keys';
 import {
   DrainAction,
@@ -81,7 +81,7 @@ function obstacle(cluster: Cluster, segments: readonly Segment[]): TorteError | 
   if (!cluster.repair.drainsAreHeldUp) return undefined;
   for (const { setback } of segments) {
     if (!setback) continue;
-    const mayPass = setback.cause.code === 'UNAVAILABLE';
+    const mayPass = setback.cause.code === 'UNAVAILABLE' || setback.cause instanceof TransientError;
     if (!mayPass || cluster.nowMs - setback.sinceMs > PATIENCE_MS) return setback.cause;
   }
   return undefined;

@@ -178,6 +178,7 @@ export class Repair {
     const key = Buffer.from(cluster.metadata.index.key(slot));
     const begun = cluster.copies.begin(slot, key, object, assessment);
     if (typeof begun === 'number') {
+      this.waitedForRoom.set(slot, false);
       if (queue >= LAST_COPY) this.rate.spend(begun);
     } else if (begun.code === 'FULL' && queue < LAST_COPY && this.awaitRoom(slot)) {
       this.deferred.set(slot, true);
