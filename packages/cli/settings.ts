@@ -198,6 +198,13 @@ export const SETTINGS = [
     otherwise: 'a random abstract socket',
   },
   {
+    name: 'transport',
+    type: type.listOf(type.oneOf('shm', 'tcp')),
+    commands: ['provider'],
+    help: 'copy from other providers over these transports only',
+    otherwise: 'any',
+  },
+  {
     name: 'congestion',
     type: type.label,
     commands: ['up', 'provider'],
