@@ -17,6 +17,7 @@ const IS_PRESENT = {
   cmake: command('cmake'),
   'g++': command('g++', 'clang++'),
   'g++-aarch64-linux-gnu': command('aarch64-linux-gnu-g++'),
+  iproute2: command('ip'),
   'libgtest-dev': header('gtest/gtest.h'),
   make: command('make', 'ninja'),
   'qemu-user': command('qemu-aarch64'),

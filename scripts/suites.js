@@ -1,6 +1,7 @@
 // The test suites that need more than a build, and the Debian packages (debian-packages.js) that
 // each needs. A suite has a `script` that prints GoogleTest's summary, jest `tests`, or both; its
-// script runs first. Every other jest test always runs.
+// script runs first. One that `needsRoot` is skipped for other users. Every other
+// jest test always runs.
 module.exports = [
   {
     name: 'native, under the sanitizers',
@@ -12,6 +13,12 @@ module.exports = [
     name: 'native, on arm64',
     packages: ['libgtest-dev', 'g++-aarch64-linux-gnu', 'qemu-user'],
     script: 'scripts/native-test-arm64',
+  },
+  {
+    name: 'network partitions',
+    packages: ['iproute2'],
+    needsRoot: true,
+    tests: ['test/fault-partition.test.ts'],
   },
   {
     name: 'command line, at a terminal',

@@ -1,5 +1,5 @@
 // `npm test`: sets up, runs every suite that this machine can, and ends with the totals. Under
-// CI=true nothing may be skipped. With arguments, it runs only jest, and passes them on.
+// CI=true only those that need root may be. With arguments, it runs only jest, and passes them on.
 const { spawn } = require('node:child_process');
 const fs = require('node:fs');
 const { tmpdir } = require('node:os');
@@ -49,7 +49,10 @@ async function main(args) {
   const suites = SUITES.filter((suite) => args.length === 0 || suite.tests);
   const absent = installWherePermitted(suites.flatMap((suite) => suite.packages));
   if (IS_CI && absent.length > 0) fail(`CI skips no suite, and needs: ${installLine(absent)}`);
-  const skipped = suites.filter((suite) => missing(suite.packages).length > 0);
+  const denied = suites.filter((suite) => suite.needsRoot && process.getuid() !== 0);
+  const skipped = suites.filter(
+    (suite) => denied.includes(suite) || missing(suite.packages).length > 0,
+  );
 
   const results = [];
   for (const suite of args.length === 0 ? suites : []) {
@@ -76,8 +79,10 @@ async function main(args) {
     const skips = result.skipped > 0 ? `, ${result.skipped} tests skipped` : '';
     console.log(`${result.failed ? 'FAILED ' : 'ok     '} ${result.name}${skips}`);
   }
-  for (const suite of skipped) console.log(`skipped ${suite.name}`);
-  if (skipped.length > 0) console.log(`To run the skipped suites: ${installLine(absent)}`);
+  for (const suite of skipped) {
+    console.log(`skipped ${suite.name}${denied.includes(suite) ? ', which needs root' : ''}`);
+  }
+  if (absent.length > 0) console.log(`To run the skipped suites: ${installLine(absent)}`);
   const total = (field) => results.reduce((sum, result) => sum + result[field], 0);
   console.log(`${total('passed')} passed, ${total('failed')} failed`);
   process.exitCode = total('failed') > 0 ? 1 : 0;

@@ -2,6 +2,8 @@ export * from './child';
 export * from './cluster';
 export * from './errors';
 export * from './free-address';
+export * from './load';
+export * from './network';
 export * from './payload';
 export * from './pool';
 export * from './proxy';

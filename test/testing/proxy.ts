@@ -42,6 +42,7 @@ export class TcpProxy {
   /** Passes `afterBytes` more, then keeps all that arrives, even if its sender closes or dies. */
   hold(direction: Direction, afterBytes = 0): void {
     this.allowedBytes[direction] = afterBytes;
+    for (const flow of this.flows) this.forward(flow);
   }
 
   heldBytes(direction: Direction): number {
