@@ -165,7 +165,8 @@ export class Copies {
     if (round.blocks.size > 0) return cluster.waits.notify(round.slot);
     this.rounds.delete(round.slot);
     cluster.pins.unpin(round.pin);
-    cluster.repair.roundEnded(round.slot, round.failure);
+    const current = object?.version === round.object.version;
+    cluster.repair.roundEnded(round.slot, current ? round.failure : undefined);
   }
 }
 
