@@ -1,5 +1,5 @@
 // `npm test`: sets up, runs every suite that this machine can, and ends with the totals. Under
-// CI=true only those that need root may be. With arguments, it runs only jest, and passes them on.
+// CI=true a missing package fails it. With arguments, it runs only jest, and passes them on.
 const { spawn } = require('node:child_process');
 const fs = require('node:fs');
 const { tmpdir } = require('node:os');
