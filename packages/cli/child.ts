@@ -52,9 +52,9 @@ export class Child {
     return this.process.pid;
   }
 
-  /** Resolves once it has ended, by force if it must. */
+  /** Stops it along with the cluster. Resolves once it has ended, by force if it must. */
   async stop(): Promise<void> {
-    this.process.kill('SIGTERM');
+    this.process.send('stop', (unheard) => unheard && this.process.kill('SIGTERM'));
     this.process.kill('SIGCONT');
     const timer = setTimeout(() => this.process.kill('SIGKILL'), STOP_GRACE_MS);
     await this.ended;

@@ -37,9 +37,10 @@ export const COMMANDS: { [C in CommandName]: CommandDeclaration<C> } = {
     load: () => import('./commands/master.js'),
   },
   provider: {
-    summary: "lend this machine's memory to a cluster",
+    summary: "lend this machine's memory and disks to a cluster",
     examples: [
       'torte provider --memory 4GiB',
+      'torte provider --disk /mnt/ssd/torte.disk:500GiB',
       'torte provider --master 10.0.0.1:7400 --listen 10.0.0.2:0 --memory 64GiB --insecure',
     ],
     load: () => import('./commands/provider.js'),
@@ -59,6 +60,15 @@ export const COMMANDS: { [C in CommandName]: CommandDeclaration<C> } = {
       'torte get model/weights part.bin --offset 1MiB --length 4KiB',
     ],
     load: () => import('./commands/get.js'),
+  },
+  replicate: {
+    summary: 'change how many replicas an object has in each tier',
+    operands: KEY,
+    examples: [
+      'torte replicate model/weights --dram 3',
+      'torte replicate model/weights --dram 0 --nvmeof 2',
+    ],
+    load: () => import('./commands/replicate.js'),
   },
   del: {
     summary: 'delete an object',
@@ -83,9 +93,24 @@ export const COMMANDS: { [C in CommandName]: CommandDeclaration<C> } = {
     examples: ['torte status', 'torte status --master 10.0.0.1:7400 --json'],
     load: () => import('./commands/status.js'),
   },
+  drain: {
+    summary: 'move every replica off a provider, so that it can be stopped',
+    operands: { '<name>': 'the provider, as "torte status" names it' },
+    examples: [
+      'torte drain provider-2',
+      'torte drain provider-2 --cancel',
+      'torte drain burnt-out --force',
+    ],
+    load: () => import('./commands/drain.js'),
+  },
   bench: {
     summary: 'measure throughput and latency by size and transport',
-    examples: ['torte bench', 'torte bench --sizes 64KiB,1MiB --transport tcp --json'],
+    operands: { '[scenario]': 'transfers (the default), ssd or repair' },
+    examples: [
+      'torte bench',
+      'torte bench ssd',
+      'torte bench --sizes 64KiB,1MiB --transport tcp --json',
+    ],
     load: () => import('./commands/bench.js'),
   },
 };

@@ -71,7 +71,9 @@ function toOption(setting: Setting): Option {
   if (!placeholder) return new Option(flagOf(setting.name), setting.help);
   const fallback = setting.default ?? setting.otherwise;
   const note = setting.required ? ' (required)' : fallback ? ` (default: ${fallback})` : '';
-  return new Option(`${flagOf(setting.name)} <${placeholder}>`, setting.help + note);
+  const option = new Option(`${flagOf(setting.name)} <${placeholder}>`, setting.help + note);
+  if (!setting.type.repeats) return option;
+  return option.argParser((text, earlier?: string) => (earlier ? `${earlier},${text}` : text));
 }
 
 /** Node turns every invalid byte into U+FFFD, which would make different keys one key. */

@@ -1,9 +1,10 @@
 // One line on stderr that follows a transfer. It shows only at a terminal, only once the transfer
-// has proved long, and leaves nothing behind.
+// has proved long, and leaves nothing behind. An operator's command also writes it to a log.
 import { formatSize } from '../protocol/sizes';
 
 const QUIET_MS = 500;
 const REDRAW_MS = 100;
+const LOG_MS = 2000;
 const BAR_CELLS = 24;
 const ERASE_TO_END = '\x1b[K';
 
@@ -12,11 +13,21 @@ export class ProgressBar {
   totalBytes?: number;
   doneBytes = 0;
   private readonly startMs = performance.now();
-  private readonly timer?: NodeJS.Timeout;
+  private timer?: NodeJS.Timeout;
   private drawn = false;
 
   constructor(wanted = true) {
     if (wanted && process.stderr.isTTY) this.timer = setInterval(() => this.draw(), REDRAW_MS);
+  }
+
+  /** Where stderr is not a terminal, this one writes a whole line now and then. */
+  static alsoInLogs(): ProgressBar {
+    const bar = new ProgressBar();
+    bar.timer ??= setInterval(() => {
+      const elapsedMs = performance.now() - bar.startMs;
+      process.stderr.write(`${formatProgress(bar.doneBytes, bar.totalBytes, elapsedMs)}\n`);
+    }, LOG_MS);
+    return bar;
   }
 
   async *count(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {

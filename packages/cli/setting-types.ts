@@ -12,6 +12,8 @@ export interface SettingType<T> {
   placeholder?: string;
   /** Whether a config file may give a list. */
   isList?: boolean;
+  /** Whether a repeated flag adds to the list. Otherwise the last one wins. */
+  repeats?: boolean;
   /** Throws an error that says what to write instead. */
   parse(text: string): T;
 }
@@ -118,4 +120,23 @@ export const listOf = <T>(item: SettingType<T>): SettingType<T[]> => ({
   placeholder: `${item.placeholder},…`,
   isList: true,
   parse: (text) => text.split(',').map((part) => item.parse(part)),
+});
+
+/** A comma ends an item only after its size, so a path may hold commas and colons. */
+export const disks = (minBytes: number): SettingType<{ path: string; sizeBytes: number }[]> => ({
+  placeholder: 'PATH:SIZE,…',
+  isList: true,
+  repeats: true,
+  parse(text) {
+    const items = text.split(/(?<=:\s*[\d.]+\s*[a-z]*\s*),\s*/i).map((item) => {
+      const colon = item.lastIndexOf(':');
+      if (colon < 1) refuse(item, 'PATH:SIZE: write one such as /mnt/ssd/torte.disk:100GiB');
+      const sizeBytes = size(minBytes).parse(item.slice(colon + 1));
+      return { path: path('PATH').parse(item.slice(0, colon)), sizeBytes };
+    });
+    const paths = items.map((item) => item.path);
+    const twice = paths.find((each, index) => paths.indexOf(each) < index);
+    if (twice) throw new Error(`${toJson(twice)} is given twice: give each disk once`);
+    return items;
+  },
 });

@@ -22,7 +22,7 @@ export interface Setting {
 }
 
 const SERVERS = ['up', 'master', 'provider'] as const;
-const CLIENTS = ['put', 'get', 'del', 'stat', 'ls', 'status'] as const;
+const CLIENTS = ['put', 'get', 'replicate', 'del', 'stat', 'ls', 'status', 'drain'] as const;
 
 export const SETTINGS = [
   {
@@ -37,7 +37,26 @@ export const SETTINGS = [
     type: type.size(MIN_SEGMENT_BYTES),
     commands: ['up', 'provider'],
     help: 'DRAM that each provider lends',
-    otherwise: '1GiB, or less on a small machine',
+    otherwise: '1GiB, or less on a small machine; none for "provider --disk"',
+  },
+  {
+    name: 'disk',
+    type: type.size(MIN_SEGMENT_BYTES),
+    commands: ['up'],
+    help: "SSD space that each provider lends, as a file in the cluster's directory",
+  },
+  {
+    name: 'disk',
+    type: type.disks(MIN_SEGMENT_BYTES),
+    commands: ['provider'],
+    help: 'lend a file or block device as an SSD segment; may be repeated',
+  },
+  {
+    name: 'diskIo',
+    type: type.oneOf('auto', 'threads'),
+    commands: ['up', 'provider'],
+    help: 'how disks are driven; auto is io_uring where the kernel allows it, and threads elsewhere',
+    default: 'auto',
   },
   {
     name: 'dir',
@@ -211,6 +230,13 @@ export const SETTINGS = [
     help: 'TCP congestion control for data connections, such as cubic or bbr',
   },
   {
+    name: 'drainTimeout',
+    type: type.duration('0s'),
+    commands: ['up', 'provider'],
+    help: 'how long a provider that is told to stop may spend moving objects out of its DRAM',
+    default: '25s',
+  },
+  {
     name: 'insecure',
     type: type.onOff,
     commands: SERVERS,
@@ -232,9 +258,44 @@ export const SETTINGS = [
     default: '1',
   },
   {
+    name: 'nvmeof',
+    type: type.integer(0, MAX_REPLICAS),
+    commands: ['put'],
+    help: 'how many replicas to keep on SSD, each on another provider',
+    default: '0',
+  },
+  {
+    name: 'dram',
+    type: type.integer(0, MAX_REPLICAS),
+    commands: ['replicate'],
+    help: 'how many replicas to keep in DRAM from now on',
+    otherwise: 'as before',
+  },
+  {
+    name: 'nvmeof',
+    type: type.integer(0, MAX_REPLICAS),
+    commands: ['replicate'],
+    help: 'how many replicas to keep on SSD from now on',
+    otherwise: 'as before',
+  },
+  {
+    name: 'cancel',
+    type: type.onOff,
+    commands: ['drain'],
+    help: 'end a drain, so that the provider takes blocks again',
+    default: 'false',
+  },
+  {
+    name: 'force',
+    type: type.onOff,
+    commands: ['drain'],
+    help: 'forget a provider that is not running, and lose the objects that only it holds',
+    default: 'false',
+  },
+  {
     name: 'ifVersion',
     type: type.integer(0),
-    commands: ['put', 'del'],
+    commands: ['put', 'replicate', 'del'],
     help: 'only if the key is at this version; 0 means only if it is absent',
   },
   {
@@ -289,7 +350,7 @@ export const SETTINGS = [
     name: 'timeout',
     type: type.duration('1ms'),
     commands: CLIENTS,
-    help: 'how long to wait for the cluster; in a put or get, for each part of the object',
+    help: 'how long to wait for the cluster; in a put, get, replicate or drain, for each step',
     default: '30s',
   },
   {

@@ -4,18 +4,40 @@ const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 /** npm passes on a Ctrl-C that the terminal has already delivered, so one press can arrive twice. */
 const ECHO_MS = 1000;
 
+/** Nobody presses a key for the other signals, so a second one may follow sooner. */
+const QUICK_ECHO_MS = 100;
+
 /** Its reason is the signal's name. A second signal ends the process at once. */
 export function stopSignal(): AbortSignal {
-  const controller = new AbortController();
-  let firstMs: number | undefined;
+  return stopSignals(1)[0];
+}
+
+/** Each signal aborts the next of these, and one more ends the process at once. */
+export function stopSignals(count: number): AbortSignal[] {
+  const stages = Array.from({ length: count }, () => new AbortController());
+  let heededMs = -Infinity;
   for (const name of SIGNALS) {
     process.on(name, () => {
-      firstMs ??= performance.now();
-      if (performance.now() - firstMs > ECHO_MS) dieBy(name);
-      controller.abort(name);
+      const next = stages.find(({ signal }) => !signal.aborted);
+      const echoMs = next && name !== 'SIGINT' ? QUICK_ECHO_MS : ECHO_MS;
+      if (performance.now() - heededMs <= echoMs) return;
+      heededMs = performance.now();
+      if (next) next.abort(name);
+      else dieBy(name);
     });
   }
-  return controller.signal;
+  return stages.map(({ signal }) => signal);
+}
+
+const wholeCluster = new AbortController();
+
+/** Aborts when this process stops along with its whole cluster, so that no drain is of any use. */
+export const clusterStop: AbortSignal = wholeCluster.signal;
+
+export function stopWithCluster(): void {
+  if (clusterStop.aborted) return;
+  wholeCluster.abort();
+  process.kill(process.pid, 'SIGTERM');
 }
 
 export function whenAborted(signal: AbortSignal): Promise<void> {

@@ -4,17 +4,19 @@
 import { describeFailure } from './failure';
 import { runProgram } from './program';
 import type { Report } from './ready';
+import { stopWithCluster } from './stop-signal';
 
 const ORPHAN_GRACE_MS = 5000;
 
 function stopAsOrphan(): void {
-  process.kill(process.pid, 'SIGTERM');
+  stopWithCluster();
   setTimeout(() => process.kill(process.pid, 'SIGKILL'), ORPHAN_GRACE_MS);
 }
 
 process.stderr.on('error', () => {});
 process.on('disconnect', stopAsOrphan);
-process.once('message', () => {
+process.on('message', (order: 'stop' | 'release') => {
+  if (order === 'stop') return stopWithCluster();
   process.off('disconnect', stopAsOrphan);
   process.disconnect();
 });

@@ -44,6 +44,21 @@ export function checkDuration(name: string, value: unknown): number | undefined 
   throw invalid(`${name} must be a number of milliseconds above 0, not ${shown(value)}`);
 }
 
+export function checkDrainTimeout(value: unknown): number | undefined {
+  if (value === undefined || (typeof value === 'number' && value >= 0)) return value;
+  throw invalid(`drainTimeoutMs must be a number of milliseconds, not ${shown(value)}`);
+}
+
+export function checkExposable(buffer: unknown): Uint8Array {
+  if (!isUint8Array(buffer) || buffer.length === 0) {
+    throw invalid('expose takes a Uint8Array, such as a Buffer, of at least one byte');
+  }
+  if ('resizable' in buffer.buffer && buffer.buffer.resizable) {
+    throw invalid('memory that can shrink cannot be exposed: use a buffer of fixed length');
+  }
+  return buffer;
+}
+
 export function checkOptions(options: unknown): OperationOptions {
   if (typeof options !== 'object' || options === null) {
     throw invalid(`options must be an object, not ${shown(options)}`);

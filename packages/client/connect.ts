@@ -6,13 +6,14 @@ import { TorteError, TransientError, UnreachableError } from '../protocol/errors
 import { grpcDial } from '../protocol/grpc-dial';
 import { DEFAULT_MASTER } from '../protocol/limits';
 import { parseSize } from '../protocol/sizes';
-import { checkDuration, checkOptions, invalid, shown } from './arguments';
+import { checkDrainTimeout, checkDuration, checkOptions, invalid, shown } from './arguments';
 import { Lender } from './lender';
 import { Link } from './link';
 import { Store } from './store';
 import type { ConnectOptions } from './types';
 
 const DEFAULT_TIMEOUT_MS = 30_000;
+const DEFAULT_DRAIN_TIMEOUT_MS = 25_000;
 /** If nothing at all answers for this long, there is no Master to wait for. */
 const UNREACHABLE_MS = 2000;
 const TEXT_OPTIONS = [
@@ -33,12 +34,16 @@ export async function connect(options: ConnectOptions = {}): Promise<Store> {
   const memoryBytes = options.segment === undefined ? 0 : parseSize(options.segment);
   const { host = hostname(), zone = '', transports, congestion } = options;
   const stallMs = checkDuration('stallMs', options.stallMs);
+  const drainTimeoutMs = checkDrainTimeout(options.drainTimeoutMs) ?? DEFAULT_DRAIN_TIMEOUT_MS;
 
   const engine = new Engine({ transports, stallMs: stallMs && Math.ceil(stallMs), congestion });
   const clock = systemClock;
   const link = new Link({ addresses, dial: grpcDial, clock, engine, host, zone, timeoutMs });
   const { name, listen = '127.0.0.1:0', advertise, insecure = false } = options;
-  const lender = new Lender({ master, host, zone, congestion, name, listen, advertise, insecure });
+  const lender = new Lender(
+    { master, host, zone, congestion, name, listen, advertise, insecure },
+    drainTimeoutMs,
+  );
   const store = new Store(link, engine, lender);
   try {
     await join(link, addresses);

@@ -4,16 +4,25 @@ import type { Readable } from 'node:stream';
 import { isUint8Array } from 'node:util/types';
 import { allocate, register, type Engine, type Transport } from '../engine';
 import { TorteError } from '../protocol/errors';
-import type { UnaryMethod } from '../protocol/grpc-client';
 import { encodeKey } from '../protocol/keys';
 import { MasterCalls } from '../protocol/master-calls';
-import { NO_BYTES, type MasterClient } from '../protocol/messages';
-import { checkConfig, checkCount, checkOptions, invalid } from './arguments';
+import { NO_BYTES } from '../protocol/messages';
+import {
+  checkConfig,
+  checkCount,
+  checkDrainTimeout,
+  checkExposable,
+  checkOptions,
+  invalid,
+} from './arguments';
+import { batchTransferWork } from './batch-transfer';
 import { toClusterStatus } from './descriptions';
+import { drainWork } from './drain';
 import { notFound } from './get';
 import { getStream, ObjectStream } from './get-stream';
 import type { Lender } from './lender';
 import type { Link } from './link';
+import { callMaster, type MasterMethod } from './master-call';
 import {
   delWork,
   existsWork,
@@ -27,7 +36,6 @@ import {
   statWork,
 } from './operations';
 import { checkSource, putStream, type ByteSource } from './put-stream';
-import { retrying } from './retry';
 import { Scheduler, type Work } from './scheduler';
 import { TaskTable } from './task-table';
 import type * as api from './types';
@@ -39,7 +47,7 @@ export class Store {
   private readonly scheduler: Scheduler;
   private readonly tasks: TaskTable;
   private readonly calls: MasterCalls;
-  private closing?: Promise<void>;
+  private closing?: Promise<api.CloseResult>;
 
   /** Use `connect`. */
   constructor(
@@ -86,6 +94,16 @@ export class Store {
         status.existed = version > 0;
         status.version = version || -1;
       }),
+    );
+  }
+
+  /** The requests run side by side, and each ends by itself. */
+  asyncBatchTransfer(
+    requests: readonly api.BatchRequest[],
+    options: api.OperationOptions = {},
+  ): api.TaskId {
+    return this.tasks.add('batchTransfer', '', options, (status) =>
+      batchTransferWork(this.link, requests, (status.requests = [])),
     );
   }
 
@@ -210,6 +228,20 @@ export class Store {
     return toClusterStatus(await this.call((master) => master.stats.bind(master), {}, options));
   }
 
+  /** Resolves when the provider holds nothing. If that cannot be, it rejects and nothing is lost. */
+  drain(provider: string, options: api.DrainOptions = {}): Promise<api.DrainResult> {
+    return this.scheduler.run(() => drainWork(this.link, this.calls, provider, options), options);
+  }
+
+  /** Lets peers reach the buffer by `asyncBatchTransfer`. The Master never allocates from it. */
+  expose(buffer: Uint8Array, options: api.OperationOptions = {}): Promise<api.Exposure> {
+    const prepare = (): Work<api.Exposure> => {
+      const memory = checkExposable(buffer);
+      return { writes: false, bytes: 0, run: (task) => this.lender.expose(task, memory) };
+    };
+    return this.scheduler.run(prepare, options);
+  }
+
   /** A zeroed Buffer in registered memory: the fastest to move, though any buffer works. */
   alloc(bytes: number): Buffer {
     return allocate(checkCount('bytes', bytes ?? null) ?? 0);
@@ -226,12 +258,12 @@ export class Store {
     return this.engine.bytesByTransport();
   }
 
-  /** Lets unfinished tasks end, cancels open streams, and then gives back what was lent. */
-  close(): Promise<void> {
-    return (this.closing ??= this.shutDown());
+  /** Lets unfinished tasks end, cancels open streams, and then drains what was lent. */
+  async close(options?: api.CloseOptions): Promise<api.CloseResult> {
+    return (this.closing ??= this.shutDown(checkDrainTimeout(options?.drainTimeoutMs)));
   }
 
-  private async shutDown(): Promise<void> {
+  private async shutDown(drainTimeoutMs: number | undefined): Promise<api.CloseResult> {
     const { link, scheduler } = this;
     const closed = new TorteError('CANCELED', 'the store was closed');
     const drained = scheduler.drain();
@@ -245,21 +277,17 @@ export class Store {
     await this.engine.close();
     link.session.close();
     this.calls.close();
-    await this.lender.close();
+    return this.lender.close(drainTimeoutMs);
   }
 
   private call<Request, Response>(
-    method: (master: MasterClient) => UnaryMethod<Request, Response>,
+    method: MasterMethod<Request, Response>,
     request: Request,
     options: api.OperationOptions,
   ): Promise<Response> {
     const { link, calls } = this;
     const run: Work<Response>['run'] = (task) =>
-      retrying(link, task, async () => {
-        while (!link.session.connected)
-          await task.wait<void>((done) => link.session.onRenewal(done));
-        return task.race(calls.call(method, request, options.timeoutMs ?? link.timeoutMs));
-      });
+      callMaster(link, calls, task, method, request, options.timeoutMs);
     return this.scheduler.run(() => ({ writes: false, bytes: 0, run }), options);
   }
 }

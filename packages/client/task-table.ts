@@ -1,7 +1,7 @@
 // The task API's view of tasks: a status for each id, kept for a while after the task has ended.
 
 import { TorteError, type TorteErrorCode } from '../protocol/errors';
-import { MAX_KEPT_STATUSES } from '../protocol/limits';
+import { MAX_KEPT_REQUEST_STATUSES, MAX_KEPT_STATUSES } from '../protocol/limits';
 import { checkOptions, shown } from './arguments';
 import { Fifo } from '../protocol/fifo';
 import { VersionNotReadyError } from './get';
@@ -29,12 +29,20 @@ const AT_FIRST: Record<TaskKind, Partial<TaskStatus>> = {
   replicate: { dramReplicated: 0, nvmeofReplicated: 0, flushed: false },
   get: { size: 0, bytesRead: 0, shouldCache: false },
   del: { existed: false },
+  batchTransfer: {},
 };
+
+function snapshot(status: TaskStatus, state = status.state): TaskStatus {
+  const copy = { ...status, state };
+  if (status.requests) copy.requests = status.requests.map((request) => ({ ...request }));
+  return copy;
+}
 
 export class TaskTable {
   private readonly entries = new Map<TaskId, Entry>();
   private readonly finished = new Fifo<TaskId>();
   private lastId = 0;
+  private keptRequests = 0;
 
   constructor(private readonly scheduler: Scheduler) {}
 
@@ -59,7 +67,7 @@ export class TaskTable {
 
   query(id: TaskId): TaskStatus {
     const { status, task } = this.find(id);
-    return { ...status, state: task?.phase === 'running' ? 'PENDING' : status.state };
+    return snapshot(status, task?.phase === 'running' ? 'PENDING' : status.state);
   }
 
   cancel(id: TaskId): void {
@@ -70,7 +78,7 @@ export class TaskTable {
     return new Promise((resolve) => {
       const entry = this.find(id);
       if (entry.task) (entry.waiters ??= []).push(resolve);
-      else resolve({ ...entry.status });
+      else resolve(snapshot(entry.status));
     });
   }
 
@@ -93,9 +101,24 @@ export class TaskTable {
       status.error = error;
     }
     if (error instanceof VersionNotReadyError) status.version = error.version;
+    for (const request of status.requests ?? []) {
+      if (request.state === 'WAITING' || request.state === 'PENDING') request.state = status.state;
+    }
     entry.task = entry.waiters = undefined;
     this.finished.push(status.id);
-    if (this.finished.length > MAX_KEPT_STATUSES) this.entries.delete(this.finished.shift() ?? 0);
-    for (const waiter of waiters) waiter({ ...status });
+    this.keptRequests += status.requests?.length ?? 0;
+    this.forgetOldest();
+    for (const waiter of waiters) waiter(snapshot(status));
+  }
+
+  private forgetOldest(): void {
+    while (
+      this.finished.length > MAX_KEPT_STATUSES ||
+      this.keptRequests > MAX_KEPT_REQUEST_STATUSES
+    ) {
+      const id = this.finished.shift() ?? 0;
+      this.keptRequests -= this.entries.get(id)?.status.requests?.length ?? 0;
+      this.entries.delete(id);
+    }
   }
 }

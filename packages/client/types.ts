@@ -34,6 +34,19 @@ export interface ConnectOptions {
   listen?: string;
   advertise?: string;
   insecure?: boolean;
+  /** How long `close` may spend moving objects off the lent memory. Default: 25,000. */
+  drainTimeoutMs?: number;
+}
+
+export type CloseOptions = Pick<ConnectOptions, 'drainTimeoutMs'>;
+
+export interface CloseResult {
+  /** Objects that had no copy but in the lent memory, or -1 if no Master could say. */
+  lostObjects: number;
+  /** Up to ten of their keys. */
+  lostKeys: string[];
+  /** Why the drain did not finish. */
+  cause?: string;
 }
 
 export interface OperationOptions {
@@ -80,18 +93,57 @@ export interface ListOptions extends OperationOptions {
   prefix?: string;
 }
 
+export interface DrainOptions extends OperationOptions {
+  onProgress?: (progress: { remainingBytes: number; totalBytes: number }) => void;
+  /** Forgets a provider that is not running, with whatever only it holds. */
+  force?: boolean;
+  /** Ends a drain, so that the provider takes blocks again. */
+  cancel?: boolean;
+}
+
+export interface DrainResult {
+  movedBytes: number;
+  /** Only `force` loses any. */
+  lostObjects: number;
+  /** Up to ten of their keys. */
+  lostKeys: string[];
+}
+
+export interface Exposure {
+  /** It changes only if the cluster forgets the segment, which is then registered again. */
+  readonly segmentId: number;
+  /** Once this has resolved, no peer touches the buffer. */
+  close(): Promise<void>;
+}
+
+export interface BatchRequest {
+  /** READ fills the buffer from the segment, and WRITE sends it there. */
+  opcode: 'READ' | 'WRITE';
+  buffer: Uint8Array;
+  /** From `expose`, in any process. */
+  segmentId: number;
+  offset: number;
+}
+
+export interface BatchRequestStatus {
+  state: TaskState;
+  bytes: number;
+  error?: TorteError;
+}
+
 export type TaskId = number;
 
 export type TaskState =
   'WAITING' | 'PENDING' | 'INVALID' | 'CANCELED' | 'COMPLETE' | 'TIMEOUT' | 'FAILED';
 
-export type TaskKind = 'put' | 'get' | 'del' | 'replicate';
+export type TaskKind = 'put' | 'get' | 'del' | 'replicate' | 'batchTransfer';
 
 export interface TaskStatus {
   id: TaskId;
   kind: TaskKind;
   state: TaskState;
   error?: TorteError;
+  /** Empty for a batchTransfer. */
   key: string;
   /** As given, without the signal. */
   options: Omit<PutOptions & GetOptions, 'signal'>;
@@ -107,6 +159,8 @@ export interface TaskStatus {
   shouldCache?: boolean;
   /** Of a del. */
   existed?: boolean;
+  /** Of a batchTransfer, in the order given. */
+  requests?: BatchRequestStatus[];
 }
 
 export interface GetResult {

@@ -38,6 +38,8 @@ export const MAX_RUNNING_TASKS = 4096;
 export const MAX_RUNNING_BYTES = 256 * MiB;
 export const MAX_UNFINISHED_TASKS = 1_000_000;
 export const MAX_KEPT_STATUSES = 100_000;
+/** The requests of batch transfers among those statuses. */
+export const MAX_KEPT_REQUEST_STATUSES = 1_000_000;
 export const MAX_BUFFERS_PER_TASK = 65_536;
 /** The longest delay that a timer takes, about 24 days. */
 export const MAX_TIMEOUT_MS = 2 ** 31 - 1;

@@ -23,9 +23,10 @@ import { grpcDial } from '../../packages/protocol/grpc-dial';
 import { listenError, serveGrpc, type GrpcServer } from '../../packages/protocol/grpc-server';
 import type { Log } from '../../packages/protocol/log';
 import { MasterCalls } from '../../packages/protocol/master-calls';
-import type { ProviderInfo } from '../../packages/protocol/messages';
+import { Tier, type ProviderInfo } from '../../packages/protocol/messages';
 import { Session } from '../../packages/protocol/session';
 import { BatchRunner } from './batch-runner';
+import { depart, describeLosses, type DrainLimits, type Losses } from './departure';
 import { providerService } from './grpc-service';
 import type { LentSegment } from './lent-segment';
 import { Registrar, type Entry } from './registrar';
@@ -49,6 +50,9 @@ export interface ProviderSettings {
 
 /** Longer than the Master takes to see that the name's last holder has gone quiet. */
 const NAME_PATIENCE_MS = 5000;
+/** How long a provider that is leaving waits for its one Master, and for one of several. */
+const NO_MASTER_MS = 1000;
+const ELECTION_MS = 5000;
 
 export class Provider {
   readonly info: ProviderInfo;
@@ -63,6 +67,7 @@ export class Provider {
   private readonly session: Session;
   private readonly calls: MasterCalls;
   private readonly registrar: Registrar;
+  private readonly stopping = new AbortController();
   private grpc?: GrpcServer;
   private refusedSinceMs?: number;
   private outOfTouch = false;
@@ -135,19 +140,68 @@ export class Provider {
     this.grpc.setServing(true);
   }
 
-  async lend(segment: LentSegment): Promise<Entry> {
-    const entry = this.registrar.add(segment);
-    await this.unlessFailed(this.registrar.registerAll());
+  async lend(segment: LentSegment, onServed?: Entry['onServed']): Promise<Entry> {
+    const entry = this.registrar.add(segment, onServed);
+    try {
+      await this.unlessFailed(this.registrar.registerAll());
+    } catch (error) {
+      await this.registrar.remove(entry);
+      throw error;
+    }
     return entry;
+  }
+
+  entryOf(uid: Buffer): Entry | undefined {
+    return [...this.registrar.entries].find(({ segment }) => segment.uid.equals(uid));
+  }
+
+  /** Unregisters a segment, and resolves when nothing touches its medium any more. */
+  remove(entry: Entry): Promise<void> {
+    return this.registrar.remove(entry);
+  }
+
+  entryOf(segment: LentSegment): Entry | undefined {
+    return [...this.registrar.entries].find((entry) => entry.segment === segment);
+  }
+
+  /** Drains one segment as far as can be done, however long that takes, and then removes it. */
+  async retire(entry: Entry): Promise<Losses> {
+    const { signal } = this.stopping;
+    const losses = await this.drain([entry], { timeoutMs: Infinity, signal }, Infinity);
+    if (!signal.aborted) await this.remove(entry);
+    return losses;
+  }
+
+  /** Drains DRAM, serving meanwhile, and closes. A disk keeps its contents, and so its place. */
+  async leave(limits: DrainLimits): Promise<Losses> {
+    const dram = [...this.registrar.entries].filter((e) => e.segment.tier === Tier.TIER_DRAM);
+    const hasStandbys = parseAddressList(this.settings.master).length > 1;
+    const losses = await this.drain(dram, limits, hasStandbys ? ELECTION_MS : NO_MASTER_MS);
+    await this.close();
+    return losses;
   }
 
   close(): Promise<void> {
     return (this.closing ??= this.shutDown());
   }
 
+  private async drain(entries: Entry[], limits: DrainLimits, patienceMs: number): Promise<Losses> {
+    const { session, calls, info } = this;
+    const segmentIds = (): number[] => entries.flatMap(({ served }) => served?.id ?? []);
+    const segments = segmentIds();
+    if (segments.length > 0) this.log.info({ segments }, 'draining');
+    const parts = { provider: info.name, session, calls, segmentIds, patienceMs };
+    const losses = await depart(parts, limits);
+    const { lostObjects, cause } = losses;
+    if (lostObjects !== 0) this.log.warn({ segments, lostObjects }, describeLosses(losses));
+    else if (segments.length > 0) this.log.info({ segments, cause }, 'nothing is lost');
+    return losses;
+  }
+
   private async shutDown(): Promise<void> {
+    this.stopping.abort();
     this.grpc?.setServing(false);
-    await this.registrar.close(() => true);
+    await this.registrar.close(({ tier }) => tier !== Tier.TIER_SSD);
     await this.batches.close();
     await this.engine.close();
     this.session.close();

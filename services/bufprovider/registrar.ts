@@ -14,6 +14,8 @@ import type { LentSegment } from './lent-segment';
 export interface Entry {
   segment: LentSegment;
   served?: { clusterId: Buffer; id: number };
+  /** The session's attempt in which the Master last confirmed that id. */
+  confirmedIn?: number;
   /** Told each id that the segment is served under. */
   onServed?: (id: number) => void;
   /** The last time that it started over, which a removal must wait for. */
@@ -81,17 +83,20 @@ export class Registrar {
   private async withdraw(entry: Entry, unregister: boolean): Promise<void> {
     await entry.startedOver?.catch(() => undefined);
     const { segment, served } = entry;
-    if (served && unregister && this.session.connected) {
-      const request = { lease: this.session.lease, segmentId: served.id };
-      await this.calls
-        .call((master) => master.unregisterSegment.bind(master), request, UNREGISTER_TIMEOUT_MS)
-        .catch((error: unknown) => {
-          if (!(error instanceof TorteError)) throw error;
-          this.log.debug({ segment: served.id, cause: error.message }, 'could not unregister');
-        });
-    }
+    if (served && unregister) await this.unregister(served.id);
     await this.stopServing(entry);
     await segment.close();
+  }
+
+  private async unregister(segmentId: number): Promise<void> {
+    if (!this.session.connected) return;
+    const request = { lease: this.session.lease, segmentId };
+    await this.calls
+      .call((master) => master.unregisterSegment.bind(master), request, UNREGISTER_TIMEOUT_MS)
+      .catch((error: unknown) => {
+        if (!(error instanceof TorteError)) throw error;
+        this.log.debug({ segment: segmentId, cause: error.message }, 'could not unregister');
+      });
   }
 
   /** Resolves when neither a peer nor a batch of this provider's touches the medium. */
@@ -110,7 +115,11 @@ export class Registrar {
     for (const entry of this.entries) {
       if (entry.served?.clusterId.equals(lease.clusterId) === false) await this.startOver(entry);
     }
-    for (const entry of this.entries) ids.push(await this.register(entry, lease));
+    for (const entry of this.entries) {
+      const confirmed = entry.confirmedIn === attempt ? entry.served?.id : undefined;
+      ids.push(confirmed ?? (await this.register(entry, lease)));
+      entry.confirmedIn = attempt;
+    }
     if (session.attempt !== attempt) return false;
     return new Promise((resolve) => session.declareServing(ids, resolve));
   }
@@ -123,9 +132,9 @@ export class Registrar {
       request,
       CALL_TIMEOUT_MS,
     );
-    if (!this.entries.has(entry) || entry.served?.id === id) return id;
-    await this.startOver(entry);
-    if (!this.entries.has(entry)) return id;
+    if (this.entries.has(entry) && entry.served?.id !== id) await this.startOver(entry);
+    if (!this.entries.has(entry)) await this.unregister(id);
+    if (!this.entries.has(entry) || entry.served) return id;
     this.server.serve(lease.clusterId, id, entry.segment.medium);
     entry.served = { clusterId: lease.clusterId, id };
     entry.onServed?.(id);

@@ -1,18 +1,26 @@
-// The entry point of the worker thread on which a client lends memory.
+// The entry point of the worker thread on which a client lends and exposes memory.
 
 import { parentPort, workerData } from 'node:worker_threads';
+import type { RawSpan } from '../../packages/engine';
 import { TorteError, type TorteErrorCode } from '../../packages/protocol/errors';
 import type { Log } from '../../packages/protocol/log';
+import type { Losses } from './departure';
+import { exposedSegment } from './exposed-segment';
 import { dramSegment } from './lent-segment';
 import { Provider, type ProviderSettings } from './provider';
 
 export type ThreadOptions = ProviderSettings;
 
-export type ThreadRequest = { kind: 'lend'; sizeBytes: number } | { kind: 'close' };
+export type ThreadRequest =
+  | { kind: 'lend'; sizeBytes: number }
+  /** `idCell` is shared memory, in which the segment's id is kept up to date. */
+  | { kind: 'expose'; handle: number; span: RawSpan; idCell: Uint32Array }
+  | { kind: 'withdraw'; handle: number }
+  | { kind: 'close'; drainTimeoutMs: number };
 
 export interface ThreadAnswer {
   id: number;
-  value?: number;
+  losses?: Losses;
   error?: { code: TorteErrorCode; message: string };
 }
 
@@ -26,6 +34,8 @@ const log: Log = {
 
 let provider: Provider | undefined;
 let joined: Promise<void> | undefined;
+/** By handle, with the segment's uid once there is a provider to lend it. */
+const exposures = new Map<number, Buffer | undefined>();
 
 async function join(): Promise<Provider> {
   if (!provider) {
@@ -36,20 +46,42 @@ async function join(): Promise<Provider> {
   return provider;
 }
 
-async function handle(request: ThreadRequest): Promise<number | undefined> {
+async function expose(handle: number, span: RawSpan, idCell: Uint32Array): Promise<void> {
+  exposures.set(handle, undefined);
+  const lender = await join();
+  if (!exposures.has(handle)) return;
+  const segment = exposedSegment(span);
+  exposures.set(handle, segment.uid);
+  await lender.lend(segment, (id) => Atomics.store(idCell, 0, id));
+}
+
+async function withdraw(handle: number): Promise<void> {
+  const uid = exposures.get(handle);
+  exposures.delete(handle);
+  const entry = uid && provider?.entryOf(uid);
+  if (entry) await provider?.remove(entry);
+}
+
+async function handle(request: ThreadRequest): Promise<Losses | undefined> {
   switch (request.kind) {
     case 'lend':
-      return (await (await join()).lend(await dramSegment(request.sizeBytes))).served?.id;
-    case 'close':
-      await provider?.close();
+      await (await join()).lend(await dramSegment(request.sizeBytes));
       return undefined;
+    case 'expose':
+      await expose(request.handle, request.span, request.idCell);
+      return undefined;
+    case 'withdraw':
+      await withdraw(request.handle);
+      return undefined;
+    case 'close':
+      return provider?.leave({ timeoutMs: request.drainTimeoutMs });
   }
 }
 
 parentPort?.on('message', ({ id, request }: { id: number; request: ThreadRequest }) => {
   const answer = (rest: Omit<ThreadAnswer, 'id'>): void => parentPort?.postMessage({ id, ...rest });
   handle(request).then(
-    (value) => answer({ value }),
+    (losses) => answer({ losses }),
     (error: unknown) => {
       if (!(error instanceof TorteError)) throw error;
       answer({ error: { code: error.code, message: error.message } });

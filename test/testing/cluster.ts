@@ -175,7 +175,9 @@ export class Cluster {
   }
 
   async closeClients(): Promise<void> {
-    await Promise.allSettled(this.stores.splice(0).map((store) => store.close()));
+    await Promise.allSettled(
+      this.stores.splice(0).map((store) => store.close({ drainTimeoutMs: 0 })),
+    );
   }
 
   async stop(): Promise<void> {

@@ -1,8 +1,9 @@
 import { runBench } from '../../../bench';
 import type { Invocation } from '../commands';
 
-export async function run({ settings }: Invocation<'bench'>): Promise<void> {
+export async function run({ settings, operands }: Invocation<'bench'>): Promise<void> {
   await runBench({
+    scenario: operands.at(0),
     master: settings.master?.join(','),
     transports: settings.transport,
     sizes: settings.sizes,

@@ -3,16 +3,17 @@ import type { Invocation } from '../commands';
 import { defaultMemoryBytes } from '../default-memory';
 import { announceReady } from '../ready';
 import { createLog } from '../server-log';
-import { stopSignal, whenAborted } from '../stop-signal';
+import { clusterStop, stopSignals, whenAborted } from '../stop-signal';
 
 export async function run({ settings }: Invocation<'provider'>): Promise<void> {
-  const stop = stopSignal();
-  const { master, memory, logLevel, ...rest } = settings;
+  const [stop, hurry] = stopSignals(2);
+  const { master, memory, disk, logLevel, drainTimeout, ...rest } = settings;
   const log = createLog(settings.name ?? 'provider', logLevel);
   const provider = await startProvider({
     ...rest,
     master: master.join(','),
-    memoryBytes: memory ?? defaultMemoryBytes(1),
+    memoryBytes: memory ?? (disk ? 0 : defaultMemoryBytes(1)),
+    disks: disk,
     log,
     signal: stop,
   }).catch((error: unknown) => {
@@ -22,6 +23,13 @@ export async function run({ settings }: Invocation<'provider'>): Promise<void> {
   announceReady(provider.address);
   const failure = await Promise.race([provider.failed, whenAborted(stop)]);
   if (!failure) log.info({ signal: stop.reason as string }, 'stopping');
+  if (!failure && !clusterStop.aborted) {
+    const cutShort = new AbortController();
+    void Promise.race([whenAborted(hurry), whenAborted(clusterStop), provider.failed]).then(() =>
+      cutShort.abort(),
+    );
+    await provider.leave({ timeoutMs: drainTimeout, signal: cutShort.signal });
+  }
   await provider.close();
   if (failure) throw failure;
 }

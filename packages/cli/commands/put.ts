@@ -13,7 +13,8 @@ export async function run({ operands: [key, file], settings }: Invocation<'put'>
     interruptibly(async (signal) => {
       const progress = new ProgressBar(!input.isTerminal);
       progress.totalBytes = input.sizeBytes;
-      const options = { dramReplicas: settings.dram, ifVersion: settings.ifVersion, signal };
+      const { dram: dramReplicas, nvmeof: nvmeofReplicas, ifVersion } = settings;
+      const options = { dramReplicas, nvmeofReplicas, ifVersion, signal };
       const result = await store
         .putStream(key, progress.count(input.chunks), options)
         .finally(() => progress.close());

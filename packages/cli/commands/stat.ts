@@ -15,6 +15,7 @@ export async function run({ operands: [key], settings }: Invocation<'stat'>): Pr
       ['version', String(stat.version)],
       ['size', `${formatSize(stat.size)} (${stat.size} bytes)`],
       ['DRAM replicas', `${stat.dramReplicated} of ${stat.config.dramReplicas}`],
+      ['SSD replicas', `${stat.nvmeofReplicated} of ${stat.config.nvmeofReplicas}`],
       ['providers', stat.providers.map(showName).join(', ') || 'none'],
     ]),
   );

@@ -12,6 +12,10 @@ export async function run({ settings }: Invocation<'status'>): Promise<void> {
       ['leader', showName(status.leader)],
       ['objects', String(status.objects)],
       ['under-replicated', String(status.underReplicated)],
+      ['copied', formatSize(status.copiedBytes)],
+      ['scrubbed', formatSize(status.scrubbedBytes)],
+      ['bad blocks', String(status.badBlocks)],
+      ['quarantined', formatSize(status.quarantinedBytes)],
     ]),
   );
   const rows = status.providers.flatMap(({ name, host, zone, state, segments }) => {

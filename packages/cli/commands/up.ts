@@ -62,7 +62,9 @@ async function supervise({ settings, given }: Invocation<'up'>, dir: string): Pr
       `--memory=${settings.memory ?? defaultMemoryBytes(settings.providers)}`,
     ];
     for (let i = 1; i <= settings.providers; i++) {
-      providers.push(start(`provider-${i}`, 'provider', [...flags, `--name=provider-${i}`]));
+      const name = `provider-${i}`;
+      const disk = settings.disk ? [`--disk=${join(dir, `${name}.disk`)}:${settings.disk}`] : [];
+      providers.push(start(name, 'provider', [...flags, ...disk, `--name=${name}`]));
     }
     writeRecord({ ...record, address });
     await Promise.race([Promise.all(providers.map(({ ready }) => ready)), stopped, masterLost]);
