@@ -25,7 +25,8 @@ endif()
 
 find_package(Threads REQUIRED)
 
-file(GLOB engine_sources CONFIGURE_DEPENDS native/engine/*.cc native/transports/*.cc)
+file(GLOB engine_sources CONFIGURE_DEPENDS native/disk/*.cc native/engine/*.cc
+     native/transports/*.cc)
 set(test_sources ${engine_sources})
 list(FILTER engine_sources EXCLUDE REGEX "_test\\.cc$")
 list(FILTER test_sources INCLUDE REGEX "_test\\.cc$")

@@ -4,6 +4,7 @@
 import { constants } from 'node:buffer';
 import { availableParallelism, cpus, hostname } from 'node:os';
 import { dieBy, stopSignal } from '../packages/cli/stop-signal';
+import { UsageError } from '../packages/cli/usage-error';
 import { connect } from '../packages/client';
 import type { Transport } from '../packages/engine/transfer';
 import { TorteError } from '../packages/protocol/errors';
@@ -11,10 +12,14 @@ import { formatSize, GiB, KiB, MiB } from '../packages/protocol/sizes';
 import { measureMemcpy, measureRawTcp } from './baselines';
 import { withBenchCluster } from './cluster';
 import { measurePutGet, type Clients } from './put-get';
+import { benchRepair } from './repair';
 import { formatReport, type Report, type TransferRow } from './report';
+import { benchSsd } from './ssd';
 import { WorkingSet } from './working-set';
 
 export interface BenchOptions {
+  /** Default: transfers. */
+  scenario?: string;
   /** Without it, a Master and a provider are started for the run. */
   master?: string;
   transports?: readonly Transport[];
@@ -25,11 +30,31 @@ export interface BenchOptions {
 
 const DEFAULT_SIZES = [16 * KiB, 128 * KiB, MiB, 16 * MiB];
 
+/** Resolves with a report for --json, and the same as text. */
+type Scenario = (
+  options: BenchOptions,
+  signal: AbortSignal,
+) => Promise<{ report: object; text: string }>;
+
+const SCENARIOS: Record<string, Scenario> = {
+  async transfers(options, signal) {
+    const report = await measure(options, signal);
+    return { report, text: formatReport(report) };
+  },
+  ssd: benchSsd,
+  repair: benchRepair,
+};
+
 export async function runBench(options: BenchOptions): Promise<void> {
+  const { scenario = 'transfers' } = options;
+  if (!Object.hasOwn(SCENARIOS, scenario)) {
+    const known = Object.keys(SCENARIOS).join(', ');
+    throw new UsageError(`${JSON.stringify(scenario)} is not a scenario: choose from ${known}`);
+  }
   const stop = stopSignal();
   try {
-    const report = await measure(options, stop);
-    process.stdout.write(`${options.json ? JSON.stringify(report) : formatReport(report)}\n`);
+    const { report, text } = await SCENARIOS[scenario](options, stop);
+    process.stdout.write(`${options.json ? JSON.stringify(report) : text}\n`);
   } catch (error) {
     if (!stop.aborted) throw error;
   } finally {
@@ -121,7 +146,7 @@ async function withClients(
     if (!lends) reader = await connect(settings);
     await body({ writer, reader });
   } finally {
-    await Promise.all([...new Set([writer, reader])].map((store) => store.close()));
+    await Promise.all([...new Set([writer, reader])].map((s) => s.close({ drainTimeoutMs: 0 })));
   }
 }
 

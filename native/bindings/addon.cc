@@ -6,6 +6,7 @@ namespace torte::bindings {
 namespace {
 
 const char* code_of(const std::exception& exception) {
+  if (const auto* refusal = dynamic_cast<const Refusal*>(&exception)) return refusal->code;
   if (dynamic_cast<const std::invalid_argument*>(&exception)) return "INVALID";
   if (dynamic_cast<const std::bad_alloc*>(&exception)) return "ENOMEM";
   const auto* system = dynamic_cast<const SystemError*>(&exception);

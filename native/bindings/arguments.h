@@ -65,7 +65,7 @@ Array fixed_bytes_of(Napi::Value value, const char* name) {
   return array;
 }
 
-// Its `code` is INVALID for a bad argument, and otherwise the name of an errno.
+// Its `code` is INVALID for a bad argument, a Refusal's own, and otherwise the name of an errno.
 napi_value error_of(napi_env env, const std::exception& exception);
 
 template <typename Body>

@@ -2,6 +2,7 @@
 #include <cstdlib>
 
 #include "bindings/addon.h"
+#include "disk/disk_medium.h"
 
 namespace torte::bindings {
 namespace {
@@ -74,6 +75,9 @@ class MediumBinding final : public Napi::ObjectWrap<MediumBinding> {
       const size_t size = integer_of(info[0], "a segment's size", 1);
       if (info[1].IsUndefined()) {
         medium_ = std::make_shared<DramMedium>(size);
+      } else if (info[1].IsString()) {
+        const auto backend = info[2].ToBoolean() ? DiskBackend::threads : DiskBackend::automatic;
+        medium_ = std::make_shared<DiskMedium>(string_of(info[1], "a path"), size, backend);
       } else {
         medium_ = std::make_shared<BorrowedMedium>(span_at(info[1], size));
       }
@@ -89,10 +93,23 @@ class MediumBinding final : public Napi::ObjectWrap<MediumBinding> {
   }
 
   Napi::Value fill(const Napi::CallbackInfo& info) {
-    return run_in_pool(info.Env(), [held = std::dynamic_pointer_cast<DramMedium>(medium())] {
-      if (held) held->fill();
+    return run_in_pool(info.Env(), [held = medium()] {
+      held->fill();
       return true;
     });
+  }
+
+  Napi::Value describe_disk(const Napi::CallbackInfo&) {
+    const auto disk = std::dynamic_pointer_cast<DiskMedium>(medium());
+    if (!disk || !disk->disk()) throw std::invalid_argument("the medium is not an open disk");
+    const auto& uid = disk->header().uid;
+    auto facts = Napi::Object::New(Env());
+    facts.Set("uid", Napi::Buffer<std::byte>::Copy(Env(), uid.data(), uid.size()));
+    facts.Set("fd", disk->file());
+    facts.Set("fileBytes", static_cast<double>(disk->file_bytes()));
+    facts.Set("direct", disk->direct());
+    facts.Set("backend", disk->disk()->backend_name());
+    return facts;
   }
 
   void close(const Napi::CallbackInfo&) { medium_.reset(); }
@@ -115,9 +132,10 @@ void export_memory(Napi::Env env, Napi::Object exports) {
   exports.Set("allocate", Napi::Function::New<allocate>(env));
   exports.Set("prepare", Napi::Function::New<prepare>(env));
   exports.Set("addressOf", Napi::Function::New<address_of>(env));
-  exports.Set("Medium",
-              Self::DefineClass(env, "Medium",
-                                {method<&Self::fill>("fill"), method<&Self::close>("close")}));
+  exports.Set("Medium", Self::DefineClass(env, "Medium",
+                                          {method<&Self::fill>("fill"),
+                                           method<&Self::describe_disk>("describeDisk"),
+                                           method<&Self::close>("close")}));
 }
 
 }  // namespace torte::bindings

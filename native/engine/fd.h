@@ -40,4 +40,11 @@ struct SystemError : std::runtime_error {
   int error;
 };
 
+// The user's to mend. `code` is that of a TorteError.
+struct Refusal : std::runtime_error {
+  Refusal(const char* error_code, const std::string& what)
+      : runtime_error(what), code(error_code) {}
+  const char* code;
+};
+
 }  // namespace torte

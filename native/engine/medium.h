@@ -9,12 +9,21 @@
 
 namespace torte {
 
+class DiskIo;
+
 class Medium {
  public:
   virtual ~Medium() = default;
 
-  // The whole segment, where this process can address it.
+  // Takes the room for the segment, which is slow. Call it once, before the segment is served.
+  virtual void fill() {}
+
+  // The whole segment, where this process can address it. Empty for a disk.
   virtual std::span<std::byte> memory() const = 0;
+  virtual uint64_t size_bytes() const { return memory().size(); }
+
+  // The way to the bytes, if they are not memory.
+  virtual DiskIo* disk() const { return nullptr; }
 
   // A sealed memory file with the same bytes, or -1. Without one, shm declines the segment and
   // replies are copied instead of lent.
@@ -26,8 +35,8 @@ class DramMedium final : public Medium {
   // Takes no memory yet. Throws SystemError.
   explicit DramMedium(size_t size_bytes);
 
-  // Takes all of the memory, which is slow. Throws SystemError if there is too little.
-  void fill();
+  // Throws SystemError if there is too little memory.
+  void fill() override;
 
   std::span<std::byte> memory() const override { return mapping_.bytes(); }
   int shared_file() const override { return file_.get(); }

@@ -11,8 +11,8 @@ namespace torte {
 std::vector<std::unique_ptr<Transport>> make_transports(const EngineOptions& options,
                                                         LoopGroup& loops, CopyPool& copy_pool) {
   std::vector<std::unique_ptr<Transport>> transports;
-  transports.push_back(std::make_unique<LocalTransport>(copy_pool));
-  transports.push_back(std::make_unique<ShmTransport>(loops, copy_pool, options.stall));
+  transports.push_back(std::make_unique<LocalTransport>(loops, copy_pool, options.stall));
+  transports.push_back(std::make_unique<ShmTransport>(loops, copy_pool, options));
   transports.push_back(std::make_unique<TcpTransport>(loops, options));
   std::erase_if(transports, [&](const auto& transport) {
     return std::ranges::count(options.transports, transport->name()) == 0;

@@ -1,24 +1,40 @@
 #include "transports/local_transport.h"
 
-#include "transports/segment_table.h"
+#include "transports/local_disk_link.h"
 
 namespace torte {
 namespace {
 
 class LocalChannel final : public Channel {
  public:
-  LocalChannel(CopyPool& copy_pool, const wire::Hello& hello)
-      : copy_pool_(copy_pool), hello_(hello) {}
+  LocalChannel(Loop& loop, CopyPool& copy_pool, std::chrono::milliseconds stall,
+               const wire::Hello& hello)
+      : copy_pool_(copy_pool),
+        hello_(hello),
+        disk_link_(std::make_unique<LocalDiskLink>(loop, stall)) {}
+
+  ~LocalChannel() override {
+    Loop& loop = disk_link_->loop();
+    loop.post([link = disk_link_.release()] { delete link; });
+  }
 
   void submit(std::span<Request* const> requests, RunOn run_on) override {
     Outcome refusal;
     if (const auto attachment = attach(refusal)) {
-      return copy_pool_.submit(attachment, requests, run_on);
+      if (!attachment->is_disk) return copy_pool_.submit(attachment, requests, run_on);
+      used_disk_ = true;
+      return disk_link_->loop().post([link = disk_link_.get(), attachment,
+                                      held = std::vector(requests.begin(), requests.end())] {
+        link->submit(attachment, held);
+      });
     }
     for (Request* request : requests) request->finish(refusal);
   }
 
-  void sweep() override { copy_pool_.sweep(); }
+  void sweep() override {
+    copy_pool_.sweep();
+    if (used_disk_) disk_link_->loop().post([link = disk_link_.get()] { link->advance(); });
+  }
 
  private:
   std::shared_ptr<LocalAttachment> attach(Outcome& refusal) {
@@ -38,6 +54,8 @@ class LocalChannel final : public Channel {
 
   CopyPool& copy_pool_;
   const wire::Hello hello_;
+  std::unique_ptr<LocalDiskLink> disk_link_;
+  std::atomic<bool> used_disk_ = false;
   std::mutex mutex_;
   std::shared_ptr<LocalAttachment> attachment_;
 };
@@ -47,7 +65,8 @@ class LocalChannel final : public Channel {
 std::unique_ptr<Channel> LocalTransport::open(const Identity& identity,
                                               const RemoteSegment& segment) {
   return std::make_unique<LocalChannel>(
-      copy_pool_, wire::Hello{identity, next_connection_id(), segment.credential, segment.id});
+      loops_[loops_.next_index()], copy_pool_, stall_,
+      wire::Hello{identity, next_connection_id(), segment.credential, segment.id});
 }
 
 }  // namespace torte

@@ -66,62 +66,69 @@ SegmentServer::SegmentServer(const ServerOptions& options)
 }
 
 SegmentServer::~SegmentServer() {
+  table_.withdraw_all();
+  cut_off_writers([](const wire::Hello&) { return true; }, true).wait();
   loops_.stop();
   if (!shm_socket_.empty() && !shm_socket_.starts_with('@')) unlink(shm_socket_.c_str());
 }
 
-std::future<bool> SegmentServer::close_where(std::function<bool(const ServerConnection&)> matches,
-                                             bool result) {
-  struct Countdown {
-    std::atomic<size_t> loops_left;
-    std::promise<bool> done;
-  };
-  const auto countdown = std::make_shared<Countdown>();
-  countdown->loops_left = loops_.size();
-  auto future = countdown->done.get_future();
+std::future<bool> SegmentServer::cut_off(std::function<bool(const ServerConnection&)> closes,
+                                         WriteLedger::Matches awaits, bool result) {
+  const auto done = std::make_shared<std::promise<bool>>();
+  auto future = done->get_future();
+  // Answers when the last loop and the last write have let go of it.
+  const std::shared_ptr<void> waiter(done.get(),
+                                     [done, result](void*) { done->set_value(result); });
   for (size_t index = 0; index < loops_.size(); index++) {
-    loops_[index].post([this, index, matches, result, countdown] {
+    loops_[index].post([this, index, closes, awaits, held = waiter]() mutable {
       for (auto& [key, connection] : connections_[index]) {
-        if (connection->hello() && matches(*connection)) connection->close();
+        if (connection->hello() && closes(*connection)) connection->close();
       }
-      if (--countdown->loops_left == 0) countdown->done.set_value(result);
+      table_.ledger().hold(awaits, std::exchange(held, nullptr));
     });
   }
   return future;
 }
 
+std::future<bool> SegmentServer::cut_off_writers(std::function<bool(const wire::Hello&)> matches,
+                                                 bool result) {
+  return cut_off([matches](const ServerConnection& each) { return matches(*each.hello()); },
+                 [matches](const wire::Hello& writer, const Medium*) { return matches(writer); },
+                 result);
+}
+
 void SegmentServer::serve(const ClusterId& cluster_id, uint32_t segment_id,
                           std::shared_ptr<Medium> medium) {
   if (!table_.serve(cluster_id, segment_id, std::move(medium))) return;
-  const auto is_old = [cluster_id](const ServerConnection& connection) {
-    return connection.hello()->identity.cluster_id != cluster_id;
+  const auto is_old = [cluster_id](const wire::Hello& hello) {
+    return hello.identity.cluster_id != cluster_id;
   };
   // The new cluster may be given the same medium, so no old write may outlast this call.
-  close_where(is_old, true).wait();
+  cut_off_writers(is_old, true).wait();
 }
 
 std::future<bool> SegmentServer::withdraw(uint32_t segment_id) {
-  const auto uses_it = [medium = table_.withdraw(segment_id)](const ServerConnection& connection) {
-    return medium && connection.uses(*medium);
-  };
-  return close_where(uses_it, true);
+  const auto medium = table_.withdraw(segment_id);
+  return cut_off([medium](const ServerConnection& each) { return medium && each.uses(*medium); },
+                 [gone = medium.get()](const wire::Hello&, const Medium* to) { return to == gone; },
+                 true);
 }
 
 std::future<bool> SegmentServer::fence(uint64_t member_id, std::vector<uint64_t> connection_ids) {
   std::ranges::sort(connection_ids);
-  const auto is_listed = [member_id, connection_ids](const ServerConnection& connection) {
-    return connection.hello()->identity.member_id == member_id &&
-           std::ranges::binary_search(connection_ids, connection.hello()->connection_id);
+  const auto is_listed = [member_id, connection_ids](const wire::Hello& hello) {
+    return hello.identity.member_id == member_id &&
+           std::ranges::binary_search(connection_ids, hello.connection_id);
   };
-  return close_where(is_listed, true);
+  return cut_off_writers(is_listed, true);
 }
 
 std::future<bool> SegmentServer::fence(uint64_t member_id) {
   const bool unmapped = table_.fence(member_id);
-  const auto is_its = [member_id](const ServerConnection& connection) {
-    return connection.hello()->identity.member_id == member_id;
+  const auto is_its = [member_id](const wire::Hello& hello) {
+    return hello.identity.member_id == member_id;
   };
-  return close_where(is_its, unmapped);
+  return cut_off_writers(is_its, unmapped);
 }
 
 }  // namespace torte

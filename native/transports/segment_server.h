@@ -32,7 +32,7 @@ class SegmentServer {
   void serve(const ClusterId& cluster_id, uint32_t segment_id, std::shared_ptr<Medium> medium);
   // Ready when the server no longer touches the medium.
   std::future<bool> withdraw(uint32_t segment_id);
-  // Ready when nothing more can be written from these tcp connections.
+  // Ready when nothing more can be written from these connections.
   std::future<bool> fence(uint64_t member_id, std::vector<uint64_t> connection_ids);
   // Also refuses the member from now on. False while it still has a segment mapped.
   std::future<bool> fence(uint64_t member_id);
@@ -43,8 +43,11 @@ class SegmentServer {
 
   template <typename Connection>
   void adopt(Fd socket);
-  // Closes the admitted connections that match, on every loop, and then answers `result`.
-  std::future<bool> close_where(std::function<bool(const ServerConnection&)> matches, bool result);
+  // Closes the admitted connections that `closes` picks, on every loop, waits for the disk writes
+  // that `awaits` picks, and then answers `result`.
+  std::future<bool> cut_off(std::function<bool(const ServerConnection&)> closes,
+                            WriteLedger::Matches awaits, bool result);
+  std::future<bool> cut_off_writers(std::function<bool(const wire::Hello&)> matches, bool result);
 
   SegmentTable table_;
   const std::string shm_socket_;

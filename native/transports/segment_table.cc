@@ -44,6 +44,26 @@ Outcome LocalAttachment::copy(Request& request) {
   return wire::outcome_of(status_);
 }
 
+wire::Status LocalAttachment::start_on_disk(Request& request, size_t held_bytes,
+                                            std::function<void()> on_done, DiskIo::Job& job) {
+  std::shared_lock lock(copying_);
+  if (const wire::Status status = status_; status != wire::Status::ok) return status;
+  const bool write = request.is_write();
+  const auto status = check_range(*medium_, write, request.target_offset(), request.length());
+  if (status != wire::Status::ok) return status;
+  job = medium_->disk()->prepare(write, request.target_offset(), request.length(), held_bytes);
+  if (!job) return status;
+  if (write) request.emit(job->payload().data());
+  medium_->disk()->start(job, std::move(on_done),
+                         write ? ledger_->enter(hello, medium_.get()) : nullptr);
+  return status;
+}
+
+bool LocalAttachment::disk_progressed_since(Time since) {
+  std::shared_lock lock(copying_);
+  return medium_ && medium_->disk()->progressed_since(since);
+}
+
 void LocalAttachment::revoke(wire::Status reason) {
   status_ = reason;
   std::lock_guard lock(copying_);
@@ -72,7 +92,7 @@ wire::Status SegmentTable::attach_local(const wire::Hello& hello,
     status = table->admit_locked(hello);
     if (status == wire::Status::denied) continue;
     if (status == wire::Status::ok) {
-      out = std::make_shared<LocalAttachment>(hello, found->second);
+      out = std::make_shared<LocalAttachment>(hello, found->second, table->ledger_);
       std::erase_if(table->attachments_, [](const auto& each) { return each.expired(); });
       table->attachments_.push_back(out);
     }
@@ -111,7 +131,7 @@ bool SegmentTable::serve(const ClusterId& cluster_id, uint32_t segment_id,
 std::shared_ptr<Medium> SegmentTable::withdraw(uint32_t segment_id) {
   std::lock_guard lock(mutex_);
   revoke_locked(wire::Status::unknown_segment,
-                [&](const LocalAttachment& each) { return each.segment_id == segment_id; });
+                [&](const LocalAttachment& each) { return each.hello.segment_id == segment_id; });
   const auto entry = segments_.extract(segment_id);
   return entry ? entry.mapped() : nullptr;
 }
@@ -132,8 +152,9 @@ bool SegmentTable::fence(uint64_t member_id) {
   if (fenced_.size() > kMaxFencedMembers) {
     fenced_below_ = fenced_.extract(fenced_.begin()).value() + 1;
   }
-  revoke_locked(wire::Status::fenced,
-                [&](const LocalAttachment& each) { return each.member_id == member_id; });
+  revoke_locked(wire::Status::fenced, [&](const LocalAttachment& each) {
+    return each.hello.identity.member_id == member_id;
+  });
   for (const auto& [id, medium] : segments_) {
     if (is_mapped_by(*medium, member_id)) return false;
   }

@@ -10,7 +10,8 @@
 
 #include "engine/copy_pool.h"
 #include "engine/medium.h"
-#include "transports/wire.h"
+#include "transports/disk_commands.h"
+#include "transports/write_ledger.h"
 
 namespace torte {
 
@@ -19,23 +20,32 @@ constexpr size_t kMaxFencedMembers = 65536;
 // An engine's access to a segment of its own process. Unlike a mapping, it can be taken back.
 class LocalAttachment final : public DirectMemory {
  public:
-  LocalAttachment(const wire::Hello& hello, std::shared_ptr<Medium> medium)
-      : member_id(hello.identity.member_id),
-        segment_id(hello.segment_id),
-        medium_(std::move(medium)) {}
+  LocalAttachment(const wire::Hello& who, std::shared_ptr<Medium> medium,
+                  std::shared_ptr<WriteLedger> ledger)
+      : hello(who),
+        is_disk(medium->disk()),
+        medium_(std::move(medium)),
+        ledger_(std::move(ledger)) {}
 
+  // For memory.
   Outcome copy(Request& request) override;
+  // For a disk. With no refusal and no `job`, the caller must wait for one of its own.
+  wire::Status start_on_disk(Request& request, size_t held_bytes, std::function<void()> on_done,
+                             DiskIo::Job& job);
+  bool disk_progressed_since(Time since);
+
   bool revoked() const { return status_ != wire::Status::ok; }
   // Returns once no copy is running.
   void revoke(wire::Status reason);
 
-  const uint64_t member_id;
-  const uint32_t segment_id;
+  const wire::Hello hello;
+  const bool is_disk;
 
  private:
   std::atomic<wire::Status> status_ = wire::Status::ok;
   std::shared_mutex copying_;
   std::shared_ptr<Medium> medium_;
+  const std::shared_ptr<WriteLedger> ledger_;
 };
 
 class SegmentTable {
@@ -59,6 +69,8 @@ class SegmentTable {
   // Null unless the segment is served for that cluster.
   std::shared_ptr<Medium> find(const ClusterId& cluster_id, uint32_t segment_id) const;
 
+  WriteLedger& ledger() const { return *ledger_; }
+
   struct Shared {
     wire::Status status;
     Fd file = {};
@@ -75,6 +87,7 @@ class SegmentTable {
   void withdraw_all_locked();
 
   const Digest key_;
+  const std::shared_ptr<WriteLedger> ledger_ = std::make_shared<WriteLedger>();
   mutable std::mutex mutex_;
   std::optional<ClusterId> cluster_id_;
   std::unordered_map<uint32_t, std::shared_ptr<Medium>> segments_;

@@ -44,11 +44,22 @@ void ServerConnection::on_ready() {
 }
 
 void ServerConnection::on_deadline() {
-  if (!hello_) on_ready();
+  if (hello_) return on_timer();
+  on_ready();
   if (!hello_) close();
 }
 
+bool ShmServerConnection::uses(const Medium& medium) const {
+  return medium_.get() == &medium || TcpServerConnection::uses(medium);
+}
+
+void ShmServerConnection::release_media() {
+  medium_.reset();
+  TcpServerConnection::release_media();
+}
+
 bool ShmServerConnection::greet(const wire::Hello& hello) {
+  if (hello.sends_commands) return TcpServerConnection::greet(hello);
   const auto shared = table_.share(hello);
   medium_ = shared.medium;
   return send_greeting(fd(), wire::encode(wire::Welcome{shared.status}), shared.file.get()) &&
@@ -56,12 +67,23 @@ bool ShmServerConnection::greet(const wire::Hello& hello) {
 }
 
 void ShmServerConnection::serve() {
+  if (hello()->sends_commands) return TcpServerConnection::serve();
   char unexpected;
   if (recv(fd(), &unexpected, 1, 0) >= 0 || !would_block()) close();
 }
 
 bool TcpServerConnection::Answer::lends_pages() const {
   return length >= kLargePayloadBytes && medium->shared_file() >= 0;
+}
+
+bool TcpServerConnection::Answer::settle() {
+  if (!pending) return true;
+  if (!job->done()) return false;
+  const wire::Reply reply = reply_to(*job, tag, length);
+  header = wire::encode(reply);
+  if (reply.status != wire::Status::ok) length = 0;
+  pending = false;
+  return true;
 }
 
 bool TcpServerConnection::greet(const wire::Hello& hello) {
@@ -82,14 +104,33 @@ void TcpServerConnection::release_media() {
 void TcpServerConnection::serve() {
   bool drained = false;
   for (int turn = 0; turn < kServerTurnCalls && !drained; turn++) {
-    if (answers_.size() >= kMaxAnswers) {
+    if (!wants_commands()) {
       drained = true;
     } else if (!receive(drained)) {
       return close();
     }
-    if (!send_answers()) return close();
+    if (!send_answers() || (std::exchange(starved_, false) && !take_staged())) return close();
   }
-  want((answers_.size() < kMaxAnswers ? EPOLLIN : 0u) | (answers_.empty() ? 0u : EPOLLOUT));
+  const bool ready = has_ready_answer();
+  // With nothing wanted, a hang-up would be reported without end. The doorbell wakes us instead.
+  const uint32_t events = (wants_commands() ? EPOLLIN : 0u) | (ready ? EPOLLOUT : 0u);
+  want(events ? events : EPOLLET);
+  if (!ready && !answers_.empty()) wake_by(Clock::now() + kDiskProgressInterval);
+}
+
+bool TcpServerConnection::wants_commands() const {
+  return answers_.size() < kMaxAnswers && !starved_;
+}
+
+// Tells a client that waits for a slow disk from one that waits for a dead one.
+void TcpServerConnection::on_timer() {
+  if (answers_.empty()) return;
+  const Time since = std::exchange(disk_checked_at_, Clock::now());
+  if (!has_ready_answer() && answers_.front().medium->disk()->progressed_since(since)) {
+    const wire::Reply note{wire::Status::working, answers_.front().tag, 0};
+    answers_.push_front({wire::encode(note), nullptr, 0, 0});
+  }
+  serve();
 }
 
 bool TcpServerConnection::receive(bool& drained) {
@@ -116,41 +157,55 @@ bool TcpServerConnection::take_staged() {
     }
     const auto parsed = wire::parse_command(bytes);
     if (!parsed.frame) return !parsed.garbage;
+    starved_ = !begin(*parsed.frame);
+    if (starved_) break;
     inbox_.consume(wire::kCommandBytes);
-    begin(*parsed.frame);
   }
   return true;
 }
 
-void TcpServerConnection::begin(const wire::Command& command) {
-  auto medium = table_.find(hello()->identity.cluster_id, command.segment_id);
-  auto status = medium ? wire::Status::ok : wire::Status::unknown_segment;
-  if (medium && !within(command.offset, command.length, medium->memory().size())) {
-    status = wire::Status::out_of_range;
-    medium.reset();
-  }
+bool TcpServerConnection::begin(const wire::Command& command) {
   const bool write = command.opcode == Opcode::write;
+  auto medium = table_.find(hello()->identity.cluster_id, command.segment_id);
+  const auto status = medium ? check_range(*medium, write, command.offset, command.length)
+                             : wire::Status::unknown_segment;
+  if (status != wire::Status::ok) medium.reset();
+  DiskIo* disk = medium ? medium->disk() : nullptr;
   const uint32_t reply_length = medium && !write ? command.length : 0;
   large_writes_ = write && medium && command.length >= kLargePayloadBytes;
   Answer answer{wire::encode(wire::Reply{status, command.tag, reply_length}), std::move(medium),
-                command.offset, write ? command.length : reply_length};
+                disk ? 0 : command.offset, write ? command.length : reply_length};
+  if (disk) {
+    answer.job = disk->prepare(write, command.offset, command.length, held_disk_bytes_);
+    if (!answer.job) return false;
+    answer.tag = command.tag;
+    answer.pending = true;
+    held_disk_bytes_ += command.length;
+    if (!write) disk->start(answer.job, doorbell_.ringer());
+  }
   if (write) {
     writing_ = std::move(answer);
   } else {
     answers_.push_back(std::move(answer));
   }
+  return true;
 }
 
 void TcpServerConnection::written(size_t count) {
   writing_->advance(count);
   if (writing_->length > 0) return;
-  writing_->medium.reset();
+  if (const auto& medium = writing_->medium; writing_->job) {
+    medium->disk()->start(writing_->job, doorbell_.ringer(),
+                          table_.ledger().enter(*hello(), medium.get()));
+  } else {
+    writing_->medium.reset();
+  }
   answers_.push_back(std::move(*writing_));
   writing_.reset();
 }
 
 bool TcpServerConnection::send_answers() {
-  for (int turn = 0; turn < kServerTurnCalls && !answers_.empty(); turn++) {
+  for (int turn = 0; turn < kServerTurnCalls && has_ready_answer(); turn++) {
     const ssize_t count = send_some();
     if (count <= 0) return count < 0 && would_block();
     sent(count);
@@ -168,7 +223,7 @@ ssize_t TcpServerConnection::send_some() {
   size_t count = 0;
   size_t skip = header_sent_bytes_;
   for (Answer& answer : answers_) {
-    if (count + 2 > std::size(vectors)) break;
+    if (count + 2 > std::size(vectors) || !answer.settle()) break;
     vectors[count++] = {answer.header.data() + skip, wire::kReplyBytes - skip};
     skip = 0;
     if (answer.lends_pages()) return send_vectors(fd(), {vectors, count}, MSG_MORE);
@@ -186,6 +241,7 @@ void TcpServerConnection::sent(size_t count) {
     answer.advance(of_payload);
     count -= of_header + of_payload;
     if (header_sent_bytes_ < wire::kReplyBytes || answer.length > 0) return;
+    if (answer.job) held_disk_bytes_ -= answer.job->payload().size();
     answers_.pop_front();
     header_sent_bytes_ = 0;
   }

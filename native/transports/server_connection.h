@@ -1,11 +1,12 @@
 // The provider's end of a data connection. Nothing is served before the hello is admitted, and
-// nothing touches a medium after close(). Each belongs to one loop's thread.
+// nothing touches a medium after close() but the disk writes in the ledger.
+// Each belongs to one loop's thread.
 #pragma once
 
 #include <deque>
 #include <functional>
 
-#include "engine/loop.h"
+#include "engine/doorbell.h"
 #include "transports/inbox.h"
 #include "transports/segment_table.h"
 
@@ -27,6 +28,7 @@ class ServerConnection : public Watcher {
   virtual bool greet(const wire::Hello& hello) = 0;
   virtual void serve() = 0;
   virtual void release_media() = 0;
+  virtual void on_timer() = 0;
 
   SegmentTable& table_;
 
@@ -40,25 +42,17 @@ class ServerConnection : public Watcher {
   std::optional<wire::Hello> hello_;
 };
 
-// Passes a segment's file, and then stays open only so that each end sees the other go.
-class ShmServerConnection final : public ServerConnection {
- public:
-  using ServerConnection::ServerConnection;
-  bool uses(const Medium& medium) const override { return medium_.get() == &medium; }
-
- private:
-  bool greet(const wire::Hello& hello) override;
-  void serve() override;
-  void release_media() override { medium_.reset(); }
-
-  std::shared_ptr<Medium> medium_;
-};
-
-// Answers commands in order. A WRITE is answered after its last byte is in the segment.
-class TcpServerConnection final : public ServerConnection {
+// Answers commands in order. A WRITE is answered after its last byte is in the segment, which
+// for a disk means on stable storage.
+class TcpServerConnection : public ServerConnection {
  public:
   using ServerConnection::ServerConnection;
   bool uses(const Medium& medium) const override;
+
+ protected:
+  bool greet(const wire::Hello& hello) override;
+  void serve() override;
+  void release_media() override;
 
  private:
   struct Answer {
@@ -68,8 +62,15 @@ class TcpServerConnection final : public ServerConnection {
     uint64_t offset;
     // The bytes still to move: out after the header for a READ, in before it for a WRITE.
     uint32_t length;
+    // For a disk; `offset` is then within the job's payload.
+    DiskIo::Job job = {};
+    uint32_t tag = 0;
+    // The header waits for the job's result.
+    bool pending = false;
 
-    std::byte* memory() const { return medium->memory().data() + offset; }
+    std::byte* memory() const { return (job ? job->payload() : medium->memory()).data() + offset; }
+    // Whether it can be sent.
+    bool settle();
     bool lends_pages() const;
     void advance(size_t count) {
       offset += count;
@@ -77,16 +78,17 @@ class TcpServerConnection final : public ServerConnection {
     }
   };
 
-  bool greet(const wire::Hello& hello) override;
-  void serve() override;
-  void release_media() override;
+  void on_timer() override;
+  bool wants_commands() const;
+  bool has_ready_answer() { return !answers_.empty() && answers_.front().settle(); }
 
   // These return false if the connection must close.
   bool receive(bool& drained);
   bool take_staged();
   bool send_answers();
 
-  void begin(const wire::Command& command);
+  // False if the command must wait for a bounce buffer.
+  bool begin(const wire::Command& command);
   void written(size_t count);
   ssize_t send_some();
   void sent(size_t count);
@@ -96,6 +98,29 @@ class TcpServerConnection final : public ServerConnection {
   bool large_writes_ = false;
   std::deque<Answer> answers_;
   size_t header_sent_bytes_ = 0;
+
+  size_t held_disk_bytes_ = 0;
+  // The first command in the inbox waits for a bounce buffer.
+  bool starved_ = false;
+  Time disk_checked_at_;
+  Doorbell doorbell_{loop(), [this] {
+                       if (fd() >= 0) serve();
+                     }};
+};
+
+// Passes a segment's file, and then stays open only so that each end sees the other go; unless the
+// hello asks to send commands.
+class ShmServerConnection final : public TcpServerConnection {
+ public:
+  using TcpServerConnection::TcpServerConnection;
+  bool uses(const Medium& medium) const override;
+
+ private:
+  bool greet(const wire::Hello& hello) override;
+  void serve() override;
+  void release_media() override;
+
+  std::shared_ptr<Medium> medium_;
 };
 
 }  // namespace torte

@@ -4,6 +4,8 @@
 #include <sys/epoll.h>
 #include <sys/stat.h>
 
+#include <algorithm>
+
 #include "engine/medium.h"
 #include "transports/socket.h"
 #include "transports/wire.h"
@@ -43,16 +45,20 @@ class SharedSegment final : public DirectMemory {
   std::vector<std::atomic<bool>> mapped_;
 };
 
-// The socket behind one attachment. Belongs to its loop's thread, but for segment().
+// The socket behind one attachment. Belongs to its loop's thread, but for segment() and commands().
 class ShmLink final : public Watcher {
  public:
   ShmLink(Loop& loop, CopyPool& copy_pool, std::chrono::milliseconds stall, std::string socket_name,
-          const wire::Hello& hello)
+          const wire::Hello& hello, std::unique_ptr<Channel> commands)
       : Watcher(loop),
         copy_pool_(copy_pool),
         stall_(stall),
         socket_name_(std::move(socket_name)),
-        hello_(hello) {}
+        hello_(hello),
+        commands_(std::move(commands)) {}
+
+  // Null unless the segment has turned out to need it.
+  Channel* commands() const { return unmappable_ ? commands_.get() : nullptr; }
 
   std::shared_ptr<SharedSegment> segment() {
     std::lock_guard lock(mutex_);
@@ -60,6 +66,7 @@ class ShmLink final : public Watcher {
   }
 
   void attach_for(const std::vector<Request*>& requests) {
+    if (commands()) return commands_->submit(requests, RunOn::background);
     if (const auto attached = segment()) {
       return copy_pool_.submit(attached, requests, RunOn::background);
     }
@@ -68,6 +75,7 @@ class ShmLink final : public Watcher {
   }
 
   void sweep() {
+    if (commands()) commands_->sweep();
     for (Request* request : std::exchange(waiting_, {})) keep_or_drop(request);
   }
 
@@ -102,6 +110,11 @@ class ShmLink final : public Watcher {
     const auto welcome = wire::parse_welcome({bytes.data(), count > 0 ? size_t(count) : 0}).frame;
     if (!welcome) return refuse(decline(Cause::unreachable, "the provider's socket hung up"));
     if (welcome->status == wire::Status::ok) return map(std::move(file));
+    if (welcome->status == wire::Status::not_mappable && commands_) {
+      unwatch();
+      unmappable_ = true;
+      return attach_for(std::exchange(waiting_, {}));
+    }
     Outcome refusal = wire::outcome_of(welcome->status);
     // The name may belong to one provider here and to another on the segment's own host.
     refusal.declined = welcome->status != wire::Status::fenced;
@@ -149,6 +162,8 @@ class ShmLink final : public Watcher {
   StallTimer stall_;
   const std::string socket_name_;
   wire::Hello hello_;
+  const std::unique_ptr<Channel> commands_;
+  std::atomic<bool> unmappable_ = false;
   std::vector<Request*> waiting_;
   bool was_attached_ = false;
   std::mutex mutex_;
@@ -166,6 +181,7 @@ class ShmChannel final : public Channel {
   }
 
   void submit(std::span<Request* const> requests, RunOn run_on) override {
+    if (Channel* commands = link_->commands()) return commands->submit(requests, run_on);
     if (const auto segment = link_->segment()) return copy_pool_.submit(segment, requests, run_on);
     link_->loop().post([link = link_.get(), held = std::vector(requests.begin(), requests.end())] {
       link->attach_for(held);
@@ -184,13 +200,21 @@ class ShmChannel final : public Channel {
 
 }  // namespace
 
+ShmTransport::ShmTransport(LoopGroup& loops, CopyPool& copy_pool, const EngineOptions& options)
+    : loops_(loops), copy_pool_(copy_pool), stall_(options.stall) {
+  if (std::ranges::count(options.transports, "tcp") == 0) commands_.emplace(loops, options);
+}
+
 std::unique_ptr<Channel> ShmTransport::open(const Identity& identity,
                                             const RemoteSegment& segment) {
   if (segment.shm_socket.empty()) return nullptr;
   const wire::Hello hello{identity, 0, segment.credential, segment.id};
+  RemoteSegment by_socket = segment;
+  by_socket.data_address = std::string(kUnixScheme) + segment.shm_socket;
+  auto commands = commands_ ? commands_->open(identity, by_socket) : nullptr;
   return std::make_unique<ShmChannel>(
       copy_pool_, std::make_unique<ShmLink>(loops_[loops_.next_index()], copy_pool_, stall_,
-                                            segment.shm_socket, hello));
+                                            segment.shm_socket, hello, std::move(commands)));
 }
 
 }  // namespace torte

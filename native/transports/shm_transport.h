@@ -1,17 +1,15 @@
 // Reaches segments of this host by mapping the file that their provider passes over a Unix socket.
-// The mapping holds the member's lock, so it goes as soon as the socket hangs up.
+// The mapping holds the member's lock, so it goes as soon as the socket hangs up. A segment that
+// cannot be mapped is left to tcp or, where that is not allowed, sent commands over the socket.
 #pragma once
 
-#include "engine/copy_pool.h"
-#include "engine/loop.h"
-#include "engine/transport.h"
+#include "transports/tcp_transport.h"
 
 namespace torte {
 
 class ShmTransport final : public Transport {
  public:
-  ShmTransport(LoopGroup& loops, CopyPool& copy_pool, std::chrono::milliseconds stall)
-      : loops_(loops), copy_pool_(copy_pool), stall_(stall) {}
+  ShmTransport(LoopGroup& loops, CopyPool& copy_pool, const EngineOptions& options);
 
   const char* name() const override { return "shm"; }
   std::unique_ptr<Channel> open(const Identity&, const RemoteSegment&) override;
@@ -20,6 +18,7 @@ class ShmTransport final : public Transport {
   LoopGroup& loops_;
   CopyPool& copy_pool_;
   const std::chrono::milliseconds stall_;
+  std::optional<TcpTransport> commands_;
 };
 
 }  // namespace torte

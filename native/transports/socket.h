@@ -11,6 +11,9 @@
 
 namespace torte {
 
+// Marks a data address that is a Unix socket's name. No HOST:PORT begins so.
+constexpr std::string_view kUnixScheme = "unix://";
+
 struct Address {
   sockaddr_storage storage{};
   socklen_t size = 0;

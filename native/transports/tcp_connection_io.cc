@@ -175,10 +175,15 @@ bool TcpConnection::take_welcome() {
 bool TcpConnection::take_reply() {
   const auto parsed = wire::parse_reply(inbox_.bytes());
   if (!parsed.frame && !parsed.garbage) return false;
+  if (parsed.frame && parsed.frame->status == wire::Status::working && !flights_.empty()) {
+    inbox_.consume(wire::kReplyBytes);
+    return true;
+  }
   const auto answers = [](const wire::Reply& reply, const Flight& flight) {
     const bool has_payload = reply.status == wire::Status::ok && !flight.is_write();
     return flight.sent_bytes == flight.frame_bytes() && reply.tag == flight.command.tag &&
-           reply.length == (has_payload ? flight.command.length : 0);
+           (reply.status == wire::Status::io ||
+            reply.length == (has_payload ? flight.command.length : 0));
   };
   if (parsed.garbage || flights_.empty() || !answers(*parsed.frame, flights_.front())) {
     fail_all(blame(Cause::unreachable, "sent a malformed reply"));
@@ -186,8 +191,8 @@ bool TcpConnection::take_reply() {
   }
   inbox_.consume(wire::kReplyBytes);
   note_latency();
-  payload_left_bytes_ = parsed.frame->length;
-  if (payload_left_bytes_ == 0) land(wire::outcome_of(parsed.frame->status));
+  payload_left_bytes_ = parsed.frame->status == wire::Status::ok ? parsed.frame->length : 0;
+  if (payload_left_bytes_ == 0) land(wire::outcome_of(*parsed.frame));
   return true;
 }
 

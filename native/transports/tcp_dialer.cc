@@ -15,6 +15,10 @@ struct TcpDialer::NameLookup {
 
 void TcpDialer::dial(const std::string& address, const std::string& congestion) {
   congestion_ = congestion;
+  if (address.starts_with(kUnixScheme)) {
+    untried_ = {{unix_address(address.substr(kUnixScheme.size()))}, ""};
+    return try_next();
+  }
   const size_t colon = address.rfind(':');
   if (colon == std::string::npos) return on_done_(Fd(), "the address is not HOST:PORT");
   const std::string host = address.substr(0, colon);

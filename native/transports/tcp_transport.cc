@@ -92,10 +92,11 @@ std::unique_ptr<Channel> TcpTransport::open(const Identity& identity,
       peers_[{segment.data_address, segment.credential, identity.cluster_id, identity.member_id}];
   auto peer = shared.lock();
   if (!peer) {
-    const TcpEndpoint endpoint{segment.data_address,
-                               {identity, 0, segment.credential},
-                               options_.congestion,
-                               options_.stall};
+    TcpEndpoint endpoint{segment.data_address,
+                         {identity, 0, segment.credential},
+                         options_.congestion,
+                         options_.stall};
+    endpoint.hello.sends_commands = segment.data_address.starts_with(kUnixScheme);
     shared = peer = TcpPeer::create(loops_, endpoint, options_.connections_per_peer);
   }
   return std::make_unique<TcpChannel>(std::move(peer));

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "engine/bytes.h"
+#include "engine/fd.h"
 
 namespace torte::wire {
 namespace {
@@ -27,6 +28,7 @@ Parsed<Hello> parse_hello(std::span<const std::byte> bytes) {
   hello.connection_id = get_le<uint64_t>(&bytes[32]);
   hello.credential = get_le<Digest>(&bytes[40]);
   hello.segment_id = get_le<uint32_t>(&bytes[72]);
+  hello.sends_commands = get_le<uint32_t>(&bytes[76]) & 1;
   return {hello};
 }
 
@@ -53,7 +55,7 @@ Parsed<Reply> parse_reply(std::span<const std::byte> bytes) {
   if (bytes.size() < kReplyBytes) return {};
   const Reply reply{get_le<Status>(&bytes[0]), get_le<uint32_t>(&bytes[4]),
                     get_le<uint32_t>(&bytes[8])};
-  if (reply.status > Status::io || reply.length > kMaxPayloadBytes) return {.garbage = true};
+  if (reply.status > Status::working || reply.length > kMaxPayloadBytes) return {.garbage = true};
   return {reply};
 }
 
@@ -66,6 +68,7 @@ std::array<std::byte, kHelloBytes> encode(const Hello& hello) {
   put_le(&bytes[32], hello.connection_id);
   put_le(&bytes[40], hello.credential);
   put_le(&bytes[72], hello.segment_id);
+  put_le(&bytes[76], uint32_t{hello.sends_commands});
   return bytes;
 }
 
@@ -118,10 +121,20 @@ Outcome outcome_of(Status status) {
       return {Cause::out_of_range, "the request reaches past the end of the segment"};
     case Status::not_mappable:
       return {Cause::no_transport, "the provider cannot share this segment's memory"};
+    case Status::truncated:
+      return {Cause::corrupt, "the segment's file has been truncated"};
+    case Status::misaligned:
+      return {Cause::out_of_range, "a disk takes up to 1 MiB, and writes at multiples of 4 KiB"};
+    case Status::working:
     case Status::io:
       break;
   }
   return {Cause::io, "the provider's medium failed"};
+}
+
+Outcome outcome_of(const Reply& reply) {
+  if (reply.status != Status::io || reply.length == 0) return outcome_of(reply.status);
+  return {Cause::io, "the provider's disk failed: " + error_text(reply.length)};
 }
 
 }  // namespace torte::wire

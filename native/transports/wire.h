@@ -29,6 +29,10 @@ enum class Status : uint32_t {
   out_of_range,
   not_mappable,
   io,
+  truncated,
+  misaligned,
+  // Not an answer: the oldest command waits for a disk that is making progress.
+  working,
 };
 
 struct Hello {
@@ -38,6 +42,8 @@ struct Hello {
   // The segment to attach; tcp names one in each command instead.
   uint32_t segment_id = 0;
   uint32_t version = kVersion;
+  // On the Unix socket: commands follow, as on tcp, and no file is passed.
+  bool sends_commands = false;
 };
 
 struct Welcome {
@@ -55,6 +61,7 @@ struct Command {
 struct Reply {
   Status status;
   uint32_t tag;
+  // Of the payload; with Status::io, an errno instead.
   uint32_t length;
 };
 
@@ -79,5 +86,6 @@ std::array<std::byte, kReplyBytes> encode(const Reply& reply);
 Digest credential_for(const Digest& key, const Identity& identity);
 
 Outcome outcome_of(Status status);
+Outcome outcome_of(const Reply& reply);
 
 }  // namespace torte::wire

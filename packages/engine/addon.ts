@@ -37,9 +37,22 @@ export interface NativeEngine {
 /** Transfers that completed without a fault come as bare ids, since nearly all do. */
 export type NativeResults = (number | (TransferResult & { id: number }))[];
 
+export interface DiskFacts {
+  /** From the header. */
+  uid: Buffer;
+  /** Open until the medium is closed. */
+  fd: number;
+  /** The header and the segment. */
+  fileBytes: number;
+  /** False where the file system refuses direct I/O. */
+  direct: boolean;
+  backend: 'io_uring' | 'threads';
+}
+
 export interface NativeMedium {
   readonly address: bigint;
   fill(): Promise<void>;
+  describeDisk(): DiskFacts;
   close(): void;
 }
 
@@ -60,7 +73,10 @@ interface Addon {
     connectionsPerPeer: number,
     onResults: (results: NativeResults) => void,
   ) => NativeEngine;
-  Medium: new (sizeBytes: number, borrowedAddress?: bigint) => NativeMedium;
+  Medium: {
+    new (sizeBytes: number, borrowedAddress?: bigint): NativeMedium;
+    new (sizeBytes: number, diskPath: string, useThreads: boolean): NativeMedium;
+  };
   Server: new (
     host: string,
     port: number,

@@ -98,7 +98,7 @@ it('moves bytes from a raw address', async () => {
   const plan = packPlan([
     { sourceOffset: 0, segmentId: 1, targetOffset: 100, length: 100, rank: 0 },
   ]);
-  const buffers = [{ address: medium.address, length: 100 }];
+  const buffers = [{ address: medium.address!, length: 100 }];
   await run(engine, { opcode: 'WRITE', plan, start: 0, length: 100, buffers });
   await run(engine, whole('READ', back));
   expect(back).toEqual(Buffer.concat([value, value]));

@@ -6,3 +6,4 @@ export * from './transfer';
 export { SegmentDirectory } from './segment-directory';
 export { damageOf } from './damage';
 export { plainTransfer } from './plain-transfer';
+export { openDiskSegment, type DiskIo, type OpenDisk } from './disk-medium';

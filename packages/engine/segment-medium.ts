@@ -9,8 +9,8 @@ import type { RawSpan } from './transfer';
 
 export interface SegmentMedium {
   readonly sizeBytes: number;
-  /** Where this process has it mapped, until `close`. */
-  readonly address: bigint;
+  /** Where this process has it mapped, until `close`. A disk has none. */
+  readonly address: bigint | undefined;
   /** The memory goes once no server serves it and no client has it mapped. */
   close(): void;
 }
@@ -41,7 +41,7 @@ export async function createDramSegment(sizeBytes: number): Promise<SegmentMediu
   } finally {
     fillingBytes -= sizeBytes;
   }
-  return mediumOf(native, sizeBytes);
+  return mediumOf(native, sizeBytes, native.address);
 }
 
 /**
@@ -49,11 +49,15 @@ export async function createDramSegment(sizeBytes: number): Promise<SegmentMediu
  * resolved. It is reached by local and tcp, and always copied, so nothing touches it after that.
  */
 export function wrapMemory({ address, length }: RawSpan): SegmentMedium {
-  return mediumOf(new (addon().Medium)(length, address), length);
+  return mediumOf(new (addon().Medium)(length, address), length, address);
 }
 
-function mediumOf(native: NativeMedium, sizeBytes: number): SegmentMedium {
-  const medium = { sizeBytes, address: native.address, close: () => native.close() };
+export function mediumOf(
+  native: NativeMedium,
+  sizeBytes: number,
+  address: bigint | undefined,
+): SegmentMedium {
+  const medium = { sizeBytes, address, close: () => native.close() };
   natives.set(medium, native);
   return medium;
 }

@@ -1,11 +1,16 @@
 import { once } from 'node:events';
+import type { DiskIo } from '../../packages/engine';
 import { TorteError } from '../../packages/protocol/errors';
 import type { Log } from '../../packages/protocol/log';
-import { dramSegment } from './lent-segment';
+import { diskSegment, type DiskSegment, type DiskSpec } from './disk-segment';
+import { dramSegment, type LentSegment } from './lent-segment';
 import { Provider, type ProviderSettings } from './provider';
 
 export interface ProviderOptions extends ProviderSettings {
+  /** 0 lends no DRAM. */
   memoryBytes: number;
+  disks?: readonly DiskSpec[];
+  diskIo?: DiskIo;
   log: Log;
   /** Gives up on starting. */
   signal?: AbortSignal;
@@ -16,20 +21,54 @@ export interface RunningProvider {
   name: string;
   /** Resolves if the provider cannot go on. It must still be closed. */
   failed: Promise<TorteError>;
+  leave: Provider['leave'];
   close(): Promise<void>;
 }
 
 export async function startProvider(options: ProviderOptions): Promise<RunningProvider> {
   const provider = new Provider(options, options.log);
   try {
-    const joined = provider.join([await dramSegment(options.memoryBytes)]);
-    await Promise.race([joined, abortion(options.signal)]);
+    const { dram, disks } = await openSegments(options);
+    await Promise.race([provider.join([...dram, ...disks]), abortion(options.signal)]);
+    for (const disk of disks) void retireWhenLost(provider, disk, options.log);
   } catch (error) {
     await provider.close();
     throw error;
   }
   const { controlAddress: address, name } = provider.info;
-  return { address, name, failed: provider.failed, close: () => provider.close() };
+  return {
+    address,
+    name,
+    failed: provider.failed,
+    leave: (limits) => provider.leave(limits),
+    close: () => provider.close(),
+  };
+}
+
+/** Opens all of them or none. Disks come first, since they are quick to refuse. */
+async function openSegments({
+  memoryBytes,
+  disks: specs = [],
+  diskIo = 'auto',
+  log,
+}: ProviderOptions) {
+  const disks: DiskSegment[] = [];
+  try {
+    for (const spec of specs) disks.push(await diskSegment(spec, diskIo, log));
+    const dram: LentSegment[] = memoryBytes > 0 ? [await dramSegment(memoryBytes)] : [];
+    return { dram, disks };
+  } catch (error) {
+    await Promise.all(disks.map((disk) => disk.close()));
+    throw error;
+  }
+}
+
+async function retireWhenLost(provider: Provider, disk: DiskSegment, log: Log): Promise<void> {
+  const { path } = disk;
+  const problem = await disk.lost;
+  log.error({ path }, `the disk has been ${problem}: moving what can be read of it elsewhere`);
+  const entry = provider.entryOf(disk);
+  if (entry) await provider.retire(entry);
 }
 
 async function abortion(signal: AbortSignal = new AbortController().signal): Promise<never> {

@@ -19,7 +19,7 @@ export interface LentSegment {
   close(): Promise<void>;
 }
 
-export async function dramSegment(sizeBytes: number, uid = randomBytes(16)): Promise<LentSegment> {
+export function checkSegmentSize(sizeBytes: number): void {
   if (sizeBytes < MIN_SEGMENT_BYTES || sizeBytes > MAX_SEGMENT_BYTES) {
     throw new TorteError(
       'INVALID',
@@ -27,6 +27,10 @@ export async function dramSegment(sizeBytes: number, uid = randomBytes(16)): Pro
         `not ${formatSize(sizeBytes)}: give a size with its unit, such as 4GiB`,
     );
   }
+}
+
+export async function dramSegment(sizeBytes: number, uid = randomBytes(16)): Promise<LentSegment> {
+  checkSegmentSize(sizeBytes);
   const medium = await createDramSegment(sizeBytes);
   return {
     tier: Tier.TIER_DRAM,
