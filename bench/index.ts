@@ -146,7 +146,7 @@ async function withClients(
     if (!lends) reader = await connect(settings);
     await body({ writer, reader });
   } finally {
-    await Promise.all([...new Set([writer, reader])].map((s) => s.close({ drainTimeoutMs: 0 })));
+    await Promise.all([...new Set([writer, reader])].map((store) => store.close()));
   }
 }
 

@@ -67,7 +67,7 @@ async function retireWhenLost(provider: Provider, disk: DiskSegment, log: Log): 
   const { path } = disk;
   const problem = await disk.lost;
   log.error({ path }, `the disk has been ${problem}: moving what can be read of it elsewhere`);
-  const entry = provider.entryOf(disk);
+  const entry = provider.entryOf(disk.uid);
   if (entry) await provider.retire(entry);
 }
 

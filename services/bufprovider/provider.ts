@@ -160,10 +160,6 @@ export class Provider {
     return this.registrar.remove(entry);
   }
 
-  entryOf(segment: LentSegment): Entry | undefined {
-    return [...this.registrar.entries].find((entry) => entry.segment === segment);
-  }
-
   /** Drains one segment as far as can be done, however long that takes, and then removes it. */
   async retire(entry: Entry): Promise<Losses> {
     const { signal } = this.stopping;
