@@ -76,8 +76,8 @@ class MediumBinding final : public Napi::ObjectWrap<MediumBinding> {
       if (info[1].IsUndefined()) {
         medium_ = std::make_shared<DramMedium>(size);
       } else if (info[1].IsString()) {
-        const auto backend = info[2].ToBoolean() ? DiskBackend::threads : DiskBackend::automatic;
-        medium_ = std::make_shared<DiskMedium>(string_of(info[1], "a path"), size, backend);
+        const auto make_queue = info[2].ToBoolean() ? make_thread_queue : make_best_queue;
+        medium_ = std::make_shared<DiskMedium>(string_of(info[1], "a path"), size, make_queue);
       } else {
         medium_ = std::make_shared<BorrowedMedium>(span_at(info[1], size));
       }

@@ -10,10 +10,8 @@ constexpr std::chrono::seconds kSyncPatience{30};
 
 }  // namespace
 
-DiskIo::DiskIo(int file, uint64_t base_offset, DiskBackend backend) : base_offset_(base_offset) {
-  if (backend == DiskBackend::automatic) queue_ = make_ring_queue(loop_[0], file);
-  if (!queue_) queue_ = make_thread_queue(loop_[0], file);
-}
+DiskIo::DiskIo(int file, uint64_t base_offset, const MakeDiskQueue& make_queue)
+    : base_offset_(base_offset), queue_(make_queue(loop_[0], file)) {}
 
 DiskIo::~DiskIo() {
   std::promise<void> idle;

@@ -16,8 +16,6 @@ constexpr uint32_t kMaxDiskJobBytes = 1 << 20;
 // What one user, such as a connection, may have in jobs.
 constexpr size_t kMaxHeldDiskBytes = 16 << 20;
 
-enum class DiskBackend { automatic, threads };
-
 // From start() until done() it is the disk's. Its maker may let go of it at any time.
 class DiskJob {
  public:
@@ -52,7 +50,7 @@ class DiskIo {
   using Job = std::shared_ptr<DiskJob>;
 
   // Offsets count from `base_offset`, a whole number of blocks into `file`, which outlives this.
-  DiskIo(int file, uint64_t base_offset, DiskBackend backend);
+  DiskIo(int file, uint64_t base_offset, const MakeDiskQueue& make_queue);
   // Waits for every job that was started.
   ~DiskIo();
 

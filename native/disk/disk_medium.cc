@@ -48,7 +48,7 @@ void DiskMedium::fill() {
     throw;
   }
   go_direct();
-  io_ = std::make_unique<DiskIo>(file(), kDiskBlockBytes, backend_);
+  io_ = std::make_unique<DiskIo>(file(), kDiskBlockBytes, make_queue_);
 }
 
 void DiskMedium::open_and_lock() {

@@ -10,8 +10,10 @@ namespace torte {
 class DiskMedium final : public Medium {
  public:
   // Touches nothing yet.
-  DiskMedium(std::string path, uint64_t size_bytes, DiskBackend backend)
-      : path_(std::move(path)), backend_(backend), header_{.size_bytes = size_bytes} {}
+  DiskMedium(std::string path, uint64_t size_bytes, MakeDiskQueue make_queue)
+      : path_(std::move(path)),
+        make_queue_(std::move(make_queue)),
+        header_{.size_bytes = size_bytes} {}
 
   // Opens the segment, or creates and preallocates it. Throws Refusal.
   void fill() override;
@@ -38,7 +40,7 @@ class DiskMedium final : public Medium {
   [[noreturn]] void fail(int error, const std::string& action) const;
 
   const std::string path_;
-  const DiskBackend backend_;
+  const MakeDiskQueue make_queue_;
   DiskHeader header_;
   Fd file_;
   bool created_ = false;

@@ -26,8 +26,15 @@ class DiskQueue {
   virtual void start(DiskCall call) = 0;
 };
 
+using MakeDiskQueue = std::function<std::unique_ptr<DiskQueue>(Loop&, int file)>;
+
 // Null where the kernel is too old for io_uring, or forbids it.
 std::unique_ptr<DiskQueue> make_ring_queue(Loop& loop, int file);
 std::unique_ptr<DiskQueue> make_thread_queue(Loop& loop, int file);
+
+inline std::unique_ptr<DiskQueue> make_best_queue(Loop& loop, int file) {
+  auto ring = make_ring_queue(loop, file);
+  return ring ? std::move(ring) : make_thread_queue(loop, file);
+}
 
 }  // namespace torte

@@ -77,10 +77,10 @@ TEST(Checksum, ContinuesAcrossSumsAndCopies) {
   }
 }
 
-class EachKernel : public testing::TestWithParam<size_t> {
+class EachKernel : public ::testing::TestWithParam<size_t> {
  protected:
   void check(std::span<const std::byte> from, size_t to_offset) {
-    SCOPED_TRACE(testing::Message() << from.size() << " bytes to offset " << to_offset);
+    SCOPED_TRACE(::testing::Message() << from.size() << " bytes to offset " << to_offset);
     const auto state = static_cast<uint32_t>(random_());
     const uint32_t expected = bitwise(state, from);
     ASSERT_EQ(kernel_.sum(state, nullptr, from.data(), from.size()), expected);
@@ -153,7 +153,8 @@ TEST_P(EachKernel, SumsWhatItStoredWhileAnotherProcessChangesTheSource) {
   EXPECT_EQ(mismatches, 0);
 }
 
-INSTANTIATE_TEST_SUITE_P(Checksum, EachKernel, testing::Range(size_t{0}, checksum_kernels().size()),
+INSTANTIATE_TEST_SUITE_P(Checksum, EachKernel,
+                         ::testing::Range(size_t{0}, checksum_kernels().size()),
                          [](const auto& test) { return checksum_kernels()[test.param].name; });
 
 }  // namespace
