@@ -7,6 +7,9 @@ namespace {
 
 // A sync shows no progress until it ends, so it is believed for as long as Linux believes a device.
 constexpr std::chrono::seconds kSyncPatience{30};
+// Enough to keep an SSD busy. Given all that waits, a device may complete it in one burst, and then
+// the disk and the network take turns instead of working at once.
+constexpr size_t kMaxMovingBytes = 4 << 20;
 
 }  // namespace
 
@@ -58,8 +61,9 @@ void DiskIo::start(Job job, std::function<void()> on_done, std::shared_ptr<void>
 bool DiskIo::progressed_since(Time since) const { return alive_until_.load() >= since; }
 
 void DiskIo::advance() {
-  for (; moving_ < kDiskQueueDepth && !waiting_.empty(); waiting_.pop_front()) {
+  while (moving_ < kDiskQueueDepth && moving_bytes_ < kMaxMovingBytes && !waiting_.empty()) {
     move_rest(std::move(waiting_.front()));
+    waiting_.pop_front();
   }
   if (syncing_.empty() && !unsynced_.empty()) {
     syncing_.swap(unsynced_);
@@ -71,6 +75,7 @@ void DiskIo::advance() {
 
 void DiskIo::move_rest(Job job) {
   moving_++;
+  moving_bytes_ += job->length_;
   const std::span all(job->buffer_.get(), whole_blocks(job->lead_bytes_ + job->length_));
   queue_->start({job->write_ ? DiskCall::Kind::write : DiskCall::Kind::read,
                  job->file_offset_ + job->moved_bytes_, all.subspan(job->moved_bytes_),
@@ -79,6 +84,7 @@ void DiskIo::move_rest(Job job) {
 
 void DiskIo::on_moved(const Job& job, int result) {
   moving_--;
+  moving_bytes_ -= job->length_;
   if (result == -EINTR) return move_rest(job);
   if (syncing_.empty()) alive_until_ = Clock::now();
   if (result > 0) job->moved_bytes_ += result;

@@ -83,6 +83,7 @@ class DiskIo {
   std::unique_ptr<DiskQueue> queue_;
   std::deque<Job> waiting_;
   unsigned moving_ = 0;
+  size_t moving_bytes_ = 0;
   std::vector<Job> unsynced_;
   std::vector<Job> syncing_;
   uint64_t failed_syncs_ = 0;
