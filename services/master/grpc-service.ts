@@ -26,6 +26,7 @@ export function masterService(leader: () => Leader): GrpcService {
     ),
     queryTask: unary((request) => leader().call((core) => core.queryTask(request))),
     drain: unary((request) => leader().callLater((core, answer) => core.drain(request, answer))),
+    sync: unary(() => leader().call((core) => core.sync())),
     list: unary((request) => leader().call((core) => core.list(request))),
     stats: unary(() => leader().call((core) => core.stats())),
   };

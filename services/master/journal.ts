@@ -1,4 +1,5 @@
 import type { JournalRecord } from '../../packages/protocol/messages';
+import type { JournalRoom } from './core/journal-room';
 
 /** Where the leader's records go. Positions count the groups appended, from 1. */
 export interface Journal {
@@ -9,6 +10,7 @@ export interface Journal {
   readonly written: number;
   /** Groups up to here survive the loss of this machine's power. */
   readonly synced: number;
+  readonly room: JournalRoom;
   /** Called, never from inside `append` or `sync`, when either has advanced. */
   onProgress: () => void;
 }
@@ -17,6 +19,7 @@ export interface Journal {
 export class VolatileJournal implements Journal {
   written = 0;
   synced = 0;
+  readonly room = 'plenty';
   onProgress = (): void => undefined;
 
   append(): void {

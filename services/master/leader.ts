@@ -45,6 +45,7 @@ export class Leader {
   private readonly streams = new Map<number, Stream>();
   private readonly links = new Map<number, ProviderLink>();
   private readonly awaitingJournal: { output: Output; answers: Answer[] }[] = [];
+  private readonly awaitingSync: Output[] = [];
   private answers: Answer[] = [];
   private readonly unanswered = new Set<(stopped: TorteError) => void>();
   private lastSession = 0;
@@ -147,11 +148,14 @@ export class Leader {
       this.awaitingJournal.push({ output, answers: this.answers });
       this.answers = [];
     }
+    if (output.onceSynced.length > 0) this.awaitingSync.push(output);
+    core.setJournalRoom(journal.room);
     this.release();
     if (core.hasWork) this.report(() => core.work());
   }
 
   private release(): void {
+    if (this.stopped) return;
     const { journal } = this.parts;
     while (this.awaitingJournal.length > 0) {
       const { output, answers } = this.awaitingJournal[0];
@@ -159,6 +163,11 @@ export class Leader {
       this.awaitingJournal.shift();
       for (const command of output.commands) this.carryOut(command);
       for (const answer of answers) answer();
+    }
+    // These must not overtake the announcements that they rest on.
+    const releasedThrough = (this.awaitingJournal.at(0)?.output.position ?? Infinity) - 1;
+    while (this.awaitingSync[0]?.position <= Math.min(journal.synced, releasedThrough)) {
+      for (const command of this.awaitingSync.shift()?.onceSynced ?? []) this.carryOut(command);
     }
     if (journal.synced > this.reportedSynced) {
       this.reportedSynced = journal.synced;

@@ -24,7 +24,7 @@ export class Batches {
     const session = provider.member?.session ?? -1;
     this.running.set(id, { provider, session, listener });
     const call = { method: 'doBatchTransfer' as const, batchId: id, requests };
-    this.cluster.out.command({ kind: 'call', session, call });
+    this.cluster.out.commandOnceSynced({ kind: 'call', session, call });
   }
 
   reported(id: number, status: BatchStatus | undefined): void {

@@ -11,6 +11,7 @@ import type {
 import { Batches } from './batches';
 import { Copies } from './copies';
 import { Fences } from './fences';
+import type { JournalRoom } from './journal-room';
 import type { LeaseEntry, Metadata } from './metadata';
 import { Outbox } from './output';
 import { Pins, type Pin } from './pins';
@@ -115,6 +116,7 @@ export class Cluster {
   /** Batches that callers asked for, by task id, the oldest first. */
   readonly transferTasks = new Map<number, BatchStatus>();
 
+  journalRoom: JournalRoom = 'plenty';
   /** Higher than that of any earlier leader. */
   term = 0;
   /** Time that this Master has been awake. It never runs faster than real time. */

@@ -20,16 +20,19 @@ import type {
   RegisterSegmentResponse,
   SessionRequest,
   StatsResponse,
+  SyncResponse,
   UnregisterSegmentRequest,
   UnregisterSegmentResponse,
 } from '../../../packages/protocol/messages';
 import { describeSegment } from './announcements';
 import { Cluster, type CoreSettings, type Environment, type Job, type Provider } from './cluster';
 import { drain } from './drain';
+import type { JournalRoom } from './journal-room';
 import { endSession, expireLeases, findMember } from './members';
 import type { Metadata } from './metadata';
 import { list } from './op-list';
 import { stats } from './op-stats';
+import { sync } from './op-sync';
 import { asyncBatchTransfer, queryTask } from './op-transfer';
 import type { Output } from './output';
 import { watchProviders } from './providers';
@@ -96,6 +99,10 @@ export class Core {
     this.cluster.space.journalSynced(position);
   }
 
+  setJournalRoom(room: JournalRoom): void {
+    this.cluster.journalRoom = room;
+  }
+
   fenced(token: number, cutOff: boolean): void {
     this.cluster.fences.answered(token, cutOff);
   }
@@ -130,6 +137,11 @@ export class Core {
     const { cluster } = this;
     const segment = getSegment(cluster, segmentId);
     return { segment: describeSegment(cluster, segment, findMember(cluster, lease)) };
+  }
+
+  sync(): SyncResponse {
+    sync(this.cluster);
+    return {};
   }
 
   list(request: ListRequest): ListResponse {

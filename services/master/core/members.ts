@@ -11,6 +11,7 @@ import type { Hello, Lease } from '../../../packages/protocol/messages';
 import { announceAll } from './announcements';
 import type { Cluster, Member } from './cluster';
 import { declareGrants } from './grants';
+import { JOURNAL_FULL } from './journal-room';
 import type { LeaseEntry } from './metadata';
 import { attachProvider, checkNames, checkProvider, detachProvider } from './providers';
 
@@ -105,6 +106,7 @@ function admit(cluster: Cluster, { host, zone }: Hello): Member {
   if (cluster.members.size >= MAX_MEMBERS) {
     throw new TransientError('UNAVAILABLE', `a cluster may have ${MAX_MEMBERS} members`);
   }
+  if (cluster.journalRoom === 'none') throw new TransientError('FULL', JOURNAL_FULL);
   const id = metadata.cluster.lastMemberId + 1;
   const secret = environment.secretBytes(SECRET_BYTES);
   cluster.record({ cluster: { ...metadata.cluster, lastMemberId: id } });

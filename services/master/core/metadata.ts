@@ -23,6 +23,9 @@ export interface LeaseEntry {
   settledBelow: number;
 }
 
+const SNAPSHOT_SLICE_RECORDS = 2048;
+const SNAPSHOT_SLICE_BYTES = 512 * 1024;
+
 export class Metadata {
   cluster: ClusterRecord = { id: NO_BYTES, reservedVersion: 0, lastMemberId: 0, lastSegmentId: 0 };
   readonly leases = new Map<number, LeaseEntry>();
@@ -43,6 +46,7 @@ export class Metadata {
     else if (record.outcome) this.setOutcome(record.outcome);
     else if (record.retired?.blocks.length) this.retired.set(record.retired.id, record.retired);
     else if (record.retired) this.retired.delete(record.retired.id);
+    else if (record.objects) this.index.importEntries(record.objects);
     else if (record.cluster) this.cluster = record.cluster;
     else if (record.member) this.addLease(record.member);
     else if (record.memberRemoved) this.leases.delete(record.memberRemoved);
@@ -51,6 +55,33 @@ export class Metadata {
     else if (record.segment) this.segments.set(record.segment.id, record.segment);
     else if (record.segmentRemoved) this.segments.delete(record.segmentRemoved);
     else throw new Error('a journal record of an unknown kind');
+  }
+
+  /**
+   * Records from which `apply` rebuilds this, a slice at a time. Take the first slice between two
+   * journal groups. The index may change while the rest are taken, so the copy is right only once
+   * the journal has been replayed over it, from that point to at least where the last slice was taken.
+   */
+  *snapshot(): Generator<JournalRecord[], void, void> {
+    const records: JournalRecord[] = [{ cluster: this.cluster }];
+    for (const [memberId, { record, outcomes, settledBelow }] of this.leases) {
+      records.push({ member: record });
+      for (const [operationId, version] of outcomes) {
+        records.push({ outcome: { memberId, operationId, version, settledBelow } });
+      }
+    }
+    for (const info of this.providers.values()) records.push({ provider: { info } });
+    for (const segment of this.segments.values()) records.push({ segment });
+    for (const held of this.grants.values())
+      for (const grant of held.values()) records.push({ grant });
+    for (const retired of this.retired.values()) records.push({ retired });
+    while (records.length > 0) yield records.splice(0, SNAPSHOT_SLICE_RECORDS);
+
+    for (let slot = 0; slot < this.index.slotLimit;) {
+      const { entries, nextSlot } = this.index.exportEntries(slot, SNAPSHOT_SLICE_BYTES);
+      slot = nextSlot;
+      yield entries.length > 0 ? [{ objects: entries }] : [];
+    }
   }
 
   lease(memberId: number): LeaseEntry {

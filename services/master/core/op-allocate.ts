@@ -4,11 +4,12 @@ import {
   MAX_HELD_PER_MEMBER,
   MAX_OBJECT_BYTES,
 } from '../../../packages/protocol/limits';
-import type { Allocate, Result } from '../../../packages/protocol/messages';
+import type { Allocate } from '../../../packages/protocol/messages';
 import { formatSize } from '../../../packages/protocol/sizes';
 import { packBlocks } from './blocks';
 import type { Cluster, Member } from './cluster';
 import { openGrant } from './grants';
+import { checkJournalRoom } from './journal-room';
 import { result } from './output';
 import { writePlan } from './plans';
 import { checkConfig, checkProviders, noRoomError } from './replicate-config';
@@ -21,14 +22,17 @@ const MAX_AVOIDED = 64;
 /** The rotation after each open grant that a further one may follow. */
 const rotations = new WeakMap<object, Rotation>();
 
-/** Answers later, and returns nothing, if the room that it needs is only waiting for the journal. */
+/** Answers once the grant is on stable storage. It waits for room that only the journal holds back. */
 export function allocate(
   cluster: Cluster,
   member: Member,
   id: number,
   request: Allocate,
   waits = 0,
-): Result | undefined {
+): undefined {
+  const { session } = member;
+  if (session === undefined) return;
+  checkJournalRoom(cluster);
   const { offset, length } = request;
   const config = checkConfig(request.config);
   checkRange(request);
@@ -45,13 +49,12 @@ export function allocate(
   const writerHost = member.lease.record.host;
   const blocks = stripe(cluster, { offset, length, config, avoid, writerHost }, rotation);
   if (!Array.isArray(blocks)) {
-    const { session } = member;
     const retry = (): void => {
-      if (session !== undefined && member.session === session) {
+      if (member.session === session) {
         cluster.out.answer(session, id, () => allocate(cluster, member, id, request, waits + 1));
       }
     };
-    if (waits < MAX_WAITS && cluster.space.awaitFreed(retry)) return undefined;
+    if (waits < MAX_WAITS && cluster.space.awaitFreed(retry)) return;
     throw noRoomError(cluster, config, blocks, length);
   }
 
@@ -70,7 +73,7 @@ export function allocate(
   if (length % STRIPE_BYTES === 0) rotations.set(grant, rotation);
   const answer = result(id);
   answer.plan = writePlan({ size: offset + length, ...shards }, blocks);
-  return answer;
+  cluster.out.replyOnceSynced(session, answer);
 }
 
 function checkRange({ offset, length }: Allocate): void {

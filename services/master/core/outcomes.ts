@@ -4,6 +4,7 @@
 import { TorteError } from '../../../packages/protocol/errors';
 import { MAX_HELD_PER_MEMBER } from '../../../packages/protocol/limits';
 import type { Cluster, Member } from './cluster';
+import { checkJournalRoom } from './journal-room';
 
 /** `change` gives the version to answer with, or 0 if it changed nothing. */
 export function once(cluster: Cluster, member: Member, id: number, change: () => number): number {
@@ -16,6 +17,7 @@ export function once(cluster: Cluster, member: Member, id: number, change: () =>
   if (outcomes.size >= MAX_HELD_PER_MEMBER && member.settledBelow <= settledBelow) {
     throw new TorteError('UNAVAILABLE', `${MAX_HELD_PER_MEMBER} operations are still unsettled`);
   }
+  checkJournalRoom(cluster);
   const version = change();
   if (version > 0) {
     cluster.record({

@@ -38,9 +38,11 @@ export interface Output {
   /** Counts the outputs that had records, this one included. */
   position: number;
   records: JournalRecord[];
-  /** `first`: the records must be on stable storage before the commands. `soon`: space waits. */
+  /** `first`: the records must be on stable storage before the commands. `soon`: something else waits. */
   sync: 'first' | 'soon' | 'whenever';
   commands: Command[];
+  /** These alone wait for stable storage, and hold up no other command. */
+  onceSynced: Command[];
 }
 
 /** Past this many bytes of plans, results go in a further message. */
@@ -60,7 +62,14 @@ export function result(id: number, version = 0): Result {
 
 /** Gathers the next output. All that one session is told in it shares a message. */
 export class Outbox {
-  private next: Output = { position: 0, records: [], sync: 'whenever', commands: [] };
+  private next: Output = {
+    position: 0,
+    records: [],
+    sync: 'whenever',
+    commands: [],
+    onceSynced: [],
+  };
+  private readonly openOnceSynced = new Map<number, SessionResponse>();
   private readonly open = new Map<number, { message: SessionResponse; bytes: number }>();
 
   /** The position that the records now being gathered will have. */
@@ -100,6 +109,21 @@ export class Outbox {
     this.message(session, answer.plan.length + answer.checksums.length).results.push(answer);
   }
 
+  commandOnceSynced(command: Command): void {
+    this.next.onceSynced.push(command);
+    this.sync('soon');
+  }
+
+  /** For an answer that lets its member touch what a Master back from a power cut must know of. */
+  replyOnceSynced(session: number, answer: Result): void {
+    let message = this.openOnceSynced.get(session);
+    if (!message) {
+      this.openOnceSynced.set(session, (message = { results: [], renewal: 0 }));
+      this.commandOnceSynced({ kind: 'send', session, message });
+    }
+    message.results.push(answer);
+  }
+
   /** Runs an operation and sends its result or its error. One that returns nothing answers later. */
   answer(session: number, id: number, operate: () => Result | undefined): void {
     try {
@@ -114,8 +138,15 @@ export class Outbox {
   take(): Output {
     const output = this.next;
     if (output.records.length > 0) output.position++;
-    this.next = { position: output.position, records: [], sync: 'whenever', commands: [] };
+    this.next = {
+      position: output.position,
+      records: [],
+      sync: 'whenever',
+      commands: [],
+      onceSynced: [],
+    };
     this.open.clear();
+    this.openOnceSynced.clear();
     return output;
   }
 }

@@ -148,7 +148,8 @@ export class Repair {
 
   private nextQueue(): number {
     const { copies, nowMs, settings } = this.cluster;
-    const next = copies.hasRoom ? this.queues.findIndex(({ order }) => order.length > 0) : -1;
+    const open = copies.hasRoom && this.cluster.journalRoom === 'plenty';
+    const next = open ? this.queues.findIndex(({ order }) => order.length > 0) : -1;
     // A survey under way may yet find something more endangered.
     if (next > LAST_COPY && this.surveying) return -1;
     return next < LAST_COPY || this.rate.isOpen(nowMs, settings.repairBytesPerSecond) ? next : -1;

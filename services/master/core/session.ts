@@ -15,6 +15,7 @@ import { exists } from './op-exists';
 import { lookup } from './op-lookup';
 import { replicate } from './op-replicate';
 import { stat } from './op-stat';
+import { sync } from './op-sync';
 import { checkTransfers } from './op-transfer';
 import { once } from './outcomes';
 import { result } from './output';
@@ -69,6 +70,10 @@ function operate(cluster: Cluster, member: Member, operation: Operation): Result
   if (operation.replicate) return replicate(cluster, member, id, operation.replicate);
   if (operation.checkTransfers) {
     return { ...result(id), transfers: checkTransfers(cluster, operation.checkTransfers) };
+  }
+  if (operation.sync) {
+    sync(cluster);
+    return result(id);
   }
   if (operation.report) {
     const { key, version, damage } = operation.report;

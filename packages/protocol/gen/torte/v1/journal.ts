@@ -34,7 +34,14 @@ export interface JournalRecord {
     | undefined;
   /** An entry with no blocks is removed. */
   retired?: RetiredRecord | undefined;
-  outcome?: OutcomeRecord | undefined;
+  outcome?:
+    | OutcomeRecord
+    | undefined;
+  /**
+   * In a snapshot, many keys at once. Each is a u16 key length, a u32 value length (both
+   * little-endian), the key and the value.
+   */
+  objects?: Buffer | undefined;
 }
 
 export interface ClusterRecord {
@@ -160,6 +167,7 @@ function createBaseJournalRecord(): JournalRecord {
     object: undefined,
     retired: undefined,
     outcome: undefined,
+    objects: undefined,
   };
 }
 
@@ -197,6 +205,9 @@ export const JournalRecord: MessageFns<JournalRecord> = {
     }
     if (message.outcome !== undefined) {
       OutcomeRecord.encode(message.outcome, writer.uint32(90).fork()).join();
+    }
+    if (message.objects !== undefined) {
+      writer.uint32(98).bytes(message.objects);
     }
     return writer;
   },
@@ -300,6 +311,14 @@ export const JournalRecord: MessageFns<JournalRecord> = {
             }
 
             message.outcome = OutcomeRecord.decode(reader, reader.uint32());
+            continue;
+          }
+          case 12: {
+            if (tag !== 98) {
+              break;
+            }
+
+            message.objects = Buffer.from(reader.bytes());
             continue;
           }
         }

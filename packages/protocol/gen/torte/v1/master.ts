@@ -118,6 +118,12 @@ export interface DrainResponse {
   lostKeys: Buffer[];
 }
 
+export interface SyncRequest {
+}
+
+export interface SyncResponse {
+}
+
 export interface ListRequest {
   prefix: Buffer;
   /** Empty at first, then the last response's. */
@@ -859,6 +865,76 @@ export const DrainResponse: MessageFns<DrainResponse> = {
   },
 };
 
+function createBaseSyncRequest(): SyncRequest {
+  return {};
+}
+
+export const SyncRequest: MessageFns<SyncRequest> = {
+  encode(_: SyncRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SyncRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSyncRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseSyncResponse(): SyncResponse {
+  return {};
+}
+
+export const SyncResponse: MessageFns<SyncResponse> = {
+  encode(_: SyncResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SyncResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSyncResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
 function createBaseListRequest(): ListRequest {
   return { prefix: Buffer.alloc(0), cursor: Buffer.alloc(0), limit: 0 };
 }
@@ -1491,6 +1567,19 @@ export const MasterService = {
     responseSerialize: (value: DrainResponse): Buffer => Buffer.from(DrainResponse.encode(value).finish()),
     responseDeserialize: (value: Buffer): DrainResponse => DrainResponse.decode(value),
   },
+  /**
+   * When it returns, every client reads what had completed before it, and the journal is on stable
+   * storage. A deposed leader cannot answer it.
+   */
+  sync: {
+    path: "/torte.v1.Master/Sync" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: SyncRequest): Buffer => Buffer.from(SyncRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): SyncRequest => SyncRequest.decode(value),
+    responseSerialize: (value: SyncResponse): Buffer => Buffer.from(SyncResponse.encode(value).finish()),
+    responseDeserialize: (value: Buffer): SyncResponse => SyncResponse.decode(value),
+  },
   list: {
     path: "/torte.v1.Master/List" as const,
     requestStream: false as const,
@@ -1523,6 +1612,11 @@ export interface MasterServer extends UntypedServiceImplementation {
   queryTask: handleUnaryCall<QueryTaskRequest, QueryTaskResponse>;
   /** Starts moving every copy off a provider, or tells how far that has come. Call it until it is done. */
   drain: handleUnaryCall<DrainRequest, DrainResponse>;
+  /**
+   * When it returns, every client reads what had completed before it, and the journal is on stable
+   * storage. A deposed leader cannot answer it.
+   */
+  sync: handleUnaryCall<SyncRequest, SyncResponse>;
   list: handleUnaryCall<ListRequest, ListResponse>;
   stats: handleUnaryCall<StatsRequest, StatsResponse>;
 }
@@ -1624,6 +1718,22 @@ export interface MasterClient extends Client {
     metadata: Metadata,
     options: Partial<CallOptions>,
     callback: (error: ServiceError | null, response: DrainResponse) => void,
+  ): ClientUnaryCall;
+  /**
+   * When it returns, every client reads what had completed before it, and the journal is on stable
+   * storage. A deposed leader cannot answer it.
+   */
+  sync(request: SyncRequest, callback: (error: ServiceError | null, response: SyncResponse) => void): ClientUnaryCall;
+  sync(
+    request: SyncRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: SyncResponse) => void,
+  ): ClientUnaryCall;
+  sync(
+    request: SyncRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: SyncResponse) => void,
   ): ClientUnaryCall;
   list(request: ListRequest, callback: (error: ServiceError | null, response: ListResponse) => void): ClientUnaryCall;
   list(

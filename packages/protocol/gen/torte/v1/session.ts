@@ -92,6 +92,7 @@ export interface Operation {
   replicate?: Replicate | undefined;
   report?: Report | undefined;
   checkTransfers?: CheckTransfers | undefined;
+  sync?: Sync | undefined;
 }
 
 /** Plans a read, and pins the version under this operation's id. */
@@ -183,6 +184,10 @@ export interface Report {
 /** Asks whether the member, as their initiator, may run these requests. Only the targets are read. */
 export interface CheckTransfers {
   requests: TransferRequest[];
+}
+
+/** Answered once the journal is on stable storage, and only by a Master that still leads. */
+export interface Sync {
 }
 
 export interface Result {
@@ -783,6 +788,7 @@ function createBaseOperation(): Operation {
     replicate: undefined,
     report: undefined,
     checkTransfers: undefined,
+    sync: undefined,
   };
 }
 
@@ -820,6 +826,9 @@ export const Operation: MessageFns<Operation> = {
     }
     if (message.checkTransfers !== undefined) {
       CheckTransfers.encode(message.checkTransfers, writer.uint32(90).fork()).join();
+    }
+    if (message.sync !== undefined) {
+      Sync.encode(message.sync, writer.uint32(98).fork()).join();
     }
     return writer;
   },
@@ -923,6 +932,14 @@ export const Operation: MessageFns<Operation> = {
             }
 
             message.checkTransfers = CheckTransfers.decode(reader, reader.uint32());
+            continue;
+          }
+          case 12: {
+            if (tag !== 98) {
+              break;
+            }
+
+            message.sync = Sync.decode(reader, reader.uint32());
             continue;
           }
         }
@@ -1682,6 +1699,41 @@ export const CheckTransfers: MessageFns<CheckTransfers> = {
             message.requests.push(TransferRequest.decode(reader, reader.uint32()));
             continue;
           }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseSync(): Sync {
+  return {};
+}
+
+export const Sync: MessageFns<Sync> = {
+  encode(_: Sync, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Sync {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSync();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
