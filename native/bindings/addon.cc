@@ -67,6 +67,7 @@ class PoolWork final : public Napi::AsyncWorker {
 Napi::Object initialize(Napi::Env env, Napi::Object exports) {
   env.SetInstanceData(new std::shared_ptr<Teardown>(std::make_shared<Teardown>(env)));
   export_engine(env, exports);
+  export_files(env, exports);
   export_memory(env, exports);
   export_server(env, exports);
   return exports;

@@ -37,6 +37,7 @@ Napi::Promise run_in_pool(Napi::Env env, std::function<bool()> work);
 std::shared_ptr<Medium> medium_of(Napi::Value value);
 
 void export_engine(Napi::Env env, Napi::Object exports);
+void export_files(Napi::Env env, Napi::Object exports);
 void export_memory(Napi::Env env, Napi::Object exports);
 void export_server(Napi::Env env, Napi::Object exports);
 

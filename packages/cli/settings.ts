@@ -190,6 +190,13 @@ export const SETTINGS = [
     default: '1m',
   },
   {
+    name: 'snapshotAfter',
+    type: type.size(4096),
+    commands: ['up', 'master'],
+    help: 'take a snapshot once the journal has grown by this much, and by half the last snapshot',
+    default: '16MiB',
+  },
+  {
     name: 'name',
     type: type.label,
     commands: ['provider'],

@@ -224,6 +224,12 @@ export class Store {
     } while (request.cursor.length > 0);
   }
 
+  /** Afterwards this client reads all that had completed before, and the journal is on stable storage. */
+  async sync(options: api.OperationOptions = {}): Promise<void> {
+    const run: Work<unknown>['run'] = (task) => this.link.ask(task, { sync: {} });
+    await this.scheduler.run(() => ({ writes: false, bytes: 0, run }), options);
+  }
+
   async status(options: api.OperationOptions = {}): Promise<api.ClusterStatus> {
     return toClusterStatus(await this.call((master) => master.stats.bind(master), {}, options));
   }

@@ -7,3 +7,4 @@ export { SegmentDirectory } from './segment-directory';
 export { damageOf } from './damage';
 export { plainTransfer } from './plain-transfer';
 export { openDiskSegment, type DiskIo, type OpenDisk } from './disk-medium';
+export { reserveFileSpace, tryLockFile } from './files';

@@ -1,68 +1,58 @@
-import { randomInt } from 'node:crypto';
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import {
   advertisedAddress,
   formatAddress,
   parseListenAddress,
 } from '../../packages/protocol/address';
-import { systemClock } from '../../packages/protocol/clock';
-import { TransientError } from '../../packages/protocol/errors';
-import { serveGrpc } from '../../packages/protocol/grpc-server';
+import { TransientError, type TorteError } from '../../packages/protocol/errors';
+import { serveGrpc, type GrpcServer } from '../../packages/protocol/grpc-server';
 import type { Log } from '../../packages/protocol/log';
 import type { CoreSettings } from './core/cluster';
-import { Core } from './core/core';
-import { Metadata } from './core/metadata';
-import { systemEnvironment } from './environment';
 import { masterService } from './grpc-service';
-import { VolatileJournal } from './journal';
-import { Leader } from './leader';
-import { GrpcProviderLink } from './provider-link';
+import { openDirectory } from './journal/disk-system';
+import type { Leadership } from './leadership';
+import { leadAlone } from './leadership-file';
 
 export interface MasterOptions extends Omit<CoreSettings, 'address'> {
   dir: string;
   listen: string;
   advertise?: string;
+  /** The journal may grow by this much before a snapshot is worth taking. */
+  snapshotAfterBytes: number;
   insecure: boolean;
   log: Log;
 }
 
 export interface RunningMaster {
   address: string;
+  /** Resolves if the Master cannot go on. It must still be closed. */
+  failed: Promise<TorteError>;
   close(): Promise<void>;
 }
 
 export async function startMaster(options: MasterOptions): Promise<RunningMaster> {
-  const { log } = options;
-  let leader: Leader | undefined = undefined;
+  const { log, snapshotAfterBytes } = options;
+  const listen = parseListenAddress(options.listen, options.insecure);
+  const disk = openDirectory(options.dir);
+  let leadership: Leadership | undefined;
   const service = masterService(() => {
-    if (leader) return leader;
+    if (leadership) return leadership.leader();
     throw new TransientError('UNAVAILABLE', 'the Master is starting');
   });
-  const server = await serveGrpc(
-    parseListenAddress(options.listen, options.insecure),
-    service,
-    log,
-  );
-  const { host, port } = advertisedAddress(server.bound, options.advertise);
-  const address = formatAddress(host, port);
-
-  const settings = { ...options, address };
-  const core = new Core(new Metadata(randomInt(2 ** 31)), settings, systemEnvironment);
-  for (const job = core.takeOver(); !job.next().done;) await nextTurn();
-  leader = new Leader({
-    core,
-    journal: new VolatileJournal(),
-    clock: systemClock,
-    log,
-    linkTo: (target, report) => new GrpcProviderLink(target, report, log),
-  });
-  server.setServing(true);
-  return {
-    address,
-    close: () => {
-      leader.stop('the Master is stopping');
-      server.close();
-      return Promise.resolve();
-    },
+  let server: GrpcServer | undefined;
+  const close = async (): Promise<void> => {
+    await leadership?.close();
+    server?.close();
+    disk.close();
   };
+  try {
+    server = await serveGrpc(listen, service, log);
+    const { host, port } = advertisedAddress(server.bound, options.advertise);
+    const settings = { ...options, address: formatAddress(host, port) };
+    const leading = (serving: boolean): void => server?.setServing(serving);
+    leadership = await leadAlone({ disk, settings, snapshotAfterBytes, log, leading });
+    return { address: settings.address, failed: leadership.failed, close };
+  } catch (error) {
+    await close();
+    throw error;
+  }
 }

@@ -7,7 +7,7 @@ import type { Log } from '../../packages/protocol/log';
 import type { SessionRequest, SessionResponse } from '../../packages/protocol/messages';
 import { TICK_MS, type Core } from './core/core';
 import type { Command, Output, ProviderCall, ProviderLinkTarget } from './core/output';
-import type { Journal } from './journal';
+import type { Journal } from './journal/journal';
 
 /** The Master's end of a member's stream. */
 export interface Stream {

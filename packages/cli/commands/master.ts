@@ -17,10 +17,12 @@ export async function run({ settings }: Invocation<'master'>): Promise<void> {
     repairBytesPerSecond: settings.repairRate,
     scrubBytesPerSecond: settings.scrubRate,
     scrubIntervalMs: settings.scrubInterval,
+    snapshotAfterBytes: settings.snapshotAfter,
     log,
   });
   announceReady(master.address);
-  await whenAborted(stop);
-  log.info({ signal: stop.reason as string }, 'stopping');
+  const failure = await Promise.race([master.failed, whenAborted(stop).then(() => undefined)]);
+  if (!failure) log.info({ signal: stop.reason as string }, 'stopping');
   await master.close();
+  if (failure) throw failure;
 }

@@ -58,9 +58,9 @@ export class Metadata {
   }
 
   /**
-   * Records from which `apply` rebuilds this, a slice at a time. Take the first slice between two
-   * journal groups. The index may change while the rest are taken, so the copy is right only once
-   * the journal has been replayed over it, from that point to at least where the last slice was taken.
+   * Records from which `apply` rebuilds this, a slice at a time. It may change meanwhile, so the copy
+   * is right only once the journal has been replayed over it, from no later than the first slice to
+   * no earlier than the last.
    */
   *snapshot(): Generator<JournalRecord[], void, void> {
     const records: JournalRecord[] = [{ cluster: this.cluster }];

@@ -175,8 +175,9 @@ export class Scenario {
   }
 
   /** The one place where outputs take effect. False if there was nothing in it. */
-  private carryOut({ records, commands, position }: Output): boolean {
+  private carryOut({ records, commands: first, onceSynced, position }: Output): boolean {
     for (const record of records) this.journal.push(JournalRecord.encode(record).finish());
+    const commands = [...first, ...onceSynced];
     for (const command of commands) this.obey(command);
     if (!this.held.has('journal')) this.core.journalSynced(position);
     return records.length + commands.length > 0;

@@ -1,5 +1,5 @@
-import type { JournalRecord } from '../../packages/protocol/messages';
-import type { JournalRoom } from './core/journal-room';
+import type { JournalRecord } from '../../../packages/protocol/messages';
+import type { JournalRoom } from '../core/journal-room';
 
 /** Where the leader's records go. Positions count the groups appended, from 1. */
 export interface Journal {
@@ -13,20 +13,4 @@ export interface Journal {
   readonly room: JournalRoom;
   /** Called, never from inside `append` or `sync`, when either has advanced. */
   onProgress: () => void;
-}
-
-/** Keeps nothing: the metadata lasts as long as the process. */
-export class VolatileJournal implements Journal {
-  written = 0;
-  synced = 0;
-  readonly room = 'plenty';
-  onProgress = (): void => undefined;
-
-  append(): void {
-    this.synced = ++this.written;
-  }
-
-  sync(): void {
-    // Nothing is ever behind.
-  }
 }

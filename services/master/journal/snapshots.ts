@@ -1,0 +1,115 @@
+// A snapshot is written a slice at a time while the metadata goes on changing, and is given its name
+// only when the journal holds every change that it may have caught.
+
+import { messageOf } from '../../../packages/protocol/errors';
+import type { Metadata } from '../core/metadata';
+import type { Disk } from './disk';
+import {
+  damaged,
+  decodeGroup,
+  encodeGroup,
+  fileName,
+  filesOf,
+  FrameReader,
+  packFileHeader,
+  packFrame,
+  readFileHeader,
+} from './frames';
+
+export interface SnapshotInfo {
+  /** Replay the journal from the group after this one... */
+  after: number;
+  /** ...and at least as far as this one. */
+  through: number;
+  sizeBytes: number;
+}
+
+export const NO_SNAPSHOT: SnapshotInfo = { after: 0, through: 0, sizeBytes: 0 };
+
+const UNFINISHED = 'snapshot.partial';
+/** One large sync at the end would hold up the journal's. */
+const SYNC_EVERY_BYTES = 16 * 2 ** 20;
+
+/** Applies the newest snapshot to empty metadata. */
+export function loadSnapshot(disk: Disk, metadata: Metadata): SnapshotInfo {
+  const newest = filesOf(disk.list(), 'snapshot').at(-1);
+  if (!newest) return NO_SNAPSHOT;
+  const path = disk.pathOf(newest.name);
+  const file = disk.open(newest.name);
+  try {
+    const header = readFileHeader(file, 'TORTESNP', path);
+    if (header?.after !== newest.after) throw damaged(path, 'its header is not intact');
+    const reader = new FrameReader(file);
+    for (let number = 1; ; number++) {
+      const at = reader.offset;
+      const frame = reader.next();
+      if (frame?.number !== number) throw damaged(path, `it is not intact at byte ${at}`);
+      if (frame.payload.length === 0)
+        return { after: header.after, through: frame.mark, sizeBytes: file.size };
+      applyGroup(metadata, frame.payload, path);
+    }
+  } finally {
+    file.close();
+  }
+}
+
+export function applyGroup(metadata: Metadata, payload: Uint8Array, path: string): void {
+  try {
+    for (const record of decodeGroup(payload)) metadata.apply(record);
+  } catch (error) {
+    throw damaged(path, `it has a record that cannot be applied (${messageOf(error)})`);
+  }
+}
+
+/**
+ * `after` is a group whose changes the metadata already has. `settle` resolves, with the last group,
+ * once every change made to the metadata so far is in the journal and on stable storage. Older
+ * snapshots are removed. On failure nothing has changed.
+ */
+export async function writeSnapshot(
+  disk: Disk,
+  metadata: Metadata,
+  after: number,
+  settle: () => Promise<number>,
+  stopped: () => boolean,
+): Promise<SnapshotInfo> {
+  const file = disk.open(UNFINISHED);
+  let info: SnapshotInfo;
+  try {
+    file.truncate(0);
+    await file.append(packFileHeader('TORTESNP', { after, bootId: '' }));
+    let [number, syncedBytes] = [0, 0];
+    for (const records of metadata.snapshot()) {
+      const frame =
+        records.length > 0 ? packFrame(++number, 0, encodeGroup(records)) : Buffer.alloc(0);
+      await file.append(frame);
+      if (stopped()) throw new Error('the Master is stopping');
+      if (file.size - syncedBytes < SYNC_EVERY_BYTES) continue;
+      syncedBytes = file.size;
+      await file.sync();
+    }
+    const through = await settle();
+    await file.append(packFrame(number + 1, through, Buffer.alloc(0)));
+    await file.sync();
+    info = { after, through, sizeBytes: file.size };
+  } catch (error) {
+    await disk.remove(UNFINISHED);
+    throw error;
+  } finally {
+    file.close();
+  }
+  disk.rename(UNFINISHED, fileName('snapshot', after));
+  await disk.sync();
+  for (const old of filesOf(disk.list(), 'snapshot'))
+    if (old.after < after) await disk.remove(old.name);
+  return info;
+}
+
+/** Keeps replay shorter than loading the snapshot, at the cost of writing each change about thrice. */
+export function isSnapshotDue(
+  journalBytes: number,
+  last: SnapshotInfo,
+  leastBytes: number,
+): boolean {
+  return journalBytes >= Math.max(leastBytes, last.sizeBytes / 2);
+}

@@ -1,0 +1,11 @@
+import type { TorteError } from '../../packages/protocol/errors';
+import type { Leader } from './leader';
+
+/** Decides whether this Master leads, and gives it a journal: files and a lock, or etcd. */
+export interface Leadership {
+  /** Throws a TransientError, which names the leader if it is known, while this Master does not lead. */
+  leader(): Leader;
+  /** Resolves if the Master cannot go on. */
+  readonly failed: Promise<TorteError>;
+  close(): Promise<void>;
+}
