@@ -56,6 +56,7 @@ export class Leader {
 
   constructor(private readonly parts: LeaderParts) {
     parts.journal.onProgress = () => this.release();
+    parts.core.setJournalRoom(parts.journal.room);
     this.tick();
   }
 

@@ -100,6 +100,15 @@ export class FrameReader {
     return this.offset + FRAME_HEADER_BYTES + payloadBytes > this.file.size;
   }
 
+  /** Whether these bytes, though not intact, were once a last frame of this number. */
+  resemblesLastFrame(number: number): boolean {
+    const header = this.bytes(this.offset, FRAME_HEADER_BYTES);
+    if (!header) return false;
+    const length = header.readUInt32LE(0);
+    const fits = length > 0 && this.offset + FRAME_HEADER_BYTES + length === this.file.size;
+    return fits || header.readDoubleLE(4) === number;
+  }
+
   /** Whether a frame begins here whose header is intact. */
   get hasHeader(): boolean {
     return this.header() !== undefined;
@@ -150,6 +159,6 @@ export function damaged(path: string, how: string): TorteError {
   return new TorteError(
     'CORRUPT',
     `${path} is damaged: ${how}. Restore the directory from a backup, or move it aside to start ` +
-      'with an empty index: objects in a backing store come back, and all others are lost',
+      'with an empty index, which loses every object that is not in a backing store',
   );
 }

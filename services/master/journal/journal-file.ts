@@ -3,15 +3,22 @@
 // while there is still some left for the records that reads need.
 
 import type { Cancel, Clock } from '../../../packages/protocol/clock';
-import { messageOf, TorteError } from '../../../packages/protocol/errors';
+import { errnoOf, messageOf, TorteError } from '../../../packages/protocol/errors';
 import type { Log } from '../../../packages/protocol/log';
 import type { JournalRecord } from '../../../packages/protocol/messages';
 import { KiB, MiB } from '../../../packages/protocol/sizes';
 import type { JournalRoom } from '../core/journal-room';
 import type { Metadata } from '../core/metadata';
 import type { Disk, DiskFile } from './disk';
-import { encodeGroup, fileName, filesOf, packFileHeader, packFrame } from './frames';
+import { encodeGroup, fileName, packFrame } from './frames';
 import type { Journal } from './journal';
+import {
+  markNewest,
+  prepareFile,
+  removeSuperseded,
+  removeUnfinished,
+  UNFINISHED_JOURNAL,
+} from './journal-directory';
 import { recover, type Recovered } from './journal-recovery';
 import { isSnapshotDue, writeSnapshot, type SnapshotInfo } from './snapshots';
 
@@ -31,7 +38,7 @@ const SNAPSHOT_RETRY_MS = 10_000;
 const RESERVE_BYTES = MiB;
 const LAST_RESERVE_BYTES = 256 * KiB;
 const RESERVE_STEP_BYTES = 256 * KiB;
-const NEXT = 'journal.partial';
+const RESERVE_PROBE_BYTES = 32 * KiB;
 
 export class FileJournal implements Journal {
   written = 0;
@@ -54,17 +61,30 @@ export class FileJournal implements Journal {
   private snapshotting?: Promise<void>;
   private snapshotNotBeforeMs = -Infinity;
   private closed = false;
+  private broken = false;
 
   /** Fills `parts.metadata`, which must be empty. */
   static async open(parts: FileJournalParts): Promise<FileJournal> {
     const { disk, log } = parts;
-    const recovered = await recover(disk, parts.metadata);
-    if (recovered.cutBytes > 0)
-      log.warn({ bytes: recovered.cutBytes }, 'cut a torn tail off the journal');
-    await prepareFile(disk, recovered.position);
-    disk.rename(NEXT, fileName('journal', recovered.position));
-    await disk.sync();
-    return new FileJournal(parts, recovered, disk.open(fileName('journal', recovered.position)));
+    try {
+      const recovered = await recover(disk, parts.metadata);
+      if (recovered.cutBytes > 0) {
+        log.warn({ bytes: recovered.cutBytes }, 'cut a torn tail off the journal');
+      }
+      await disk.sync();
+      await removeUnfinished(disk);
+      await removeSuperseded(disk, recovered.snapshot.after);
+      const after = await chooseFile(disk, recovered);
+      await markNewest(disk, after);
+      return new FileJournal(parts, recovered, disk.open(fileName('journal', after)));
+    } catch (error) {
+      const errno = errnoOf(error);
+      if (error instanceof TorteError || !errno) throw error;
+      const message = `cannot open the journal in ${disk.pathOf('')} (${messageOf(error)})`;
+      throw errno === 'ENOSPC' || errno === 'EDQUOT'
+        ? new TorteError('FULL', `${message}: free some space, or give another --dir`)
+        : new TorteError('UNAVAILABLE', `${message}: check the disk and the files' owner`);
+    }
   }
 
   private constructor(
@@ -75,6 +95,12 @@ export class FileJournal implements Journal {
     this.base = recovered.position;
     this.snapshot = recovered.snapshot;
     this.bytesSinceSnapshot = recovered.journalBytes;
+    // On a full disk, this finds what an earlier process set aside.
+    for (let bytes = RESERVE_BYTES; bytes >= LAST_RESERVE_BYTES; bytes -= RESERVE_PROBE_BYTES) {
+      if (!file.reserve(file.size + bytes)) continue;
+      this.reservedBytes = file.size + bytes;
+      break;
+    }
     this.write();
   }
 
@@ -83,7 +109,8 @@ export class FileJournal implements Journal {
     if (!this.cancelRetry || this.unwritten.length === 1) this.write();
     const { snapshotAfterBytes, clock } = this.parts;
     const due = isSnapshotDue(this.bytesSinceSnapshot, this.snapshot, snapshotAfterBytes);
-    if (due && !this.snapshotting && clock.nowMs() >= this.snapshotNotBeforeMs) {
+    const able = this.room === 'plenty' && clock.nowMs() >= this.snapshotNotBeforeMs;
+    if (due && able && !this.snapshotting) {
       this.snapshotting = this.takeSnapshot().finally(() => (this.snapshotting = undefined));
     }
   }
@@ -96,14 +123,19 @@ export class FileJournal implements Journal {
   async close(): Promise<void> {
     this.closed = true;
     await this.snapshotting;
-    await this.syncWritten();
+    if (await this.syncWritten()) {
+      // An empty group records that all before it is synced, so damage there never passes for a tear.
+      this.unwritten.push(encodeGroup([]));
+      this.write();
+      await this.syncWritten();
+    }
     this.cancelRetry?.();
     this.cancelSyncTimer?.();
     this.file.close();
   }
 
   private write(): void {
-    if (this.changingFile) return;
+    if (this.changingFile || this.broken) return;
     let cause: string | undefined;
     try {
       for (let group = this.unwritten.at(0); group; group = this.unwritten.at(0)) {
@@ -134,7 +166,7 @@ export class FileJournal implements Journal {
       this.reservedBytes = wanted;
       return 'plenty';
     }
-    // A Master that starts on a full disk has nothing set aside, and finds out by writing.
+    // A Master that starts on a full disk may have nothing set aside, and finds out by writing.
     const spent = this.reservedBytes > 0 && this.reservedBytes - size < LAST_RESERVE_BYTES;
     return spent ? 'none' : 'reserve';
   }
@@ -164,14 +196,16 @@ export class FileJournal implements Journal {
         this.startSync();
         this.onProgress();
       },
-      (error: unknown) => {
-        // The kernel may have dropped the pages, so a later sync that succeeds would prove nothing.
-        const message = `cannot sync the journal in ${this.parts.disk.pathOf('')}: ${messageOf(error)}`;
-        this.parts.failed(
-          new TorteError('UNAVAILABLE', `${message}. Check the disk, and start again`),
-        );
-      },
+      (error: unknown) => this.fail(error),
     );
+  }
+
+  /** The kernel may have dropped the pages, so a later sync that succeeds would prove nothing. */
+  private fail(error: unknown): void {
+    this.broken = true;
+    const { disk, failed } = this.parts;
+    const message = `cannot sync the journal in ${disk.pathOf('')}: ${messageOf(error)}`;
+    failed(new TorteError('UNAVAILABLE', `${message}. Check the disk, and start again`));
   }
 
   /** False if the disk has failed. */
@@ -197,8 +231,7 @@ export class FileJournal implements Journal {
         () => this.closed,
       );
       this.bytesSinceSnapshot -= coveredBytes;
-      for (const old of filesOf(disk.list(), 'journal'))
-        if (old.after < after) await disk.remove(old.name);
+      await removeSuperseded(disk, after);
       log.debug(this.snapshot, 'took a snapshot');
     } catch (error) {
       this.snapshotNotBeforeMs = clock.nowMs() + SNAPSHOT_RETRY_MS;
@@ -224,11 +257,7 @@ export class FileJournal implements Journal {
       const after = this.base + this.written;
       if (!(await this.syncWritten())) throw new Error('the journal cannot be synced');
       await prepareFile(disk, after, RESERVE_BYTES);
-      const next = disk.open(NEXT);
-      disk.rename(NEXT, fileName('journal', after));
-      this.file.close();
-      [this.file, this.reservedBytes] = [next, RESERVE_BYTES];
-      await disk.sync();
+      await this.moveTo(after);
       return after;
     } finally {
       this.changingFile = false;
@@ -236,16 +265,36 @@ export class FileJournal implements Journal {
       this.onProgress();
     }
   }
+
+  private async moveTo(after: number): Promise<void> {
+    const { disk } = this.parts;
+    const previous = this.file;
+    try {
+      disk.rename(UNFINISHED_JOURNAL, fileName('journal', after));
+      [this.file, this.reservedBytes] = [disk.open(fileName('journal', after)), RESERVE_BYTES];
+      previous.truncate(previous.size);
+      previous.close();
+      await markNewest(disk, after);
+    } catch (error) {
+      // It is not known which of the two files the next start would take for the last.
+      this.fail(error);
+      throw error;
+    }
+  }
 }
 
-async function prepareFile(disk: Disk, after: number, reserveBytes = 0): Promise<void> {
-  const file = disk.open(NEXT);
+/**
+ * A file that names this boot lets the next start tell damage from a tear exactly. On a full disk the
+ * old one will do, and has room set aside.
+ */
+async function chooseFile(disk: Disk, { newest, position }: Recovered): Promise<number> {
+  if (newest?.bootId === disk.bootId) return newest.after;
   try {
-    file.truncate(0);
-    if (reserveBytes > 0 && !file.reserve(reserveBytes)) throw new Error('the disk is full');
-    await file.append(packFileHeader('TORTEJNL', { after, bootId: disk.bootId }));
-    await file.sync();
-  } finally {
-    file.close();
+    await prepareFile(disk, position, newest ? RESERVE_BYTES : 0);
+  } catch (error) {
+    if (newest) return newest.after;
+    throw error;
   }
+  disk.rename(UNFINISHED_JOURNAL, fileName('journal', position));
+  return position;
 }

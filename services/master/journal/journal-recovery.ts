@@ -11,6 +11,7 @@ import {
   readFileHeader,
   type FileHeader,
 } from './frames';
+import { checkNewest } from './journal-directory';
 import { applyGroup, loadSnapshot, type SnapshotInfo } from './snapshots';
 
 export interface Recovered {
@@ -21,18 +22,21 @@ export interface Recovered {
   journalBytes: number;
   /** Of a torn tail. */
   cutBytes: number;
+  /** Of the last journal file, if there is one. */
+  newest?: FileHeader;
 }
 
 export async function recover(disk: Disk, metadata: Metadata): Promise<Recovered> {
+  checkNewest(disk);
   const snapshot = loadSnapshot(disk, metadata);
-  const found = { snapshot, position: snapshot.after, journalBytes: 0, cutBytes: 0 };
+  const found: Recovered = { snapshot, position: snapshot.after, journalBytes: 0, cutBytes: 0 };
   const files = filesOf(disk.list(), 'journal').filter(({ after }) => after >= snapshot.after);
   for (const [at, { name, after }] of files.entries()) {
     const path = disk.pathOf(name);
     if (after !== found.position) {
       throw damaged(
         path,
-        `it follows group ${after}, but what comes before it ends at ${found.position}`,
+        `it follows group ${after}, but the snapshot or journal file that leads up to it is missing or cut short`,
       );
     }
     const file = disk.open(name);
@@ -54,7 +58,9 @@ export async function recover(disk: Disk, metadata: Metadata): Promise<Recovered
       if (at === files.length - 1) checkReach(path, found);
       found.cutBytes += file.size - intactBytes;
       found.journalBytes += intactBytes;
-      file.truncate(intactBytes);
+      found.newest = header;
+      // Truncating gives back the room that was set aside, which a full disk may not give again.
+      if (intactBytes < file.size) file.truncate(intactBytes);
       // A process that was killed may have left groups that are not yet on stable storage.
       await file.sync();
     } finally {
@@ -86,6 +92,7 @@ function isTornTail(
 ): boolean {
   const sameBoot = header.bootId === disk.bootId;
   if (sameBoot && reader.hasHeader) return reader.isCutShort;
+  if (sameBoot && reader.resemblesLastFrame(last + 1)) return false;
   const plausible = (number: number): boolean =>
     Number.isInteger(number) && number > last && number <= last + file.size;
   for (const { mark } of reader.salvage(plausible)) if (sameBoot || mark > last) return false;

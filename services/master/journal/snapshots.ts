@@ -26,7 +26,7 @@ export interface SnapshotInfo {
 
 export const NO_SNAPSHOT: SnapshotInfo = { after: 0, through: 0, sizeBytes: 0 };
 
-const UNFINISHED = 'snapshot.partial';
+export const UNFINISHED_SNAPSHOT = 'snapshot.partial';
 /** One large sync at the end would hold up the journal's. */
 const SYNC_EVERY_BYTES = 16 * 2 ** 20;
 
@@ -73,7 +73,7 @@ export async function writeSnapshot(
   settle: () => Promise<number>,
   stopped: () => boolean,
 ): Promise<SnapshotInfo> {
-  const file = disk.open(UNFINISHED);
+  const file = disk.open(UNFINISHED_SNAPSHOT);
   let info: SnapshotInfo;
   try {
     file.truncate(0);
@@ -93,12 +93,12 @@ export async function writeSnapshot(
     await file.sync();
     info = { after, through, sizeBytes: file.size };
   } catch (error) {
-    await disk.remove(UNFINISHED);
+    await disk.remove(UNFINISHED_SNAPSHOT);
     throw error;
   } finally {
     file.close();
   }
-  disk.rename(UNFINISHED, fileName('snapshot', after));
+  disk.rename(UNFINISHED_SNAPSHOT, fileName('snapshot', after));
   await disk.sync();
   for (const old of filesOf(disk.list(), 'snapshot'))
     if (old.after < after) await disk.remove(old.name);
