@@ -14,6 +14,7 @@ import { withBenchCluster } from './cluster';
 import { measurePutGet, type Clients } from './put-get';
 import { benchRepair } from './repair';
 import { formatReport, type Report, type TransferRow } from './report';
+import { benchRestart } from './restart';
 import { benchSsd } from './ssd';
 import { WorkingSet } from './working-set';
 
@@ -25,6 +26,7 @@ export interface BenchOptions {
   transports?: readonly Transport[];
   sizes?: number[];
   workingSetBytes?: number;
+  objects?: number;
   json: boolean;
 }
 
@@ -43,6 +45,7 @@ const SCENARIOS: Record<string, Scenario> = {
   },
   ssd: benchSsd,
   repair: benchRepair,
+  restart: benchRestart,
 };
 
 export async function runBench(options: BenchOptions): Promise<void> {

@@ -93,6 +93,11 @@ export const COMMANDS: { [C in CommandName]: CommandDeclaration<C> } = {
     examples: ['torte status', 'torte status --master 10.0.0.1:7400 --json'],
     load: () => import('./commands/status.js'),
   },
+  sync: {
+    summary: 'make all that has completed visible to every client, and safe from a power cut',
+    examples: ['torte sync'],
+    load: () => import('./commands/sync.js'),
+  },
   drain: {
     summary: 'move every replica off a provider, so that it can be stopped',
     operands: { '<name>': 'the provider, as "torte status" names it' },
@@ -105,7 +110,7 @@ export const COMMANDS: { [C in CommandName]: CommandDeclaration<C> } = {
   },
   bench: {
     summary: 'measure throughput and latency by size and transport',
-    operands: { '[scenario]': 'transfers (the default), ssd or repair' },
+    operands: { '[scenario]': 'transfers (the default), restart, ssd or repair' },
     examples: [
       'torte bench',
       'torte bench ssd',

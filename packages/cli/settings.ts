@@ -22,7 +22,17 @@ export interface Setting {
 }
 
 const SERVERS = ['up', 'master', 'provider'] as const;
-const CLIENTS = ['put', 'get', 'replicate', 'del', 'stat', 'ls', 'status', 'drain'] as const;
+const CLIENTS = [
+  'put',
+  'get',
+  'replicate',
+  'del',
+  'stat',
+  'ls',
+  'status',
+  'sync',
+  'drain',
+] as const;
 
 export const SETTINGS = [
   {
@@ -338,6 +348,13 @@ export const SETTINGS = [
     commands: ['bench'],
     help: 'object sizes to measure',
     otherwise: 'a range from small to large',
+  },
+  {
+    name: 'objects',
+    type: type.integer(1, 100_000_000),
+    commands: ['bench'],
+    help: 'objects that the Master holds when it is killed',
+    otherwise: '1000000',
   },
   {
     name: 'workingSet',

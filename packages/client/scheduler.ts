@@ -9,6 +9,7 @@ import { Fifo } from '../protocol/fifo';
 import { KeyOrder, type Turn } from './key-order';
 import type { Link } from './link';
 import { Scope } from './scope';
+import { WriteBarriers, type Epoch } from './write-barriers';
 
 /** A task whose arguments have been checked. */
 export interface Work<T> {
@@ -19,6 +20,8 @@ export interface Work<T> {
   bytes: number;
   /** It goes at its caller's pace, so the default timeout is for each step and not the whole. */
   streams?: boolean;
+  /** It is on no key, and starts once every write submitted before it has ended. */
+  afterWrites?: boolean;
   run(task: Task): Promise<T>;
 }
 
@@ -31,6 +34,7 @@ export class Task extends Scope implements Turn {
   turn: Turn['turn'] = 'waiting';
   phase: 'waiting' | 'running' | 'ended' = 'waiting';
   unlimit?: Cancel;
+  epoch?: Epoch<Task>;
 
   constructor(
     readonly work: Work<unknown>,
@@ -44,6 +48,7 @@ export class Task extends Scope implements Turn {
 
 export class Scheduler {
   private readonly order = new KeyOrder<Task>((task) => this.enqueue(task));
+  private readonly barriers = new WriteBarriers<Task>((task) => this.enqueue(task));
   private readonly ready = new Fifo<Task>();
   private readonly unfinished = new Set<Task>();
   private runningTasks = 0;
@@ -66,7 +71,9 @@ export class Scheduler {
     }
     const task = new Task(work, settle as Outcome<unknown>);
     this.unfinished.add(task);
-    if (work.key === undefined) this.enqueue(task);
+    if (work.writes) task.epoch = this.barriers.beginWrite();
+    if (work.afterWrites) this.barriers.enter(task);
+    else if (work.key === undefined) this.enqueue(task);
     else this.order.enter(task);
     task.watch((reason) => task.phase === 'waiting' && this.end(task, reason));
     task.unlimit = this.link.limit(task, timeoutMs, signal);
@@ -149,6 +156,7 @@ export class Scheduler {
     task.phase = 'ended';
     task.unlimit?.();
     this.leaveKey(task);
+    if (task.epoch) this.barriers.endWrite(task.epoch);
     this.unfinished.delete(task);
     task.settle(error, value);
     if (this.unfinished.size === 0) this.onIdle?.();

@@ -224,10 +224,21 @@ export class Store {
     } while (request.cursor.length > 0);
   }
 
-  /** Afterwards this client reads all that had completed before, and the journal is on stable storage. */
-  async sync(options: api.OperationOptions = {}): Promise<void> {
-    const run: Work<unknown>['run'] = (task) => this.link.ask(task, { sync: {} });
-    await this.scheduler.run(() => ({ writes: false, bytes: 0, run }), options);
+  /**
+   * Waits for this client's earlier writes. Afterwards it reads all that had completed before, and the
+   * journal is on stable storage.
+   */
+  async sync(options: api.SyncOptions = {}): Promise<void> {
+    const { link, calls } = this;
+    const run: Work<unknown>['run'] = (task) =>
+      options.cluster
+        ? callMaster(link, calls, task, (master) => master.sync.bind(master), {}, options.timeoutMs)
+        : link.ask(task, { sync: {} });
+    await this.scheduler.run(() => {
+      const cluster: unknown = options.cluster ?? false;
+      if (typeof cluster !== 'boolean') throw invalid('cluster must be true or false');
+      return { writes: false, bytes: 0, afterWrites: true, run };
+    }, options);
   }
 
   async status(options: api.OperationOptions = {}): Promise<api.ClusterStatus> {

@@ -54,6 +54,11 @@ export interface OperationOptions {
   signal?: AbortSignal;
 }
 
+export interface SyncOptions extends OperationOptions {
+  /** Afterwards every client, and not only this one, reads what had completed before. */
+  cluster?: boolean;
+}
+
 export type FlushMode = 'eager' | 'lazy' | 'none';
 
 export interface ReplicateConfig {

@@ -8,6 +8,7 @@ export async function run({ settings, operands }: Invocation<'bench'>): Promise<
     transports: settings.transport,
     sizes: settings.sizes,
     workingSetBytes: settings.workingSet,
+    objects: settings.objects,
     json: settings.json,
   });
 }
