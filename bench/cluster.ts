@@ -12,7 +12,7 @@ const KEPT_STDERR_CHARS = 4096;
 
 export interface BenchServer {
   address: string;
-  kill(): Promise<void>;
+  kill(signal?: NodeJS.Signals): Promise<void>;
 }
 
 export class BenchCluster {
@@ -29,7 +29,7 @@ export class BenchCluster {
   }
 
   async stop(): Promise<void> {
-    await Promise.all(this.children.map(kill));
+    await Promise.all(this.children.map((child) => kill(child)));
     rmSync(this.dir, { recursive: true, force: true });
   }
 
@@ -53,7 +53,7 @@ export class BenchCluster {
     return new Promise((resolve, reject) => {
       child.stdout?.on('data', (chunk) => {
         const ready = /^ready (\S+)\n/.exec((stdout += chunk));
-        if (ready) resolve({ address: ready[1], kill: () => kill(child) });
+        if (ready) resolve({ address: ready[1], kill: (signal) => kill(child, signal) });
       });
       child.on('error', reject);
       child.on('close', () => {
@@ -64,8 +64,8 @@ export class BenchCluster {
   }
 }
 
-async function kill(child: ChildProcess): Promise<void> {
-  if (child.kill('SIGKILL')) await once(child, 'exit');
+async function kill(child: ChildProcess, signal: NodeJS.Signals = 'SIGKILL'): Promise<void> {
+  if (child.kill(signal)) await once(child, 'exit');
 }
 
 export async function withBenchCluster<T>(body: (cluster: BenchCluster) => Promise<T>): Promise<T> {

@@ -11,6 +11,8 @@ import { TorteError } from '../packages/protocol/errors';
 import { formatSize, GiB, KiB, MiB } from '../packages/protocol/sizes';
 import { measureMemcpy, measureRawTcp } from './baselines';
 import { withBenchCluster } from './cluster';
+import { benchFailover } from './failover';
+import { benchKeepShm } from './keep-shm';
 import { measurePutGet, type Clients } from './put-get';
 import { benchRepair } from './repair';
 import { formatReport, type Report, type TransferRow } from './report';
@@ -45,7 +47,9 @@ const SCENARIOS: Record<string, Scenario> = {
   },
   ssd: benchSsd,
   repair: benchRepair,
+  'keep-shm': benchKeepShm,
   restart: benchRestart,
+  failover: benchFailover,
 };
 
 export async function runBench(options: BenchOptions): Promise<void> {

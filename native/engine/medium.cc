@@ -20,6 +20,12 @@ Fd create_sealed_file(size_t size_bytes) {
   return file;
 }
 
+Fd reopen(int original) {
+  Fd file(open(("/proc/self/fd/" + std::to_string(original)).c_str(), O_RDWR | O_CLOEXEC));
+  if (!file) throw SystemError(errno, "cannot open the shared memory of a segment");
+  return file;
+}
+
 void take_pages(int file, size_t offset, size_t length) {
   while (fallocate(file, 0, offset, length) != 0) {
     if (errno == EINTR) continue;
@@ -31,6 +37,9 @@ void take_pages(int file, size_t offset, size_t length) {
 
 DramMedium::DramMedium(size_t size_bytes)
     : file_(create_sealed_file(size_bytes)), mapping_(size_bytes, file_.get()) {}
+
+DramMedium::DramMedium(size_t size_bytes, int named_file)
+    : file_(reopen(named_file)), mapping_(size_bytes, file_.get()) {}
 
 void DramMedium::fill() {
   const auto all = memory();

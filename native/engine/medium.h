@@ -25,8 +25,8 @@ class Medium {
   // The way to the bytes, if they are not memory.
   virtual DiskIo* disk() const { return nullptr; }
 
-  // A sealed memory file with the same bytes, or -1. Without one, shm declines the segment and
-  // replies are copied instead of lent.
+  // A memory file that begins with the same bytes, or -1. Without one, shm declines the segment
+  // and replies are copied instead of lent.
   virtual int shared_file() const { return -1; }
 };
 
@@ -34,6 +34,9 @@ class DramMedium final : public Medium {
  public:
   // Takes no memory yet. Throws SystemError.
   explicit DramMedium(size_t size_bytes);
+  // Over the start of a file in tmpfs, touching none of it. The caller's descriptor, and any lock
+  // on it, stay the caller's. A file whose pages are all there needs no fill().
+  DramMedium(size_t size_bytes, int named_file);
 
   // Throws SystemError if there is too little memory.
   void fill() override;

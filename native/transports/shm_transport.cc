@@ -131,8 +131,11 @@ class ShmLink final : public Watcher {
   void map(Fd file) {
     struct stat status;
     const int seals = fcntl(file.get(), F_GET_SEALS);
-    if (seals < 0 || !(seals & F_SEAL_SHRINK) || fstat(file.get(), &status) != 0) {
-      return refuse(decline(Cause::no_transport, "no sealed file came from the provider"));
+    // A file that shrank would crash this process. One with a name cannot be sealed, so it must be
+    // closed to all but its owner.
+    if (seals < 0 || fstat(file.get(), &status) != 0 ||
+        (!(seals & F_SEAL_SHRINK) && (status.st_mode & (S_IRWXG | S_IRWXO)))) {
+      return refuse(decline(Cause::no_transport, "the provider sent no sealed or private file"));
     }
     try {
       auto attached = std::make_shared<SharedSegment>(status.st_size, file.get());

@@ -108,9 +108,18 @@ export const COMMANDS: { [C in CommandName]: CommandDeclaration<C> } = {
     ],
     load: () => import('./commands/drain.js'),
   },
+  shm: {
+    summary: 'show or remove the memory that providers keep on this machine',
+    operands: {
+      '<action>': 'status, or clear to remove what no provider is using',
+      '[name]': "only this provider's",
+    },
+    examples: ['torte shm status --json', 'torte shm clear', 'torte shm clear provider-2'],
+    load: () => import('./commands/shm.js'),
+  },
   bench: {
     summary: 'measure throughput and latency by size and transport',
-    operands: { '[scenario]': 'transfers (the default), restart, ssd or repair' },
+    operands: { '[scenario]': 'transfers (the default), failover, keep-shm, restart, ssd or repair' },
     examples: [
       'torte bench',
       'torte bench ssd',

@@ -85,6 +85,12 @@ export const SETTINGS = [
   {
     name: 'dir',
     type: type.path('DIR'),
+    commands: ['provider'],
+    help: "directory that keeps the provider's name from one start to the next",
+  },
+  {
+    name: 'dir',
+    type: type.path('DIR'),
     commands: ['down'],
     help: 'stop the cluster that uses this directory',
   },
@@ -247,6 +253,27 @@ export const SETTINGS = [
     help: 'TCP congestion control for data connections, such as cubic or bbr',
   },
   {
+    name: 'keepShm',
+    type: type.onOff,
+    commands: ['up', 'provider'],
+    help: 'leave DRAM in shared memory on stopping, in place of a drain, and attach to it at start',
+    default: 'false',
+  },
+  {
+    name: 'shmDir',
+    type: type.path('DIR'),
+    commands: ['up', 'provider', 'shm'],
+    help: 'the tmpfs directory that holds kept memory',
+    default: '/dev/shm',
+  },
+  {
+    name: 'purgeShm',
+    type: type.duration('0s'),
+    commands: ['up', 'provider'],
+    help: 'at start, remove kept memory that is unusable or has been detached for this long',
+    otherwise: 'none is removed',
+  },
+  {
     name: 'drainTimeout',
     type: type.duration('0s'),
     commands: ['up', 'provider'],
@@ -380,7 +407,7 @@ export const SETTINGS = [
   {
     name: 'json',
     type: type.onOff,
-    commands: [...CLIENTS, 'down', 'bench'],
+    commands: [...CLIENTS, 'down', 'shm', 'bench'],
     help: 'print the result as JSON',
     default: 'false',
   },

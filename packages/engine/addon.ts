@@ -74,7 +74,7 @@ interface Addon {
     onResults: (results: NativeResults) => void,
   ) => NativeEngine;
   Medium: {
-    new (sizeBytes: number, borrowedAddress?: bigint): NativeMedium;
+    new (sizeBytes: number, fileOrBorrowedAddress?: number | bigint): NativeMedium;
     new (sizeBytes: number, diskPath: string, useThreads: boolean): NativeMedium;
   };
   Server: new (

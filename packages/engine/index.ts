@@ -1,6 +1,11 @@
 export { Engine, type EngineOptions } from './engine';
 export { addressOf, allocate, register, type Registration } from './memory';
-export { createDramSegment, wrapMemory, type SegmentMedium } from './segment-medium';
+export {
+  attachDramSegment,
+  createDramSegment,
+  wrapMemory,
+  type SegmentMedium,
+} from './segment-medium';
 export { SegmentServer, type SegmentServerOptions } from './segment-server';
 export * from './transfer';
 export { SegmentDirectory } from './segment-directory';

@@ -21,7 +21,8 @@ const SPARE_BYTES = 32 * MiB;
 const natives = new WeakMap<SegmentMedium, NativeMedium>();
 let fillingBytes = 0;
 
-export async function createDramSegment(sizeBytes: number): Promise<SegmentMedium> {
+/** With `fd`, the segment is the start of that file in tmpfs, which must be long enough. */
+export async function createDramSegment(sizeBytes: number, fd?: number): Promise<SegmentMedium> {
   const headroom = memoryHeadroom();
   const freeBytes = Math.max(headroom.bytes - fillingBytes - SPARE_BYTES, 0);
   if (sizeBytes > freeBytes) {
@@ -31,7 +32,7 @@ export async function createDramSegment(sizeBytes: number): Promise<SegmentMediu
         `${formatSize(freeBytes)}; choose a smaller segment or free some memory`,
     );
   }
-  const native = new (addon().Medium)(sizeBytes);
+  const native = new (addon().Medium)(sizeBytes, fd);
   fillingBytes += sizeBytes;
   try {
     await native.fill();
@@ -41,6 +42,12 @@ export async function createDramSegment(sizeBytes: number): Promise<SegmentMediu
   } finally {
     fillingBytes -= sizeBytes;
   }
+  return mediumOf(native, sizeBytes, native.address);
+}
+
+/** Over a file that `createDramSegment` once filled. It touches no page, so size costs no time. */
+export function attachDramSegment(sizeBytes: number, fd: number): SegmentMedium {
+  const native = new (addon().Medium)(sizeBytes, fd);
   return mediumOf(native, sizeBytes, native.address);
 }
 

@@ -25,6 +25,7 @@ export async function diskSegment(spec: DiskSpec, io: DiskIo, log: Log): Promise
   const watch = watchDisk(path, disk);
   const segment: DiskSegment = {
     tier: Tier.TIER_SSD,
+    outlivesProcess: true,
     uid: disk.uid,
     medium: disk.medium,
     path,

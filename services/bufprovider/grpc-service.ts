@@ -18,6 +18,7 @@ export interface ServiceParts {
   server: SegmentServer;
   directory: SegmentDirectory;
   batches: BatchRunner;
+  stopping: AbortSignal;
 }
 
 /** In a Fence, the provider itself as the initiator of batches. */
@@ -28,6 +29,7 @@ export function providerService({
   server,
   directory,
   batches,
+  stopping,
 }: ServiceParts): GrpcService {
   const checkLease = (lease: Lease | undefined): void => {
     if (lease && session.lease?.secret.equals(lease.secret)) return;
@@ -69,7 +71,10 @@ export function providerService({
     }),
     fence: unary(async ({ lease, memberId, connectionIds, batchesThrough }) => {
       checkLease(lease);
-      if (memberId !== INITIATOR) return { cutOff: await server.fence(memberId, connectionIds) };
+      if (memberId !== INITIATOR) {
+        // The server cannot see who maps a segment that it has withdrawn, and that one may be kept.
+        return { cutOff: (await server.fence(memberId, connectionIds)) && !stopping.aborted };
+      }
       await batches.fence(batchesThrough);
       return { cutOff: true };
     }),

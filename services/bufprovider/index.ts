@@ -1,8 +1,14 @@
 import { once } from 'node:events';
+import { hostname } from 'node:os';
+import { join } from 'node:path';
 import type { DiskIo } from '../../packages/engine';
 import { TorteError } from '../../packages/protocol/errors';
 import type { Log } from '../../packages/protocol/log';
 import { diskSegment, type DiskSegment, type DiskSpec } from './disk-segment';
+import { holdIdentity } from './identity';
+import { fileNameOf } from './kept-file';
+import { purgeKept } from './kept-inventory';
+import { keptSegment } from './kept-segment';
 import { dramSegment, type LentSegment } from './lent-segment';
 import { Provider, type ProviderSettings } from './provider';
 
@@ -11,6 +17,10 @@ export interface ProviderOptions extends ProviderSettings {
   memoryBytes: number;
   disks?: readonly DiskSpec[];
   diskIo?: DiskIo;
+  /** Holds the provider's identity. */
+  dir?: string;
+  /** `keep` needs `dir` or `name`. */
+  shm?: { dir: string; keep: boolean; purgeAfterMs?: number };
   log: Log;
   /** Gives up on starting. */
   signal?: AbortSignal;
@@ -26,9 +36,25 @@ export interface RunningProvider {
 }
 
 export async function startProvider(options: ProviderOptions): Promise<RunningProvider> {
+  if (options.dir === undefined) return startAs(options);
+  const identity = holdIdentity(options.dir, options.name, options.host ?? hostname());
+  try {
+    const running = await startAs({ ...options, name: identity.name }, identity.id);
+    let closing: Promise<void> | undefined;
+    return {
+      ...running,
+      close: () => (closing ??= running.close().finally(() => identity.release())),
+    };
+  } catch (error) {
+    identity.release();
+    throw error;
+  }
+}
+
+async function startAs(options: ProviderOptions, identityId?: string): Promise<RunningProvider> {
   const provider = new Provider(options, options.log);
   try {
-    const { dram, disks } = await openSegments(options);
+    const { dram, disks } = await openSegments(options, fileNameOf(provider.info.name, identityId));
     await Promise.race([provider.join([...dram, ...disks]), abortion(options.signal)]);
     for (const disk of disks) void retireWhenLost(provider, disk, options.log);
   } catch (error) {
@@ -46,16 +72,21 @@ export async function startProvider(options: ProviderOptions): Promise<RunningPr
 }
 
 /** Opens all of them or none. Disks come first, since they are quick to refuse. */
-async function openSegments({
-  memoryBytes,
-  disks: specs = [],
-  diskIo = 'auto',
-  log,
-}: ProviderOptions) {
+async function openSegments(options: ProviderOptions, keptFileName: string) {
+  const { memoryBytes, disks: specs = [], diskIo = 'auto', shm, log } = options;
+  if (shm?.purgeAfterMs !== undefined) {
+    for (const { path, reason = 'it is too old' } of purgeKept(shm.dir, shm.purgeAfterMs)) {
+      log.info({ path, cause: reason }, 'purged kept memory');
+    }
+  }
+  const openDram = (): Promise<LentSegment> =>
+    shm?.keep
+      ? keptSegment(join(shm.dir, keptFileName), memoryBytes, log)
+      : dramSegment(memoryBytes);
   const disks: DiskSegment[] = [];
   try {
     for (const spec of specs) disks.push(await diskSegment(spec, diskIo, log));
-    const dram: LentSegment[] = memoryBytes > 0 ? [await dramSegment(memoryBytes)] : [];
+    const dram: LentSegment[] = memoryBytes > 0 ? [await openDram()] : [];
     return { dram, disks };
   } catch (error) {
     await Promise.all(disks.map((disk) => disk.close()));

@@ -5,17 +5,29 @@ import { MAX_SEGMENT_BYTES, MIN_SEGMENT_BYTES } from '../../packages/protocol/li
 import { Tier } from '../../packages/protocol/messages';
 import { formatSize } from '../../packages/protocol/sizes';
 
+/** What a segment is served as. */
+export interface Place {
+  clusterId: Buffer;
+  id: number;
+}
+
 /** A flat range of bytes that a provider lends. The provider does not know which are in use. */
 export interface LentSegment {
   readonly tier: Tier;
   /** Names the contents. */
   readonly uid: Buffer;
   readonly medium: SegmentMedium;
+  /** Such a segment is neither drained nor unregistered when its provider stops. */
+  readonly outlivesProcess?: boolean;
+  /** The only place at which these contents may be served, if they remember one. */
+  readonly place?: Place;
+  servedAt?(place: Place): void;
   /**
    * The Master has forgotten these contents and gives them a new id. Resolves with the segment to
-   * serve under it, which no writer from before can reach.
+   * serve under it, which no writer from before can reach. It may have another uid.
    */
   startOver(): Promise<LentSegment>;
+  /** Called once nothing serves it. */
   close(): Promise<void>;
 }
 

@@ -28,6 +28,7 @@ import { Session } from '../../packages/protocol/session';
 import { BatchRunner } from './batch-runner';
 import { depart, describeLosses, type DrainLimits, type Losses } from './departure';
 import { providerService } from './grpc-service';
+import { randomName } from './identity';
 import type { LentSegment } from './lent-segment';
 import { Registrar, type Entry } from './registrar';
 
@@ -80,7 +81,7 @@ export class Provider {
     const addresses = parseAddressList(settings.master);
     const { host = hostname(), zone = '', congestion } = settings;
     const { shmSocket = `@torte-${randomBytes(16).toString('hex')}` } = settings;
-    const { name = `${host}-${randomBytes(3).toString('hex')}` } = settings;
+    const { name = randomName(host) } = settings;
     this.listen = parseListenAddress(settings.listen, settings.insecure);
     this.info = {
       name,
@@ -129,7 +130,7 @@ export class Provider {
     for (const segment of segments) this.registrar.add(segment);
     this.grpc = await serveGrpc(
       this.listen,
-      providerService({ session, server, directory, batches }),
+      providerService({ session, server, directory, batches, stopping: this.stopping.signal }),
       this.log,
     );
     const { host, port } = advertisedAddress(this.grpc.bound, this.settings.advertise);
@@ -168,9 +169,11 @@ export class Provider {
     return losses;
   }
 
-  /** Drains DRAM, serving meanwhile, and closes. A disk keeps its contents, and so its place. */
+  /** Drains DRAM, serving meanwhile, and closes. What outlives the process keeps its place. */
   async leave(limits: DrainLimits): Promise<Losses> {
-    const dram = [...this.registrar.entries].filter((e) => e.segment.tier === Tier.TIER_DRAM);
+    const dram = [...this.registrar.entries].filter(
+      ({ segment }) => segment.tier === Tier.TIER_DRAM && !segment.outlivesProcess,
+    );
     const hasStandbys = parseAddressList(this.settings.master).length > 1;
     const losses = await this.drain(dram, limits, hasStandbys ? ELECTION_MS : NO_MASTER_MS);
     await this.close();
@@ -197,7 +200,7 @@ export class Provider {
   private async shutDown(): Promise<void> {
     this.stopping.abort();
     this.grpc?.setServing(false);
-    await this.registrar.close(({ tier }) => tier !== Tier.TIER_SSD);
+    await this.registrar.close(({ outlivesProcess }) => !outlivesProcess);
     await this.batches.close();
     await this.engine.close();
     this.session.close();

@@ -9,11 +9,11 @@ import type { MasterCalls } from '../../packages/protocol/master-calls';
 import type { Lease } from '../../packages/protocol/messages';
 import type { Session } from '../../packages/protocol/session';
 import type { BatchRunner } from './batch-runner';
-import type { LentSegment } from './lent-segment';
+import type { LentSegment, Place } from './lent-segment';
 
 export interface Entry {
   segment: LentSegment;
-  served?: { clusterId: Buffer; id: number };
+  served?: Place;
   /** The session's attempt in which the Master last confirmed that id. */
   confirmedIn?: number;
   /** Told each id that the segment is served under. */
@@ -21,6 +21,8 @@ export interface Entry {
   /** The last time that it started over, which a removal must wait for. */
   startedOver?: Promise<void>;
 }
+
+const placeOf = (entry: Entry): Place | undefined => entry.served ?? entry.segment.place;
 
 const CALL_TIMEOUT_MS = 5000;
 const UNREGISTER_TIMEOUT_MS = 1000;
@@ -113,7 +115,8 @@ export class Registrar {
     const ids: number[] = [];
     // Ids from another cluster mean nothing in this one, and could collide with new ones.
     for (const entry of this.entries) {
-      if (entry.served?.clusterId.equals(lease.clusterId) === false) await this.startOver(entry);
+      if (entry.served?.clusterId.equals(lease.clusterId) === false)
+        await this.startOver(entry, lease);
     }
     for (const entry of this.entries) {
       const confirmed = entry.confirmedIn === attempt ? entry.served?.id : undefined;
@@ -132,19 +135,32 @@ export class Registrar {
       request,
       CALL_TIMEOUT_MS,
     );
-    if (this.entries.has(entry) && entry.served?.id !== id) await this.startOver(entry);
+    const place = placeOf(entry);
+    const moved = place?.id !== id || !place.clusterId.equals(lease.clusterId);
+    if (this.entries.has(entry) && moved) await this.startOver(entry, lease);
+    if (this.entries.has(entry) && !entry.segment.uid.equals(uid)) {
+      await this.unregister(id);
+      return this.register(entry, lease);
+    }
     if (!this.entries.has(entry)) await this.unregister(id);
     if (!this.entries.has(entry) || entry.served) return id;
     this.server.serve(lease.clusterId, id, entry.segment.medium);
     entry.served = { clusterId: lease.clusterId, id };
+    entry.segment.servedAt?.(entry.served);
     entry.onServed?.(id);
     return id;
   }
 
-  private async startOver(entry: Entry): Promise<void> {
-    if (!entry.served) return;
-    const { id } = entry.served;
-    this.log.warn({ segment: id }, 'the Master no longer knows this segment: it starts empty');
+  private async startOver(entry: Entry, { clusterId }: Lease): Promise<void> {
+    const place = placeOf(entry);
+    if (!place) return;
+    const cause = place.clusterId.equals(clusterId)
+      ? 'its record is gone'
+      : 'it is of another cluster';
+    this.log.warn(
+      { segment: place.id, cause },
+      'the Master no longer knows this segment: it starts empty',
+    );
     entry.startedOver = this.stopServing(entry).then(async () => {
       entry.segment = await entry.segment.startOver();
     });

@@ -4,16 +4,24 @@ import { defaultMemoryBytes } from '../default-memory';
 import { announceReady } from '../ready';
 import { createLog } from '../server-log';
 import { clusterStop, stopSignals, whenAborted } from '../stop-signal';
+import { UsageError } from '../usage-error';
 
 export async function run({ settings }: Invocation<'provider'>): Promise<void> {
   const [stop, hurry] = stopSignals(2);
-  const { master, memory, disk, logLevel, drainTimeout, ...rest } = settings;
+  const { master, memory, disk, logLevel, drainTimeout, keepShm, shmDir, purgeShm, ...rest } =
+    settings;
+  if (keepShm && settings.dir === undefined && settings.name === undefined) {
+    throw new UsageError(
+      '--keep-shm needs --dir or --name, by which the next start finds the memory',
+    );
+  }
   const log = createLog(settings.name ?? 'provider', logLevel);
   const provider = await startProvider({
     ...rest,
     master: master.join(','),
     memoryBytes: memory ?? (disk ? 0 : defaultMemoryBytes(1)),
     disks: disk,
+    shm: { dir: shmDir, keep: keepShm, purgeAfterMs: purgeShm },
     log,
     signal: stop,
   }).catch((error: unknown) => {

@@ -64,7 +64,8 @@ async function supervise({ settings, given }: Invocation<'up'>, dir: string): Pr
     for (let i = 1; i <= settings.providers; i++) {
       const name = `provider-${i}`;
       const disk = settings.disk ? [`--disk=${join(dir, `${name}.disk`)}:${settings.disk}`] : [];
-      providers.push(start(name, 'provider', [...flags, ...disk, `--name=${name}`]));
+      const identity = [`--name=${name}`, `--dir=${join(dir, name)}`];
+      providers.push(start(name, 'provider', [...flags, ...disk, ...identity]));
     }
     writeRecord({ ...record, address });
     await Promise.race([Promise.all(providers.map(({ ready }) => ready)), stopped, masterLost]);
