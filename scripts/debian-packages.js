@@ -15,11 +15,13 @@ const IS_PRESENT = {
   bsdutils: command('script'),
   'clang-format': command('clang-format'),
   cmake: command('cmake'),
+  'etcd-server': command('etcd'),
   'g++': command('g++', 'clang++'),
   'g++-aarch64-linux-gnu': command('aarch64-linux-gnu-g++'),
   iproute2: command('ip'),
   'libgtest-dev': header('gtest/gtest.h'),
   make: command('make', 'ninja'),
+  mount: command('mount'),
   'qemu-user': command('qemu-aarch64'),
 };
 

@@ -21,6 +21,17 @@ module.exports = [
     tests: ['test/fault-partition.test.ts'],
   },
   {
+    name: 'failover, on etcd',
+    packages: ['etcd-server'],
+    tests: ['test/etcd-failover.test.ts', 'test/etcd-journal.test.ts'],
+  },
+  {
+    name: "the Master's disk, full",
+    packages: ['mount'],
+    needsRoot: true,
+    tests: ['test/master-restart-full-disk.test.ts'],
+  },
+  {
     name: 'command line, at a terminal',
     packages: ['bsdutils'],
     tests: ['test/cli-terminal.test.ts'],

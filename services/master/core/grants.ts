@@ -15,8 +15,16 @@ export function openGrant(cluster: Cluster, member: Member, id: number): GrantRe
 export const COPIER = 0;
 
 export function emptyGrant(memberId: number, id: number): GrantRecord {
-  const shape = { offset: 0, length: 0, dramShardBytes: 0, ssdShardBytes: 0 };
-  return { memberId, id, blocks: NO_BYTES, ...shape, connections: [] };
+  return {
+    memberId,
+    id,
+    blocks: NO_BYTES,
+    offset: 0,
+    length: 0,
+    dramShardBytes: 0,
+    ssdShardBytes: 0,
+    connections: [],
+  };
 }
 
 /** Ends a grant and hands its blocks to the caller. */

@@ -90,6 +90,13 @@ export class KeyIndex {
     return page.subarray(start, start + entryValueBytes(page, at));
   }
 
+  /** As `value`, for a scan that cannot afford a view of each: the value begins at `start`. */
+  visitValue(slot: number, visit: (page: Buffer, start: number) => void): void {
+    const page = this.livePage(slot);
+    const at = this.arena.offset(slot);
+    visit(page, at + ENTRY_HEADER_BYTES + entryKeyBytes(page, at));
+  }
+
   keyStartsWith(slot: number, prefix: Uint8Array): boolean {
     this.livePage(slot);
     return this.arena.keyStartsWith(slot, prefix, 0, prefix.length);

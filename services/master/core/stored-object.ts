@@ -54,6 +54,12 @@ export function unpackObject(packed: Buffer): StoredObject {
   };
 }
 
+/** The blocks of the packed object that begins at `start`. */
+export function blocksAt(page: Buffer, start: number): Block[] {
+  const first = start + HEADER_BYTES;
+  return readBlocks(page, first, first + page.readUInt32LE(start + 22) * PACKED_BLOCK_BYTES);
+}
+
 export function versionOf(packed: Buffer): number {
   return packed.readDoubleLE(0);
 }

@@ -7,7 +7,7 @@ import type { Cluster, Job } from './cluster';
 import { trackMember } from './members';
 import { trackProvider } from './providers';
 import { trackSegment, updatePresence } from './segments';
-import { unpackObject } from './stored-object';
+import { blocksAt } from './stored-object';
 
 const CLUSTER_ID_BYTES = 16;
 const SLOTS_PER_SLICE = 20_000;
@@ -29,8 +29,9 @@ export function* takeOver(cluster: Cluster): Job {
     updatePresence(cluster, segment);
   }
 
+  const claim = (page: Buffer, start: number): void => space.claim(blocksAt(page, start));
   for (let slot = 0; slot < metadata.index.slotLimit; slot++) {
-    if (metadata.index.has(slot)) space.claim(unpackObject(metadata.index.value(slot)).blocks);
+    if (metadata.index.has(slot)) metadata.index.visitValue(slot, claim);
     if (slot % SLOTS_PER_SLICE === SLOTS_PER_SLICE - 1) yield;
   }
   for (const { blocks } of metadata.retired.values()) space.claim(readBlocks(blocks));

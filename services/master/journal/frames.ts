@@ -5,6 +5,8 @@ import { TorteError } from '../../../packages/protocol/errors';
 import { JournalGroup, type JournalRecord } from '../../../packages/protocol/messages';
 import type { DiskFile } from './disk';
 
+export { decodeGroup } from './group-decoder';
+
 /** Covers the records, and the packed objects and blocks in them. */
 export const FORMAT_VERSION = 1;
 export const FILE_HEADER_BYTES = 64;
@@ -28,10 +30,6 @@ export interface Frame {
 
 export function encodeGroup(records: JournalRecord[]): Uint8Array {
   return JournalGroup.encode({ records }).finish();
-}
-
-export function decodeGroup(payload: Uint8Array): JournalRecord[] {
-  return JournalGroup.decode(payload).records;
 }
 
 export function packFileHeader(magic: Magic, { after, bootId }: FileHeader): Buffer {

@@ -229,6 +229,7 @@ export class FileJournal implements Journal {
         after,
         () => this.settle(),
         () => this.closed,
+        () => this.bytesSinceSnapshot,
       );
       this.bytesSinceSnapshot -= coveredBytes;
       await removeSuperseded(disk, after);

@@ -29,6 +29,9 @@ export const NO_SNAPSHOT: SnapshotInfo = { after: 0, through: 0, sizeBytes: 0 };
 export const UNFINISHED_SNAPSHOT = 'snapshot.partial';
 /** One large sync at the end would hold up the journal's. */
 const SYNC_EVERY_BYTES = 16 * 2 ** 20;
+/** What the journal gains meanwhile must be replayed too, so a busy Master gives more to each turn. */
+const BYTES_PER_JOURNAL_BYTE = 16;
+const MAX_SLICES_PER_TURN = 16;
 
 /** Applies the newest snapshot to empty metadata. */
 export function loadSnapshot(disk: Disk, metadata: Metadata): SnapshotInfo {
@@ -64,7 +67,8 @@ export function applyGroup(metadata: Metadata, payload: Uint8Array, path: string
 /**
  * `after` is a group whose changes the metadata already has. `settle` resolves, with the last group,
  * once every change made to the metadata so far is in the journal and on stable storage. Older
- * snapshots are removed. On failure nothing has changed.
+ * snapshots are removed. Given `journalBytes`, it keeps ahead of the journal's growth.
+ * On failure nothing has changed.
  */
 export async function writeSnapshot(
   disk: Disk,
@@ -72,6 +76,7 @@ export async function writeSnapshot(
   after: number,
   settle: () => Promise<number>,
   stopped: () => boolean,
+  journalBytes: () => number = () => 0,
 ): Promise<SnapshotInfo> {
   const file = disk.open(UNFINISHED_SNAPSHOT);
   let info: SnapshotInfo;
@@ -79,17 +84,24 @@ export async function writeSnapshot(
     file.truncate(0);
     await file.append(packFileHeader('TORTESNP', { after, bootId: '' }));
     let [number, syncedBytes] = [0, 0];
+    const journalBytesBefore = journalBytes();
+    let [frames, slices, packedBytes]: [Buffer[], number, number] = [[], 0, 0];
     for (const records of metadata.snapshot()) {
-      const frame =
-        records.length > 0 ? packFrame(++number, 0, encodeGroup(records)) : Buffer.alloc(0);
-      await file.append(frame);
+      if (records.length > 0) {
+        frames.push(packFrame(++number, 0, encodeGroup(records)));
+        packedBytes += frames[frames.length - 1].length;
+      }
+      const behind = packedBytes < (journalBytes() - journalBytesBefore) * BYTES_PER_JOURNAL_BYTE;
+      if (behind && ++slices < MAX_SLICES_PER_TURN) continue;
+      await file.append(frames.length === 1 ? frames[0] : Buffer.concat(frames));
+      [frames, slices] = [[], 0];
       if (stopped()) throw new Error('the Master is stopping');
       if (file.size - syncedBytes < SYNC_EVERY_BYTES) continue;
       syncedBytes = file.size;
       await file.sync();
     }
     const through = await settle();
-    await file.append(packFrame(number + 1, through, Buffer.alloc(0)));
+    await file.append(Buffer.concat([...frames, packFrame(number + 1, through, Buffer.alloc(0))]));
     await file.sync();
     info = { after, through, sizeBytes: file.size };
   } catch (error) {
