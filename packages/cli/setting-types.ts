@@ -47,6 +47,16 @@ export const address: SettingType<string> = {
   },
 };
 
+export const etcdUrl: SettingType<string> = {
+  placeholder: 'URL',
+  parse(text) {
+    const match = /^(https?:\/\/)?((?:[\w.-]+|\[[\da-f:.]+\]):\d{1,5})\/?$/i.exec(text.trim());
+    if (!match) refuse(text, 'an etcd URL: write one such as http://127.0.0.1:2379');
+    parseAddress(match[2]);
+    return `${(match[1] || 'http://').toLowerCase()}${match[2]}`;
+  },
+};
+
 /** A host, with or without a port. The server that is given it checks it. */
 export const hostOrAddress: SettingType<string> = { ...label, placeholder: 'ADDR' };
 

@@ -206,6 +206,27 @@ export const SETTINGS = [
     default: '1m',
   },
   {
+    name: 'etcd',
+    type: type.listOf(type.etcdUrl),
+    commands: ['master'],
+    help: 'elect a leader and keep the journal in this etcd, so that a standby can take over',
+    otherwise: 'one Master, with its journal in --dir',
+  },
+  {
+    name: 'etcdPrefix',
+    type: type.label,
+    commands: ['master'],
+    help: "what the cluster's keys in etcd begin with",
+    default: '/torte/',
+  },
+  {
+    name: 'electionLease',
+    type: type.duration('1s', '5m'),
+    commands: ['master'],
+    help: 'how long a leader may be out of touch with etcd before a standby takes over',
+    default: '3s',
+  },
+  {
     name: 'snapshotAfter',
     type: type.size(4096),
     commands: ['up', 'master'],

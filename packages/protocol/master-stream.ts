@@ -28,12 +28,16 @@ const LONGEST_SILENCE_MS = 16_000;
 /** Silence is counted in steps, so that a stall of this process counts as one. */
 const SILENCE_STEP_MS = 500;
 const LONGEST_PAUSE_MS = 200;
+/** With the silence before it, longer than a standby takes to replace a frozen leader. */
+const SKIP_SILENT_MS = 2500;
 
 export class MasterStream {
   private wire?: Wire;
   private turn = 0;
   private failures = 0;
   private allowedSilenceMs = SILENCE_MS;
+  /** The Master that last fell silent. It is skipped only once another has been found running. */
+  private silent?: { turn: number; untilMs: number; skip: boolean };
   private cancelTimer?: Cancel;
   private closed = false;
 
@@ -54,6 +58,7 @@ export class MasterStream {
       received: (message) => {
         this.stopTimer();
         this.failures = 0;
+        this.silent = undefined;
         this.allowedSilenceMs = SILENCE_MS;
         this.owner.received(message);
       },
@@ -88,6 +93,7 @@ export class MasterStream {
     // A Master that is only slow gets longer each time, or it would never be joined.
     this.allowedSilenceMs = Math.min(LONGEST_SILENCE_MS, silentMs + SILENCE_STEP_MS);
     this.wire?.close(true);
+    this.silent = { turn: this.turn, untilMs: this.clock.nowMs() + SKIP_SILENT_MS, skip: false };
     const message = `the Master at ${this.address} has been silent for ${silentMs} ms`;
     this.moveOn(new UnreachableError('UNAVAILABLE', message));
   }
@@ -97,7 +103,11 @@ export class MasterStream {
     this.wire = undefined;
     this.owner.closed(error);
     if (this.closed) return;
+    const { silent } = this;
+    if (silent && !(error instanceof UnreachableError)) silent.skip = true;
     this.turn = (this.turn + 1) % this.addresses.length;
+    if (silent?.skip && silent.turn === this.turn && this.clock.nowMs() < silent.untilMs)
+      this.turn = (this.turn + 1) % this.addresses.length;
     const rounds = Math.floor(this.failures++ / this.addresses.length);
     this.cancelTimer = this.clock.after(Math.min(LONGEST_PAUSE_MS, 20 * rounds), () => this.open());
   }

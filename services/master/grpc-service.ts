@@ -10,12 +10,14 @@ import {
   type SessionRequest,
   type SessionResponse,
 } from '../../packages/protocol/messages';
+import { serveSnapshot } from './etcd/snapshot-transfer';
+import type { Disk } from './journal/disk';
 import type { Leader } from './leader';
 
 type SessionCall = ServerDuplexStream<SessionRequest, SessionResponse>;
 
 /** `leader` throws a TorteError while this Master does not lead. */
-export function masterService(leader: () => Leader): GrpcService {
+export function masterService(leader: () => Leader, disk: Disk): GrpcService {
   const handlers: MasterServer = {
     session: (call: SessionCall) => serveSession(call, leader),
     registerSegment: unary((request) => leader().call((core) => core.registerSegment(request))),
@@ -29,6 +31,7 @@ export function masterService(leader: () => Leader): GrpcService {
     sync: unary(() => leader().call((core) => core.sync())),
     list: unary((request) => leader().call((core) => core.list(request))),
     stats: unary(() => leader().call((core) => core.stats())),
+    fetchSnapshot: (call) => serveSnapshot(disk, call),
   };
   return {
     name: 'torte.v1.Master',

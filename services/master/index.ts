@@ -1,16 +1,30 @@
+import { randomBytes, randomInt } from 'node:crypto';
 import {
   advertisedAddress,
   formatAddress,
   parseListenAddress,
 } from '../../packages/protocol/address';
+import { systemClock } from '../../packages/protocol/clock';
 import { TransientError, type TorteError } from '../../packages/protocol/errors';
 import { serveGrpc, type GrpcServer } from '../../packages/protocol/grpc-server';
 import type { Log } from '../../packages/protocol/log';
 import type { CoreSettings } from './core/cluster';
+import { Metadata } from './core/metadata';
+import { connectEtcd } from './etcd/etcd-grpc';
+import { refuseEtcdDirectory } from './etcd/identity';
+import { fetchSnapshot } from './etcd/snapshot-transfer';
 import { masterService } from './grpc-service';
 import { openDirectory } from './journal/disk-system';
+import { lead } from './lead';
 import type { Leadership } from './leadership';
-import { leadAlone } from './leadership-file';
+import { EtcdLeadership } from './leadership-etcd';
+import { leadAlone, type LeadershipParts } from './leadership-file';
+
+export interface EtcdOptions {
+  urls: string[];
+  prefix: string;
+  electionLeaseMs: number;
+}
 
 export interface MasterOptions extends Omit<CoreSettings, 'address'> {
   dir: string;
@@ -18,6 +32,8 @@ export interface MasterOptions extends Omit<CoreSettings, 'address'> {
   advertise?: string;
   /** The journal may grow by this much before a snapshot is worth taking. */
   snapshotAfterBytes: number;
+  /** Without it, the journal is in `dir` and there are no standbys. */
+  etcd?: EtcdOptions;
   insecure: boolean;
   log: Log;
 }
@@ -37,7 +53,7 @@ export async function startMaster(options: MasterOptions): Promise<RunningMaster
   const service = masterService(() => {
     if (leadership) return leadership.leader();
     throw new TransientError('UNAVAILABLE', 'the Master is starting');
-  });
+  }, disk);
   let server: GrpcServer | undefined;
   const close = async (): Promise<void> => {
     await leadership?.close();
@@ -49,10 +65,27 @@ export async function startMaster(options: MasterOptions): Promise<RunningMaster
     const { host, port } = advertisedAddress(server.bound, options.advertise);
     const settings = { ...options, address: formatAddress(host, port) };
     const leading = (serving: boolean): void => server?.setServing(serving);
-    leadership = await leadAlone({ disk, settings, snapshotAfterBytes, log, leading });
+    const parts = { disk, settings, snapshotAfterBytes, log, leading };
+    if (!options.etcd) refuseEtcdDirectory(disk);
+    leadership = await (options.etcd ? leadByElection(options.etcd, parts) : leadAlone(parts));
     return { address: settings.address, failed: leadership.failed, close };
   } catch (error) {
     await close();
     throw error;
   }
+}
+
+async function leadByElection(options: EtcdOptions, parts: LeadershipParts): Promise<Leadership> {
+  const { settings, log } = parts;
+  return EtcdLeadership.start({
+    ...parts,
+    ...options,
+    etcd: await connectEtcd(options.urls),
+    address: settings.address,
+    newClusterId: randomBytes(16).toString('hex'),
+    clock: systemClock,
+    newMetadata: () => new Metadata(randomInt(2 ** 31)),
+    lead: (metadata, journal) => lead(metadata, journal, settings, log),
+    fetchSnapshot,
+  });
 }

@@ -18,6 +18,11 @@ export async function run({ settings }: Invocation<'master'>): Promise<void> {
     scrubBytesPerSecond: settings.scrubRate,
     scrubIntervalMs: settings.scrubInterval,
     snapshotAfterBytes: settings.snapshotAfter,
+    etcd: settings.etcd && {
+      urls: settings.etcd,
+      prefix: settings.etcdPrefix,
+      electionLeaseMs: settings.electionLease,
+    },
     log,
   });
   announceReady(master.address);

@@ -9,8 +9,10 @@ import {
   Client,
   type ClientDuplexStream,
   type ClientOptions,
+  type ClientReadableStream,
   type ClientUnaryCall,
   type handleBidiStreamingCall,
+  type handleServerStreamingCall,
   type handleUnaryCall,
   makeGenericClientConstructor,
   type Metadata,
@@ -42,6 +44,15 @@ export enum ProviderState {
   PROVIDER_STATE_DRAINING = 4,
   /** PROVIDER_STATE_DRAINED - Drained and empty. It takes blocks again once it is restarted. */
   PROVIDER_STATE_DRAINED = 5,
+}
+
+export interface FetchSnapshotRequest {
+  /** As etcd has it. */
+  clusterId: string;
+}
+
+export interface FetchSnapshotResponse {
+  chunk: Buffer;
 }
 
 export interface RegisterSegmentRequest {
@@ -177,6 +188,98 @@ export interface SegmentStats {
   sizeBytes: number;
   usedBytes: number;
 }
+
+function createBaseFetchSnapshotRequest(): FetchSnapshotRequest {
+  return { clusterId: "" };
+}
+
+export const FetchSnapshotRequest: MessageFns<FetchSnapshotRequest> = {
+  encode(message: FetchSnapshotRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.clusterId !== "") {
+      writer.uint32(10).string(message.clusterId);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): FetchSnapshotRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseFetchSnapshotRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.clusterId = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseFetchSnapshotResponse(): FetchSnapshotResponse {
+  return { chunk: Buffer.alloc(0) };
+}
+
+export const FetchSnapshotResponse: MessageFns<FetchSnapshotResponse> = {
+  encode(message: FetchSnapshotResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.chunk.length !== 0) {
+      writer.uint32(10).bytes(message.chunk);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): FetchSnapshotResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseFetchSnapshotResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.chunk = Buffer.from(reader.bytes());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
 
 function createBaseRegisterSegmentRequest(): RegisterSegmentRequest {
   return { lease: undefined, uid: Buffer.alloc(0), tier: 0, sizeBytes: 0 };
@@ -1598,6 +1701,17 @@ export const MasterService = {
     responseSerialize: (value: StatsResponse): Buffer => Buffer.from(StatsResponse.encode(value).finish()),
     responseDeserialize: (value: Buffer): StatsResponse => StatsResponse.decode(value),
   },
+  /** The newest snapshot file, for a Master too far behind the journal in etcd. Standbys answer too. */
+  fetchSnapshot: {
+    path: "/torte.v1.Master/FetchSnapshot" as const,
+    requestStream: false as const,
+    responseStream: true as const,
+    requestSerialize: (value: FetchSnapshotRequest): Buffer => Buffer.from(FetchSnapshotRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): FetchSnapshotRequest => FetchSnapshotRequest.decode(value),
+    responseSerialize: (value: FetchSnapshotResponse): Buffer =>
+      Buffer.from(FetchSnapshotResponse.encode(value).finish()),
+    responseDeserialize: (value: Buffer): FetchSnapshotResponse => FetchSnapshotResponse.decode(value),
+  },
 } as const;
 
 export interface MasterServer extends UntypedServiceImplementation {
@@ -1619,6 +1733,8 @@ export interface MasterServer extends UntypedServiceImplementation {
   sync: handleUnaryCall<SyncRequest, SyncResponse>;
   list: handleUnaryCall<ListRequest, ListResponse>;
   stats: handleUnaryCall<StatsRequest, StatsResponse>;
+  /** The newest snapshot file, for a Master too far behind the journal in etcd. Standbys answer too. */
+  fetchSnapshot: handleServerStreamingCall<FetchSnapshotRequest, FetchSnapshotResponse>;
 }
 
 export interface MasterClient extends Client {
@@ -1762,6 +1878,16 @@ export interface MasterClient extends Client {
     options: Partial<CallOptions>,
     callback: (error: ServiceError | null, response: StatsResponse) => void,
   ): ClientUnaryCall;
+  /** The newest snapshot file, for a Master too far behind the journal in etcd. Standbys answer too. */
+  fetchSnapshot(
+    request: FetchSnapshotRequest,
+    options?: Partial<CallOptions>,
+  ): ClientReadableStream<FetchSnapshotResponse>;
+  fetchSnapshot(
+    request: FetchSnapshotRequest,
+    metadata?: Metadata,
+    options?: Partial<CallOptions>,
+  ): ClientReadableStream<FetchSnapshotResponse>;
 }
 
 export const MasterClient = makeGenericClientConstructor(MasterService, "torte.v1.Master") as unknown as {
