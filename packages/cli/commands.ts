@@ -119,7 +119,9 @@ export const COMMANDS: { [C in CommandName]: CommandDeclaration<C> } = {
   },
   bench: {
     summary: 'measure throughput and latency by size and transport',
-    operands: { '[scenario]': 'transfers (the default), failover, keep-shm, restart, ssd or repair' },
+    operands: {
+      '[scenario]': 'transfers (the default), failover, keep-shm, restart, ssd or repair',
+    },
     examples: [
       'torte bench',
       'torte bench ssd',

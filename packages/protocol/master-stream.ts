@@ -109,7 +109,9 @@ export class MasterStream {
     if (silent?.skip && silent.turn === this.turn && this.clock.nowMs() < silent.untilMs)
       this.turn = (this.turn + 1) % this.addresses.length;
     const rounds = Math.floor(this.failures++ / this.addresses.length);
-    this.cancelTimer = this.clock.after(Math.min(LONGEST_PAUSE_MS, 20 * rounds), () => this.open());
+    // The pause is for a whole round, so that more Masters do not make the leader slower to find.
+    const pauseMs = Math.min(LONGEST_PAUSE_MS, 20 * rounds) / this.addresses.length;
+    this.cancelTimer = this.clock.after(pauseMs, () => this.open());
   }
 
   private stopTimer(): void {
