@@ -227,6 +227,27 @@ export const SETTINGS = [
     default: '3s',
   },
   {
+    name: 'lazyDelay',
+    type: type.duration('0ms'),
+    commands: ['up', 'master'],
+    help: 'how long a lazy put waits to be flushed, so that overwrites share one upload',
+    default: '5s',
+  },
+  {
+    name: 'readThrough',
+    type: type.onOff,
+    commands: ['up', 'master'],
+    help: 'also serve objects that other tools have put in the backing store',
+    default: 'false',
+  },
+  {
+    name: 'overwriteForeign',
+    type: type.onOff,
+    commands: ['up', 'master'],
+    help: 'let puts and deletes replace backing objects that Torte did not write',
+    default: 'false',
+  },
+  {
     name: 'snapshotAfter',
     type: type.size(4096),
     commands: ['up', 'master'],

@@ -54,7 +54,7 @@ export function toObjectStat(key: string, info: ObjectInfo, withBlocks: boolean)
     },
     dramReplicated,
     nvmeofReplicated,
-    flushedVersion: -1,
+    flushedVersion: info.flushedVersion || -1,
     providers,
     ...(withBlocks && { blocks: info.blocks.map(toBlockStat) }),
   };

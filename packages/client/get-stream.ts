@@ -8,6 +8,7 @@ import type { Lookup, Result } from '../protocol/messages';
 import { MiB } from '../protocol/sizes';
 import { checkFound, get, lengthOf, notFound, readPinned } from './get';
 import type { Link } from './link';
+import { retrying } from './retry';
 import type { Scope } from './scope';
 
 const WINDOW_BYTES = 4 * MiB;
@@ -55,14 +56,16 @@ export async function getStream(
   stream: ObjectStream,
   pinned: () => void,
 ): Promise<void> {
-  const found = checkFound(await link.step(scope, (step) => link.send(step, { lookup })));
+  const found = await link.step(scope, (step) =>
+    retrying(link, step, async () => checkFound(await link.send(step, { lookup }))),
+  );
   if (!found) throw notFound(lookup.key);
   pinned();
   const windows: Promise<Buffer>[] = [];
   try {
     const length = lengthOf(lookup, found);
     stream.emit('object', { version: found.version, size: found.size, length });
-    const read = windowReader(link, lookup.key, found);
+    const read = windowReader(link, lookup, found);
     const end = lookup.offset + length;
     for (let at = lookup.offset; at < end || windows.length > 0;) {
       while (at < end && windows.length < WINDOWS_AHEAD) {
@@ -85,10 +88,12 @@ export async function getStream(
 /** Once the first plan fails, each window is looked up afresh, and must be of the same version. */
 function windowReader(
   link: Link,
-  key: Buffer,
+  { key, allowStale }: Lookup,
   found: Result,
 ): (scope: Scope, offset: number, bytes: Buffer) => Promise<void> {
-  let planFailed = false;
+  // Staging memory is scarce and must not wait for a slow reader, so a plan for it is not kept.
+  let planFailed = found.windowEnd > 0;
+  if (planFailed) link.session.release(found.id);
   const changed = (): TorteError =>
     new TorteError(
       'UNAVAILABLE',
@@ -102,7 +107,7 @@ function windowReader(
       if (!(error instanceof TransientError)) throw error;
       planFailed = true;
     }
-    const lookup = { key, offset, length: bytes.length, minVersion: 0 };
+    const lookup = { key, offset, length: bytes.length, minVersion: 0, allowStale };
     const read = await get(link, scope, lookup, (_, { version }) => {
       if (version !== found.version) throw changed();
       return [bytes];

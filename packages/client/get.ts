@@ -38,17 +38,36 @@ export function get(
   return retrying(link, scope, async () => {
     const found = checkFound(await link.send(scope, { lookup }));
     if (!found) return null;
+    const { version, size } = found;
+    const bytesRead = lengthOf(lookup, found);
+    const end = lookup.offset + bytesRead;
+    let window = found;
     try {
-      const bytesRead = lengthOf(lookup, found);
       const buffers = destination(bytesRead, found);
-      if (bytesRead > 0) {
-        await readPinned(link, scope, lookup.key, found, lookup.offset, bytesRead, buffers);
+      for (let at = lookup.offset; at < end;) {
+        const length = Math.min(end, window.windowEnd || end) - at;
+        const part = length === bytesRead ? buffers : slice(buffers, at - lookup.offset, length);
+        await readPinned(link, scope, lookup.key, window, at, length, part);
+        at += length;
+        if (at === end) break;
+        link.session.release(window.id);
+        window = await link.send(scope, { lookup: { ...lookup, offset: at, length: end - at } });
+        checkSameVersion(lookup.key, window, version);
       }
-      return { version: found.version, size: found.size, bytesRead };
+      return { version, size, bytesRead };
     } finally {
-      link.session.release(found.id);
+      link.session.release(window.id);
     }
   });
+}
+
+function checkSameVersion(key: Buffer, window: Result, version: number): void {
+  // A replacement may be too short for the offset, which is no fault of the caller's.
+  const error = window.failure && fromFailure(window.failure);
+  if (error && error.code !== 'INVALID') throw error;
+  if (window.version !== version) {
+    throw new TransientError('UNAVAILABLE', `${quoteKey(key)} changed while it was being read`);
+  }
 }
 
 export function checkFound(result: Result): Result | null {
@@ -66,7 +85,7 @@ export async function readPinned(
   link: Link,
   scope: Scope,
   key: Buffer,
-  { id, plan, checksums, version }: Result,
+  { id, plan, checksums, version, windowEnd }: Result,
   start: number,
   length: number,
   buffers: readonly Uint8Array[],
@@ -85,7 +104,7 @@ export async function readPinned(
     throw new TransientError('UNAVAILABLE', 'the lease ended during the read');
   }
   const damage = damageOf(result.faults);
-  if (damage.length > 0)
+  if (damage.length > 0 && !windowEnd)
     link.session.request({ report: { key, version, damage } }, () => undefined);
   if (result.state === 'COMPLETE') return;
   const faults = result.faults.filter(({ cause }) => cause !== 'canceled');

@@ -43,9 +43,12 @@ export class Link {
   /** Resolves with the result, even a failed one. */
   send(scope: Scope, request: Request, progress?: Progress): Promise<Result> {
     return scope.wait<Result>((done) => {
-      const id = this.session.request(request, (result) =>
-        result.partial ? progress?.(result) : done(result),
-      );
+      const id = this.session.request(request, (result) => {
+        if (!result.partial) return done(result);
+        if (result.failure) scope.setback = fromFailure(result.failure);
+        else scope.onProgress?.();
+        progress?.(result);
+      });
       return () => this.session.withdraw(id);
     });
   }
@@ -100,13 +103,17 @@ export class Link {
     };
   }
 
-  /** Runs one step of a long task under the default timeout. */
+  /** Runs one step of a long task under the default timeout, which progress renews. */
   async step<T>(parent: Scope, work: (scope: Scope) => Promise<T>): Promise<T> {
     parent.throwIfStopped();
     const scope = new Scope();
     const follow = (reason: TorteError): void => scope.stop(reason);
     parent.watch(follow);
-    const unlimit = this.limit(scope, this.timeoutMs);
+    let unlimit = this.limit(scope, this.timeoutMs);
+    scope.onProgress = () => {
+      unlimit();
+      unlimit = this.limit(scope, this.timeoutMs);
+    };
     try {
       return await work(scope);
     } finally {

@@ -39,6 +39,7 @@ export function lookupRequest(key: string, options: GetIntoOptions, length: unkn
     offset: checkCount('offset', options.offset) ?? 0,
     length: checkCount('length', length),
     minVersion: checkCount('minVersion', options.minVersion) ?? 0,
+    allowStale: Boolean(options.allowStale),
   };
 }
 

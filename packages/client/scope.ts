@@ -5,6 +5,8 @@ export class Scope {
   reason?: TorteError;
   /** The last failure that the work tried to get past, for a timeout's message. */
   setback?: TorteError;
+  /** Called when the Master says that a long operation is getting on. */
+  onProgress?: () => void;
   private interrupts: ((reason: TorteError) => void)[] = [];
 
   stop(reason: TorteError): void {

@@ -230,10 +230,11 @@ export class Store {
    */
   async sync(options: api.SyncOptions = {}): Promise<void> {
     const { link, calls } = this;
+    const sync = { flush: false };
     const run: Work<unknown>['run'] = (task) =>
       options.cluster
-        ? callMaster(link, calls, task, (master) => master.sync.bind(master), {}, options.timeoutMs)
-        : link.ask(task, { sync: {} });
+        ? callMaster(link, calls, task, (master) => master.sync.bind(master), sync, options.timeoutMs)
+        : link.ask(task, { sync });
     await this.scheduler.run(() => {
       const cluster: unknown = options.cluster ?? false;
       if (typeof cluster !== 'boolean') throw invalid('cluster must be true or false');

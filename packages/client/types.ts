@@ -83,6 +83,8 @@ export interface ReplicateOptions extends ReplicateConfig, ConditionOptions {}
 export interface GetIntoOptions extends OperationOptions {
   minVersion?: number;
   offset?: number;
+  /** If the newest version lost every copy before it was flushed, read the older one. */
+  allowStale?: boolean;
 }
 
 export interface GetOptions extends GetIntoOptions {
@@ -226,6 +228,9 @@ export interface ClusterStatus {
   objects: number;
   underReplicated: number;
   dirty: number;
+  /** Dirty keys whose last flush failed, and why the latest did. */
+  flushesFailing: number;
+  flushError: string;
   clients: number;
   /** Space of abandoned writes that waits for the writer to be cut off. */
   quarantinedBytes: number;

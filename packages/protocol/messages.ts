@@ -6,3 +6,4 @@ export * from './gen/torte/v1/types';
 
 export const NO_BYTES: Buffer = Buffer.alloc(0);
 export * from './gen/torte/v1/transfer';
+export * from './gen/torte/v1/backing';

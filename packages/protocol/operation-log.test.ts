@@ -4,7 +4,7 @@ import { OperationLog } from './operation-log';
 
 const lookup = () => ({ lookup: Lookup.decode(NO_BYTES) });
 const del = () => ({ delete: Delete.decode(NO_BYTES) });
-const found = (id: number) => ({ ...Result.decode(NO_BYTES), id, version: 9, plan: Buffer.of(1) });
+const found = (id: number) => ({ ...Result.decode(NO_BYTES), id, version: 9, pin: 9 });
 const idsTaken = (log: OperationLog) => log.take().operations.map(({ id }) => id);
 
 test('a new stream declares what is held and repeats what is unanswered under the same ids', () => {

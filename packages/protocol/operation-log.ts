@@ -3,7 +3,8 @@
 
 import { failure } from './errors';
 import { MAX_OPERATIONS_PER_MESSAGE } from './limits';
-import { NO_BYTES, type Failure, type Hello, type Operation, type Result } from './messages';
+import type { Failure, Hello, Operation, Result } from './messages';
+import { result } from './result';
 
 export type Request = Omit<Operation, 'id'>;
 
@@ -49,7 +50,7 @@ export class OperationLog {
     if (!entry) return;
     entry.done = undefined;
     if (!entry.sent) this.pending.delete(id);
-    if (entry.sent && entry.operation.replicate) {
+    if (entry.sent && (entry.operation.replicate ?? entry.operation.awaitFlush)) {
       this.pending.delete(id);
       this.releases.push(id);
     }
@@ -88,8 +89,8 @@ export class OperationLog {
     if (!entry) return;
     if (result.partial) return entry.done?.(result);
     this.pending.delete(result.id);
-    const { lookup, commit, abort } = entry.operation;
-    if (lookup && result.plan.length > 0) this.pins.set(result.id, result.version);
+    const { commit, abort } = entry.operation;
+    if (result.pin) this.pins.set(result.id, result.pin);
     if (entry.operation.allocate && !result.failure) this.allocations.add(result.id);
     if (commit && result.version > 0)
       for (const id of commit.allocations) this.allocations.delete(id);
@@ -127,8 +128,7 @@ export class OperationLog {
       const { done } = entry;
       entry.done = undefined;
       this.pending.delete(id);
-      const nothing = { version: 0, size: 0, plan: NO_BYTES, checksums: NO_BYTES, found: NO_BYTES };
-      done?.({ id, failure: cause, partial: false, ...nothing });
+      done?.({ ...result(id), failure: cause });
     }
   }
 }

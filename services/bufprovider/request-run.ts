@@ -13,6 +13,7 @@ import { messageOf, toFailure, TorteError, TransientError } from '../../packages
 import { MAX_SHARD_BYTES } from '../../packages/protocol/limits';
 import {
   Opcode,
+  NO_BYTES,
   RequestState,
   Tier,
   type Damage,
@@ -45,7 +46,13 @@ const STATE_OF: Partial<Record<TorteError['code'], RequestState>> = {
 
 export function canceledStatus(damage: Damage[] = []): RequestStatus {
   const failure = toFailure(canceledError());
-  return { state: RequestState.REQUEST_STATE_CANCELED, bytes: 0, failure, damage };
+  return {
+    state: RequestState.REQUEST_STATE_CANCELED,
+    bytes: 0,
+    failure,
+    damage,
+    checksums: NO_BYTES,
+  };
 }
 
 const canceledError = (): TorteError =>
@@ -73,12 +80,23 @@ export class RequestRun {
     const { planned, length } = this.request;
     try {
       await (planned ? this.copy(this.replicas(planned)) : this.exchange());
-      return { state: RequestState.REQUEST_STATE_COMPLETE, bytes: length, damage: this.damage };
+      return {
+        state: RequestState.REQUEST_STATE_COMPLETE,
+        bytes: length,
+        damage: this.damage,
+        checksums: NO_BYTES,
+      };
     } catch (error) {
       if (!(error instanceof TorteError)) throw error;
       if (this.canceled) return canceledStatus(this.damage);
       const state = STATE_OF[error.code] ?? RequestState.REQUEST_STATE_FAILED;
-      return { state, bytes: 0, failure: toFailure(error), damage: this.damage };
+      return {
+        state,
+        bytes: 0,
+        failure: toFailure(error),
+        damage: this.damage,
+        checksums: NO_BYTES,
+      };
     }
   }
 

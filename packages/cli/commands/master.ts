@@ -17,6 +17,9 @@ export async function run({ settings }: Invocation<'master'>): Promise<void> {
     repairBytesPerSecond: settings.repairRate,
     scrubBytesPerSecond: settings.scrubRate,
     scrubIntervalMs: settings.scrubInterval,
+    backingUrl: '',
+    redisUrl: '',
+    lazyDelayMs: settings.lazyDelay,
     snapshotAfterBytes: settings.snapshotAfter,
     etcd: settings.etcd && {
       urls: settings.etcd,

@@ -2,8 +2,11 @@
 // are still counted on, so that a short absence moves nothing. No copy is surplus until every shard
 // has all that it should on providers that answer: new copies are complete before old ones go.
 
+import type { ReplicateConfig } from '../../../packages/protocol/messages';
+import { isClean } from './backing-state';
 import { CACHE_TIERS, type Block, type CacheTier } from './blocks';
 import type { Cluster, Segment } from './cluster';
+import { withOneCopy } from './replicate-config';
 import { copiesByShard, replicasOf, type StoredObject } from './stored-object';
 
 export interface Gap {
@@ -27,6 +30,11 @@ export interface Assessment {
   fewestCopies: number;
 }
 
+export function wantedCopies(object: StoredObject): ReplicateConfig {
+  const { config, blocks } = object;
+  return isClean(object) ? config : withOneCopy(config, blocks.at(0)?.tier ?? CACHE_TIERS[0]);
+}
+
 export function assess({ segments }: Cluster, object: StoredObject): Assessment {
   const found: Assessment = {
     gaps: [],
@@ -37,8 +45,9 @@ export function assess({ segments }: Cluster, object: StoredObject): Assessment 
     fewestCopies: Infinity,
   };
   const spare: Block[] = [];
+  const copiesWanted = wantedCopies(object);
   for (const tier of CACHE_TIERS) {
-    const wanted = replicasOf(object.config, tier);
+    const wanted = replicasOf(copiesWanted, tier);
     if (wanted === 0) {
       for (const block of object.blocks) {
         if (block.tier === tier && segments.has(block.segmentId)) spare.push(block);

@@ -7,6 +7,10 @@ import { Tier } from '../../../packages/protocol/messages';
 export type CacheTier = Tier.TIER_DRAM | Tier.TIER_SSD;
 export const CACHE_TIERS: readonly CacheTier[] = [Tier.TIER_DRAM, Tier.TIER_SSD];
 
+export function isCacheTier(tier: Tier): tier is CacheTier {
+  return tier === Tier.TIER_DRAM || tier === Tier.TIER_SSD;
+}
+
 /** One copy of one shard. */
 export interface Block {
   segmentId: number;

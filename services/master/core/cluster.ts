@@ -11,15 +11,20 @@ import type {
 import { Batches } from './batches';
 import { Copies } from './copies';
 import { Fences } from './fences';
+import { FlushAttempts } from './flush-attempts';
+import { FlushBacklog } from './flush-backlog';
 import type { JournalRoom } from './journal-room';
+import { Loads } from './loads';
 import type { LeaseEntry, Metadata } from './metadata';
 import { Outbox } from './output';
 import { Pins, type Pin } from './pins';
 import { Placement } from './placement';
+import { Probes } from './probes';
 import { Repair } from './repair';
 import { Scrub } from './scrub';
 import type { SlabAllocator } from './slab-allocator';
 import { Space } from './space';
+import { StagedReads } from './staged-reads';
 import type { ShardSizes } from './stored-object';
 import { Waits, type Wait } from './waits';
 
@@ -34,6 +39,13 @@ export interface CoreSettings extends ShardSizes {
   scrubBytesPerSecond: number;
   /** The least time from the start of one pass to the next. */
   scrubIntervalMs: number;
+  /** Empty for none. Providers are told both. */
+  backingUrl: string;
+  redisUrl: string;
+  lazyDelayMs: number;
+  readThrough: boolean;
+  /** Objects in the backing store that Torte did not write may be replaced and removed. */
+  overwriteForeign: boolean;
 }
 
 /** All that the core takes from outside, apart from events. */
@@ -113,6 +125,11 @@ export class Cluster {
   readonly repair = new Repair(this);
   readonly scrub = new Scrub(this);
   readonly waits = new Waits(this);
+  readonly backlog = new FlushBacklog(this);
+  readonly flushAttempts = new FlushAttempts(this);
+  readonly probes = new Probes(this);
+  readonly loads = new Loads(this);
+  readonly stagedReads = new StagedReads(this);
   /** Batches that callers asked for, by task id, the oldest first. */
   readonly transferTasks = new Map<number, BatchStatus>();
 
@@ -145,9 +162,16 @@ export class Cluster {
     this.out.record(record);
   }
 
+  /** Later versions will be above this one, which a backing store has. */
+  passVersion(version: number): void {
+    if (version <= this.lastVersion) return;
+    this.lastVersion = version;
+    this.nextVersion();
+  }
+
   /** Also names other things that must never be confused with one from before a restart. */
   nextVersion(): number {
-    if (this.lastVersion === this.metadata.cluster.reservedVersion) {
+    if (this.lastVersion >= this.metadata.cluster.reservedVersion) {
       this.lastVersion = Math.max(this.lastVersion, Math.floor(this.environment.wallMs() * 1000));
       const reservedVersion = this.lastVersion + VERSIONS_PER_RESERVATION;
       this.record({ cluster: { ...this.metadata.cluster, reservedVersion } });

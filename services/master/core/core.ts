@@ -6,6 +6,7 @@ import { TorteError, TransientError } from '../../../packages/protocol/errors';
 import type {
   AsyncBatchTransferRequest,
   AsyncBatchTransferResponse,
+  BackingObject,
   BatchStatus,
   DrainRequest,
   DrainResponse,
@@ -20,6 +21,7 @@ import type {
   RegisterSegmentResponse,
   SessionRequest,
   StatsResponse,
+  SyncRequest,
   SyncResponse,
   UnregisterSegmentRequest,
   UnregisterSegmentResponse,
@@ -35,6 +37,8 @@ import { stats } from './op-stats';
 import { sync } from './op-sync';
 import { asyncBatchTransfer, queryTask } from './op-transfer';
 import type { Output } from './output';
+import type { Probed } from './probes';
+import { restore } from './restore';
 import { watchProviders } from './providers';
 import { getSegment, ownSegment, registerSegment, removeSegment, watchSegments } from './segments';
 import { openSession, receive } from './session';
@@ -81,7 +85,9 @@ export class Core {
     watchProviders(this.cluster);
     watchSegments(this.cluster);
     const { batches, fences, repair, scrub } = this.cluster;
-    for (const part of [batches, fences, repair, scrub]) part.tick();
+    const { flushAttempts, backlog, stagedReads } = this.cluster;
+    for (const part of [batches, fences, repair, scrub, flushAttempts, backlog, stagedReads])
+      part.tick();
   }
 
   get hasWork(): boolean {
@@ -139,9 +145,28 @@ export class Core {
     return { segment: describeSegment(cluster, segment, findMember(cluster, lease)) };
   }
 
-  sync(): SyncResponse {
-    sync(this.cluster);
-    return {};
+  /** May answer in a later event. */
+  sync(request: SyncRequest, answer: (response: SyncResponse | TorteError) => void): void {
+    sync(this.cluster, request, (left) => {
+      if (left === 0 || left instanceof TorteError) answer(left || {});
+      return true;
+    });
+  }
+
+  probed(key: Buffer, found: Probed): void {
+    this.cluster.probes.answered(key, found);
+  }
+
+  /** The identity of the backing store whose objects the index has been given, or nothing yet. */
+  get restoredFrom(): string {
+    return this.cluster.metadata.cluster.backing;
+  }
+
+  /** Takes in a page of the backing store's objects. With `identity`, that was the last. */
+  restore(objects: readonly BackingObject[], identity?: string): void {
+    restore(this.cluster, objects);
+    if (identity)
+      this.cluster.record({ cluster: { ...this.cluster.metadata.cluster, backing: identity } });
   }
 
   list(request: ListRequest): ListResponse {

@@ -8,7 +8,8 @@ import {
   type DrainRequest,
   type DrainResponse,
 } from '../../../packages/protocol/messages';
-import type { Block } from './blocks';
+import { isClean } from './backing-state';
+import { isCacheTier, type Block } from './blocks';
 import type { Cluster, Job, Segment } from './cluster';
 import { isCovered } from './objects';
 import { removeSegment, setDraining } from './segments';
@@ -33,7 +34,8 @@ export function drain(
   }
   const { segmentIds, action } = request;
   const segments = [...provider.segments].filter(
-    ({ id, allocator }) => allocator && (segmentIds.length === 0 || segmentIds.includes(id)),
+    ({ id, record }) =>
+      isCacheTier(record.tier) && (segmentIds.length === 0 || segmentIds.includes(id)),
   );
   switch (action) {
     case DrainAction.DRAIN_ACTION_UNSPECIFIED:
@@ -132,6 +134,7 @@ function* countLosses(
     if (slot % SLOTS_PER_SLICE === SLOTS_PER_SLICE - 1) yield;
     if (!index.has(slot) || !namesSegment(index.value(slot), ids)) continue;
     const object = unpackObject(index.value(slot));
+    if (isClean(object) || object.foreign) continue;
     if (isCovered(cluster, object, ({ id, presence }) => !ids.has(id) && presence !== 'lost'))
       continue;
     if (lostObjects++ < KEYS_SHOWN) lostKeys.push(Buffer.from(index.key(slot)));

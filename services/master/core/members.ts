@@ -49,6 +49,8 @@ export function greet(cluster: Cluster, session: number, hello: Hello): Member {
     lease,
     leaseMs: member.lease.record.leaseMs,
     leader: cluster.settings.address,
+    backingUrl: hello.provider ? cluster.settings.backingUrl : '',
+    redisUrl: hello.provider ? cluster.settings.redisUrl : '',
   };
   announceAll(cluster, member);
   return member;

@@ -5,6 +5,7 @@ import { invariant } from '../../../packages/protocol/errors';
 import {
   NO_BYTES,
   type ClusterRecord,
+  type FlushRecord,
   type GrantRecord,
   type JournalRecord,
   type MemberRecord,
@@ -26,14 +27,27 @@ export interface LeaseEntry {
 const SNAPSHOT_SLICE_RECORDS = 2048;
 const SNAPSHOT_SLICE_BYTES = 512 * 1024;
 
+/** A key as a string that a Map can hold, a character to a byte. */
+export function keyName(key: Buffer): string {
+  return key.toString('latin1');
+}
+
 export class Metadata {
-  cluster: ClusterRecord = { id: NO_BYTES, reservedVersion: 0, lastMemberId: 0, lastSegmentId: 0 };
+  cluster: ClusterRecord = {
+    id: NO_BYTES,
+    reservedVersion: 0,
+    lastMemberId: 0,
+    lastSegmentId: 0,
+    backing: '',
+  };
   readonly leases = new Map<number, LeaseEntry>();
   readonly providers = new Map<string, ProviderInfo>();
   readonly segments = new Map<number, SegmentRecord>();
   /** By member and then by id. A grant outlives its member until the member is fenced. */
   readonly grants = new Map<number, Map<number, GrantRecord>>();
   readonly retired = new Map<number, RetiredRecord>();
+  /** By `keyName`. */
+  readonly flushes = new Map<string, FlushRecord>();
   readonly index: KeyIndex;
 
   constructor(hashSeed: number) {
@@ -47,6 +61,7 @@ export class Metadata {
     else if (record.retired?.blocks.length) this.retired.set(record.retired.id, record.retired);
     else if (record.retired) this.retired.delete(record.retired.id);
     else if (record.objects) this.index.importEntries(record.objects);
+    else if (record.flush) this.setFlush(record.flush);
     else if (record.cluster) this.cluster = record.cluster;
     else if (record.member) this.addLease(record.member);
     else if (record.memberRemoved) this.leases.delete(record.memberRemoved);
@@ -75,6 +90,7 @@ export class Metadata {
     for (const held of this.grants.values())
       for (const grant of held.values()) records.push({ grant });
     for (const retired of this.retired.values()) records.push({ retired });
+    for (const flush of this.flushes.values()) records.push({ flush });
     while (records.length > 0) yield records.splice(0, SNAPSHOT_SLICE_RECORDS);
 
     for (let slot = 0; slot < this.index.slotLimit;) {
@@ -120,6 +136,11 @@ export class Metadata {
       }
     }
     lease.outcomes.set(operationId, version);
+  }
+
+  private setFlush(flush: FlushRecord): void {
+    if (flush.token || flush.doubts.length > 0) this.flushes.set(keyName(flush.key), flush);
+    else this.flushes.delete(keyName(flush.key));
   }
 
   private addLease(record: MemberRecord): void {

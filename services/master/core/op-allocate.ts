@@ -4,15 +4,16 @@ import {
   MAX_HELD_PER_MEMBER,
   MAX_OBJECT_BYTES,
 } from '../../../packages/protocol/limits';
-import type { Allocate } from '../../../packages/protocol/messages';
+import { Tier, type Allocate } from '../../../packages/protocol/messages';
 import { formatSize } from '../../../packages/protocol/sizes';
+import { result } from '../../../packages/protocol/result';
 import { packBlocks } from './blocks';
 import type { Cluster, Member } from './cluster';
 import { openGrant } from './grants';
 import { checkJournalRoom } from './journal-room';
-import { result } from './output';
+import { laterAnswer } from './later-answer';
 import { writePlan } from './plans';
-import { checkConfig, checkProviders, noRoomError } from './replicate-config';
+import { checkConfig, checkProviders, noRoomError, withOneCopy } from './replicate-config';
 import { stripe, STRIPE_BYTES, type Rotation } from './striping';
 
 /** How often an allocation waits for freed blocks to return before it gives up. */
@@ -34,7 +35,13 @@ export function allocate(
   if (session === undefined) return;
   checkJournalRoom(cluster);
   const { offset, length } = request;
-  const config = checkConfig(request.config);
+  const { placement } = cluster;
+  const ssdOnly =
+    placement.providerCount(Tier.TIER_DRAM) === 0 && placement.providerCount(Tier.TIER_SSD) > 0;
+  const config = withOneCopy(
+    checkConfig(cluster, request.config),
+    ssdOnly ? Tier.TIER_SSD : Tier.TIER_DRAM,
+  );
   checkRange(request);
   checkProviders(cluster, config);
   const held = cluster.metadata.grants.get(member.id);
@@ -49,11 +56,8 @@ export function allocate(
   const writerHost = member.lease.record.host;
   const blocks = stripe(cluster, { offset, length, config, avoid, writerHost }, rotation);
   if (!Array.isArray(blocks)) {
-    const retry = (): void => {
-      if (member.session === session) {
-        cluster.out.answer(session, id, () => allocate(cluster, member, id, request, waits + 1));
-      }
-    };
+    const later = laterAnswer(cluster, member, id);
+    const retry = (): void => later.answer(() => allocate(cluster, member, id, request, waits + 1));
     if (waits < MAX_WAITS && cluster.space.awaitFreed(retry)) return;
     throw noRoomError(cluster, config, blocks, length);
   }

@@ -6,8 +6,8 @@ import { CACHE_TIERS, type Block } from './blocks';
 import type { Cluster, Member } from './cluster';
 import { openGrant, takeGrant } from './grants';
 import { checkVersion, isCovered, isReadable, replaceObject, storedObject } from './objects';
-import { checkConfig, checkProviders } from './replicate-config';
-import { replicasOf, shardBytesOf, type StoredObject } from './stored-object';
+import { checkConfig, checkProviders, withOneCopy } from './replicate-config';
+import { PLAIN, replicasOf, shardBytesOf, type StoredObject } from './stored-object';
 
 /** Gives the new version. */
 export function commit(cluster: Cluster, member: Member, request: Commit): number {
@@ -46,7 +46,7 @@ function assemble(
   grants: readonly GrantRecord[],
   blocks: Block[],
 ): StoredObject {
-  const config = checkConfig(request.config);
+  const config = checkConfig(cluster, request.config);
   if (grants.length === 0) checkProviders(cluster, config);
   const { dramShardBytes, ssdShardBytes } = grants.at(0) ?? cluster.settings;
   const whole =
@@ -64,10 +64,20 @@ function assemble(
   if (checksums.length !== checksumBytes(size)) {
     throw new TorteError('INVALID', `${size} bytes need ${checksumBytes(size)} of checksums`);
   }
-  const object = { version: 0, size, config, dramShardBytes, ssdShardBytes, blocks, checksums };
+  const object = {
+    ...PLAIN,
+    version: 0,
+    size,
+    config,
+    dramShardBytes,
+    ssdShardBytes,
+    blocks,
+    checksums,
+  };
+  const written = withOneCopy(config, blocks.at(0)?.tier ?? CACHE_TIERS[0]);
   let blockCount = 0;
   for (const tier of CACHE_TIERS) {
-    blockCount += replicasOf(config, tier) * Math.ceil(size / shardBytesOf(object, tier));
+    blockCount += replicasOf(written, tier) * Math.ceil(size / shardBytesOf(object, tier));
   }
   if (blockCount !== blocks.length) {
     throw new TorteError('INVALID', 'the allocations were made for other replica counts');

@@ -8,6 +8,6 @@ export function deleteKey(cluster: Cluster, { key, ifVersion }: Delete): number 
   const current = stored && isReadable(cluster, stored) ? stored : undefined;
   checkVersion(key, current, ifVersion);
   // One that only reads as missing goes too, or it would return with its provider.
-  if (stored) replaceObject(cluster, key, stored, undefined);
+  if (!stored?.tombstone) replaceObject(cluster, key, stored, undefined);
   return current?.version ?? 0;
 }

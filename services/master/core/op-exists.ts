@@ -1,13 +1,25 @@
 import { TorteError } from '../../../packages/protocol/errors';
 import { MAX_KEYS_PER_EXISTS } from '../../../packages/protocol/limits';
-import type { Exists } from '../../../packages/protocol/messages';
-import type { Cluster } from './cluster';
+import type { Exists, Result } from '../../../packages/protocol/messages';
+import { result } from '../../../packages/protocol/result';
+import type { Cluster, Member } from './cluster';
 import { findObject } from './objects';
+import { withUnindexed } from './read-through';
 
-/** A byte for each key. */
-export function exists(cluster: Cluster, { keys }: Exists): Buffer {
+export function exists(
+  cluster: Cluster,
+  member: Member,
+  id: number,
+  { keys }: Exists,
+): Result | undefined {
   if (keys.length > MAX_KEYS_PER_EXISTS) {
     throw new TorteError('INVALID', `one operation may ask about ${MAX_KEYS_PER_EXISTS} keys`);
   }
-  return Buffer.from(keys.map((key) => (findObject(cluster, key) ? 1 : 0)));
+  return withUnindexed(cluster, member, id, keys, (unindexed) => {
+    const answer = result(id);
+    answer.found = Buffer.from(
+      keys.map((key, at) => ((findObject(cluster, key) ?? unindexed(at)) ? 1 : 0)),
+    );
+    return answer;
+  });
 }

@@ -2,22 +2,101 @@ import { failure, TorteError } from '../../../packages/protocol/errors';
 import { quoteKey } from '../../../packages/protocol/keys';
 import { MAX_HELD_PER_MEMBER } from '../../../packages/protocol/limits';
 import type { Lookup, Result } from '../../../packages/protocol/messages';
+import { result } from '../../../packages/protocol/result';
+import { isBacked } from './backing-state';
 import type { Cluster, Member } from './cluster';
-import { findObject } from './objects';
-import { result } from './output';
+import type { Source } from './loads';
+import { isCached, storedObject } from './objects';
 import { readPlan } from './plans';
+import { laterAnswer } from './later-answer';
+import type { StoredObject } from './stored-object';
 
-/** A miss is version 0. The version is pinned only if there is a plan. */
-export function lookup(cluster: Cluster, member: Member, id: number, request: Lookup): Result {
-  const { key, offset, minVersion } = request;
-  const object = findObject(cluster, key);
+/** A miss is version 0. It answers later, and returns nothing, if the backing store must be asked. */
+export function lookup(
+  cluster: Cluster,
+  member: Member,
+  id: number,
+  request: Lookup,
+): Result | undefined {
+  if (member.pins.size >= MAX_HELD_PER_MEMBER) {
+    throw new TorteError('UNAVAILABLE', `a client may have ${MAX_HELD_PER_MEMBER} reads open`);
+  }
+  const object = storedObject(cluster, request.key);
+  if (object && isCached(cluster, object)) {
+    const { answer, end } = describe(id, request, object);
+    if (end === undefined) return answer;
+    hold(cluster, member, answer, object.version);
+    return Object.assign(
+      answer,
+      readPlan(cluster, object, request.offset, end, member.lease.record),
+    );
+  }
+  if (!cluster.loads.mayLoad(object)) return describe(id, request, undefined).answer;
+  if (object && !object.foreign && isBacked(object)) {
+    const { answer, end } = describe(id, request, object);
+    if (end === undefined) return answer;
+  }
+
+  const source = cluster.loads.recentSource(request.key, object);
+  if (source) return readStaged(cluster, member, id, request, source);
+  const later = laterAnswer(cluster, member, id);
+  cluster.loads.load(request.key, {
+    progress: later.progress,
+    done: (outcome) =>
+      later.answer(() => {
+        if (outcome instanceof TorteError) throw outcome;
+        if (outcome === null) return describe(id, request, undefined).answer;
+        return outcome
+          ? readStaged(cluster, member, id, request, outcome)
+          : lookup(cluster, member, id, request);
+      }),
+  });
+  return undefined;
+}
+
+function readStaged(
+  cluster: Cluster,
+  member: Member,
+  id: number,
+  request: Lookup,
+  source: Source,
+): Result | undefined {
+  const { version, indexed, found } = source;
+  if (found.version > 0 && version < indexed && !request.allowStale) {
+    throw new TorteError(
+      'UNAVAILABLE',
+      `version ${indexed} of ${quoteKey(request.key)} lost every copy before it was flushed: put it ` +
+        `again, or pass allowStale to read version ${version} from the backing store`,
+    );
+  }
+  const { answer, end } = describe(id, request, { version, size: found.size });
+  if (end === undefined) return answer;
+  const later = laterAnswer(cluster, member, id);
+  cluster.stagedReads.read(source, request.offset, end, {
+    progress: later.progress,
+    done: (window) =>
+      later.answer(() => {
+        if (window instanceof TorteError) throw window;
+        hold(cluster, member, answer, window.pin);
+        return { ...answer, plan: window.plan, checksums: window.checksums, windowEnd: window.end };
+      }),
+  });
+  return undefined;
+}
+
+/** The answer but for its plan, and the end of the range if there is anything to read. */
+function describe(
+  id: number,
+  { key, offset, length = Infinity, minVersion }: Lookup,
+  object: Pick<StoredObject, 'version' | 'size'> | undefined,
+): { answer: Result; end?: number } {
   const answer = result(id, object?.version);
   if (answer.version < minVersion) {
     const is = object ? `is at version ${object.version}` : 'does not exist';
     const message = `${quoteKey(key)} ${is}, and minVersion is ${minVersion}: try again later`;
-    return { ...answer, failure: failure('VERSION_NOT_READY', message) };
+    return { answer: { ...answer, failure: failure('VERSION_NOT_READY', message) } };
   }
-  if (!object) return answer;
+  if (!object) return { answer };
   if (offset > object.size) {
     throw new TorteError(
       'INVALID',
@@ -25,13 +104,12 @@ export function lookup(cluster: Cluster, member: Member, id: number, request: Lo
     );
   }
   answer.size = object.size;
-  const end = Math.min(object.size, offset + (request.length ?? Infinity));
-  if (end === offset) return answer;
+  const end = Math.min(object.size, offset + length);
+  return { answer, end: end > offset ? end : undefined };
+}
 
-  if (member.pins.size >= MAX_HELD_PER_MEMBER) {
-    throw new TorteError('UNAVAILABLE', `a client may have ${MAX_HELD_PER_MEMBER} reads open`);
-  }
-  cluster.pins.release(member, id);
-  member.pins.set(id, cluster.pins.pin(object.version));
-  return Object.assign(answer, readPlan(cluster, object, offset, end, member.lease.record));
+function hold({ pins }: Cluster, member: Member, answer: Result, version: number): void {
+  pins.release(member, answer.id);
+  member.pins.set(answer.id, pins.pin(version));
+  answer.pin = version;
 }

@@ -5,13 +5,13 @@ import { TorteError } from '../../../packages/protocol/errors';
 import { quoteKey } from '../../../packages/protocol/keys';
 import { MAX_HELD_PER_MEMBER } from '../../../packages/protocol/limits';
 import type { Replicate, ReplicateConfig, Result } from '../../../packages/protocol/messages';
+import { result } from '../../../packages/protocol/result';
 import { assess } from './assessment';
 import { CACHE_TIERS } from './blocks';
 import type { Cluster, Member } from './cluster';
-import { checkVersion, findObject, updateObject } from './objects';
+import { checkVersion, findObject, isCached, updateObject } from './objects';
 import { describeObject } from './op-stat';
 import { once } from './outcomes';
-import { result } from './output';
 import { checkConfig, checkProviders } from './replicate-config';
 import { replicasOf, type StoredObject } from './stored-object';
 
@@ -31,8 +31,14 @@ export function replicate(
   const version = once(cluster, member, id, () => {
     const object = existing(cluster, request.key);
     checkVersion(request.key, object, request.ifVersion);
-    const config = checkConfig(merged(object.config, request));
+    const config = checkConfig(cluster, merged(object.config, request));
     checkProviders(cluster, config);
+    if (object.foreign && config.flush) {
+      throw new TorteError(
+        'DENIED',
+        `${quoteKey(request.key)} was not written by Torte, and is not flushed: put it to own it`,
+      );
+    }
     before = object.config;
     updateObject(cluster, request.key, { ...object, config });
     return object.version;
@@ -42,6 +48,7 @@ export function replicate(
   existing(cluster, key);
   const slot = cluster.metadata.index.find(key);
   let setbacks = 0;
+  let loading = false;
   const check = (setback: TorteError | undefined): Result => {
     const object = existing(cluster, key);
     if (object.version !== version || !sameConfig(object.config, merged(object.config, request))) {
@@ -56,11 +63,32 @@ export function replicate(
       throw setback;
     }
     const partial = !assess(cluster, object).satisfied;
+    if (partial && !loading && !isCached(cluster, object)) {
+      loading = true;
+      loadFor(cluster, key, slot, () => (loading = false));
+    }
     return { ...result(id, version), object: describeObject(cluster, object), partial };
   };
-  cluster.waits.add({ slot, member, id, check });
+  cluster.waits.add({ slot, member, id, check, urgent: false });
   cluster.repair.examine(slot);
   return undefined;
+}
+
+function loadFor(cluster: Cluster, key: Buffer, slot: number, ended: () => void): void {
+  cluster.loads.load(key, {
+    progress: () => undefined,
+    done(outcome) {
+      ended();
+      const unplaced = new TorteError(
+        'FULL',
+        `${quoteKey(key)} cannot be loaded: the pool has no room for it, or its newest version is lost`,
+      );
+      cluster.waits.notify(
+        slot,
+        outcome === undefined || outcome instanceof TorteError ? outcome : unplaced,
+      );
+    },
+  });
 }
 
 function existing(cluster: Cluster, key: Buffer): StoredObject {

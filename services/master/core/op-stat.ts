@@ -1,18 +1,41 @@
 import {
   BufStatus,
   Tier,
+  type BackingObject,
   type ObjectInfo,
+  type Result,
   type ShardCopy,
   type Stat,
 } from '../../../packages/protocol/messages';
+import { result } from '../../../packages/protocol/result';
 import type { Block, CacheTier } from './blocks';
-import type { Cluster } from './cluster';
+import type { Cluster, Member } from './cluster';
 import { findObject } from './objects';
+import { withUnindexed } from './read-through';
+import { restoredObject } from './restore';
 import { blockBytes, blockOffset } from './slab-allocator';
 import { copiesByShard, replicasOf, shardRange, type StoredObject } from './stored-object';
 
-export function stat(cluster: Cluster, request: Stat): ObjectInfo | undefined {
-  const object = findObject(cluster, request.key);
+export function stat(
+  cluster: Cluster,
+  member: Member,
+  id: number,
+  request: Stat,
+): Result | undefined {
+  return withUnindexed(cluster, member, id, [request.key], (unindexed) => ({
+    ...result(id),
+    object: describeKey(cluster, request, unindexed(0)),
+  }));
+}
+
+function describeKey(
+  cluster: Cluster,
+  request: Stat,
+  unindexed?: BackingObject,
+): ObjectInfo | undefined {
+  const object =
+    findObject(cluster, request.key) ??
+    (unindexed && restoredObject(unindexed, unindexed.version, cluster.settings));
   if (!object) return undefined;
   const info = describeObject(cluster, object);
   if (request.blocks) {
@@ -44,6 +67,7 @@ export function describeObject(cluster: Cluster, object: StoredObject): ObjectIn
     nvmeofReplicated: replicated(cluster, object, Tier.TIER_SSD),
     providers: [...providers].sort(),
     blocks: [],
+    flushedVersion: object.flushedVersion,
   };
 }
 

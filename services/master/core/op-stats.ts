@@ -1,5 +1,6 @@
 import {
   ProviderState,
+  Tier,
   type ProviderStats,
   type StatsResponse,
 } from '../../../packages/protocol/messages';
@@ -11,7 +12,9 @@ export function stats(cluster: Cluster): StatsResponse {
     leader: cluster.settings.address,
     objects: cluster.metadata.index.size - cluster.repair.unreadable.size,
     underReplicated: cluster.repair.underReplicated.size,
-    dirty: 0,
+    dirty: cluster.backlog.dirty.size,
+    flushesFailing: cluster.backlog.failingCount,
+    flushError: cluster.backlog.error,
     providers: providers.sort((a, b) => (a.name < b.name ? -1 : 1)),
     clients: [...cluster.sessions.values()].filter(({ provider }) => !provider).length,
     quarantinedBytes: cluster.fences.quarantinedBytes(),
@@ -28,12 +31,14 @@ function describeProvider(provider: Provider): ProviderStats {
     host: info.host,
     zone: info.zone,
     state: stateOf(provider),
-    segments: [...segments].map(({ id, record, allocator }) => ({
-      id,
-      tier: record.tier,
-      sizeBytes: record.sizeBytes,
-      usedBytes: allocator?.usedBytes ?? 0,
-    })),
+    segments: [...segments]
+      .filter(({ record }) => record.tier !== Tier.TIER_STAGING)
+      .map(({ id, record, allocator }) => ({
+        id,
+        tier: record.tier,
+        sizeBytes: record.sizeBytes,
+        usedBytes: allocator?.usedBytes ?? 0,
+      })),
   };
 }
 

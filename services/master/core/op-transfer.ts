@@ -4,6 +4,7 @@
 import { failure, toFailure, TorteError, TransientError } from '../../../packages/protocol/errors';
 import { MAX_REQUESTS_PER_BATCH, MAX_TRANSFER_TASKS } from '../../../packages/protocol/limits';
 import {
+  NO_BYTES,
   Opcode,
   RequestState,
   Tier,
@@ -16,7 +17,12 @@ import {
 import type { Cluster, Segment } from './cluster';
 import { getSegment } from './segments';
 
-const PENDING: RequestStatus = { state: RequestState.REQUEST_STATE_PENDING, bytes: 0, damage: [] };
+const PENDING: RequestStatus = {
+  state: RequestState.REQUEST_STATE_PENDING,
+  bytes: 0,
+  damage: [],
+  checksums: NO_BYTES,
+};
 
 /** For requests that a member runs itself, from buffers of its own. */
 export function checkTransfers(cluster: Cluster, { requests }: CheckTransfers): BatchStatus {
@@ -102,7 +108,8 @@ function checkTarget(cluster: Cluster, request: TransferRequest): void {
   if (request.opcode !== Opcode.OPCODE_READ && request.opcode !== Opcode.OPCODE_WRITE) {
     throw new TorteError('INVALID', 'the opcode must be READ or WRITE');
   }
-  if (request.planned) throw new TorteError('DENIED', 'only the Master may give a plan');
+  if (request.planned ?? request.backing)
+    throw new TorteError('DENIED', 'only the Master may give a plan');
   exposedRange(cluster, request.targetSegmentId, request.targetOffset, request.length);
 }
 

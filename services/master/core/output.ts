@@ -2,8 +2,8 @@
 // carries out `commands`, so that nothing is revealed that a crash could take back.
 
 import { toFailure, TorteError } from '../../../packages/protocol/errors';
+import { result } from '../../../packages/protocol/result';
 import {
-  NO_BYTES,
   type Announcement,
   type FenceRequest,
   type JournalRecord,
@@ -25,6 +25,10 @@ export type Command =
   | { kind: 'end'; session: number; error?: TorteError }
   | { kind: 'link'; session: number; link: ProviderLinkTarget }
   | { kind: 'call'; session: number; call: ProviderCall }
+  /** A hint to the flush queue, which may drop it or repeat it. */
+  | { kind: 'flush'; job: { key: Buffer; urgent: boolean } }
+  /** Answer with `Core.probed`, also if the backing store fails. */
+  | { kind: 'probe'; key: Buffer }
   | { kind: 'log'; level: 'info' | 'warn'; fields: object; message: string };
 
 export interface ProviderLinkTarget {
@@ -47,18 +51,6 @@ export interface Output {
 
 /** Past this many bytes of plans, results go in a further message. */
 const MESSAGE_TARGET_BYTES = 4 * 2 ** 20;
-
-export function result(id: number, version = 0): Result {
-  return {
-    id,
-    version,
-    size: 0,
-    plan: NO_BYTES,
-    checksums: NO_BYTES,
-    found: NO_BYTES,
-    partial: false,
-  };
-}
 
 /** Gathers the next output. All that one session is told in it shares a message. */
 export class Outbox {

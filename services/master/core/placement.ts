@@ -62,6 +62,11 @@ export class Placement {
     return this.candidates(tier).providerCount;
   }
 
+  /** Those that can take blocks now. */
+  segmentsOf(tier: Tier): Segment[] {
+    return this.candidates(tier).all;
+  }
+
   /** Of the segments that can take blocks now. */
   room(tier: CacheTier): { freeBytes: number; sizeBytes: number } {
     const room = { freeBytes: 0, sizeBytes: 0 };
@@ -142,7 +147,7 @@ export class Placement {
     return weights.map((weight, at) => (isNew(segments[at]) ? Math.min(weight, cap) : weight));
   }
 
-  private candidates(tier: CacheTier): Candidates {
+  private candidates(tier: Tier): Candidates {
     let candidates = this.byTier.get(tier);
     if (!candidates) {
       const all = [...this.cluster.segments.values()].filter(

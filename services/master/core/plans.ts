@@ -71,6 +71,11 @@ export function plannedRead(
   length: number,
   into?: Block,
 ): TransferRequest {
+  return { ...readRequest(length, into), planned: { ...plan, start } };
+}
+
+/** A READ whose target the caller adds. */
+export function readRequest(length: number, into: Block | undefined): TransferRequest {
   return {
     opcode: Opcode.OPCODE_READ,
     sourceSegmentId: into?.segmentId ?? 0,
@@ -78,7 +83,6 @@ export function plannedRead(
     targetSegmentId: 0,
     targetOffset: 0,
     length,
-    planned: { ...plan, start },
   };
 }
 

@@ -5,9 +5,17 @@
 import { TorteError } from '../../../packages/protocol/errors';
 import { Fifo } from '../../../packages/protocol/fifo';
 import { assess, type Assessment } from './assessment';
+import { hasBackingCopy, isBacked, isClean, wantsFlush } from './backing-state';
 import type { Cluster, Job } from './cluster';
 import { noteSetback } from './drain';
-import { dropBlocks, isCovered, isReadable, replaceObject } from './objects';
+import {
+  dropBlocks,
+  isCached,
+  isCovered,
+  isReadable,
+  discardObject,
+  storedObject,
+} from './objects';
 import { RateLimit } from './rate-limit';
 import { SlotSet } from './slot-set';
 import { namesSegment, unpackObject, type StoredObject } from './stored-object';
@@ -17,6 +25,8 @@ const [AWAITED, DRAINING, LAST_COPY, TWO_COPIES, MORE_COPIES] = [0, 1, 2, 3, 4];
 
 const SLOTS_PER_SLICE = 8192;
 const BLOCKS_PER_SLICE = 512;
+/** Enough for every put that can be between its commit and its flush. */
+const MAX_LOST_VERSIONS = 262_144;
 const LEAST_RETRY_MS = 500;
 /** Keeps the retries of many objects to a small share of the Master's time. */
 const RETRY_MS_PER_OBJECT = 0.1;
@@ -31,6 +41,7 @@ export class Repair {
     order: new Fifo<number>(),
     slots: new SlotSet(),
   }));
+  private readonly lostVersions = new Set<number>();
   private readonly rate = new RateLimit();
   /** What the next survey is to look at, beside deferred objects. */
   private changed?: Set<number> | 'everything';
@@ -54,6 +65,11 @@ export class Repair {
     if (this.surveying) return;
     this.surveying = true;
     this.cluster.jobs.push(this.walk());
+  }
+
+  /** Whether the version was to be flushed, and lost its copies first. */
+  wasLost(version: number): boolean {
+    return this.lostVersions.has(version);
   }
 
   /** The slot has a new version, or none: what was known of it no longer holds. */
@@ -115,23 +131,40 @@ export class Repair {
     const { cluster } = this;
     const { index } = cluster.metadata;
     this.forget(slot);
-    if (!index.has(slot)) return undefined;
-    let object = unpackObject(index.value(slot));
-    if (!isCovered(cluster, object, () => true)) {
-      replaceObject(cluster, Buffer.from(index.key(slot)), object, undefined);
-      return undefined;
+    let object = index.has(slot) ? unpackObject(index.value(slot)) : undefined;
+    if (object && !object.tombstone && !isCovered(cluster, object, () => true)) {
+      object = this.writeOff(Buffer.from(index.key(slot)), object);
     }
-    const assessment = assess(cluster, object);
-    if (assessment.surplus.length > 0) {
+    let assessment = object && isCached(cluster, object) ? assess(cluster, object) : undefined;
+    if (object && assessment?.surplus.length) {
       dropBlocks(cluster, Buffer.from(index.key(slot)), object, assessment.surplus);
       object = unpackObject(index.value(slot));
+      if (!isCached(cluster, object)) assessment = undefined;
     }
-    const readable = isReadable(cluster, object);
-    this.unreadable.set(slot, !readable);
-    if (!readable) noteSetback(cluster, object.blocks, onlyCopyIsLost);
-    this.underReplicated.set(slot, readable && assessment.underReplicated);
+    this.unreadable.set(slot, object !== undefined && !isReadable(cluster, object));
+    this.underReplicated.set(slot, assessment?.underReplicated ?? false);
+    if (object && !assessment && !isClean(object))
+      noteSetback(cluster, object.blocks, onlyCopyIsLost);
+    if (object && !assessment && isClean(object) && object.blocks.length > 0) {
+      dropBlocks(cluster, Buffer.from(index.key(slot)), object, object.blocks);
+    }
+    cluster.backlog.note(slot, object);
     cluster.waits.notify(slot);
-    return readable ? { object, assessment } : undefined;
+    // A wait may have changed the object.
+    return assessment && index.has(slot)
+      ? { object: unpackObject(index.value(slot)), assessment }
+      : undefined;
+  }
+
+  /** Some shard has no copy, and none can return. Gives what is left of the record. */
+  private writeOff(key: Buffer, object: StoredObject): StoredObject | undefined {
+    const { cluster } = this;
+    if (wantsFlush(object) && !isBacked(object)) this.lostVersions.add(object.version);
+    if (this.lostVersions.size > MAX_LOST_VERSIONS)
+      this.lostVersions.delete(this.lostVersions.values().next().value ?? 0);
+    if (!hasBackingCopy(object)) discardObject(cluster, key, object);
+    else if (object.blocks.length > 0) dropBlocks(cluster, key, object, object.blocks);
+    return storedObject(cluster, key);
   }
 
   private queueFor(slot: number, { draining, fewestCopies }: Assessment): number {
@@ -183,10 +216,28 @@ export class Repair {
       if (queue >= LAST_COPY) this.rate.spend(begun);
     } else if (begun.code === 'FULL' && queue < LAST_COPY && this.awaitRoom(slot)) {
       this.deferred.set(slot, true);
+    } else if (assessment.draining && wantsFlush(object)) {
+      this.leaveToBacking(slot, key, object);
     } else {
       this.defer(slot, begun);
     }
     return object.blocks.length;
+  }
+
+  /** With nowhere to move to, a copy leaves a draining segment once the backing store has it. */
+  private leaveToBacking(slot: number, key: Buffer, object: StoredObject): void {
+    const { cluster } = this;
+    if (isClean(object)) {
+      const leaving = object.blocks.filter(
+        ({ segmentId }) => cluster.segments.get(segmentId)?.record.draining,
+      );
+      dropBlocks(cluster, key, object, leaving);
+      return this.examine(slot);
+    }
+    cluster.backlog.hurry(slot);
+    this.deferred.set(slot, true);
+    const setback = cluster.backlog.setbackOf(slot);
+    if (setback) noteSetback(cluster, object.blocks, () => setback);
   }
 
   /** Blocks that were just freed are still waiting for the journal. Each object waits once. */

@@ -8,18 +8,33 @@ import { CACHE_TIERS, tierName, type CacheTier } from './blocks';
 import type { Cluster } from './cluster';
 import { replicasOf } from './stored-object';
 
-export function checkConfig(config: ReplicateConfig | undefined): ReplicateConfig {
+export function checkConfig(
+  { settings }: Cluster,
+  config: ReplicateConfig | undefined,
+): ReplicateConfig {
   if (!config) throw new TorteError('INVALID', 'the operation has no replica configuration');
-  if (config.flush !== FlushMode.FLUSH_MODE_UNSPECIFIED) {
-    throw new TorteError('UNSUPPORTED', "this Master has no backing store: use flush 'none'");
+  if (!(config.flush in FlushMode))
+    throw new TorteError('INVALID', `${config.flush} is not a flush mode`);
+  const flushes = config.flush !== FlushMode.FLUSH_MODE_UNSPECIFIED;
+  if (flushes && !settings.backingUrl) {
+    throw new TorteError(
+      'UNSUPPORTED',
+      "this Master has no backing store to flush to: start it with --backing, or use flush 'none'",
+    );
   }
-  if (config.dramReplicas + config.nvmeofReplicas === 0) {
+  if (config.dramReplicas + config.nvmeofReplicas === 0 && !flushes) {
     throw new TorteError(
       'INVALID',
       'an object with no replicas and no flush would be stored nowhere: ask for at least one copy',
     );
   }
   return config;
+}
+
+/** An object that asks for no cached copies has one all the same, until it has been flushed. */
+export function withOneCopy(config: ReplicateConfig, tier: CacheTier): ReplicateConfig {
+  if (config.dramReplicas + config.nvmeofReplicas > 0) return config;
+  return { ...config, [tier === Tier.TIER_DRAM ? 'dramReplicas' : 'nvmeofReplicas']: 1 };
 }
 
 export function checkProviders(cluster: Cluster, config: ReplicateConfig): void {

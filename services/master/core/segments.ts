@@ -110,7 +110,7 @@ export function watchSegments(cluster: Cluster): void {
     updatePresence(cluster, segment);
     if (segment.presence !== 'lost' || segment.provider.member?.session !== undefined) continue;
     const stale =
-      segment.record.tier === Tier.TIER_DRAM &&
+      segment.record.tier !== Tier.TIER_SSD &&
       cluster.nowMs - segment.aliveAtMs > FORGET_DRAM_AFTER_MS;
     if (stale || !segment.allocator?.usedBytes) removeSegment(cluster, segment);
   }
@@ -155,7 +155,7 @@ function checkRequest({ uid, tier, sizeBytes }: RegisterSegmentRequest): void {
   if (uid.length !== UID_BYTES) {
     throw new TorteError('INVALID', `a segment's uid has ${UID_BYTES} bytes`);
   }
-  if (![Tier.TIER_DRAM, Tier.TIER_SSD, Tier.TIER_EXPOSED].includes(tier)) {
+  if (![Tier.TIER_DRAM, Tier.TIER_SSD, Tier.TIER_EXPOSED, Tier.TIER_STAGING].includes(tier)) {
     throw new TorteError('INVALID', `${tier} is not a tier`);
   }
   const leastBytes = tier === Tier.TIER_EXPOSED ? 1 : MIN_SEGMENT_BYTES;

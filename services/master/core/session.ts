@@ -4,21 +4,22 @@
 import { TorteError } from '../../../packages/protocol/errors';
 import { MAX_OPERATIONS_PER_MESSAGE } from '../../../packages/protocol/limits';
 import type { Operation, Result, SessionRequest } from '../../../packages/protocol/messages';
+import { result } from '../../../packages/protocol/result';
 import type { Cluster, Member } from './cluster';
 import { releaseGrant } from './grants';
 import { endLease, endSession, greet } from './members';
 import { abort } from './op-abort';
 import { allocate } from './op-allocate';
+import { awaitFlush } from './op-await-flush';
 import { commit } from './op-commit';
 import { deleteKey } from './op-delete';
 import { exists } from './op-exists';
 import { lookup } from './op-lookup';
 import { replicate } from './op-replicate';
 import { stat } from './op-stat';
-import { sync } from './op-sync';
+import { syncForMember } from './op-sync';
 import { checkTransfers } from './op-transfer';
 import { once } from './outcomes';
-import { result } from './output';
 import { hearProvider, startServing } from './providers';
 
 export function openSession(cluster: Cluster, session: number, message: SessionRequest): void {
@@ -65,14 +66,23 @@ function operate(cluster: Cluster, member: Member, operation: Operation): Result
   if (operation.allocate) return allocate(cluster, member, id, operation.allocate);
   if (put) return change(() => commit(cluster, member, put));
   if (del) return change(() => deleteKey(cluster, del));
-  if (operation.exists) return { ...result(id), found: exists(cluster, operation.exists) };
-  if (operation.stat) return { ...result(id), object: stat(cluster, operation.stat) };
+  if (operation.exists) return exists(cluster, member, id, operation.exists);
+  if (operation.stat) return stat(cluster, member, id, operation.stat);
   if (operation.replicate) return replicate(cluster, member, id, operation.replicate);
   if (operation.checkTransfers) {
     return { ...result(id), transfers: checkTransfers(cluster, operation.checkTransfers) };
   }
-  if (operation.sync) {
-    sync(cluster);
+  if (operation.sync) return syncForMember(cluster, member, id, operation.sync);
+  if (operation.awaitFlush) return awaitFlush(cluster, member, id, operation.awaitFlush);
+  if (operation.beginFlush)
+    return cluster.flushAttempts.begin(member, id, operation.beginFlush.key);
+  if (operation.prepareFlush && member.session !== undefined) {
+    cluster.flushAttempts.prepare(operation.prepareFlush);
+    cluster.out.replyOnceSynced(member.session, result(id));
+    return undefined;
+  }
+  if (operation.endFlush) {
+    cluster.flushAttempts.end(operation.endFlush);
     return result(id);
   }
   if (operation.report) {

@@ -7,6 +7,10 @@ export class SlotSet {
     return slot >>> 5 < this.words.length && (this.words[slot >>> 5] & (1 << (slot & 31))) !== 0;
   }
 
+  copy(): SlotSet {
+    return Object.assign(new SlotSet(), { words: this.words.slice(), size: this.size });
+  }
+
   set(slot: number, member: boolean): void {
     if (this.has(slot) === member) return;
     if (slot >>> 5 >= this.words.length) {

@@ -7,7 +7,7 @@ import type { Cluster, Job } from './cluster';
 import { trackMember } from './members';
 import { trackProvider } from './providers';
 import { trackSegment, updatePresence } from './segments';
-import { blocksAt } from './stored-object';
+import { blocksAt, isPlainAt, unpackObject } from './stored-object';
 
 const CLUSTER_ID_BYTES = 16;
 const SLOTS_PER_SLICE = 20_000;
@@ -29,8 +29,13 @@ export function* takeOver(cluster: Cluster): Job {
     updatePresence(cluster, segment);
   }
 
-  const claim = (page: Buffer, start: number): void => space.claim(blocksAt(page, start));
-  for (let slot = 0; slot < metadata.index.slotLimit; slot++) {
+  let slot = 0;
+  const claim = (page: Buffer, start: number): void => {
+    space.claim(blocksAt(page, start));
+    if (isPlainAt(page, start)) return;
+    cluster.backlog.note(slot, unpackObject(metadata.index.value(slot)));
+  };
+  for (; slot < metadata.index.slotLimit; slot++) {
     if (metadata.index.has(slot)) metadata.index.visitValue(slot, claim);
     if (slot % SLOTS_PER_SLICE === SLOTS_PER_SLICE - 1) yield;
   }

@@ -16,6 +16,8 @@ export interface Wait {
   readonly member: Member;
   readonly id: number;
   readonly check: Check;
+  /** The object is to be flushed without delay. */
+  readonly urgent: boolean;
 }
 
 export class Waits {
@@ -25,6 +27,11 @@ export class Waits {
 
   has(slot: number): boolean {
     return this.bySlot.has(slot);
+  }
+
+  isUrgent(slot: number): boolean {
+    for (const { urgent } of this.bySlot.get(slot) ?? []) if (urgent) return true;
+    return false;
   }
 
   add(wait: Wait): void {

@@ -30,6 +30,11 @@ export const SETTINGS: CoreSettings = {
   scrubIntervalMs: 1000,
   dramShardBytes: MiB,
   ssdShardBytes: 4 * MiB,
+  backingUrl: '',
+  redisUrl: '',
+  lazyDelayMs: 5000,
+  readThrough: false,
+  overwriteForeign: false,
 };
 /** Long enough for a provider that has stopped to count as lost. */
 export const UNTIL_LOST_MS = SETTINGS.repairAfterMs + 4000;

@@ -41,7 +41,11 @@ export interface JournalRecord {
    * In a snapshot, many keys at once. Each is a u16 key length, a u32 value length (both
    * little-endian), the key and the value.
    */
-  objects?: Buffer | undefined;
+  objects?:
+    | Buffer
+    | undefined;
+  /** An entry with no token and no doubts is removed. */
+  flush?: FlushRecord | undefined;
 }
 
 export interface ClusterRecord {
@@ -50,6 +54,8 @@ export interface ClusterRecord {
   reservedVersion: number;
   lastMemberId: number;
   lastSegmentId: number;
+  /** The identity of the backing store whose objects the index has been given, if any. */
+  backing: string;
 }
 
 export interface MemberRecord {
@@ -106,6 +112,21 @@ export interface OutcomeRecord {
   operationId: number;
   version: number;
   settledBelow: number;
+}
+
+/** What may still happen to a key in the backing store, from attempts that did not end cleanly. */
+export interface FlushRecord {
+  key: Buffer;
+  /** Of the latest attempt that was prepared. */
+  token: string;
+  doubts: Doubt[];
+}
+
+/** A request that cannot be called back, and has not been answered. */
+export interface Doubt {
+  attempt: number;
+  /** By then its signature has expired. Milliseconds since 1970. */
+  untilMs: number;
 }
 
 function createBaseJournalGroup(): JournalGroup {
@@ -168,6 +189,7 @@ function createBaseJournalRecord(): JournalRecord {
     retired: undefined,
     outcome: undefined,
     objects: undefined,
+    flush: undefined,
   };
 }
 
@@ -208,6 +230,9 @@ export const JournalRecord: MessageFns<JournalRecord> = {
     }
     if (message.objects !== undefined) {
       writer.uint32(98).bytes(message.objects);
+    }
+    if (message.flush !== undefined) {
+      FlushRecord.encode(message.flush, writer.uint32(106).fork()).join();
     }
     return writer;
   },
@@ -321,6 +346,14 @@ export const JournalRecord: MessageFns<JournalRecord> = {
             message.objects = Buffer.from(reader.bytes());
             continue;
           }
+          case 13: {
+            if (tag !== 106) {
+              break;
+            }
+
+            message.flush = FlushRecord.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -335,7 +368,7 @@ export const JournalRecord: MessageFns<JournalRecord> = {
 };
 
 function createBaseClusterRecord(): ClusterRecord {
-  return { id: Buffer.alloc(0), reservedVersion: 0, lastMemberId: 0, lastSegmentId: 0 };
+  return { id: Buffer.alloc(0), reservedVersion: 0, lastMemberId: 0, lastSegmentId: 0, backing: "" };
 }
 
 export const ClusterRecord: MessageFns<ClusterRecord> = {
@@ -351,6 +384,9 @@ export const ClusterRecord: MessageFns<ClusterRecord> = {
     }
     if (message.lastSegmentId !== 0) {
       writer.uint32(32).uint32(message.lastSegmentId);
+    }
+    if (message.backing !== "") {
+      writer.uint32(42).string(message.backing);
     }
     return writer;
   },
@@ -398,6 +434,14 @@ export const ClusterRecord: MessageFns<ClusterRecord> = {
             }
 
             message.lastSegmentId = reader.uint32();
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.backing = reader.string();
             continue;
           }
         }
@@ -971,6 +1015,131 @@ export const OutcomeRecord: MessageFns<OutcomeRecord> = {
             }
 
             message.settledBelow = longToNumber(reader.uint64());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseFlushRecord(): FlushRecord {
+  return { key: Buffer.alloc(0), token: "", doubts: [] };
+}
+
+export const FlushRecord: MessageFns<FlushRecord> = {
+  encode(message: FlushRecord, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.key.length !== 0) {
+      writer.uint32(10).bytes(message.key);
+    }
+    if (message.token !== "") {
+      writer.uint32(18).string(message.token);
+    }
+    for (const v of message.doubts) {
+      Doubt.encode(v!, writer.uint32(26).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): FlushRecord {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseFlushRecord();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.key = Buffer.from(reader.bytes());
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.token = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.doubts.push(Doubt.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseDoubt(): Doubt {
+  return { attempt: 0, untilMs: 0 };
+}
+
+export const Doubt: MessageFns<Doubt> = {
+  encode(message: Doubt, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.attempt !== 0) {
+      writer.uint32(8).uint64(message.attempt);
+    }
+    if (message.untilMs !== 0) {
+      writer.uint32(16).uint64(message.untilMs);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Doubt {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseDoubt();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.attempt = longToNumber(reader.uint64());
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.untilMs = longToNumber(reader.uint64());
             continue;
           }
         }

@@ -130,6 +130,8 @@ export interface DrainResponse {
 }
 
 export interface SyncRequest {
+  /** Also wait until all that is dirty now has landed in the backing store. */
+  flush: boolean;
 }
 
 export interface SyncResponse {
@@ -172,6 +174,9 @@ export interface StatsResponse {
   copiedBytes: number;
   scrubbedBytes: number;
   badBlocks: number;
+  /** Dirty keys whose last flush failed, and why the latest did. */
+  flushesFailing: number;
+  flushError: string;
 }
 
 export interface ProviderStats {
@@ -969,11 +974,14 @@ export const DrainResponse: MessageFns<DrainResponse> = {
 };
 
 function createBaseSyncRequest(): SyncRequest {
-  return {};
+  return { flush: false };
 }
 
 export const SyncRequest: MessageFns<SyncRequest> = {
-  encode(_: SyncRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+  encode(message: SyncRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.flush !== false) {
+      writer.uint32(8).bool(message.flush);
+    }
     return writer;
   },
 
@@ -990,6 +998,14 @@ export const SyncRequest: MessageFns<SyncRequest> = {
       while (reader.pos < end) {
         const tag = reader.uint32();
         switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.flush = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1278,6 +1294,8 @@ function createBaseStatsResponse(): StatsResponse {
     copiedBytes: 0,
     scrubbedBytes: 0,
     badBlocks: 0,
+    flushesFailing: 0,
+    flushError: "",
   };
 }
 
@@ -1312,6 +1330,12 @@ export const StatsResponse: MessageFns<StatsResponse> = {
     }
     if (message.badBlocks !== 0) {
       writer.uint32(80).uint64(message.badBlocks);
+    }
+    if (message.flushesFailing !== 0) {
+      writer.uint32(88).uint64(message.flushesFailing);
+    }
+    if (message.flushError !== "") {
+      writer.uint32(98).string(message.flushError);
     }
     return writer;
   },
@@ -1407,6 +1431,22 @@ export const StatsResponse: MessageFns<StatsResponse> = {
             }
 
             message.badBlocks = longToNumber(reader.uint64());
+            continue;
+          }
+          case 11: {
+            if (tag !== 88) {
+              break;
+            }
+
+            message.flushesFailing = longToNumber(reader.uint64());
+            continue;
+          }
+          case 12: {
+            if (tag !== 98) {
+              break;
+            }
+
+            message.flushError = reader.string();
             continue;
           }
         }

@@ -3,6 +3,7 @@
 
 /* eslint-disable */
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
+import { BeginFlush, EndFlush, FlushAttempt, PrepareFlush } from "./backing";
 import { BatchStatus, Damage, TransferRequest } from "./transfer";
 import { Announcement, Failure, FlushMode, Lease, OpenConnection, ProviderInfo, ReplicateConfig, Tier } from "./types";
 
@@ -77,6 +78,9 @@ export interface Welcome {
   leaseMs: number;
   /** The address that this Master advertises. */
   leader: string;
+  /** For a provider: the backing store, if there is one, and the Redis that holds the flush queue. */
+  backingUrl: string;
+  redisUrl: string;
 }
 
 export interface Operation {
@@ -93,6 +97,10 @@ export interface Operation {
   report?: Report | undefined;
   checkTransfers?: CheckTransfers | undefined;
   sync?: Sync | undefined;
+  awaitFlush?: AwaitFlush | undefined;
+  beginFlush?: BeginFlush | undefined;
+  prepareFlush?: PrepareFlush | undefined;
+  endFlush?: EndFlush | undefined;
 }
 
 /** Plans a read, and pins the version under this operation's id. */
@@ -103,6 +111,8 @@ export interface Lookup {
   /** To the end of the object if absent. */
   length?: number | undefined;
   minVersion: number;
+  /** If the newest version is lost, read the older one in the backing store. */
+  allowStale: boolean;
 }
 
 /** Grants blocks, under this operation's id, for a range of an object that is yet to be committed. */
@@ -188,6 +198,16 @@ export interface CheckTransfers {
 
 /** Answered once the journal is on stable storage, and only by a Master that still leads. */
 export interface Sync {
+  /** Also wait until all that is dirty now has landed in the backing store, with partial results. */
+  flush: boolean;
+}
+
+/** Answered once the backing store has caught up with this version, or with what replaced it. */
+export interface AwaitFlush {
+  key: Buffer;
+  version: number;
+  /** Flush it now, ahead of lazy ones. */
+  urgent: boolean;
 }
 
 export interface Result {
@@ -215,10 +235,28 @@ export interface Result {
   object?:
     | ObjectInfo
     | undefined;
-  /** Progress only: another result will follow. */
+  /** Progress only: another result will follow. A failure in it is a setback, and not the end. */
   partial: boolean;
   /** CheckTransfers: PENDING for each request that may run, and INVALID for the others. */
-  transfers?: BatchStatus | undefined;
+  transfers?:
+    | BatchStatus
+    | undefined;
+  /**
+   * Lookup and BeginFlush: if not 0, a pin is held under this operation's id, and this is what to
+   * declare as its version.
+   */
+  pin: number;
+  /**
+   * Lookup: if not 0, the plan is of a window in staging memory that ends at this offset. Release it
+   * promptly, and look up what follows, which must be of the same version.
+   */
+  windowEnd: number;
+  /** BeginFlush: absent if there is nothing to do. */
+  flush?:
+    | FlushAttempt
+    | undefined;
+  /** Sync: the keys that have yet to land. */
+  unflushed: number;
 }
 
 export interface ObjectInfo {
@@ -232,6 +270,8 @@ export interface ObjectInfo {
   nvmeofReplicated: number;
   providers: string[];
   blocks: ShardCopy[];
+  /** The version known to be in the backing store, or 0. */
+  flushedVersion: number;
 }
 
 export interface ShardCopy {
@@ -697,7 +737,7 @@ export const HeldPin: MessageFns<HeldPin> = {
 };
 
 function createBaseWelcome(): Welcome {
-  return { version: 0, lease: undefined, leaseMs: 0, leader: "" };
+  return { version: 0, lease: undefined, leaseMs: 0, leader: "", backingUrl: "", redisUrl: "" };
 }
 
 export const Welcome: MessageFns<Welcome> = {
@@ -713,6 +753,12 @@ export const Welcome: MessageFns<Welcome> = {
     }
     if (message.leader !== "") {
       writer.uint32(34).string(message.leader);
+    }
+    if (message.backingUrl !== "") {
+      writer.uint32(42).string(message.backingUrl);
+    }
+    if (message.redisUrl !== "") {
+      writer.uint32(50).string(message.redisUrl);
     }
     return writer;
   },
@@ -762,6 +808,22 @@ export const Welcome: MessageFns<Welcome> = {
             message.leader = reader.string();
             continue;
           }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.backingUrl = reader.string();
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.redisUrl = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -789,6 +851,10 @@ function createBaseOperation(): Operation {
     report: undefined,
     checkTransfers: undefined,
     sync: undefined,
+    awaitFlush: undefined,
+    beginFlush: undefined,
+    prepareFlush: undefined,
+    endFlush: undefined,
   };
 }
 
@@ -829,6 +895,18 @@ export const Operation: MessageFns<Operation> = {
     }
     if (message.sync !== undefined) {
       Sync.encode(message.sync, writer.uint32(98).fork()).join();
+    }
+    if (message.awaitFlush !== undefined) {
+      AwaitFlush.encode(message.awaitFlush, writer.uint32(106).fork()).join();
+    }
+    if (message.beginFlush !== undefined) {
+      BeginFlush.encode(message.beginFlush, writer.uint32(114).fork()).join();
+    }
+    if (message.prepareFlush !== undefined) {
+      PrepareFlush.encode(message.prepareFlush, writer.uint32(122).fork()).join();
+    }
+    if (message.endFlush !== undefined) {
+      EndFlush.encode(message.endFlush, writer.uint32(130).fork()).join();
     }
     return writer;
   },
@@ -942,6 +1020,38 @@ export const Operation: MessageFns<Operation> = {
             message.sync = Sync.decode(reader, reader.uint32());
             continue;
           }
+          case 13: {
+            if (tag !== 106) {
+              break;
+            }
+
+            message.awaitFlush = AwaitFlush.decode(reader, reader.uint32());
+            continue;
+          }
+          case 14: {
+            if (tag !== 114) {
+              break;
+            }
+
+            message.beginFlush = BeginFlush.decode(reader, reader.uint32());
+            continue;
+          }
+          case 15: {
+            if (tag !== 122) {
+              break;
+            }
+
+            message.prepareFlush = PrepareFlush.decode(reader, reader.uint32());
+            continue;
+          }
+          case 16: {
+            if (tag !== 130) {
+              break;
+            }
+
+            message.endFlush = EndFlush.decode(reader, reader.uint32());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -956,7 +1066,7 @@ export const Operation: MessageFns<Operation> = {
 };
 
 function createBaseLookup(): Lookup {
-  return { key: Buffer.alloc(0), offset: 0, length: undefined, minVersion: 0 };
+  return { key: Buffer.alloc(0), offset: 0, length: undefined, minVersion: 0, allowStale: false };
 }
 
 export const Lookup: MessageFns<Lookup> = {
@@ -972,6 +1082,9 @@ export const Lookup: MessageFns<Lookup> = {
     }
     if (message.minVersion !== 0) {
       writer.uint32(32).uint64(message.minVersion);
+    }
+    if (message.allowStale !== false) {
+      writer.uint32(40).bool(message.allowStale);
     }
     return writer;
   },
@@ -1019,6 +1132,14 @@ export const Lookup: MessageFns<Lookup> = {
             }
 
             message.minVersion = longToNumber(reader.uint64());
+            continue;
+          }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.allowStale = reader.bool();
             continue;
           }
         }
@@ -1713,11 +1834,14 @@ export const CheckTransfers: MessageFns<CheckTransfers> = {
 };
 
 function createBaseSync(): Sync {
-  return {};
+  return { flush: false };
 }
 
 export const Sync: MessageFns<Sync> = {
-  encode(_: Sync, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+  encode(message: Sync, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.flush !== false) {
+      writer.uint32(8).bool(message.flush);
+    }
     return writer;
   },
 
@@ -1734,6 +1858,82 @@ export const Sync: MessageFns<Sync> = {
       while (reader.pos < end) {
         const tag = reader.uint32();
         switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.flush = reader.bool();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseAwaitFlush(): AwaitFlush {
+  return { key: Buffer.alloc(0), version: 0, urgent: false };
+}
+
+export const AwaitFlush: MessageFns<AwaitFlush> = {
+  encode(message: AwaitFlush, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.key.length !== 0) {
+      writer.uint32(10).bytes(message.key);
+    }
+    if (message.version !== 0) {
+      writer.uint32(16).uint64(message.version);
+    }
+    if (message.urgent !== false) {
+      writer.uint32(24).bool(message.urgent);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): AwaitFlush {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseAwaitFlush();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.key = Buffer.from(reader.bytes());
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.version = longToNumber(reader.uint64());
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.urgent = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1759,6 +1959,10 @@ function createBaseResult(): Result {
     object: undefined,
     partial: false,
     transfers: undefined,
+    pin: 0,
+    windowEnd: 0,
+    flush: undefined,
+    unflushed: 0,
   };
 }
 
@@ -1793,6 +1997,18 @@ export const Result: MessageFns<Result> = {
     }
     if (message.transfers !== undefined) {
       BatchStatus.encode(message.transfers, writer.uint32(82).fork()).join();
+    }
+    if (message.pin !== 0) {
+      writer.uint32(88).uint64(message.pin);
+    }
+    if (message.windowEnd !== 0) {
+      writer.uint32(96).uint64(message.windowEnd);
+    }
+    if (message.flush !== undefined) {
+      FlushAttempt.encode(message.flush, writer.uint32(106).fork()).join();
+    }
+    if (message.unflushed !== 0) {
+      writer.uint32(112).uint64(message.unflushed);
     }
     return writer;
   },
@@ -1890,6 +2106,38 @@ export const Result: MessageFns<Result> = {
             message.transfers = BatchStatus.decode(reader, reader.uint32());
             continue;
           }
+          case 11: {
+            if (tag !== 88) {
+              break;
+            }
+
+            message.pin = longToNumber(reader.uint64());
+            continue;
+          }
+          case 12: {
+            if (tag !== 96) {
+              break;
+            }
+
+            message.windowEnd = longToNumber(reader.uint64());
+            continue;
+          }
+          case 13: {
+            if (tag !== 106) {
+              break;
+            }
+
+            message.flush = FlushAttempt.decode(reader, reader.uint32());
+            continue;
+          }
+          case 14: {
+            if (tag !== 112) {
+              break;
+            }
+
+            message.unflushed = longToNumber(reader.uint64());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1904,7 +2152,16 @@ export const Result: MessageFns<Result> = {
 };
 
 function createBaseObjectInfo(): ObjectInfo {
-  return { version: 0, size: 0, config: undefined, dramReplicated: 0, nvmeofReplicated: 0, providers: [], blocks: [] };
+  return {
+    version: 0,
+    size: 0,
+    config: undefined,
+    dramReplicated: 0,
+    nvmeofReplicated: 0,
+    providers: [],
+    blocks: [],
+    flushedVersion: 0,
+  };
 }
 
 export const ObjectInfo: MessageFns<ObjectInfo> = {
@@ -1929,6 +2186,9 @@ export const ObjectInfo: MessageFns<ObjectInfo> = {
     }
     for (const v of message.blocks) {
       ShardCopy.encode(v!, writer.uint32(58).fork()).join();
+    }
+    if (message.flushedVersion !== 0) {
+      writer.uint32(64).uint64(message.flushedVersion);
     }
     return writer;
   },
@@ -2000,6 +2260,14 @@ export const ObjectInfo: MessageFns<ObjectInfo> = {
             }
 
             message.blocks.push(ShardCopy.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 8: {
+            if (tag !== 64) {
+              break;
+            }
+
+            message.flushedVersion = longToNumber(reader.uint64());
             continue;
           }
         }

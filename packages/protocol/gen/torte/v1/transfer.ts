@@ -3,6 +3,7 @@
 
 /* eslint-disable */
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
+import { BackingRead } from "./backing";
 import { Failure } from "./types";
 
 export enum Opcode {
@@ -32,7 +33,11 @@ export interface TransferRequest {
   targetOffset: number;
   length: number;
   /** In a READ that the Master made itself, this stands in for the target. */
-  planned?: PlannedRead | undefined;
+  planned?:
+    | PlannedRead
+    | undefined;
+  /** Or this does, and the status has the checksums of what was read. */
+  backing?: BackingRead | undefined;
 }
 
 /** A range of an object, to be read from any copy and verified. The fields are as in Result. */
@@ -54,6 +59,7 @@ export interface RequestStatus {
     | undefined;
   /** Copies that could not be read, even if another could. */
   damage: Damage[];
+  checksums: Buffer;
 }
 
 export interface Damage {
@@ -78,6 +84,7 @@ function createBaseTransferRequest(): TransferRequest {
     targetOffset: 0,
     length: 0,
     planned: undefined,
+    backing: undefined,
   };
 }
 
@@ -103,6 +110,9 @@ export const TransferRequest: MessageFns<TransferRequest> = {
     }
     if (message.planned !== undefined) {
       PlannedRead.encode(message.planned, writer.uint32(58).fork()).join();
+    }
+    if (message.backing !== undefined) {
+      BackingRead.encode(message.backing, writer.uint32(66).fork()).join();
     }
     return writer;
   },
@@ -174,6 +184,14 @@ export const TransferRequest: MessageFns<TransferRequest> = {
             }
 
             message.planned = PlannedRead.decode(reader, reader.uint32());
+            continue;
+          }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            message.backing = BackingRead.decode(reader, reader.uint32());
             continue;
           }
         }
@@ -258,7 +276,7 @@ export const PlannedRead: MessageFns<PlannedRead> = {
 };
 
 function createBaseRequestStatus(): RequestStatus {
-  return { state: 0, bytes: 0, failure: undefined, damage: [] };
+  return { state: 0, bytes: 0, failure: undefined, damage: [], checksums: Buffer.alloc(0) };
 }
 
 export const RequestStatus: MessageFns<RequestStatus> = {
@@ -274,6 +292,9 @@ export const RequestStatus: MessageFns<RequestStatus> = {
     }
     for (const v of message.damage) {
       Damage.encode(v!, writer.uint32(34).fork()).join();
+    }
+    if (message.checksums.length !== 0) {
+      writer.uint32(42).bytes(message.checksums);
     }
     return writer;
   },
@@ -321,6 +342,14 @@ export const RequestStatus: MessageFns<RequestStatus> = {
             }
 
             message.damage.push(Damage.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.checksums = Buffer.from(reader.bytes());
             continue;
           }
         }

@@ -26,6 +26,11 @@ export enum Tier {
   TIER_SSD = 2,
   /** TIER_EXPOSED - An application's own memory. The Master never allocates from it. */
   TIER_EXPOSED = 3,
+  /**
+   * TIER_STAGING - A provider's small reserve of memory, through which objects that the pool does not keep are read
+   * from the backing store.
+   */
+  TIER_STAGING = 4,
 }
 
 export enum FlushMode {

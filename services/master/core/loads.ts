@@ -1,0 +1,218 @@
+// Brings an object with no cached copy back from the backing store, once however many ask. It goes
+// into the pool if its configuration wants copies and there is room. Otherwise each reader is given
+// windows of it in staging memory (staged-reads.ts). Nothing is served that has not been verified.
+
+import { TorteError, TransientError } from '../../../packages/protocol/errors';
+import { quoteKey } from '../../../packages/protocol/keys';
+import { MAX_OBJECT_BYTES } from '../../../packages/protocol/limits';
+import { NO_BYTES, Tier, type BackingObject } from '../../../packages/protocol/messages';
+import { hasBackingCopy, isBacked } from './backing-state';
+import type { Block } from './blocks';
+import type { Cluster } from './cluster';
+import { fetchPieces, type Piece } from './fetch';
+import { digestOf } from './flush-attempts';
+import { keyName } from './metadata';
+import { isCached, replaceObject, storedObject, updateObject } from './objects';
+import type { Probed } from './probes';
+import { restoredObject } from './restore';
+import { getSegment } from './segments';
+import { shardRange, type StoredObject } from './stored-object';
+import { stripe } from './striping';
+
+/** A backing object that readers are given in windows. */
+export interface Source {
+  readonly found: BackingObject;
+  /** What readers are told: for an object that Torte did not write, a number given for this tag. */
+  readonly version: number;
+  /** The version that the index had for the key, or 0. The source is of use only while that holds. */
+  readonly indexed: number;
+  /** Known from the index, or once the whole object has been measured against its digest. */
+  checksums?: Buffer;
+  measuring?: ((error?: TorteError) => void)[];
+  usedMs: number;
+}
+
+export interface LoadListener {
+  /** With nothing, the index has changed: look again. With null, the backing store has no such key. */
+  done(outcome: Source | TorteError | null | undefined): void;
+  progress(): void;
+}
+
+/** So that the windows of one read share a source, and a later read sees a changed one. */
+const SOURCE_IDLE_MS = 1000;
+/** Keeps the version of a foreign object steady for a reader who comes back for its next window. */
+const MAX_SOURCES = 4096;
+
+export class Loads {
+  private readonly running = new Map<string, LoadListener[]>();
+  private readonly sources = new Map<string, Source>();
+
+  constructor(private readonly cluster: Cluster) {}
+
+  /** Whether a key with no cached copy is worth asking the backing store about. */
+  mayLoad(object: StoredObject | undefined): boolean {
+    return object && !object.foreign ? hasBackingCopy(object) : this.cluster.settings.readThrough;
+  }
+
+  /** A source that windows were read from a moment ago, if the key has not changed since. */
+  recentSource(key: Buffer, object: StoredObject | undefined): Source | undefined {
+    const source = this.sources.get(keyName(key));
+    const recent = source && this.cluster.nowMs - source.usedMs < SOURCE_IDLE_MS;
+    return recent && source.indexed === (object?.version ?? 0) ? source : undefined;
+  }
+
+  forgetSource(key: Buffer): void {
+    this.sources.delete(keyName(key));
+  }
+
+  /** The listener is called in a later event. */
+  load(key: Buffer, listener: LoadListener): void {
+    if (this.running.get(keyName(key))?.push(listener)) return;
+    const indexed = storedObject(this.cluster, key)?.version ?? 0;
+    this.cluster.probes.ask(key, (found) => this.probed(key, indexed, found));
+    this.running.set(keyName(key), [listener]);
+  }
+
+  private finish(key: Buffer, outcome: Parameters<LoadListener['done']>[0]): void {
+    const listeners = this.running.get(keyName(key)) ?? [];
+    this.running.delete(keyName(key));
+    for (const listener of listeners) listener.done(outcome);
+  }
+
+  private probed(key: Buffer, indexed: number, found: Probed): void {
+    const { cluster } = this;
+    const stored = storedObject(cluster, key);
+    if (this.changed(stored, indexed)) return this.finish(key, undefined);
+    if (found instanceof TorteError) return this.finish(key, found);
+    const own = stored?.foreign ? undefined : stored;
+    if (!found) return this.finish(key, own && isBacked(own) ? altered(key, 'is gone from') : null);
+    if (
+      own &&
+      (found.version === 0 ||
+        found.version > own.version ||
+        (isBacked(own) && found.version < own.version))
+    ) {
+      return this.finish(key, altered(key, 'has been replaced in'));
+    }
+    if (found.size > MAX_OBJECT_BYTES) {
+      return this.finish(
+        key,
+        new TorteError('INVALID', `${quoteKey(key)} is larger than an object may be`),
+      );
+    }
+    const source = this.sourceFor(found, own, indexed);
+    if (own && found.version < own.version) return this.finish(key, source);
+    if (own && found.size !== own.size)
+      return this.finish(key, altered(key, 'has another size in'));
+
+    const { settings } = cluster;
+    const shards = {
+      dramShardBytes: settings.dramShardBytes,
+      ssdShardBytes: settings.ssdShardBytes,
+    };
+    const object = { ...(own ?? restoredObject(found, source.version, shards)), ...shards };
+    const blocks = this.placeOneCopy(object);
+    if (!blocks) return this.finish(key, source);
+    if (object.size === 0) return this.adopt(source, { ...object, blocks, checksums: NO_BYTES });
+    const progress = (): void => this.running.get(keyName(key))?.forEach((each) => each.progress());
+    fetchPieces(cluster, found, this.piecesOf(object, blocks), progress, (checksums) => {
+      if (checksums instanceof TorteError) this.finish(key, passing(checksums));
+      else this.adopt(source, { ...object, blocks, checksums });
+    });
+  }
+
+  private changed(stored: StoredObject | undefined, indexed: number): boolean {
+    if (!stored) return indexed !== 0;
+    return stored.version !== indexed || stored.tombstone || isCached(this.cluster, stored);
+  }
+
+  private sourceFor(found: BackingObject, own: StoredObject | undefined, indexed: number): Source {
+    const name = keyName(found.key);
+    const known = this.sources.get(name);
+    const same = known?.found.tag === found.tag ? known : undefined;
+    const indexedChecksums =
+      own?.version === found.version && own.checksums.length > 0 ? own.checksums : undefined;
+    const source = {
+      found,
+      version: found.version || (same?.version ?? this.cluster.nextVersion()),
+      indexed,
+      checksums: indexedChecksums ? Buffer.from(indexedChecksums) : same?.checksums,
+      usedMs: this.cluster.nowMs,
+    };
+    this.sources.delete(name);
+    if (this.sources.size >= MAX_SOURCES)
+      this.sources.delete(this.sources.keys().next().value ?? '');
+    this.sources.set(name, source);
+    return source;
+  }
+
+  private placeOneCopy({ size, config }: StoredObject): Block[] | undefined {
+    const { cluster } = this;
+    if (cluster.journalRoom !== 'plenty') return undefined;
+    for (const tier of [Tier.TIER_DRAM, Tier.TIER_SSD]) {
+      const dram = tier === Tier.TIER_DRAM;
+      if ((dram ? config.dramReplicas : config.nvmeofReplicas) === 0) continue;
+      const one = { ...config, dramReplicas: dram ? 1 : 0, nvmeofReplicas: dram ? 0 : 1 };
+      const blocks = stripe(
+        cluster,
+        { offset: 0, length: size, config: one, avoid: [], writerHost: '' },
+        [],
+      );
+      if (Array.isArray(blocks)) return blocks;
+    }
+    return undefined;
+  }
+
+  private piecesOf(object: StoredObject, blocks: readonly Block[]): Piece[] {
+    return blocks.map((block) => {
+      const { offset: start, length } = shardRange(object, block);
+      return { start, length, block, provider: getSegment(this.cluster, block.segmentId).provider };
+    });
+  }
+
+  private adopt(source: Source, loaded: StoredObject): void {
+    const { cluster } = this;
+    const { key } = source.found;
+    const stored = storedObject(cluster, key);
+    const error = verify(source, loaded.checksums);
+    this.forgetSource(key);
+    if (error || this.changed(stored, source.indexed)) {
+      cluster.space.free(loaded.blocks);
+      return this.finish(key, this.changed(stored, source.indexed) ? undefined : error);
+    }
+    if (!stored || stored.foreign) {
+      replaceObject(cluster, key, stored, loaded);
+    } else {
+      const { dramShardBytes, ssdShardBytes, blocks, checksums, version: flushedVersion } = loaded;
+      const copy = { dramShardBytes, ssdShardBytes, blocks, checksums };
+      updateObject(cluster, key, { ...stored, ...copy, flushedVersion });
+      cluster.pins.retire(stored.version, stored.blocks);
+    }
+    cluster.repair.examine(cluster.metadata.index.find(key));
+    this.finish(key, undefined);
+  }
+}
+
+/** `checksums` are of the whole object, as it was just read. */
+export function verify(
+  { found, checksums: known }: Source,
+  checksums: Buffer,
+): TorteError | undefined {
+  const intact = known
+    ? known.equals(checksums)
+    : found.version === 0 || digestOf(checksums) === found.digest;
+  return intact ? undefined : altered(found.key, 'does not match its checksums in');
+}
+
+export function altered(key: Buffer, how: string): TorteError {
+  return new TorteError(
+    'CORRUPT',
+    `${quoteKey(key)} ${how} the backing store: restore it there, or put or delete the key`,
+  );
+}
+
+/** An object that changed under a read is looked up again. */
+export function passing(error: TorteError): TorteError {
+  const changed = error.code === 'CONFLICT' || error.code === 'NOT_FOUND';
+  return changed ? new TransientError('UNAVAILABLE', error.message) : error;
+}

@@ -1,0 +1,36 @@
+// Asks the backing store what it has under a key, once however many want to know.
+
+import type { TorteError } from '../../../packages/protocol/errors';
+import { TransientError } from '../../../packages/protocol/errors';
+import type { BackingObject } from '../../../packages/protocol/messages';
+import type { Cluster } from './cluster';
+import { keyName } from './metadata';
+
+export type Probed = BackingObject | undefined | TorteError;
+
+const MAX_PROBES = 16_384;
+
+export class Probes {
+  private readonly asked = new Map<string, ((found: Probed) => void)[]>();
+
+  constructor(private readonly cluster: Cluster) {}
+
+  /** `listener` is called in a later event. */
+  ask(key: Buffer, listener: (found: Probed) => void): void {
+    if (this.asked.get(keyName(key))?.push(listener)) return;
+    if (this.asked.size >= MAX_PROBES) {
+      throw new TransientError(
+        'UNAVAILABLE',
+        `${MAX_PROBES} keys are waiting for the backing store`,
+      );
+    }
+    this.asked.set(keyName(key), [listener]);
+    this.cluster.out.command({ kind: 'probe', key });
+  }
+
+  answered(key: Buffer, found: Probed): void {
+    const listeners = this.asked.get(keyName(key)) ?? [];
+    this.asked.delete(keyName(key));
+    for (const listener of listeners) listener(found);
+  }
+}

@@ -1,0 +1,47 @@
+// Gives the index the objects that a backing store has. They have no cached copy until they are read.
+
+import { FlushMode, NO_BYTES, type BackingObject } from '../../../packages/protocol/messages';
+import type { Cluster } from './cluster';
+import { replaceObject, storedObject, updateObject } from './objects';
+import { PLAIN, type ShardSizes, type StoredObject } from './stored-object';
+
+/** For an object that Torte did not write. Nothing is ever flushed for it. */
+const FOREIGN_CONFIG = {
+  dramReplicas: 1,
+  nvmeofReplicas: 0,
+  flush: FlushMode.FLUSH_MODE_UNSPECIFIED,
+};
+
+export function restore(cluster: Cluster, objects: readonly BackingObject[]): void {
+  for (const found of objects) {
+    if (found.version === 0) continue;
+    cluster.passVersion(found.version);
+    const known = storedObject(cluster, found.key);
+    if (!known)
+      replaceObject(
+        cluster,
+        found.key,
+        undefined,
+        restoredObject(found, found.version, cluster.settings),
+      );
+    else if (!known.mayBeInBacking)
+      updateObject(cluster, found.key, { ...known, mayBeInBacking: true });
+  }
+}
+
+export function restoredObject(
+  found: BackingObject,
+  version: number,
+  { dramShardBytes, ssdShardBytes }: ShardSizes,
+): StoredObject {
+  const foreign = found.version === 0;
+  const { size, expiresAtMs, unevictable, config = FOREIGN_CONFIG } = found;
+  return {
+    ...PLAIN,
+    ...{ version, size, config, dramShardBytes, ssdShardBytes, expiresAtMs, unevictable, foreign },
+    blocks: [],
+    checksums: NO_BYTES,
+    mayBeInBacking: !foreign,
+    flushedVersion: found.version,
+  };
+}
