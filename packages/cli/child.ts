@@ -52,10 +52,14 @@ export class Child {
     return this.process.pid;
   }
 
+  thaw(): void {
+    this.process.kill('SIGCONT');
+  }
+
   /** Stops it along with the cluster. Resolves once it has ended, by force if it must. */
   async stop(): Promise<void> {
     this.process.send('stop', (unheard) => unheard && this.process.kill('SIGTERM'));
-    this.process.kill('SIGCONT');
+    this.thaw();
     const timer = setTimeout(() => this.process.kill('SIGKILL'), STOP_GRACE_MS);
     await this.ended;
     clearTimeout(timer);

@@ -24,7 +24,7 @@ export const COMMANDS: { [C in CommandName]: CommandDeclaration<C> } = {
     load: () => import('./commands/up.js'),
   },
   down: {
-    summary: 'stop a cluster that "torte up" started',
+    summary: 'flush and stop a cluster that "torte up" started',
     examples: ['torte down', 'torte down --dir ./state', 'torte down --master 127.0.0.1:7401'],
     load: () => import('./commands/down.js'),
   },
@@ -48,7 +48,11 @@ export const COMMANDS: { [C in CommandName]: CommandDeclaration<C> } = {
   put: {
     summary: 'store a file under a key',
     operands: { ...KEY, '<file>': 'the file to store, or - for standard input' },
-    examples: ['torte put model/weights weights.bin --dram 2', 'tar c data | torte put data.tar -'],
+    examples: [
+      'torte put model/weights weights.bin --dram 2',
+      'torte put run/checkpoint step-900.pt --flush eager',
+      'tar c data | torte put data.tar -',
+    ],
     load: () => import('./commands/put.js'),
   },
   get: {
@@ -62,11 +66,12 @@ export const COMMANDS: { [C in CommandName]: CommandDeclaration<C> } = {
     load: () => import('./commands/get.js'),
   },
   replicate: {
-    summary: 'change how many replicas an object has in each tier',
+    summary: 'change how many replicas an object has in each tier, or how it is flushed',
     operands: KEY,
     examples: [
       'torte replicate model/weights --dram 3',
       'torte replicate model/weights --dram 0 --nvmeof 2',
+      'torte replicate model/weights --dram 0 --flush eager',
     ],
     load: () => import('./commands/replicate.js'),
   },
@@ -95,7 +100,7 @@ export const COMMANDS: { [C in CommandName]: CommandDeclaration<C> } = {
   },
   sync: {
     summary: 'make all that has completed visible to every client, and safe from a power cut',
-    examples: ['torte sync'],
+    examples: ['torte sync', 'torte sync --flush'],
     load: () => import('./commands/sync.js'),
   },
   drain: {

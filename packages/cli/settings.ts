@@ -365,6 +365,52 @@ export const SETTINGS = [
     otherwise: 'as before',
   },
   {
+    name: 'flush',
+    type: type.oneOf('eager', 'lazy', 'none'),
+    commands: ['put'],
+    help: 'write it to the backing store before returning (eager), soon after (lazy), or not',
+    default: 'none',
+  },
+  {
+    name: 'flush',
+    type: type.oneOf('eager', 'lazy', 'none'),
+    commands: ['replicate'],
+    help: 'how it is flushed from now on; none removes it from the backing store',
+    otherwise: 'as before',
+  },
+  {
+    name: 'flush',
+    // A mode in TORTE_FLUSH or a shared config file is meant for put and replicate.
+    type: {
+      ...type.onOff,
+      parse: (text: string) => !/^(eager|lazy|none)$/.test(text) && type.onOff.parse(text),
+    },
+    commands: ['sync'],
+    help: 'also wait until the backing store has all that is dirty',
+    default: 'false',
+  },
+  {
+    name: 'force',
+    type: type.onOff,
+    commands: ['down'],
+    help: 'stop without flushing, and lose what is dirty and only in memory',
+    default: 'false',
+  },
+  {
+    name: 'timeout',
+    type: type.duration('1ms'),
+    commands: ['down'],
+    help: 'how long the flush may go without progress',
+    default: '30s',
+  },
+  {
+    name: 'allowStale',
+    type: type.onOff,
+    commands: ['get'],
+    help: 'if the newest version was lost before it was flushed, read the older one',
+    default: 'false',
+  },
+  {
     name: 'cancel',
     type: type.onOff,
     commands: ['drain'],
@@ -443,7 +489,7 @@ export const SETTINGS = [
     name: 'timeout',
     type: type.duration('1ms'),
     commands: CLIENTS,
-    help: 'how long to wait for the cluster; in a put, get, replicate or drain, for each step',
+    help: 'how long to wait for the cluster; in a put, get, replicate, drain or flush, for each step',
     default: '30s',
   },
   {

@@ -1,6 +1,8 @@
 // Turns the signals that ask a process to end into an AbortSignal, so that it can tidy up first.
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
+/** Stands for every signal that a process would wait for: it stops with no flush and no drain. */
+export const STOP_NOW = 'SIGUSR2';
 /** npm passes on a Ctrl-C that the terminal has already delivered, so one press can arrive twice. */
 const ECHO_MS = 1000;
 
@@ -26,6 +28,7 @@ export function stopSignals(count: number): AbortSignal[] {
       else dieBy(name);
     });
   }
+  process.on(STOP_NOW, () => stages.forEach((stage) => stage.abort('SIGTERM')));
   return stages.map(({ signal }) => signal);
 }
 

@@ -6,16 +6,20 @@ import { TorteError, TransientError } from '../protocol/errors';
 import { quoteKey } from '../protocol/keys';
 import type { Lookup, Result } from '../protocol/messages';
 import { MiB } from '../protocol/sizes';
+import { checkOptions } from './arguments';
 import { checkFound, get, lengthOf, notFound, readPinned } from './get';
 import type { Link } from './link';
+import { lookupRequest } from './operations';
 import { retrying } from './retry';
+import type { Scheduler, Task } from './scheduler';
 import type { Scope } from './scope';
+import type { GetOptions } from './types';
 
 const WINDOW_BYTES = 4 * MiB;
 const WINDOWS_AHEAD = 3;
 
 /** Emits `'object'` with `{ version, size, length }` before any data. */
-export class ObjectStream extends Readable {
+class ObjectStream extends Readable {
   private wanted = false;
   private onWanted?: () => void;
   onDestroy?: () => void;
@@ -48,8 +52,32 @@ export class ObjectStream extends Readable {
   }
 }
 
+export function openStream(
+  link: Link,
+  scheduler: Scheduler,
+  key: string,
+  options: GetOptions,
+): Readable {
+  const stream = new ObjectStream();
+  try {
+    checkOptions(options);
+    const lookup = lookupRequest(key, options, options.length);
+    const run = (task: Task): Promise<void> =>
+      getStream(link, task, lookup, stream, () => scheduler.leaveKey(task));
+    const work = { key, writes: false, bytes: 0, streams: true, run };
+    const task = scheduler.submit(work, options, (error) => {
+      if (error === undefined) stream.push(null);
+      else stream.destroy(error);
+    });
+    stream.onDestroy = () => task.stop(new TorteError('CANCELED', 'the stream was destroyed'));
+  } catch (error) {
+    stream.destroy(error as Error);
+  }
+  return stream;
+}
+
 /** Calls `pinned` when later tasks on the key can no longer change what is read. */
-export async function getStream(
+async function getStream(
   link: Link,
   scope: Scope,
   lookup: Lookup,
@@ -71,6 +99,7 @@ export async function getStream(
       while (at < end && windows.length < WINDOWS_AHEAD) {
         const start = at;
         at = Math.min(end, start - (start % WINDOW_BYTES) + WINDOW_BYTES);
+        if (start < found.windowEnd) at = Math.min(at, found.windowEnd);
         const bytes = Buffer.allocUnsafeSlow(at - start);
         const window = link.step(scope, (step) => read(step, start, bytes)).then(() => bytes);
         window.catch(() => undefined);
@@ -91,9 +120,20 @@ function windowReader(
   { key, allowStale }: Lookup,
   found: Result,
 ): (scope: Scope, offset: number, bytes: Buffer) => Promise<void> {
-  // Staging memory is scarce and must not wait for a slow reader, so a plan for it is not kept.
-  let planFailed = found.windowEnd > 0;
-  if (planFailed) link.session.release(found.id);
+  let planFailed = false;
+  let planReaders = 0;
+  const readPlanned = async (scope: Scope, offset: number, bytes: Buffer): Promise<void> => {
+    planReaders++;
+    try {
+      await readPinned(link, scope, key, found, offset, bytes.length, [bytes]);
+    } finally {
+      // Staging memory is scarce and must not wait for a slow reader: only the read-ahead uses it.
+      if (--planReaders === 0 && found.windowEnd > 0) {
+        planFailed = true;
+        link.session.release(found.id);
+      }
+    }
+  };
   const changed = (): TorteError =>
     new TorteError(
       'UNAVAILABLE',
@@ -101,8 +141,8 @@ function windowReader(
     );
   return async (scope, offset, bytes) => {
     try {
-      if (!planFailed)
-        return await readPinned(link, scope, key, found, offset, bytes.length, [bytes]);
+      const planned = offset + bytes.length <= (found.windowEnd || Infinity);
+      if (planned && !planFailed) return await readPlanned(scope, offset, bytes);
     } catch (error) {
       if (!(error instanceof TransientError)) throw error;
       planFailed = true;

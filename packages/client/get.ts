@@ -14,16 +14,6 @@ import type { GetIntoResult } from './types';
 /** Gives the buffers for `length` bytes of what was found. It is asked again for each attempt. */
 export type Destination = (length: number, found: Result) => readonly Uint8Array[];
 
-export class VersionNotReadyError extends TorteError {
-  constructor(
-    message: string,
-    /** The newest readable version, or -1. */
-    readonly version: number,
-  ) {
-    super('VERSION_NOT_READY', message);
-  }
-}
-
 export function notFound(key: Buffer): TorteError {
   return new TorteError('NOT_FOUND', `there is no key ${quoteKey(key)}`);
 }
@@ -74,7 +64,7 @@ export function checkFound(result: Result): Result | null {
   if (!result.failure) return result.version > 0 ? result : null;
   const error = fromFailure(result.failure);
   if (error.code !== 'VERSION_NOT_READY') throw error;
-  throw new VersionNotReadyError(error.message, result.version || -1);
+  throw new TorteError(error.code, error.message, { version: result.version || -1 });
 }
 
 export function lengthOf({ offset, length = Infinity }: Lookup, { size }: Result): number {

@@ -1,18 +1,16 @@
-// Each operation on keys: from the caller's arguments to work that the scheduler can run. The task
+// Reads and deletes: from the caller's arguments to work that the scheduler can run. The task
 // API and the promise API both go through these.
 
 import { constants } from 'node:buffer';
 import { TorteError } from '../protocol/errors';
 import { encodeKey, quoteKey } from '../protocol/keys';
-import { MAX_KEYS_PER_EXISTS, MAX_OBJECT_BYTES } from '../protocol/limits';
-import type { Lookup, ObjectInfo, Result } from '../protocol/messages';
+import { MAX_KEYS_PER_EXISTS } from '../protocol/limits';
+import type { Lookup } from '../protocol/messages';
 import { formatSize } from '../protocol/sizes';
-import { checkBuffers, checkConfig, checkConfigChange, checkCount, invalid } from './arguments';
+import { checkBuffers, checkCount } from './arguments';
 import { toObjectStat } from './descriptions';
 import { get, intoBuffers } from './get';
 import type { Link } from './link';
-import { put, type PutRequest } from './put';
-import { retrying } from './retry';
 import type { Work } from './scheduler';
 import { totalBytes } from './spans';
 import type {
@@ -23,15 +21,8 @@ import type {
   GetOptions,
   GetResult,
   ObjectStat,
-  PutOptions,
-  ReplicateOptions,
   StatOptions,
 } from './types';
-
-export function putRequest(key: string, options: PutOptions): PutRequest {
-  const ifVersion = checkCount('ifVersion', options.ifVersion);
-  return { key: encodeKey(key), config: checkConfig(options), ifVersion };
-}
 
 export function lookupRequest(key: string, options: GetIntoOptions, length: unknown): Lookup {
   return {
@@ -41,17 +32,6 @@ export function lookupRequest(key: string, options: GetIntoOptions, length: unkn
     minVersion: checkCount('minVersion', options.minVersion) ?? 0,
     allowStale: Boolean(options.allowStale),
   };
-}
-
-/** Gives the new version. */
-export function putWork(link: Link, key: string, from: Buffers, options: PutOptions): Work<number> {
-  const request = putRequest(key, options);
-  const buffers = checkBuffers(from);
-  const bytes = totalBytes(buffers);
-  if (bytes > MAX_OBJECT_BYTES) {
-    throw invalid(`an object may have at most ${formatSize(MAX_OBJECT_BYTES)}: split it`);
-  }
-  return { key, writes: true, bytes, run: (task) => put(link, task, request, buffers, bytes) };
 }
 
 export function getIntoWork(
@@ -105,24 +85,6 @@ export function delWork(link: Link, key: string, options: ConditionOptions): Wor
     bytes: 0,
     run: async (task) => (await link.ask(task, { delete: request })).version,
   };
-}
-
-/** Gives the version. `progress` is told how far the copies have come, and last of all at the end. */
-export function replicateWork(
-  link: Link,
-  key: string,
-  options: ReplicateOptions,
-  progress: (object: ObjectInfo) => void = () => undefined,
-): Work<number> {
-  const ifVersion = checkCount('ifVersion', options.ifVersion);
-  const replicate = { key: encodeKey(key), ...checkConfigChange(options), ifVersion };
-  const report = ({ object, version }: Result): number => {
-    if (object) progress(object);
-    return version;
-  };
-  const run: Work<number>['run'] = (task) =>
-    retrying(link, task, async () => report(await link.ask(task, { replicate }, report)));
-  return { key, writes: true, bytes: 0, run };
 }
 
 export function statWork(link: Link, key: string, options: StatOptions): Work<ObjectStat | null> {

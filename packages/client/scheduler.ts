@@ -20,6 +20,8 @@ export interface Work<T> {
   bytes: number;
   /** It goes at its caller's pace, so the default timeout is for each step and not the whole. */
   streams?: boolean;
+  /** As `streams` for the timeout, but it ends by itself, so `close` waits for it. */
+  paced?: boolean;
   /** It is on no key, and starts once every write submitted before it has ended. */
   afterWrites?: boolean;
   run(task: Task): Promise<T>;
@@ -33,16 +35,25 @@ export class Task extends Scope implements Turn {
   readonly writes: boolean;
   turn: Turn['turn'] = 'waiting';
   phase: 'waiting' | 'running' | 'ended' = 'waiting';
+  /** It counts against the limits on running tasks. */
+  counted = false;
   unlimit?: Cancel;
   epoch?: Epoch<Task>;
 
   constructor(
     readonly work: Work<unknown>,
     readonly settle: Outcome<unknown>,
+    private readonly scheduler: Scheduler,
   ) {
     super();
     this.key = work.key ?? '';
     this.writes = work.writes;
+  }
+
+  /** It has taken effect and only waits from here on, so no other task need wait for it. */
+  standAside(): void {
+    this.scheduler.uncount(this);
+    this.scheduler.leaveKey(this);
   }
 }
 
@@ -60,7 +71,7 @@ export class Scheduler {
 
   /** Throws if the task cannot be accepted. Otherwise `settle` is called once. */
   submit<T>(work: Work<T>, options: unknown, settle: Outcome<T>): Task {
-    const { timeoutMs = work.streams ? Infinity : this.link.timeoutMs, signal } =
+    const { timeoutMs = work.streams || work.paced ? Infinity : this.link.timeoutMs, signal } =
       checkOptions(options);
     if (this.onIdle) throw new TorteError('UNAVAILABLE', 'the store is closed: connect again');
     if (this.unfinished.size >= MAX_UNFINISHED_TASKS) {
@@ -69,7 +80,7 @@ export class Scheduler {
         `${MAX_UNFINISHED_TASKS} tasks are unfinished: wait for some before submitting more`,
       );
     }
-    const task = new Task(work, settle as Outcome<unknown>);
+    const task = new Task(work, settle as Outcome<unknown>, this);
     this.unfinished.add(task);
     if (work.writes) task.epoch = this.barriers.beginWrite();
     if (work.afterWrites) this.barriers.enter(task);
@@ -99,6 +110,14 @@ export class Scheduler {
   /** Lets later tasks on the key go ahead while this one runs on. */
   leaveKey(task: Task): void {
     if (task.work.key !== undefined) this.order.leave(task);
+  }
+
+  uncount(task: Task): void {
+    if (!task.counted) return;
+    task.counted = false;
+    this.runningTasks--;
+    this.runningBytes -= task.work.bytes;
+    if (this.ready.length > 0) this.scheduleStart();
   }
 
   stopAll(reason: TorteError, which: (work: Work<unknown>) => boolean = () => true): void {
@@ -138,6 +157,7 @@ export class Scheduler {
 
   private start(task: Task): void {
     task.phase = 'running';
+    task.counted = true;
     this.runningTasks++;
     this.runningBytes += task.work.bytes;
     task.work.run(task).then(
@@ -148,11 +168,7 @@ export class Scheduler {
 
   /** The one way in which a task ends. */
   private end(task: Task, error: Error | undefined, value?: unknown): void {
-    if (task.phase === 'running') {
-      this.runningTasks--;
-      this.runningBytes -= task.work.bytes;
-      if (this.ready.length > 0) this.scheduleStart();
-    }
+    this.uncount(task);
     task.phase = 'ended';
     task.unlimit?.();
     this.leaveKey(task);

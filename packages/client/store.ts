@@ -7,38 +7,23 @@ import { TorteError } from '../protocol/errors';
 import { encodeKey } from '../protocol/keys';
 import { MasterCalls } from '../protocol/master-calls';
 import { NO_BYTES } from '../protocol/messages';
-import {
-  checkConfig,
-  checkCount,
-  checkDrainTimeout,
-  checkExposable,
-  checkOptions,
-  invalid,
-} from './arguments';
+import { checkCount, checkDrainTimeout, checkExposable, checkOptions, invalid } from './arguments';
 import { batchTransferWork } from './batch-transfer';
 import { toClusterStatus } from './descriptions';
 import { drainWork } from './drain';
 import { notFound } from './get';
-import { getStream, ObjectStream } from './get-stream';
+import { openStream } from './get-stream';
+import { LazyFlushes } from './lazy-flushes';
 import type { Lender } from './lender';
 import type { Link } from './link';
 import { callMaster, type MasterMethod } from './master-call';
-import {
-  delWork,
-  existsWork,
-  getIntoWork,
-  getWork,
-  lookupRequest,
-  observed,
-  putRequest,
-  putWork,
-  replicateWork,
-  statWork,
-} from './operations';
-import { checkSource, putStream, type ByteSource } from './put-stream';
+import { delWork, existsWork, getIntoWork, getWork, observed, statWork } from './operations';
+import type { ByteSource } from './put-stream';
 import { Scheduler, type Work } from './scheduler';
+import { syncWork } from './sync';
 import { TaskTable } from './task-table';
 import type * as api from './types';
+import { putStreamWork, putWork, replicateWork, type Written } from './writes';
 
 /** How long `close` lets unfinished tasks wait for a Master that is out of reach. */
 const CLOSE_PATIENCE_MS = 3000;
@@ -56,19 +41,14 @@ export class Store {
     private readonly lender: Lender,
   ) {
     this.scheduler = new Scheduler(link);
-    this.tasks = new TaskTable(this.scheduler);
+    this.tasks = new TaskTable(this.scheduler, new LazyFlushes(link.session));
     this.calls = new MasterCalls(link.session);
   }
 
   asyncPut(key: string, buffers: api.Buffers, options: api.PutOptions = {}): api.TaskId {
-    return this.tasks.add('put', key, options, (status) => {
-      const { dramReplicas, nvmeofReplicas } = checkConfig(options);
-      return observed(putWork(this.link, key, buffers, options), (version) => {
-        status.version = version;
-        status.dramReplicated = dramReplicas;
-        status.nvmeofReplicated = nvmeofReplicas;
-      });
-    });
+    return this.tasks.addWrite('put', key, options, (achieved) =>
+      putWork(this.link, key, buffers, options, achieved),
+    );
   }
 
   asyncGet(key: string, buffers: api.Buffers, options: api.GetIntoOptions = {}): api.TaskId {
@@ -81,10 +61,8 @@ export class Store {
   }
 
   asyncReplicate(key: string, options: api.ReplicateOptions): api.TaskId {
-    return this.tasks.add('replicate', key, options, (status) =>
-      replicateWork(this.link, key, options, ({ version, dramReplicated, nvmeofReplicated }) =>
-        Object.assign(status, { version, dramReplicated, nvmeofReplicated }),
-      ),
+    return this.tasks.addWrite('replicate', key, options, (achieved) =>
+      replicateWork(this.link, key, options, achieved),
     );
   }
 
@@ -121,14 +99,8 @@ export class Store {
     return this.tasks.wait(id);
   }
 
-  async put(
-    key: string,
-    buffers: api.Buffers,
-    options: api.PutOptions = {},
-  ): Promise<{ version: number }> {
-    return {
-      version: await this.scheduler.run(() => putWork(this.link, key, buffers, options), options),
-    };
+  put(key: string, buffers: api.Buffers, options: api.PutOptions = {}): Promise<api.WriteResult> {
+    return this.write(() => putWork(this.link, key, buffers, options), options);
   }
 
   get(key: string, options: api.GetOptions = {}): Promise<api.GetResult | null> {
@@ -143,44 +115,22 @@ export class Store {
     return this.scheduler.run(() => getIntoWork(this.link, key, buffers, options), options);
   }
 
-  async putStream(
+  putStream(
     key: string,
     source: ByteSource,
     options: api.PutOptions = {},
-  ): Promise<{ version: number }> {
-    const prepare = (): Work<number> => {
-      const [request, chunks] = [putRequest(key, options), checkSource(source)];
-      const run: Work<number>['run'] = (task) => putStream(this.link, task, request, chunks);
-      return { key, writes: true, bytes: 0, streams: true, run };
-    };
-    return { version: await this.scheduler.run(prepare, options) };
+  ): Promise<api.WriteResult> {
+    return this.write(() => putStreamWork(this.link, key, source, options), options);
   }
 
   /** Emits `'object'` with `{ version, size, length }` before any data. */
   getStream(key: string, options: api.GetOptions = {}): Readable {
-    const stream = new ObjectStream();
-    try {
-      checkOptions(options);
-      const lookup = lookupRequest(key, options, options.length);
-      const run: Work<void>['run'] = (task) =>
-        getStream(this.link, task, lookup, stream, () => this.scheduler.leaveKey(task));
-      const work = { key, writes: false, bytes: 0, streams: true, run };
-      const task = this.scheduler.submit(work, options, (error) => {
-        if (error === undefined) stream.push(null);
-        else stream.destroy(error);
-      });
-      stream.onDestroy = () => task.stop(new TorteError('CANCELED', 'the stream was destroyed'));
-    } catch (error) {
-      stream.destroy(error as Error);
-    }
-    return stream;
+    return openStream(this.link, this.scheduler, key, options);
   }
 
   /** Resolves when the key's copies are as asked. */
-  async replicate(key: string, options: api.ReplicateOptions): Promise<{ version: number }> {
-    return {
-      version: await this.scheduler.run(() => replicateWork(this.link, key, options), options),
-    };
+  replicate(key: string, options: api.ReplicateOptions): Promise<api.WriteResult> {
+    return this.write(() => replicateWork(this.link, key, options), options);
   }
 
   /** Resolves with whether the key existed. */
@@ -226,20 +176,10 @@ export class Store {
 
   /**
    * Waits for this client's earlier writes. Afterwards it reads all that had completed before, and the
-   * journal is on stable storage.
+   * journal is on stable storage. With `flush`, the backing store also has all that was dirty.
    */
-  async sync(options: api.SyncOptions = {}): Promise<void> {
-    const { link, calls } = this;
-    const sync = { flush: false };
-    const run: Work<unknown>['run'] = (task) =>
-      options.cluster
-        ? callMaster(link, calls, task, (master) => master.sync.bind(master), sync, options.timeoutMs)
-        : link.ask(task, { sync });
-    await this.scheduler.run(() => {
-      const cluster: unknown = options.cluster ?? false;
-      if (typeof cluster !== 'boolean') throw invalid('cluster must be true or false');
-      return { writes: false, bytes: 0, afterWrites: true, run };
-    }, options);
+  sync(options: api.SyncOptions = {}): Promise<void> {
+    return this.scheduler.run(() => syncWork(this.link, this.calls, options), options);
   }
 
   async status(options: api.OperationOptions = {}): Promise<api.ClusterStatus> {
@@ -296,6 +236,10 @@ export class Store {
     link.session.close();
     this.calls.close();
     return this.lender.close(drainTimeoutMs);
+  }
+
+  private async write(prepare: () => Work<Written>, options: unknown): Promise<api.WriteResult> {
+    return { version: (await this.scheduler.run(prepare, options)).version };
   }
 
   private call<Request, Response>(

@@ -4,9 +4,11 @@ import { TorteError, type TorteErrorCode } from '../protocol/errors';
 import { MAX_KEPT_REQUEST_STATUSES, MAX_KEPT_STATUSES } from '../protocol/limits';
 import { checkOptions, shown } from './arguments';
 import { Fifo } from '../protocol/fifo';
-import { VersionNotReadyError } from './get';
+import type { LazyFlushes } from './lazy-flushes';
+import { observed } from './operations';
 import type { Scheduler, Task, Work } from './scheduler';
 import type { OperationOptions, TaskId, TaskKind, TaskState, TaskStatus } from './types';
+import type { Achieved, Written } from './writes';
 
 /** Work that writes what it has achieved into the task's status. */
 export type Prepare = (status: TaskStatus) => Work<unknown>;
@@ -44,7 +46,27 @@ export class TaskTable {
   private lastId = 0;
   private keptRequests = 0;
 
-  constructor(private readonly scheduler: Scheduler) {}
+  constructor(
+    private readonly scheduler: Scheduler,
+    private readonly lazyFlushes: LazyFlushes,
+  ) {}
+
+  /** A lazy write's status goes on changing after it has ended. */
+  addWrite(
+    kind: TaskKind,
+    key: string,
+    options: OperationOptions,
+    prepare: (achieved: Achieved) => Work<Written>,
+  ): TaskId {
+    return this.add(kind, key, options, (status) =>
+      observed(
+        prepare((fields) => Object.assign(status, fields)),
+        ({ lazy }) => {
+          if (lazy && !status.flushed) this.lazyFlushes.follow(status);
+        },
+      ),
+    );
+  }
 
   add(kind: TaskKind, key: string, options: OperationOptions, prepare: Prepare): TaskId {
     const id = ++this.lastId;
@@ -100,7 +122,7 @@ export class TaskTable {
       void error.stack;
       status.error = error;
     }
-    if (error instanceof VersionNotReadyError) status.version = error.version;
+    if (error?.version !== undefined) status.version = error.version;
     for (const request of status.requests ?? []) {
       if (request.state === 'WAITING' || request.state === 'PENDING') request.state = status.state;
     }
@@ -117,7 +139,9 @@ export class TaskTable {
       this.keptRequests > MAX_KEPT_REQUEST_STATUSES
     ) {
       const id = this.finished.shift() ?? 0;
-      this.keptRequests -= this.entries.get(id)?.status.requests?.length ?? 0;
+      const { status } = this.find(id);
+      this.keptRequests -= status.requests?.length ?? 0;
+      if (status.flushed === false) this.lazyFlushes.forget(status);
       this.entries.delete(id);
     }
   }

@@ -57,6 +57,16 @@ export interface OperationOptions {
 export interface SyncOptions extends OperationOptions {
   /** Afterwards every client, and not only this one, reads what had completed before. */
   cluster?: boolean;
+  /** Also waits until all that is dirty has landed. Progress then renews the default timeout. */
+  flush?: boolean;
+  onProgress?: (progress: FlushProgress) => void;
+}
+
+export interface FlushProgress {
+  remainingKeys: number;
+  totalKeys: number;
+  /** A flush has just failed, and will be tried again. */
+  error?: TorteError;
 }
 
 export type FlushMode = 'eager' | 'lazy' | 'none';
@@ -168,6 +178,10 @@ export interface TaskStatus {
   existed?: boolean;
   /** Of a batchTransfer, in the order given. */
   requests?: BatchRequestStatus[];
+}
+
+export interface WriteResult {
+  version: number;
 }
 
 export interface GetResult {

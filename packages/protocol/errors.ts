@@ -20,13 +20,16 @@ export type TorteErrorCode = (typeof ERROR_CODES)[number];
 /** The one error type. Its message names the cause and, where there is one, the remedy. */
 export class TorteError extends Error {
   override readonly name = 'TorteError';
+  /** The version committed by a write whose flush failed; with VERSION_NOT_READY, the newest or -1. */
+  declare readonly version?: number;
 
   constructor(
     readonly code: TorteErrorCode,
     message: string,
-    options?: ErrorOptions,
+    options?: ErrorOptions & { version?: number },
   ) {
     super(message, options);
+    if (options?.version !== undefined) this.version = options.version;
   }
 }
 

@@ -33,6 +33,9 @@ export const MAX_LIST_PAGE = 1000;
 /** Of each kind: pins, allocations, and outcomes that the member has not settled. */
 export const MAX_HELD_PER_MEMBER = 262_144;
 
+/** An upload to the backing store counts as progress for as long as it would take at 4 MB/s. */
+export const SLOWEST_UPLOAD_BYTES_PER_MS = 4000;
+
 /** Tasks past these two wait in the client. */
 export const MAX_RUNNING_TASKS = 4096;
 export const MAX_RUNNING_BYTES = 256 * MiB;

@@ -18,6 +18,11 @@ interface Entry {
 /** Past this many bytes, operations go in a further message. */
 const MESSAGE_TARGET_BYTES = 2 ** 20;
 
+/** It may wait for hours, and has no outcome for the Master to remember. */
+function awaitsBacking({ awaitFlush, sync }: Operation): boolean {
+  return awaitFlush !== undefined || sync?.flush === true;
+}
+
 export class OperationLog {
   private readonly pending = new Map<number, Entry>();
   private readonly pins = new Map<number, number>();
@@ -25,14 +30,18 @@ export class OperationLog {
   private unsent: Entry[] = [];
   private releases: number[] = [];
   private lastId = 0;
+  private firstUnsettled = 1;
 
   get hasUnsent(): boolean {
     return this.unsent.length > 0 || this.releases.length > 0;
   }
 
   get settledBelow(): number {
-    for (const id of this.pending.keys()) return id;
-    return this.lastId + 1;
+    for (; this.firstUnsettled <= this.lastId; this.firstUnsettled++) {
+      const entry = this.pending.get(this.firstUnsettled);
+      if (entry && !awaitsBacking(entry.operation)) break;
+    }
+    return this.firstUnsettled;
   }
 
   add(request: Request, done: (result: Result) => void): number {
@@ -50,7 +59,7 @@ export class OperationLog {
     if (!entry) return;
     entry.done = undefined;
     if (!entry.sent) this.pending.delete(id);
-    if (entry.sent && (entry.operation.replicate ?? entry.operation.awaitFlush)) {
+    if (entry.sent && (entry.operation.replicate ?? awaitsBacking(entry.operation))) {
       this.pending.delete(id);
       this.releases.push(id);
     }

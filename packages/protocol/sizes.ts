@@ -24,6 +24,7 @@ export function parseSize(size: string | number): number {
 
 export function formatSize(bytes: number): string {
   let unit = 0;
-  while (unit < UNITS.length - 1 && bytes >= KiB ** (unit + 1)) unit++;
-  return `${Number((bytes / KiB ** unit).toFixed(1))} ${UNITS[unit]}`;
+  const rounded = (): number => Number((bytes / KiB ** unit).toFixed(1));
+  while (unit < UNITS.length - 1 && rounded() >= KiB) unit++;
+  return `${rounded()} ${UNITS[unit]}`;
 }

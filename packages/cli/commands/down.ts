@@ -1,13 +1,14 @@
-// Stops a cluster that `up` started, and returns once every process of it has ended. It signals
+// Flushes and stops a cluster that `up` started, and returns once every process of it has ended. It signals
 // only processes whose identity the record confirms.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isLoopback, parseAddress } from '../../protocol/address';
-import { errnoOf, TorteError } from '../../protocol/errors';
+import { errnoOf, messageOf, TorteError } from '../../protocol/errors';
 import { clusterIn, defaultDir, isRunning, removeRecord, runningClusters } from '../cluster-record';
 import type { ClusterRecord, ProcessIdentity } from '../cluster-record';
 import type { Invocation } from '../commands';
 import { systemReason } from '../failure';
 import { reachable } from '../next-steps';
+import { STOP_NOW } from '../stop-signal';
 import { shellWord, showName, toJson } from '../terminal-text';
 import { UsageError } from '../usage-error';
 
@@ -20,6 +21,7 @@ export async function run({ settings, given }: Invocation<'down'>): Promise<void
   const flags = given.map(({ origin }) => origin);
   const dir = flags.includes('--master') && !flags.includes('--dir') ? undefined : settings.dir;
   const cluster = dir ? clusterIn(dir) : find(settings.master);
+  if (cluster) await prepare(cluster, settings);
   if (cluster) await stop(cluster);
   if (settings.json) {
     console.log(toJson({ stopped: !!cluster, dir: cluster?.dir, master: cluster?.address }));
@@ -55,10 +57,29 @@ function same(asked: string, listening: string): boolean {
   return a.port === b.port && (a.host === b.host || isAlias);
 }
 
+async function prepare(
+  { address, processes }: ClusterRecord,
+  { force, timeout }: Invocation<'down'>['settings'],
+): Promise<void> {
+  for (const one of processes) signal(one, 'SIGCONT');
+  if (force || !address) return;
+  try {
+    const { flushBeforeStop } = await import('../flush-before-stop.js');
+    await flushBeforeStop(address, timeout);
+  } catch (error) {
+    // It was stopping already.
+    if (!isRunning(processes[0])) return;
+    throw new TorteError(
+      error instanceof TorteError && error.code !== 'NOT_FOUND' ? error.code : 'UNAVAILABLE',
+      `cannot flush, so the cluster is still running: ${messageOf(error)}. Try again, or use ` +
+        '"torte down --force" and lose what is only in memory',
+    );
+  }
+}
+
 async function stop({ dir, processes }: ClusterRecord): Promise<void> {
   // `up` stops its servers in order. Were it gone, they would be stopping already.
-  signal(processes[0], 'SIGTERM');
-  for (const one of processes) signal(one, 'SIGCONT');
+  signal(processes[0], STOP_NOW);
   if (!(await haveEnded(processes))) {
     for (const one of processes) signal(one, 'SIGKILL');
     if (!(await haveEnded(processes))) {

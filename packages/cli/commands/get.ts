@@ -14,10 +14,10 @@ interface Found {
 
 export async function run({ operands, settings }: Invocation<'get'>): Promise<void> {
   const [key, file = '-'] = operands;
-  const { offset, length, minVersion } = settings;
+  const { offset, length, minVersion, allowStale } = settings;
   await withStore(settings, (store) =>
     interruptibly(async (signal) => {
-      const stream = store.getStream(key, { offset, length, minVersion, signal });
+      const stream = store.getStream(key, { offset, length, minVersion, allowStale, signal });
       // Reading reports a failure; until it begins, nothing else would be listening for one.
       stream.on('error', () => {});
       // The output is not touched until the object is known to exist.

@@ -13,8 +13,8 @@ export async function run({ operands: [key, file], settings }: Invocation<'put'>
     interruptibly(async (signal) => {
       const progress = new ProgressBar(!input.isTerminal);
       progress.totalBytes = input.sizeBytes;
-      const { dram: dramReplicas, nvmeof: nvmeofReplicas, ifVersion } = settings;
-      const options = { dramReplicas, nvmeofReplicas, ifVersion, signal };
+      const { dram: dramReplicas, nvmeof: nvmeofReplicas, flush, ifVersion } = settings;
+      const options = { dramReplicas, nvmeofReplicas, flush, ifVersion, signal };
       const result = await store
         .putStream(key, progress.count(input.chunks), options)
         .finally(() => progress.close());

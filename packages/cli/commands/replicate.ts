@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { ObjectStat, Store } from '../../client';
 import { TorteError } from '../../protocol/errors';
 import { quoteKey } from '../../protocol/keys';
+import { SLOWEST_UPLOAD_BYTES_PER_MS } from '../../protocol/limits';
 import type { Invocation } from '../commands';
 import { ProgressBar } from '../progress-bar';
 import { toJson } from '../terminal-text';
@@ -15,12 +16,14 @@ const POLL_MS = 250;
 const PAUSE_PER_CALL = 20;
 
 export async function run({ operands: [key], settings }: Invocation<'replicate'>): Promise<void> {
-  const { dram: dramReplicas, nvmeof: nvmeofReplicas, ifVersion } = settings;
-  if (dramReplicas === undefined && nvmeofReplicas === undefined) {
-    throw new UsageError('say how many replicas to keep, with --dram N, --nvmeof N or both');
+  const { dram: dramReplicas, nvmeof: nvmeofReplicas, flush, ifVersion } = settings;
+  if (dramReplicas === undefined && nvmeofReplicas === undefined && flush === undefined) {
+    throw new UsageError(
+      'say how many replicas to keep, with --dram N, --nvmeof N or both, or give --flush MODE',
+    );
   }
   const status = await withStore(settings, async (store) => {
-    const options = { dramReplicas, nvmeofReplicas, ifVersion, timeoutMs: Infinity };
+    const options = { dramReplicas, nvmeofReplicas, flush, ifVersion, timeoutMs: Infinity };
     const id = store.asyncReplicate(key, options);
     const ended = new AbortController();
     const ending = store.waitTask(id).finally(() => ended.abort());
@@ -36,12 +39,12 @@ export async function run({ operands: [key], settings }: Invocation<'replicate'>
     return ending;
   });
   if (status.error) throw status.error;
-  const { version, dramReplicated, nvmeofReplicated } = status;
+  const { version, dramReplicated, nvmeofReplicated, flushed } = status;
   console.log(
     settings.json
       ? toJson({ version })
       : `replicated ${quoteKey(key)}: ${dramReplicated} in DRAM, ${nvmeofReplicated} on SSD, ` +
-          `version ${version}`,
+          `${flushed ? 'flushed, ' : ''}version ${version}`,
   );
 }
 
@@ -49,11 +52,14 @@ export async function run({ operands: [key], settings }: Invocation<'replicate'>
 async function follow(store: Store, key: string, settings: Settings, signal: AbortSignal) {
   const progress = ProgressBar.alsoInLogs();
   let [leastBytes, advancedMs] = [Infinity, performance.now()];
+  let uploadMs = 0;
   try {
-    while (performance.now() - advancedMs < settings.timeout) {
+    while (performance.now() - advancedMs < settings.timeout + uploadMs) {
       const askedMs = performance.now();
       const stat = await store.stat(key, { blocks: true, signal });
       const leftBytes = stat ? missingBytes(stat) : 0;
+      // An upload shows no progress here, so it has the time that a slow one would take.
+      if (stat?.config.flush === 'eager') uploadMs = stat.size / SLOWEST_UPLOAD_BYTES_PER_MS;
       if (leftBytes < leastBytes) [leastBytes, advancedMs] = [leftBytes, performance.now()];
       progress.totalBytes = Math.max(progress.totalBytes ?? 0, leftBytes);
       progress.doneBytes = progress.totalBytes - leftBytes;
@@ -63,9 +69,11 @@ async function follow(store: Store, key: string, settings: Settings, signal: Abo
   } finally {
     progress.close();
   }
+  const { flushError } = await store.status({ signal });
+  const cause = flushError && ` (${flushError})`;
   throw new TorteError(
     'TIMEOUT',
-    `no copy was made for ${settings.timeout} ms; the Master goes on trying: see "torte status"`,
+    `no copy was made for ${settings.timeout} ms${cause}; the Master goes on trying: see "torte status"`,
   );
 }
 

@@ -16,6 +16,8 @@ export async function run({ operands: [key], settings }: Invocation<'stat'>): Pr
       ['size', `${formatSize(stat.size)} (${stat.size} bytes)`],
       ['DRAM replicas', `${stat.dramReplicated} of ${stat.config.dramReplicas}`],
       ['SSD replicas', `${stat.nvmeofReplicated} of ${stat.config.nvmeofReplicas}`],
+      ['flush', stat.config.flush],
+      ['flushed version', stat.flushedVersion < 0 ? 'none' : String(stat.flushedVersion)],
       ['providers', stat.providers.map(showName).join(', ') || 'none'],
     ]),
   );

@@ -12,6 +12,11 @@ export async function run({ settings }: Invocation<'status'>): Promise<void> {
       ['leader', showName(status.leader)],
       ['objects', String(status.objects)],
       ['under-replicated', String(status.underReplicated)],
+      [
+        'dirty',
+        `${status.dirty}${status.flushesFailing ? ` (${status.flushesFailing} failing)` : ''}`,
+      ],
+      ...(status.flushError ? [['last flush error', showName(status.flushError)]] : []),
       ['copied', formatSize(status.copiedBytes)],
       ['scrubbed', formatSize(status.scrubbedBytes)],
       ['bad blocks', String(status.badBlocks)],

@@ -1,8 +1,19 @@
 import type { Invocation } from '../commands';
+import { countKeys, flushWithProgress } from '../flush-progress';
 import { toJson } from '../terminal-text';
 import { withStore } from '../with-store';
 
 export async function run({ settings }: Invocation<'sync'>): Promise<void> {
-  await withStore(settings, (store) => store.sync({ cluster: true }));
-  console.log(settings.json ? toJson({ synced: true }) : 'synced');
+  if (!settings.flush) {
+    await withStore(settings, (store) => store.sync({ cluster: true }));
+    return console.log(settings.json ? toJson({ synced: true }) : 'synced');
+  }
+  const flushedKeys = await withStore(settings, (store) =>
+    flushWithProgress(store, { cluster: true }),
+  );
+  console.log(
+    settings.json
+      ? toJson({ synced: true, flushedKeys })
+      : `synced, and flushed ${countKeys(flushedKeys)}`,
+  );
 }

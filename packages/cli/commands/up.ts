@@ -3,7 +3,8 @@
 import { accessSync, constants, mkdirSync, openSync, realpathSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
-import { errnoOf, TorteError } from '../../protocol/errors';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { errnoOf, messageOf, TorteError } from '../../protocol/errors';
 import { formatAddress, parseAddress } from '../../protocol/address';
 import { Child } from '../child';
 import { clusterIn, defaultDir, dirDigest, identify } from '../cluster-record';
@@ -16,8 +17,11 @@ import { nextSteps, reachable } from '../next-steps';
 import { announceReady } from '../ready';
 import { createLog } from '../server-log';
 import { toFlags } from '../settings-resolve';
-import { stopSignal, whenAborted } from '../stop-signal';
+import { clusterStop, stopSignals, whenAborted } from '../stop-signal';
 import { shellWord, showName } from '../terminal-text';
+
+const FLUSH_PATIENCE_MS = 5000;
+const FLUSH_RETRY_MS = 2000;
 
 export async function run(invocation: Invocation<'up'>): Promise<void> {
   const dir = prepareDir(invocation.settings.dir ?? defaultDir());
@@ -35,7 +39,7 @@ async function detach({ settings, given }: Invocation<'up'>, dir: string): Promi
 }
 
 async function supervise({ settings, given }: Invocation<'up'>, dir: string): Promise<void> {
-  const stop = stopSignal();
+  const [stop, stopNow] = stopSignals(2);
   const stopped = whenAborted(stop);
   const log = createLog('up', settings.logLevel);
   await lockDir(dir);
@@ -51,6 +55,7 @@ async function supervise({ settings, given }: Invocation<'up'>, dir: string): Pr
 
   const master = start('the Master', 'master', [`--dir=${dir}`]);
   const providers: Child[] = [];
+  const flushing = new AbortController();
   const masterLost = master.ended.then((failure) => Promise.reject(failure));
   try {
     writeRecord(record);
@@ -79,10 +84,30 @@ async function supervise({ settings, given }: Invocation<'up'>, dir: string): Pr
       });
     }
     await Promise.race([stopped, masterLost]);
+    if (stopNow.aborted || clusterStop.aborted) return;
+    for (const child of [master, ...providers]) child.thaw();
+    await Promise.race([flush(address, flushing.signal), whenAborted(stopNow), masterLost]);
   } finally {
+    flushing.abort();
     await Promise.all(providers.map((provider) => provider.stop()));
     await master.stop();
     removeRecord(dir);
+  }
+}
+
+/** Goes on trying until it is done or the signal aborts. */
+async function flush(address: string, signal: AbortSignal): Promise<void> {
+  const { flushBeforeStop } = await import('../flush-before-stop.js');
+  for (; !signal.aborted; await sleep(FLUSH_RETRY_MS)) {
+    try {
+      return await flushBeforeStop(address, FLUSH_PATIENCE_MS, signal);
+    } catch (error) {
+      if (error instanceof TorteError && error.code === 'CANCELED') return;
+      process.stderr.write(
+        `cannot flush yet: ${messageOf(error)}. Press Ctrl-C or send the signal again to stop ` +
+          'now, and lose what is only in memory\n',
+      );
+    }
   }
 }
 
