@@ -1,3 +1,6 @@
+// Workers inherit this, and so share the servers that last as long as the run.
+process.env.TEST_RUN_ID = `${process.pid}-${Date.now()}`;
+
 module.exports = {
   testEnvironment: 'node',
   roots: ['<rootDir>/packages', '<rootDir>/services', '<rootDir>/bench', '<rootDir>/test'],

@@ -13,6 +13,8 @@ const header = (name) => () => inAny(['/usr/include', '/usr/local/include'], nam
 
 const IS_PRESENT = {
   bsdutils: command('script'),
+  'ceph-mon': command('ceph-mon'),
+  'ceph-osd': command('ceph-osd'),
   'clang-format': command('clang-format'),
   cmake: command('cmake'),
   'etcd-server': command('etcd'),
@@ -23,6 +25,7 @@ const IS_PRESENT = {
   make: command('make', 'ninja'),
   mount: command('mount'),
   'qemu-user': command('qemu-aarch64'),
+  radosgw: command('radosgw'),
 };
 
 const BUILD_PACKAGES = ['cmake', 'g++', 'make'];

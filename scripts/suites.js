@@ -26,6 +26,11 @@ module.exports = [
     tests: ['test/etcd-failover.test.ts', 'test/etcd-journal.test.ts'],
   },
   {
+    name: 'backing store, on S3',
+    packages: ['ceph-mon', 'ceph-osd', 'radosgw'],
+    tests: ['test/backing-s3.test.ts'],
+  },
+  {
     name: "the Master's disk, full",
     packages: ['mount'],
     needsRoot: true,
