@@ -25,6 +25,7 @@ const IS_PRESENT = {
   make: command('make', 'ninja'),
   mount: command('mount'),
   'qemu-user': command('qemu-aarch64'),
+  'redis-server': command('redis-server'),
   radosgw: command('radosgw'),
 };
 

@@ -31,6 +31,11 @@ module.exports = [
     tests: ['test/backing-s3.test.ts'],
   },
   {
+    name: 'the flush queue, on Redis',
+    packages: ['redis-server'],
+    tests: ['test/flush-queue.test.ts'],
+  },
+  {
     name: "the Master's disk, full",
     packages: ['mount'],
     needsRoot: true,
