@@ -4,6 +4,7 @@
 
 #include "bindings/addon.h"
 #include "disk/disk_medium.h"
+#include "engine/checksum.h"
 
 namespace torte::bindings {
 namespace {
@@ -58,6 +59,12 @@ void prepare(const Napi::CallbackInfo& info) {
 Napi::Value address_of(const Napi::CallbackInfo& info) {
   return guarded(info.Env(),
                  [&] { return address_value(info.Env(), bytes_of(info[0], "a buffer").data()); });
+}
+
+Napi::Value checksum(const Napi::CallbackInfo& info) {
+  return guarded(info.Env(), [&] {
+    return Napi::Number::New(info.Env(), crc32c(0, bytes_of(info[0], "a buffer")));
+  });
 }
 
 std::span<std::byte> span_at(Napi::Value value, size_t size) {
@@ -136,6 +143,7 @@ void export_memory(Napi::Env env, Napi::Object exports) {
   exports.Set("allocate", Napi::Function::New<allocate>(env));
   exports.Set("prepare", Napi::Function::New<prepare>(env));
   exports.Set("addressOf", Napi::Function::New<address_of>(env));
+  exports.Set("crc32c", Napi::Function::New<checksum>(env));
   exports.Set("Medium", Self::DefineClass(env, "Medium",
                                           {method<&Self::fill>("fill"),
                                            method<&Self::describe_disk>("describeDisk"),

@@ -57,6 +57,30 @@ export const etcdUrl: SettingType<string> = {
   },
 };
 
+/** The backing store checks the rest when it is opened. */
+export const backingUrl: SettingType<string> = {
+  placeholder: 'URL',
+  parse(text) {
+    if (/^\s*\w+:\/\/[^/]*@/.test(text))
+      throw new Error("give credentials as the AWS SDK takes them, and not in the store's URL");
+    return /^\s*\w+:\/\//.test(text) ? text.trim() : path('DIR').parse(text);
+  },
+};
+
+/** Its error does not repeat the text, which may hold a password. */
+export const redisUrl: SettingType<string> = {
+  placeholder: 'URL',
+  parse(text) {
+    const url = text.includes('://') ? text.trim() : `redis://${text.trim()}`;
+    const wellFormed = /^rediss?:\/\/[^/?#]+(\/\d*)?$/.test(url) && !/%(?![\da-f]{2})/i.test(url);
+    if (wellFormed && URL.canParse(url)) return url;
+    throw new Error(
+      'that is not a Redis URL: write one such as redis://127.0.0.1:6379, with any password ' +
+        'percent-encoded, as in redis://:PASSWORD@HOST:PORT',
+    );
+  },
+};
+
 /** A host, with or without a port. The server that is given it checks it. */
 export const hostOrAddress: SettingType<string> = { ...label, placeholder: 'ADDR' };
 

@@ -227,6 +227,20 @@ export const SETTINGS = [
     default: '3s',
   },
   {
+    name: 'backing',
+    type: type.backingUrl,
+    commands: ['up', 'master'],
+    help: 'where eager and lazy puts are flushed: s3://BUCKET/PREFIX, or a directory that every provider sees',
+    otherwise: 'a directory in --dir for "up"; none for "master"',
+  },
+  {
+    name: 'redis',
+    type: type.redisUrl,
+    commands: ['up', 'master'],
+    help: 'keep the flush queue in this Redis, with BullMQ; providers are told the URL',
+    otherwise: "a queue in the Master's process",
+  },
+  {
     name: 'lazyDelay',
     type: type.duration('0ms'),
     commands: ['up', 'master'],

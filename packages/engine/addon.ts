@@ -88,6 +88,7 @@ interface Addon {
   allocate(bytes: number): Buffer;
   prepare(buffer: Uint8Array): void;
   addressOf(buffer: Uint8Array): bigint;
+  crc32c(bytes: Uint8Array): number;
   /** Each gives 0 or an errno. */
   lockFile(fd: number): number;
   reserveFileSpace(fd: number, offset: number, length: number): number;

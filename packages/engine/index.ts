@@ -3,12 +3,14 @@ export { addressOf, allocate, register, type Registration } from './memory';
 export {
   attachDramSegment,
   createDramSegment,
+  createSparseSegment,
   wrapMemory,
   type SegmentMedium,
 } from './segment-medium';
 export { SegmentServer, type SegmentServerOptions } from './segment-server';
 export * from './transfer';
 export { SegmentDirectory } from './segment-directory';
+export { checksumsOf } from './checksums';
 export { damageOf } from './damage';
 export { plainTransfer } from './plain-transfer';
 export { openDiskSegment, type DiskIo, type OpenDisk } from './disk-medium';

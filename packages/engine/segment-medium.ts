@@ -45,6 +45,12 @@ export async function createDramSegment(sizeBytes: number, fd?: number): Promise
   return mediumOf(native, sizeBytes, native.address);
 }
 
+/** For small scratch space: it takes neither time nor memory until it is written. */
+export function createSparseSegment(sizeBytes: number): SegmentMedium {
+  const native = new (addon().Medium)(sizeBytes);
+  return mediumOf(native, sizeBytes, native.address);
+}
+
 /** Over a file that `createDramSegment` once filled. It touches no page, so size costs no time. */
 export function attachDramSegment(sizeBytes: number, fd: number): SegmentMedium {
   const native = new (addon().Medium)(sizeBytes, fd);

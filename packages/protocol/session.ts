@@ -20,7 +20,7 @@ import { OperationLog, type Request } from './operation-log';
 export interface SessionOwner {
   introduce(): Pick<Hello, 'host' | 'zone' | 'provider' | 'segmentUids'>;
   /** With `fresh`, any earlier lease has ended, and all that was held under it. */
-  welcomed(lease: Lease, fresh: boolean): void;
+  welcomed(lease: Lease, fresh: boolean, welcome: Welcome): void;
   announced(announcement: Announcement): void;
   /** The session goes on trying until it is closed. */
   interrupted(error: TorteError): void;
@@ -192,7 +192,8 @@ export class Session {
     if (this.log.hasUnsent) this.scheduleFlush();
   }
 
-  private welcome({ lease, leaseMs }: Welcome): void {
+  private welcome(welcome: Welcome): void {
+    const { lease, leaseMs } = welcome;
     if (!lease) return;
     const fresh = !this.lease?.secret.equals(lease.secret);
     this.lease = lease;
@@ -201,7 +202,7 @@ export class Session {
     this.interruption = undefined;
     if (fresh) this.log.leaseEnded();
     this.keepRenewing();
-    this.owner.welcomed(lease, fresh);
+    this.owner.welcomed(lease, fresh, welcome);
   }
 
   private confirm(renewal: number): void {

@@ -13,6 +13,7 @@ import {
   type TransferRequest,
 } from '../../packages/protocol/messages';
 import { MiB } from '../../packages/protocol/sizes';
+import { RangedRead, takeAdjacent, type LoadParts } from './ranged-read';
 import { canceledStatus, RequestRun, type RunParts } from './request-run';
 import { Staging } from './staging';
 
@@ -20,6 +21,15 @@ export interface RunnerParts extends Omit<RunParts, 'staging'> {
   clock: Clock;
   /** Gives page-aligned memory to stage copies in. */
   allocate(bytes: number): Buffer;
+  loads?: LoadParts;
+}
+
+/** Loads run apart from copies, so that a backing store that hangs holds up no repair. */
+interface Lane {
+  readonly queue: Fifo<Batch>;
+  /** Both count what is running. */
+  bytes: number;
+  requests: number;
 }
 
 interface Batch {
@@ -47,20 +57,21 @@ const PENDING: RequestStatus = {
 export class BatchRunner {
   private readonly known = new Map<number, Batch>();
   private readonly unfinished = new Set<Batch>();
-  private readonly queue = new Fifo<Batch>();
+  private readonly copyLane: Lane = { queue: new Fifo(), bytes: 0, requests: 0 };
+  private readonly loadLane: Lane = { queue: new Fifo(), bytes: 0, requests: 0 };
+  private readonly loads?: LoadParts;
   private readonly finished = new Fifo<Batch>();
   private readonly parts: RunParts;
   private readonly clock: Clock;
   private clusterId?: Buffer;
   /** Ids up to this one have been fenced, or may have run and been forgotten. */
   private refusedThrough = 0;
-  private runningBytes = 0;
-  private runningRequests = 0;
   private unfinishedRequests = 0;
   private keptRequests = 0;
 
   constructor(parts: RunnerParts) {
     this.clock = parts.clock;
+    this.loads = parts.loads;
     this.parts = { ...parts, staging: new Staging(parts.clock, (bytes) => parts.allocate(bytes)) };
   }
 
@@ -90,8 +101,9 @@ export class BatchRunner {
     this.known.set(id, batch);
     this.unfinished.add(batch);
     this.unfinishedRequests += requests.length;
-    this.queue.push(batch);
-    this.advance();
+    const lane = requests[0].backing ? this.loadLane : this.copyLane;
+    lane.queue.push(batch);
+    this.advance(lane);
   }
 
   /** Answers when the batch has ended, or after `waitMs`. */
@@ -145,31 +157,38 @@ export class BatchRunner {
     await Promise.all(runs.map(({ ended }) => ended));
   }
 
-  private advance(): void {
-    for (let batch = this.queue.first; batch; batch = this.queue.first) {
-      if (this.runningBytes >= MAX_RUNNING_BYTES) return;
-      if (this.runningRequests >= MAX_RUNNING_REQUESTS) return;
+  private advance(lane: Lane): void {
+    for (let batch = lane.queue.first; batch; batch = lane.queue.first) {
+      if (lane.bytes >= MAX_RUNNING_BYTES || lane.requests >= MAX_RUNNING_REQUESTS) return;
       const at = batch.status.requests.length - batch.waiting.length;
-      const request = batch.waiting.shift();
-      if (request) this.run(batch, request, at);
-      else this.queue.shift();
+      const requests = takeAdjacent(batch.waiting);
+      if (requests.length > 0) this.run(lane, batch, requests, at);
+      else lane.queue.shift();
     }
   }
 
-  private run(batch: Batch, request: TransferRequest, at: number): void {
-    // One long request leaves room for others beside it.
-    const bytes = Math.min(request.length, MAX_RUNNING_BYTES / 2);
-    const run = new RequestRun(this.parts, request);
-    batch.runs.add(run);
-    this.runningBytes += bytes;
-    this.runningRequests++;
-    void run.ended.then((status) => {
-      batch.status.requests[at] = status;
-      batch.runs.delete(run);
-      this.runningBytes -= bytes;
-      this.runningRequests--;
-      this.finishIfIdle(batch);
-      this.advance();
+  private run(lane: Lane, batch: Batch, requests: TransferRequest[], first: number): void {
+    const { loads } = this;
+    const { backing } = requests[0];
+    const totalBytes = requests.reduce((sum, { length }) => sum + length, 0);
+    const shared = backing && loads && new RangedRead(loads, this.clock, backing, totalBytes);
+    let unended = requests.length;
+    requests.forEach((request, n) => {
+      // One long request leaves room for others beside it.
+      const bytes = Math.min(request.length, MAX_RUNNING_BYTES / 2);
+      const run = new RequestRun(this.parts, request, shared);
+      batch.runs.add(run);
+      lane.bytes += bytes;
+      lane.requests++;
+      void run.ended.then((status) => {
+        if (--unended === 0) shared?.close();
+        batch.status.requests[first + n] = status;
+        batch.runs.delete(run);
+        lane.bytes -= bytes;
+        lane.requests--;
+        this.finishIfIdle(batch);
+        this.advance(lane);
+      });
     });
   }
 

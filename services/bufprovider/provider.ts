@@ -5,6 +5,7 @@ import { randomBytes } from 'node:crypto';
 import { hostname } from 'node:os';
 import {
   allocate,
+  checksumsOf,
   Engine,
   SegmentDirectory,
   SegmentServer,
@@ -23,14 +24,16 @@ import { grpcDial } from '../../packages/protocol/grpc-dial';
 import { listenError, serveGrpc, type GrpcServer } from '../../packages/protocol/grpc-server';
 import type { Log } from '../../packages/protocol/log';
 import { MasterCalls } from '../../packages/protocol/master-calls';
-import { Tier, type ProviderInfo } from '../../packages/protocol/messages';
+import { Tier, type Lease, type ProviderInfo, type Welcome } from '../../packages/protocol/messages';
 import { Session } from '../../packages/protocol/session';
+import { BackingDuty } from './backing-duty';
 import { BatchRunner } from './batch-runner';
 import { depart, describeLosses, type DrainLimits, type Losses } from './departure';
 import { providerService } from './grpc-service';
 import { randomName } from './identity';
 import type { LentSegment } from './lent-segment';
 import { Registrar, type Entry } from './registrar';
+import { stagingSegment } from './staging-segment';
 
 export interface ProviderSettings {
   master: string;
@@ -70,6 +73,8 @@ export class Provider {
   private readonly registrar: Registrar;
   private readonly stopping = new AbortController();
   private grpc?: GrpcServer;
+  private backing?: BackingDuty;
+  private staging?: Entry;
   private refusedSinceMs?: number;
   private outOfTouch = false;
   private closing?: Promise<void>;
@@ -104,16 +109,23 @@ export class Provider {
       clock: systemClock,
       allocate,
       segmentOf: (id) => this.registrar.segmentOf(id),
+      loads: {
+        checksumsOf,
+        store: () =>
+          this.backing?.store.open() ??
+          Promise.reject(new TransientError('UNAVAILABLE', 'this provider has no backing store')),
+      },
     });
     this.session = new Session(
       { addresses, dial: grpcDial, clock: systemClock },
       {
         introduce: () => ({ host, zone, provider: this.info, segmentUids: this.registrar.uids }),
-        welcomed: (lease, fresh) => {
+        welcomed: (lease, fresh, welcome) => {
           if (fresh) {
             this.batches.beginLease(lease.clusterId);
             this.directory.beginLease(lease);
           }
+          this.takeUpBacking(lease, welcome);
           this.rejoined();
         },
         announced: () => undefined, // They come through SetupSegment.
@@ -200,6 +212,7 @@ export class Provider {
   private async shutDown(): Promise<void> {
     this.stopping.abort();
     this.grpc?.setServing(false);
+    await this.backing?.close();
     await this.registrar.close(({ outlivesProcess }) => !outlivesProcess);
     await this.batches.close();
     await this.engine.close();
@@ -231,6 +244,19 @@ export class Provider {
   private async unlessFailed(work: Promise<void>): Promise<void> {
     const error = await Promise.race([work, this.failed]);
     if (error) throw error;
+  }
+
+  private takeUpBacking({ clusterId }: Lease, welcome: Welcome): void {
+    if (this.stopping.signal.aborted || this.backing?.carryOn(welcome)) return;
+    const { session, engine, log } = this;
+    void this.backing?.close();
+    if (welcome.backingUrl) {
+      this.backing = new BackingDuty({ session, engine, log }, clusterId, welcome);
+      this.staging ??= this.registrar.add(stagingSegment());
+    } else {
+      if (this.staging) void this.registrar.remove(this.staging);
+      this.backing = this.staging = undefined;
+    }
   }
 
   private rejoined(): void {

@@ -21,7 +21,9 @@ import {
   type RequestStatus,
   type TransferRequest,
 } from '../../packages/protocol/messages';
+import type { RangedRead } from './ranged-read';
 import type { Staging } from './staging';
+import { canceledError, failureOf, readFailure } from './transfer-failure';
 
 export interface OwnSegment {
   readonly tier: Tier;
@@ -55,36 +57,37 @@ export function canceledStatus(damage: Damage[] = []): RequestStatus {
   };
 }
 
-const canceledError = (): TorteError =>
-  new TransientError('UNAVAILABLE', 'the transfer was canceled at its initiator');
-
 export class RequestRun {
   readonly ended: Promise<RequestStatus>;
   private damage: Damage[] = [];
+  private checksums = NO_BYTES;
   private transferId?: number;
   private canceled = false;
 
   constructor(
     private readonly parts: RunParts,
     readonly request: TransferRequest,
+    private readonly shared?: RangedRead,
   ) {
     this.ended = this.outcome();
   }
 
   cancel(): void {
     this.canceled = true;
+    this.shared?.close();
     if (this.transferId !== undefined) this.parts.engine.cancel(this.transferId);
   }
 
   private async outcome(): Promise<RequestStatus> {
-    const { planned, length } = this.request;
+    const { planned, backing, length } = this.request;
     try {
-      await (planned ? this.copy(this.replicas(planned)) : this.exchange());
+      if (backing) await this.load(backing.start);
+      else await (planned ? this.copy(this.replicas(planned)) : this.exchange());
       return {
         state: RequestState.REQUEST_STATE_COMPLETE,
         bytes: length,
         damage: this.damage,
-        checksums: NO_BYTES,
+        checksums: this.checksums,
       };
     } catch (error) {
       if (!(error instanceof TorteError)) throw error;
@@ -100,18 +103,40 @@ export class RequestRun {
     }
   }
 
-  private async copy(origin: Origin): Promise<void> {
-    const { opcode, sourceSegmentId, sourceOffset, length } = this.request;
+  private checkRead(): void {
+    const { opcode, length } = this.request;
     if (opcode !== Opcode.OPCODE_READ || length === 0 || length > MAX_SHARD_BYTES) {
       throw new TorteError('INVALID', `a planned request READs 1 to ${MAX_SHARD_BYTES} bytes`);
     }
+  }
+
+  private async load(start: number): Promise<void> {
+    const { shared } = this;
+    const { sourceSegmentId, length } = this.request;
+    this.checkRead();
+    if (!shared) throw new TorteError('UNSUPPORTED', 'this provider reads no backing store');
+    if (sourceSegmentId !== 0) this.ownSegment();
+    await this.parts.staging.with(length, async (buffer) => {
+      this.checksums = await shared.fill(start, buffer);
+      if (sourceSegmentId !== 0) await this.keep(buffer);
+    });
+  }
+
+  private async keep(buffer: Buffer): Promise<void> {
+    const { sourceSegmentId, sourceOffset } = this.request;
+    const result = await this.move(plainTransfer('WRITE', buffer, sourceSegmentId, sourceOffset));
+    if (result.state !== 'COMPLETE') throw failureOf('write to', result);
+  }
+
+  private async copy(origin: Origin): Promise<void> {
+    const { sourceSegmentId, length } = this.request;
+    this.checkRead();
     if (sourceSegmentId === 0) return origin([]);
     const span = this.spanIn(this.ownSegment());
     if (span) return origin([span]);
     await this.parts.staging.with(length, async (buffer) => {
       await origin([buffer]);
-      const result = await this.move(plainTransfer('WRITE', buffer, sourceSegmentId, sourceOffset));
-      if (result.state !== 'COMPLETE') throw failureOf('write to', result);
+      await this.keep(buffer);
     });
   }
 
@@ -120,15 +145,7 @@ export class RequestRun {
     return async (buffers) => {
       const result = await this.move({ opcode: 'READ', plan, start, length, buffers, checksums });
       this.damage = damageOf(result.faults);
-      if (result.state === 'COMPLETE') return;
-      const faults = result.faults.filter(({ cause }) => cause !== 'canceled');
-      const allDamaged = faults.length > 0 && faults.length === this.damage.length;
-      if (result.state === 'CANCELED' || !allDamaged) throw failureOf('read', result);
-      throw new TorteError(
-        'CORRUPT',
-        `a shard has no intact copy (segment ${faults[0].segmentId}: ${faults[0].message}): ` +
-          'put the key again',
-      );
+      if (result.state !== 'COMPLETE') throw readFailure(result);
     };
   }
 
@@ -177,15 +194,4 @@ export class RequestRun {
       }
     });
   }
-}
-
-function failureOf(verb: string, { faults }: TransferResult): TorteError {
-  const fault = faults.find(({ cause }) => cause !== 'canceled');
-  if (!fault) return canceledError();
-  const what = `cannot ${verb} segment ${fault.segmentId} (${fault.message})`;
-  if (fault.cause === 'out-of-range') return new TorteError('INVALID', what);
-  if (fault.cause === 'io' && /no space left|quota exceeded/i.test(fault.message)) {
-    return new TorteError('FULL', `${what}: free some space on its disk`);
-  }
-  return new TransientError('UNAVAILABLE', `${what}: see \`torte status\` and its provider's log`);
 }

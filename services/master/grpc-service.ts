@@ -9,6 +9,8 @@ import {
   type MasterServer,
   type SessionRequest,
   type SessionResponse,
+  type TakeFlushJobsRequest,
+  type TakeFlushJobsResponse,
 } from '../../packages/protocol/messages';
 import { serveSnapshot } from './etcd/snapshot-transfer';
 import type { Disk } from './journal/disk';
@@ -32,6 +34,12 @@ export function masterService(leader: () => Leader, disk: Disk): GrpcService {
     list: unary((request) => leader().call((core) => core.list(request))),
     stats: unary(() => leader().call((core) => core.stats())),
     fetchSnapshot: (call) => serveSnapshot(disk, call),
+    takeFlushJobs: (call, reply) => {
+      const gone = new AbortController();
+      call.on('cancelled', () => gone.abort());
+      const take = async () => ({ keys: await leader().takeFlushJobs(call.request, gone.signal) });
+      unary<TakeFlushJobsRequest, TakeFlushJobsResponse>(take)(call, reply);
+    },
   };
   return {
     name: 'torte.v1.Master',

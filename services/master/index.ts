@@ -40,6 +40,8 @@ export interface MasterOptions extends Omit<CoreSettings, 'address'> {
 
 export interface RunningMaster {
   address: string;
+  /** Resolves once the backing store has been tried, and a new index has been rebuilt from it. */
+  ready: Promise<void>;
   /** Resolves if the Master cannot go on. It must still be closed. */
   failed: Promise<TorteError>;
   close(): Promise<void>;
@@ -51,8 +53,10 @@ export async function startMaster(options: MasterOptions): Promise<RunningMaster
   const disk = openDirectory(options.dir);
   let leadership: Leadership | undefined;
   const service = masterService(() => {
-    if (leadership) return leadership.leader();
-    throw new TransientError('UNAVAILABLE', 'the Master is starting');
+    if (!leadership) throw new TransientError('UNAVAILABLE', 'the Master is starting');
+    const leader = leadership.leader();
+    if (leader.unready) throw leader.unready;
+    return leader;
   }, disk);
   let server: GrpcServer | undefined;
   const close = async (): Promise<void> => {
@@ -64,11 +68,20 @@ export async function startMaster(options: MasterOptions): Promise<RunningMaster
     server = await serveGrpc(listen, service, log);
     const { host, port } = advertisedAddress(server.bound, options.advertise);
     const settings = { ...options, address: formatAddress(host, port) };
-    const leading = (serving: boolean): void => server?.setServing(serving);
-    const parts = { disk, settings, snapshotAfterBytes, log, leading };
+    let ready = Promise.resolve();
+    let leads = false;
+    const preparing = (prepared: Promise<void>): void => void (ready = prepared);
+    const leading = (now: boolean): void => {
+      leads = now;
+      if (now) void ready.then(() => server?.setServing(leads));
+      else server?.setServing(false);
+    };
+    let failed!: (error: TorteError) => void;
+    const refused = new Promise<TorteError>((resolve) => (failed = resolve));
+    const parts = { disk, settings, snapshotAfterBytes, log, leading, preparing, failed };
     if (!options.etcd) refuseEtcdDirectory(disk);
     leadership = await (options.etcd ? leadByElection(options.etcd, parts) : leadAlone(parts));
-    return { address: settings.address, failed: leadership.failed, close };
+    return { address: settings.address, ready, failed: Promise.race([leadership.failed, refused]), close };
   } catch (error) {
     await close();
     throw error;
@@ -76,7 +89,7 @@ export async function startMaster(options: MasterOptions): Promise<RunningMaster
 }
 
 async function leadByElection(options: EtcdOptions, parts: LeadershipParts): Promise<Leadership> {
-  const { settings, log } = parts;
+  const { settings } = parts;
   return EtcdLeadership.start({
     ...parts,
     ...options,
@@ -85,7 +98,7 @@ async function leadByElection(options: EtcdOptions, parts: LeadershipParts): Pro
     newClusterId: randomBytes(16).toString('hex'),
     clock: systemClock,
     newMetadata: () => new Metadata(randomInt(2 ** 31)),
-    lead: (metadata, journal) => lead(metadata, journal, settings, log),
+    lead: (metadata, journal) => lead(metadata, journal, parts),
     fetchSnapshot,
   });
 }

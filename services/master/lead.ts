@@ -1,28 +1,72 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { FlushQueue } from '../../packages/backing/queue/flush-queue';
+import { LocalQueue } from '../../packages/backing/queue/queue-local';
 import { systemClock } from '../../packages/protocol/clock';
+import { TransientError, type TorteError } from '../../packages/protocol/errors';
 import type { Log } from '../../packages/protocol/log';
+import { BackingService } from './backing/backing-service';
+import type { RebuildTarget } from './backing/rebuild';
 import type { CoreSettings } from './core/cluster';
 import { Core } from './core/core';
+import { JOURNAL_FULL } from './core/journal-room';
 import type { Metadata } from './core/metadata';
 import { systemEnvironment } from './environment';
 import type { Journal } from './journal/journal';
 import { Leader } from './leader';
 import { GrpcProviderLink } from './provider-link';
 
+export interface LeadParts {
+  settings: CoreSettings;
+  log: Log;
+  /** `ready` resolves once the backing store keeps the new leader from serving no longer. */
+  preparing: (ready: Promise<void>) => void;
+  failed: (error: TorteError) => void;
+}
+
 /** Begins to lead, from metadata that has all that is in the journal. */
-export async function lead(
-  metadata: Metadata,
-  journal: Journal,
-  settings: CoreSettings,
-  log: Log,
-): Promise<Leader> {
+export async function lead(metadata: Metadata, journal: Journal, parts: LeadParts): Promise<Leader> {
+  const { settings, log } = parts;
+  const clock = systemClock;
   const core = new Core(metadata, settings, systemEnvironment);
   for (const job = core.takeOver(); !job.next().done;) await nextTurn();
-  return new Leader({
+  const [url, identity] = [settings.backingUrl, core.restoredFrom];
+  const queue = url && (await openQueue(settings.redisUrl, metadata.cluster.id, log));
+  const backing = queue ? new BackingService({ url, identity, queue, clock, log }) : undefined;
+  const leader = new Leader({
     core,
     journal,
-    clock: systemClock,
+    clock,
     log,
     linkTo: (target, report) => new GrpcProviderLink(target, report, log),
+    backing,
+    jobs: queue instanceof LocalQueue ? queue : undefined,
   });
+  if (backing) {
+    const target = rebuildTarget(leader, journal, settings.address);
+    if (!identity) target.refuse('it is rebuilding its index from the backing store');
+    parts.preparing(backing.start(target, parts.failed));
+  } else if (identity) {
+    log.warn({}, 'this cluster has a backing store, which is out of reach without --backing');
+  }
+  return leader;
+}
+
+async function openQueue(redisUrl: string, clusterId: Buffer, log: Log): Promise<FlushQueue> {
+  if (!redisUrl) return new LocalQueue(systemClock);
+  const { BullQueue } = await import('../../packages/backing/queue/queue-bullmq.js');
+  return new BullQueue(redisUrl, clusterId, log);
+}
+
+function rebuildTarget(leader: Leader, journal: Journal, address: string): RebuildTarget {
+  return {
+    async restore(objects, identity) {
+      if (journal.room !== 'plenty') throw new TransientError('UNAVAILABLE', JOURNAL_FULL);
+      await leader.call((core) => core.restore(objects, identity));
+      if (identity) leader.unready = undefined;
+    },
+    refuse(reason) {
+      const message = `the Master at ${address} does not serve yet: ${reason}`;
+      leader.unready = new TransientError('UNAVAILABLE', message);
+    },
+  };
 }

@@ -1,12 +1,14 @@
 // Runs the core: feeds it events, journals what it records, and only then carries out its commands,
 // in order. All the events of one turn of the event loop share a journal group.
 
+import type { FlushJob, JobSource } from '../../packages/backing/queue/flush-queue';
 import type { Cancel, Clock } from '../../packages/protocol/clock';
 import { TorteError, TransientError } from '../../packages/protocol/errors';
 import type { Log } from '../../packages/protocol/log';
-import type { SessionRequest, SessionResponse } from '../../packages/protocol/messages';
+import type { SessionRequest, SessionResponse, TakeFlushJobsRequest } from '../../packages/protocol/messages';
 import { TICK_MS, type Core } from './core/core';
 import type { Command, Output, ProviderCall, ProviderLinkTarget } from './core/output';
+import type { Probed } from './core/probes';
 import type { Journal } from './journal/journal';
 
 /** The Master's end of a member's stream. */
@@ -26,6 +28,14 @@ export interface ProviderLink {
   close(): void;
 }
 
+/** The flush queue and the backing store, for as long as this Master leads. */
+export interface BackingLink {
+  offer(job: FlushJob): void;
+  /** Never rejects. */
+  probe(key: Buffer): Promise<Probed>;
+  close(): void;
+}
+
 export type Report = (event: (core: Core) => void) => void;
 
 export interface LeaderParts {
@@ -34,14 +44,20 @@ export interface LeaderParts {
   clock: Clock;
   log: Log;
   linkTo(target: ProviderLinkTarget, report: Report): ProviderLink;
+  backing?: BackingLink;
+  /** The flush queue, if it is in this process. */
+  jobs?: Pick<JobSource, 'take'>;
 }
 
 /** Is given the error if this Master stops leading first. */
 type Answer = (stopped?: TorteError) => void;
 
 const HELLO_TIMEOUT_MS = 10_000;
+const NO_BACKING = 'this needs the backing store: start the Master with its --backing';
 
 export class Leader {
+  /** Why members are turned away for now. Meanwhile the core does not tick, and so blames nobody. */
+  unready?: TorteError;
   private readonly streams = new Map<number, Stream>();
   private readonly links = new Map<number, ProviderLink>();
   private readonly awaitingJournal: { output: Output; answers: Answer[] }[] = [];
@@ -110,7 +126,16 @@ export class Leader {
     });
   }
 
+  async takeFlushJobs(request: TakeFlushJobsRequest, signal: AbortSignal): Promise<Buffer[]> {
+    const { core, jobs } = this.parts;
+    core.checkProvider(request.lease);
+    if (!jobs) throw new TorteError('UNSUPPORTED', 'this Master keeps no flush queue of its own');
+    if (request.most === 0) throw new TorteError('INVALID', 'ask for one job or more');
+    return jobs.take(request.urgent, request.most, signal);
+  }
+
   stop(reason: string): void {
+    if (!this.stopped) this.parts.backing?.close();
     const stopped = (this.stopped ??= new TransientError('UNAVAILABLE', reason));
     this.cancelTick?.();
     for (const session of [...this.streams.keys(), ...this.links.keys()]) {
@@ -129,7 +154,7 @@ export class Leader {
 
   private tick(): void {
     this.cancelTick = this.parts.clock.after(TICK_MS, () => this.tick());
-    this.report((core) => core.tick());
+    if (!this.unready) this.report((core) => core.tick());
   }
 
   private scheduleStep(): void {
@@ -187,9 +212,18 @@ export class Leader {
         return;
       case 'call':
         return this.links.get(command.session)?.call(command.call);
+      case 'flush':
+        return this.parts.backing?.offer(command.job);
+      case 'probe':
+        return void this.probe(command.key);
       case 'log':
         return this.parts.log[command.level](command.fields, command.message);
     }
+  }
+
+  private async probe(key: Buffer): Promise<void> {
+    const found = await (this.parts.backing?.probe(key) ?? new TorteError('UNAVAILABLE', NO_BACKING));
+    this.report((core) => core.probed(key, found));
   }
 
   private endStream(session: number, error?: TorteError): void {

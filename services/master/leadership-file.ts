@@ -3,30 +3,21 @@
 import { randomInt } from 'node:crypto';
 import { systemClock } from '../../packages/protocol/clock';
 import type { TorteError } from '../../packages/protocol/errors';
-import type { Log } from '../../packages/protocol/log';
-import type { CoreSettings } from './core/cluster';
 import { Metadata } from './core/metadata';
 import type { Disk } from './journal/disk';
 import { FileJournal } from './journal/journal-file';
-import { lead } from './lead';
+import { lead, type LeadParts } from './lead';
 import type { Leadership } from './leadership';
 
-export interface LeadershipParts {
+export interface LeadershipParts extends LeadParts {
   disk: Disk;
-  settings: CoreSettings;
   snapshotAfterBytes: number;
-  log: Log;
   /** Called when this Master begins or ceases to lead. */
   leading: (leading: boolean) => void;
 }
 
-export async function leadAlone({
-  disk,
-  settings,
-  snapshotAfterBytes,
-  log,
-  leading,
-}: LeadershipParts): Promise<Leadership> {
+export async function leadAlone(parts: LeadershipParts): Promise<Leadership> {
+  const { disk, snapshotAfterBytes, log, leading } = parts;
   let fail!: (error: TorteError) => void;
   const failed = new Promise<TorteError>((resolve) => (fail = resolve));
   const metadata = new Metadata(randomInt(2 ** 31));
@@ -38,7 +29,7 @@ export async function leadAlone({
     snapshotAfterBytes,
     failed: fail,
   });
-  const leader = await lead(metadata, journal, settings, log);
+  const leader = await lead(metadata, journal, parts);
   leading(true);
   return {
     leader: () => leader,

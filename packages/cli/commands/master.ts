@@ -3,9 +3,12 @@ import type { Invocation } from '../commands';
 import { announceReady } from '../ready';
 import { createLog } from '../server-log';
 import { stopSignal, whenAborted } from '../stop-signal';
+import { UsageError } from '../usage-error';
 
 export async function run({ settings }: Invocation<'master'>): Promise<void> {
   const stop = stopSignal();
+  if (settings.redis && !settings.backing)
+    throw new UsageError('--redis holds the queue of flushes to a backing store: give --backing too');
   const { logLevel, ...rest } = settings;
   const log = createLog('master', logLevel);
   const master = await startMaster({
@@ -17,8 +20,8 @@ export async function run({ settings }: Invocation<'master'>): Promise<void> {
     repairBytesPerSecond: settings.repairRate,
     scrubBytesPerSecond: settings.scrubRate,
     scrubIntervalMs: settings.scrubInterval,
-    backingUrl: '',
-    redisUrl: '',
+    backingUrl: settings.backing ?? '',
+    redisUrl: settings.redis ?? '',
     lazyDelayMs: settings.lazyDelay,
     snapshotAfterBytes: settings.snapshotAfter,
     etcd: settings.etcd && {
@@ -28,8 +31,10 @@ export async function run({ settings }: Invocation<'master'>): Promise<void> {
     },
     log,
   });
-  announceReady(master.address);
-  const failure = await Promise.race([master.failed, whenAborted(stop).then(() => undefined)]);
+  const ended = Promise.race([master.failed, whenAborted(stop).then(() => undefined)]);
+  if ((await Promise.race([ended, master.ready.then(() => true)])) === true)
+    announceReady(master.address);
+  const failure = await ended;
   if (!failure) log.info({ signal: stop.reason as string }, 'stopping');
   await master.close();
   if (failure) throw failure;

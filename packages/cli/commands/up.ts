@@ -53,7 +53,8 @@ async function supervise({ settings, given }: Invocation<'up'>, dir: string): Pr
     return child;
   };
 
-  const master = start('the Master', 'master', [`--dir=${dir}`]);
+  const backing = settings.backing ? [] : [`--backing=${join(dir, 'backing')}`];
+  const master = start('the Master', 'master', [`--dir=${dir}`, ...backing]);
   const providers: Child[] = [];
   const flushing = new AbortController();
   const masterLost = master.ended.then((failure) => Promise.reject(failure));

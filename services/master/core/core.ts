@@ -177,6 +177,11 @@ export class Core {
     return stats(this.cluster);
   }
 
+  /** Throws unless a provider has a session open under the lease. */
+  checkProvider(lease: Lease | undefined): void {
+    this.provider(lease);
+  }
+
   private provider(lease: Lease | undefined): Provider {
     if (!lease) throw new TorteError('DENIED', "this call needs a provider's lease");
     const provider = findMember(this.cluster, lease)?.provider;

@@ -51,6 +51,7 @@ export function greet(cluster: Cluster, session: number, hello: Hello): Member {
     leader: cluster.settings.address,
     backingUrl: hello.provider ? cluster.settings.backingUrl : '',
     redisUrl: hello.provider ? cluster.settings.redisUrl : '',
+    backingIdentity: hello.provider ? cluster.metadata.cluster.backing : '',
   };
   announceAll(cluster, member);
   return member;

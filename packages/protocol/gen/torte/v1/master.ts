@@ -46,6 +46,19 @@ export enum ProviderState {
   PROVIDER_STATE_DRAINED = 5,
 }
 
+export interface TakeFlushJobsRequest {
+  lease?:
+    | Lease
+    | undefined;
+  /** Otherwise lazy ones. */
+  urgent: boolean;
+  most: number;
+}
+
+export interface TakeFlushJobsResponse {
+  keys: Buffer[];
+}
+
 export interface FetchSnapshotRequest {
   /** As etcd has it. */
   clusterId: string;
@@ -193,6 +206,120 @@ export interface SegmentStats {
   sizeBytes: number;
   usedBytes: number;
 }
+
+function createBaseTakeFlushJobsRequest(): TakeFlushJobsRequest {
+  return { lease: undefined, urgent: false, most: 0 };
+}
+
+export const TakeFlushJobsRequest: MessageFns<TakeFlushJobsRequest> = {
+  encode(message: TakeFlushJobsRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.lease !== undefined) {
+      Lease.encode(message.lease, writer.uint32(10).fork()).join();
+    }
+    if (message.urgent !== false) {
+      writer.uint32(16).bool(message.urgent);
+    }
+    if (message.most !== 0) {
+      writer.uint32(24).uint32(message.most);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): TakeFlushJobsRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseTakeFlushJobsRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.lease = Lease.decode(reader, reader.uint32());
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.urgent = reader.bool();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.most = reader.uint32();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseTakeFlushJobsResponse(): TakeFlushJobsResponse {
+  return { keys: [] };
+}
+
+export const TakeFlushJobsResponse: MessageFns<TakeFlushJobsResponse> = {
+  encode(message: TakeFlushJobsResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.keys) {
+      writer.uint32(10).bytes(v!);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): TakeFlushJobsResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseTakeFlushJobsResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.keys.push(Buffer.from(reader.bytes()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
 
 function createBaseFetchSnapshotRequest(): FetchSnapshotRequest {
   return { clusterId: "" };
@@ -1752,6 +1879,17 @@ export const MasterService = {
       Buffer.from(FetchSnapshotResponse.encode(value).finish()),
     responseDeserialize: (value: Buffer): FetchSnapshotResponse => FetchSnapshotResponse.decode(value),
   },
+  /** For a provider's flush worker, where there is no Redis. It waits a while for a first job. */
+  takeFlushJobs: {
+    path: "/torte.v1.Master/TakeFlushJobs" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: TakeFlushJobsRequest): Buffer => Buffer.from(TakeFlushJobsRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): TakeFlushJobsRequest => TakeFlushJobsRequest.decode(value),
+    responseSerialize: (value: TakeFlushJobsResponse): Buffer =>
+      Buffer.from(TakeFlushJobsResponse.encode(value).finish()),
+    responseDeserialize: (value: Buffer): TakeFlushJobsResponse => TakeFlushJobsResponse.decode(value),
+  },
 } as const;
 
 export interface MasterServer extends UntypedServiceImplementation {
@@ -1775,6 +1913,8 @@ export interface MasterServer extends UntypedServiceImplementation {
   stats: handleUnaryCall<StatsRequest, StatsResponse>;
   /** The newest snapshot file, for a Master too far behind the journal in etcd. Standbys answer too. */
   fetchSnapshot: handleServerStreamingCall<FetchSnapshotRequest, FetchSnapshotResponse>;
+  /** For a provider's flush worker, where there is no Redis. It waits a while for a first job. */
+  takeFlushJobs: handleUnaryCall<TakeFlushJobsRequest, TakeFlushJobsResponse>;
 }
 
 export interface MasterClient extends Client {
@@ -1928,6 +2068,22 @@ export interface MasterClient extends Client {
     metadata?: Metadata,
     options?: Partial<CallOptions>,
   ): ClientReadableStream<FetchSnapshotResponse>;
+  /** For a provider's flush worker, where there is no Redis. It waits a while for a first job. */
+  takeFlushJobs(
+    request: TakeFlushJobsRequest,
+    callback: (error: ServiceError | null, response: TakeFlushJobsResponse) => void,
+  ): ClientUnaryCall;
+  takeFlushJobs(
+    request: TakeFlushJobsRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: TakeFlushJobsResponse) => void,
+  ): ClientUnaryCall;
+  takeFlushJobs(
+    request: TakeFlushJobsRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: TakeFlushJobsResponse) => void,
+  ): ClientUnaryCall;
 }
 
 export const MasterClient = makeGenericClientConstructor(MasterService, "torte.v1.Master") as unknown as {

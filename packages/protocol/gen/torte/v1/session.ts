@@ -81,6 +81,8 @@ export interface Welcome {
   /** For a provider: the backing store, if there is one, and the Redis that holds the flush queue. */
   backingUrl: string;
   redisUrl: string;
+  /** What the store at that URL must say it is. A path may lead elsewhere on another machine. */
+  backingIdentity: string;
 }
 
 export interface Operation {
@@ -737,7 +739,7 @@ export const HeldPin: MessageFns<HeldPin> = {
 };
 
 function createBaseWelcome(): Welcome {
-  return { version: 0, lease: undefined, leaseMs: 0, leader: "", backingUrl: "", redisUrl: "" };
+  return { version: 0, lease: undefined, leaseMs: 0, leader: "", backingUrl: "", redisUrl: "", backingIdentity: "" };
 }
 
 export const Welcome: MessageFns<Welcome> = {
@@ -759,6 +761,9 @@ export const Welcome: MessageFns<Welcome> = {
     }
     if (message.redisUrl !== "") {
       writer.uint32(50).string(message.redisUrl);
+    }
+    if (message.backingIdentity !== "") {
+      writer.uint32(58).string(message.backingIdentity);
     }
     return writer;
   },
@@ -822,6 +827,14 @@ export const Welcome: MessageFns<Welcome> = {
             }
 
             message.redisUrl = reader.string();
+            continue;
+          }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.backingIdentity = reader.string();
             continue;
           }
         }
