@@ -2,6 +2,8 @@
 // and a config file accept exactly the same spellings.
 import { homedir } from 'node:os';
 import { resolve } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { checkBackingUrl } from '../backing/backing-url';
 import { parseAddress } from '../protocol/address';
 import { formatSize, parseSize } from '../protocol/sizes';
 import { nearest } from './nearest';
@@ -57,14 +59,13 @@ export const etcdUrl: SettingType<string> = {
   },
 };
 
-/** The backing store checks the rest when it is opened. */
+/** A plain path stands for its file: URL. */
 export const backingUrl: SettingType<string> = {
   placeholder: 'URL',
-  parse(text) {
-    if (/^\s*\w+:\/\/[^/]*@/.test(text))
-      throw new Error("give credentials as the AWS SDK takes them, and not in the store's URL");
-    return /^\s*\w+:\/\//.test(text) ? text.trim() : path('DIR').parse(text);
-  },
+  parse: (text) =>
+    checkBackingUrl(
+      /^\s*\w+:/.test(text) ? text.trim() : pathToFileURL(path('DIR').parse(text)).href,
+    ),
 };
 
 /** Its error does not repeat the text, which may hold a password. */

@@ -230,7 +230,7 @@ export const SETTINGS = [
     name: 'backing',
     type: type.backingUrl,
     commands: ['up', 'master'],
-    help: 'where eager and lazy puts are flushed: s3://BUCKET/PREFIX, or a directory that every provider sees',
+    help: 'where eager and lazy puts are flushed: s3://BUCKET/PREFIX, or a directory (a path or file:///DIR) that every provider sees',
     otherwise: 'a directory in --dir for "up"; none for "master"',
   },
   {
