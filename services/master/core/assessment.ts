@@ -82,7 +82,9 @@ export function assess({ segments }: Cluster, object: StoredObject): Assessment 
       }
     });
   }
-  if (found.satisfied) found.surplus = found.surplus.concat(spare);
+  // An object that is to live only in the backing store keeps all its copies until it is there.
+  const awaitsFlush = copiesWanted !== object.config;
+  if (found.satisfied && !awaitsFlush) found.surplus = found.surplus.concat(spare);
   return found;
 }
 

@@ -147,10 +147,8 @@ export class Core {
 
   /** May answer in a later event. */
   sync(request: SyncRequest, answer: (response: SyncResponse | TorteError) => void): void {
-    sync(this.cluster, request, (left) => {
-      if (left === 0 || left instanceof TorteError) answer(left || {});
-      return true;
-    });
+    const done = (error?: TorteError): void => answer(error ?? {});
+    sync(this.cluster, request, { isWanted: () => true, progress: () => undefined, done });
   }
 
   probed(key: Buffer, found: Probed): void {

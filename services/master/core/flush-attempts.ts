@@ -6,6 +6,7 @@
 import { crc32 } from 'node:zlib';
 import { fromFailure, TorteError } from '../../../packages/protocol/errors';
 import { quoteKey } from '../../../packages/protocol/keys';
+import { SLOWEST_UPLOAD_BYTES_PER_MS } from '../../../packages/protocol/limits';
 import type {
   BackingObject,
   EndFlush,
@@ -30,10 +31,14 @@ interface Attempt {
   /** 0 for a removal. */
   version: number;
   beganInDoubt: boolean;
+  /** Until then, those who wait are told that it is getting on. */
+  expectedByMs: number;
+  toldMs: number;
 }
 
 /** S3 refuses a request whose signature is older than 15 minutes. */
 const DOUBT_MS = 20 * 60_000;
+const PROGRESS_MS = 1000;
 const MAX_TOKEN_BYTES = 4096;
 
 export class FlushAttempts {
@@ -49,6 +54,8 @@ export class FlushAttempts {
     this.reap(this.running.get(keyName(key)));
     const slot = cluster.metadata.index.find(key);
     const object = storedObject(cluster, key);
+    // A survey may have yet to find that its copies are gone.
+    if (object) cluster.backlog.note(slot, object);
     const owed = object && cluster.backlog.dirty.has(slot) && cluster.journalRoom === 'plenty';
     if (!owed || this.running.has(keyName(key))) return result(operationId);
 
@@ -63,6 +70,8 @@ export class FlushAttempts {
       operationId,
       version,
       beganInDoubt: doubts.length > 0,
+      expectedByMs: cluster.nowMs + (uploads ? object.size / SLOWEST_UPLOAD_BYTES_PER_MS : 0),
+      toldMs: cluster.nowMs,
     });
     cluster.backlog.began(slot);
     cluster.pins.release(member, operationId);
@@ -106,9 +115,22 @@ export class FlushAttempts {
     if (current) this.finish(attempt, failure && fromFailure(failure));
   }
 
+  /** A long upload that has not failed, and has not yet taken too long. */
+  isGettingOn(key: Buffer): boolean {
+    const attempt = this.running.get(keyName(key));
+    if (!attempt || this.cluster.backlog.setbackOf(attempt.slot)) return false;
+    return this.cluster.nowMs < attempt.expectedByMs;
+  }
+
   tick(): void {
-    const { metadata, environment } = this.cluster;
-    for (const attempt of this.running.values()) this.reap(attempt);
+    const { metadata, environment, nowMs, backlog, waits } = this.cluster;
+    for (const attempt of this.running.values()) {
+      this.reap(attempt);
+      if (nowMs - attempt.toldMs < PROGRESS_MS || !this.isGettingOn(attempt.key)) continue;
+      attempt.toldMs = nowMs;
+      backlog.barriers.report(attempt.slot);
+      waits.notify(attempt.slot);
+    }
     for (const { key, doubts } of metadata.flushes.values()) {
       const expired = doubts.some(({ untilMs }) => untilMs < environment.wallMs());
       if (expired) this.cluster.record({ flush: this.recordOf(key) });
@@ -130,6 +152,8 @@ export class FlushAttempts {
     const { cluster } = this;
     const { key, slot } = attempt;
     this.running.delete(keyName(key));
+    cluster.probes.outdate(key);
+    cluster.loads.forgetSource(key);
     cluster.backlog.ended(slot, attempt.id, cause);
     const object = storedObject(cluster, key);
     if (object && !cause) this.apply(attempt, object);
@@ -143,7 +167,6 @@ export class FlushAttempts {
       cluster.out.log('warn', fields, 'a flush failed, and will be tried again');
     }
     cluster.repair.examine(slot);
-    if (cause) cluster.waits.notify(slot);
   }
 
   private apply({ key, version, beganInDoubt }: Attempt, object: StoredObject): void {

@@ -1,12 +1,14 @@
 // Decides when each dirty key is offered to the flush queue. The queue may lose what it is given, so
 // an offer stands until an attempt begins, and is repeated. Only a bounded number stand at once.
 
-import type { TorteError } from '../../../packages/protocol/errors';
-import { Fifo } from '../../../packages/protocol/fifo';
+import { TorteError } from '../../../packages/protocol/errors';
+import { quoteKey } from '../../../packages/protocol/keys';
 import { FlushMode } from '../../../packages/protocol/messages';
-import { hasLanded, isDirty, wantsFlush } from './backing-state';
+import { hasLanded, isBacked, isDirty, wantsFlush } from './backing-state';
 import type { Cluster } from './cluster';
-import { isCached } from './objects';
+import { FlushBarriers, isLasting, type BarrierListener } from './flush-barriers';
+import { isCached, isCovered } from './objects';
+import { SlotLine } from './slot-line';
 import { SlotSet } from './slot-set';
 import type { StoredObject } from './stored-object';
 
@@ -23,17 +25,10 @@ interface Failing {
   cause: TorteError;
 }
 
-/** Waits for the keys that were dirty when it was set. */
-export interface Barrier {
-  readonly slots: SlotSet;
-  /** Attempts with higher ids began after it. */
-  readonly after: number;
-  /** False to be dropped. With a `setback`, one of its keys has just failed. */
-  report(setback?: TorteError): boolean;
-}
-
-/** Of each kind. More lazy ones would only stand in the queue ahead of nothing. */
-const MAX_OFFERS = 1024;
+/** How many may stand before each kind has to wait, so that lazy ones never crowd out the rest. */
+const MAX_OFFERS = { lazy: 1024, retry: 1536, urgent: 2048 };
+/** How soon a version that a delayed DELETE may remove is looked at again. */
+const RECHECK_MS = 2000;
 const REPEAT_OFFER_MS = 3000;
 const LEAST_BACKOFF_MS = 250;
 const LONGEST_BACKOFF_MS = 10_000;
@@ -42,16 +37,13 @@ const MAX_FAILING = 16_384;
 
 export class FlushBacklog {
   readonly dirty = new SlotSet();
+  readonly barriers = new FlushBarriers();
   private readonly unlanded = new SlotSet();
-  private readonly urgent = { order: new Fifo<number>(), slots: new SlotSet() };
-  private readonly lazy = {
-    order: new Fifo<number>(),
-    dueMs: new Fifo<number>(),
-    slots: new SlotSet(),
-  };
+  private readonly urgent = new SlotLine();
+  private readonly lazy = new SlotLine();
+  private readonly doubted = new SlotLine();
   private readonly offers = new Map<number, Offer>();
   private readonly failing = new Map<number, Failing>();
-  private readonly barriers = new Set<Barrier>();
   private lastError?: TorteError;
 
   constructor(private readonly cluster: Cluster) {}
@@ -70,17 +62,19 @@ export class FlushBacklog {
 
   /** The slot's record has changed, or its copies have come or gone. */
   note(slot: number, object: StoredObject | undefined): void {
-    // An upload needs a cached copy to read. So does a removal, if the key is to stay.
+    const { nowMs, settings, waits } = this.cluster;
     const owed = object !== undefined && isDirty(object) && this.canBegin(object);
     this.dirty.set(slot, owed);
     this.unlanded.set(slot, owed && !hasLanded(object));
-    if (!this.unlanded.has(slot)) this.pass(slot, Infinity);
+    if (object && !owed && wantsFlush(object) && !hasLanded(object)) this.lost(slot);
+    if (!this.unlanded.has(slot)) this.barriers.pass(slot, Infinity);
     if (!owed) {
       this.failing.delete(slot);
       if (this.offers.get(slot)?.taken === false) this.offers.delete(slot);
     } else if (!this.offers.has(slot) && !this.failing.has(slot)) {
       const lazy = object.config.flush === FlushMode.FLUSH_MODE_LAZY && wantsFlush(object);
-      if ((lazy && !this.cluster.waits.isUrgent(slot)) || hasLanded(object)) this.delay(slot);
+      if (hasLanded(object)) this.doubted.join(slot, nowMs + RECHECK_MS);
+      else if (lazy && !waits.isUrgent(slot)) this.lazy.join(slot, nowMs + settings.lazyDelayMs);
       else this.hurry(slot);
     }
   }
@@ -90,9 +84,14 @@ export class FlushBacklog {
     const offer = this.offers.get(slot);
     if (!this.dirty.has(slot) || offer?.taken || offer?.urgent || this.failing.has(slot)) return;
     this.offers.delete(slot);
-    if (!this.urgent.slots.has(slot)) this.urgent.order.push(slot);
-    this.urgent.slots.set(slot, true);
+    this.urgent.join(slot, 0);
     this.offerMore();
+  }
+
+  /** Cuts short the backoff of a key that is failing. */
+  retrySoon(slot: number): void {
+    const failing = this.failing.get(slot);
+    if (failing) failing.retryAtMs = 0;
   }
 
   began(slot: number): void {
@@ -104,27 +103,28 @@ export class FlushBacklog {
     this.offers.delete(slot);
     if (!cause) {
       this.failing.delete(slot);
-      this.pass(slot, attemptId);
+      this.barriers.pass(slot, attemptId);
     } else if (this.dirty.has(slot)) {
       const count = (this.failing.get(slot)?.count ?? 0) + 1;
       const backoffMs = Math.min(LONGEST_BACKOFF_MS, LEAST_BACKOFF_MS * 2 ** (count - 1));
       this.failing.set(slot, { count, retryAtMs: this.cluster.nowMs + backoffMs, cause });
       this.lastError = cause;
-      for (const barrier of this.barriers) if (barrier.slots.has(slot)) this.report(barrier, cause);
+      if (isLasting(cause)) this.barriers.pass(slot, attemptId, cause);
+      this.barriers.report(slot, cause);
     }
     this.offerMore();
   }
 
-  addBarrier(report: (left: number, setback?: TorteError) => boolean): void {
-    const slots = this.unlanded.copy();
-    const barrier: Barrier = {
-      slots,
-      after: this.cluster.nextVersion(),
-      report: (cause) => report(slots.size, cause),
-    };
-    this.barriers.add(barrier);
-    for (const failing of this.failing.values()) failing.retryAtMs = 0;
-    this.report(barrier);
+  /** Some of the key's bytes have no copy in reach, so no barrier can count on it. */
+  lost(slot: number): void {
+    if (this.barriers.isEmpty) return;
+    const key = Buffer.from(this.cluster.metadata.index.key(slot));
+    this.barriers.pass(slot, Infinity, lostBeforeFlush(key));
+  }
+
+  addBarrier(listener: BarrierListener): void {
+    this.barriers.add(this.unlanded.copy(), this.cluster.nextVersion(), listener);
+    for (const slot of this.failing.keys()) this.retrySoon(slot);
     this.offerMore();
   }
 
@@ -133,52 +133,35 @@ export class FlushBacklog {
     for (const [slot, offer] of this.offers)
       if (nowMs >= offer.repeatAtMs) this.offer(slot, offer.urgent);
     for (const [slot, { retryAtMs }] of this.failing) {
-      if (this.offers.size >= MAX_OFFERS) break;
+      if (this.offers.size >= MAX_OFFERS.retry) break;
       if (nowMs >= retryAtMs && !this.offers.has(slot))
         this.offer(slot, this.cluster.waits.isUrgent(slot));
     }
-    for (const barrier of this.barriers) this.report(barrier);
+    this.barriers.tick();
     this.offerMore();
   }
 
+  /** An upload needs a cached copy to read. A removal must not take the last copy that answers. */
   private canBegin(object: StoredObject): boolean {
-    const needsNoCopy =
-      object.tombstone || (!wantsFlush(object) && object.flushedVersion !== object.version);
-    return needsNoCopy || isCached(this.cluster, object);
-  }
-
-  private delay(slot: number): void {
-    if (this.lazy.slots.has(slot)) return;
-    this.lazy.slots.set(slot, true);
-    this.lazy.order.push(slot);
-    this.lazy.dueMs.push(this.cluster.nowMs + this.cluster.settings.lazyDelayMs);
+    if (wantsFlush(object)) return isCached(this.cluster, object);
+    return !isBacked(object) || isCovered(this.cluster, object, (s) => s.presence === 'alive');
   }
 
   private offerMore(): void {
-    const { urgent, lazy } = this;
-    while (urgent.order.length > 0 && this.offers.size < 2 * MAX_OFFERS) {
-      this.offerFirst(urgent, true);
-    }
-    const dueMs = this.barriers.size > 0 ? Infinity : this.cluster.nowMs;
-    while (
-      lazy.order.length > 0 &&
-      this.offers.size < MAX_OFFERS &&
-      this.failing.size < MAX_FAILING
-    ) {
-      if ((lazy.dueMs.first ?? 0) > dueMs) break;
-      lazy.dueMs.shift();
-      this.offerFirst(lazy, false);
-    }
+    const { nowMs } = this.cluster;
+    this.offerFrom(this.urgent, nowMs, MAX_OFFERS.urgent);
+    this.offerFrom(this.doubted, nowMs, MAX_OFFERS.retry);
+    if (this.failing.size >= MAX_FAILING) return;
+    this.offerFrom(this.lazy, this.barriers.isEmpty ? nowMs : Infinity, MAX_OFFERS.lazy);
   }
 
-  private offerFirst(
-    { order, slots }: { order: Fifo<number>; slots: SlotSet },
-    urgent: boolean,
-  ): void {
-    const slot = order.shift() ?? 0;
-    slots.set(slot, false);
-    if (this.dirty.has(slot) && !this.offers.has(slot) && !this.failing.has(slot))
-      this.offer(slot, urgent);
+  private offerFrom(line: SlotLine, byMs: number, mostOffers: number): void {
+    while (this.offers.size < mostOffers) {
+      const slot = line.take(byMs);
+      if (slot === undefined) return;
+      if (this.dirty.has(slot) && !this.offers.has(slot) && !this.failing.has(slot))
+        this.offer(slot, line === this.urgent);
+    }
   }
 
   private offer(slot: number, urgent: boolean): void {
@@ -186,16 +169,11 @@ export class FlushBacklog {
     this.offers.set(slot, { urgent, repeatAtMs: nowMs + REPEAT_OFFER_MS, taken: false });
     out.command({ kind: 'flush', job: { key: Buffer.from(metadata.index.key(slot)), urgent } });
   }
+}
 
-  private pass(slot: number, attemptId: number): void {
-    for (const barrier of this.barriers) {
-      if (attemptId < barrier.after || !barrier.slots.has(slot)) continue;
-      barrier.slots.set(slot, false);
-      if (barrier.slots.size === 0) this.report(barrier);
-    }
-  }
-
-  private report(barrier: Barrier, setback?: TorteError): void {
-    if (!barrier.report(setback) || barrier.slots.size === 0) this.barriers.delete(barrier);
-  }
+export function lostBeforeFlush(key: Buffer): TorteError {
+  return new TorteError(
+    'UNAVAILABLE',
+    `${quoteKey(key)} lost every copy before it was flushed: put it again`,
+  );
 }

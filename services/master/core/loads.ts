@@ -12,7 +12,7 @@ import type { Cluster } from './cluster';
 import { fetchPieces, type Piece } from './fetch';
 import { digestOf } from './flush-attempts';
 import { keyName } from './metadata';
-import { isCached, replaceObject, storedObject, updateObject } from './objects';
+import { discardObject, isServed, replaceObject, storedObject, updateObject } from './objects';
 import type { Probed } from './probes';
 import { restoredObject } from './restore';
 import { getSegment } from './segments';
@@ -28,7 +28,7 @@ export interface Source {
   readonly indexed: number;
   /** Known from the index, or once the whole object has been measured against its digest. */
   checksums?: Buffer;
-  measuring?: ((error?: TorteError) => void)[];
+  measuring?: { done(error?: TorteError): void; progress(): void }[];
   usedMs: number;
 }
 
@@ -57,7 +57,8 @@ export class Loads {
   /** A source that windows were read from a moment ago, if the key has not changed since. */
   recentSource(key: Buffer, object: StoredObject | undefined): Source | undefined {
     const source = this.sources.get(keyName(key));
-    const recent = source && this.cluster.nowMs - source.usedMs < SOURCE_IDLE_MS;
+    if (!source || this.running.has(keyName(key))) return undefined;
+    const recent = source.measuring ?? this.cluster.nowMs - source.usedMs < SOURCE_IDLE_MS;
     return recent && source.indexed === (object?.version ?? 0) ? source : undefined;
   }
 
@@ -85,6 +86,9 @@ export class Loads {
     if (this.changed(stored, indexed)) return this.finish(key, undefined);
     if (found instanceof TorteError) return this.finish(key, found);
     const own = stored?.foreign ? undefined : stored;
+    // Its first upload never landed and no copy can return, so it is missing to every operation.
+    if (!found && own?.flushedVersion === 0 && own.blocks.length === 0)
+      discardObject(cluster, key, own);
     if (!found) return this.finish(key, own && isBacked(own) ? altered(key, 'is gone from') : null);
     if (
       own &&
@@ -100,6 +104,7 @@ export class Loads {
         new TorteError('INVALID', `${quoteKey(key)} is larger than an object may be`),
       );
     }
+    cluster.passVersion(found.version);
     const source = this.sourceFor(found, own, indexed);
     if (own && found.version < own.version) return this.finish(key, source);
     if (own && found.size !== own.size)
@@ -123,7 +128,7 @@ export class Loads {
 
   private changed(stored: StoredObject | undefined, indexed: number): boolean {
     if (!stored) return indexed !== 0;
-    return stored.version !== indexed || stored.tombstone || isCached(this.cluster, stored);
+    return stored.version !== indexed || stored.tombstone || isServed(this.cluster, stored);
   }
 
   private sourceFor(found: BackingObject, own: StoredObject | undefined, indexed: number): Source {
@@ -183,9 +188,10 @@ export class Loads {
     if (!stored || stored.foreign) {
       replaceObject(cluster, key, stored, loaded);
     } else {
-      const { dramShardBytes, ssdShardBytes, blocks, checksums, version: flushedVersion } = loaded;
+      // One that was dirty stays so: only an attempt can tell that no DELETE is still on its way.
+      const { dramShardBytes, ssdShardBytes, blocks, checksums } = loaded;
       const copy = { dramShardBytes, ssdShardBytes, blocks, checksums };
-      updateObject(cluster, key, { ...stored, ...copy, flushedVersion });
+      updateObject(cluster, key, { ...stored, ...copy });
       cluster.pins.retire(stored.version, stored.blocks);
     }
     cluster.repair.examine(cluster.metadata.index.find(key));

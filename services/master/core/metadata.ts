@@ -12,6 +12,7 @@ import {
   type ObjectRecord,
   type OutcomeRecord,
   type ProviderInfo,
+  type ReplicateConfig,
   type RetiredRecord,
   type SegmentRecord,
 } from '../../../packages/protocol/messages';
@@ -21,6 +22,8 @@ export interface LeaseEntry {
   record: MemberRecord;
   /** The version that each operation gave, by its id, until the member settles it. */
   outcomes: Map<number, number>;
+  /** What each replicate among those operations changed the configuration from. */
+  configsBefore: Map<number, ReplicateConfig>;
   settledBelow: number;
 }
 
@@ -79,10 +82,11 @@ export class Metadata {
    */
   *snapshot(): Generator<JournalRecord[], void, void> {
     const records: JournalRecord[] = [{ cluster: this.cluster }];
-    for (const [memberId, { record, outcomes, settledBelow }] of this.leases) {
+    for (const [memberId, { record, outcomes, configsBefore, settledBelow }] of this.leases) {
       records.push({ member: record });
       for (const [operationId, version] of outcomes) {
-        records.push({ outcome: { memberId, operationId, version, settledBelow } });
+        const configBefore = configsBefore.get(operationId);
+        records.push({ outcome: { memberId, operationId, version, settledBelow, configBefore } });
       }
     }
     for (const info of this.providers.values()) records.push({ provider: { info } });
@@ -125,7 +129,13 @@ export class Metadata {
     }
   }
 
-  private setOutcome({ memberId, operationId, version, settledBelow }: OutcomeRecord): void {
+  private setOutcome({
+    memberId,
+    operationId,
+    version,
+    settledBelow,
+    configBefore,
+  }: OutcomeRecord): void {
     const lease = this.leases.get(memberId);
     if (!lease) return;
     if (settledBelow > lease.settledBelow) {
@@ -133,9 +143,11 @@ export class Metadata {
       for (const id of lease.outcomes.keys()) {
         if (id >= settledBelow) break;
         lease.outcomes.delete(id);
+        lease.configsBefore.delete(id);
       }
     }
     lease.outcomes.set(operationId, version);
+    if (configBefore) lease.configsBefore.set(operationId, configBefore);
   }
 
   private setFlush(flush: FlushRecord): void {
@@ -144,7 +156,12 @@ export class Metadata {
   }
 
   private addLease(record: MemberRecord): void {
-    this.leases.set(record.id, { record, outcomes: new Map(), settledBelow: 0 });
+    this.leases.set(record.id, {
+      record,
+      outcomes: new Map(),
+      configsBefore: new Map(),
+      settledBelow: 0,
+    });
   }
 
   private setProvider(info: ProviderInfo): void {

@@ -4,7 +4,7 @@
 import { TorteError } from '../../../packages/protocol/errors';
 import { checkKey, quoteKey } from '../../../packages/protocol/keys';
 import { FlushMode, NO_BYTES } from '../../../packages/protocol/messages';
-import { hasBackingCopy } from './backing-state';
+import { hasBackingCopy, isClean } from './backing-state';
 import type { Block } from './blocks';
 import type { Cluster, Segment } from './cluster';
 import { packObject, PLAIN, shardRange, unpackObject, type StoredObject } from './stored-object';
@@ -29,6 +29,12 @@ export function isReadable(cluster: Cluster, object: StoredObject): boolean {
 
 export function isCached(cluster: Cluster, object: StoredObject): boolean {
   return isCovered(cluster, object, ({ presence }) => presence !== 'lost');
+}
+
+/** A read goes to the backing store sooner than to a quiet provider, if both have the version. */
+export function isServed(cluster: Cluster, object: StoredObject): boolean {
+  if (!isClean(object)) return isCached(cluster, object);
+  return isCovered(cluster, object, ({ presence }) => presence === 'alive');
 }
 
 /** Whether every byte has a copy on a segment that `counts`. */

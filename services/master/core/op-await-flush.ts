@@ -1,15 +1,15 @@
+// Succeeds only once the backing store has the version, or what a later put or delete made of the key.
+
 import { toFailure, TorteError } from '../../../packages/protocol/errors';
 import { quoteKey } from '../../../packages/protocol/keys';
+import { MAX_HELD_PER_MEMBER } from '../../../packages/protocol/limits';
 import type { AwaitFlush, Result } from '../../../packages/protocol/messages';
 import { result } from '../../../packages/protocol/result';
 import { hasLanded } from './backing-state';
 import type { Cluster, Member } from './cluster';
+import { lostBeforeFlush } from './flush-backlog';
+import { isLasting } from './flush-barriers';
 import { storedObject } from './objects';
-
-/** Trying again will not help until the operator has done something. */
-export function isLasting({ code }: TorteError): boolean {
-  return code === 'DENIED' || code === 'CONFLICT' || code === 'CORRUPT';
-}
 
 export function awaitFlush(
   cluster: Cluster,
@@ -17,25 +17,43 @@ export function awaitFlush(
   id: number,
   { key, version, urgent }: AwaitFlush,
 ): Result | undefined {
+  if (member.waits.size >= MAX_HELD_PER_MEMBER) {
+    throw new TorteError('UNAVAILABLE', `a client may wait for ${MAX_HELD_PER_MEMBER} objects`);
+  }
+  const { backlog, repair } = cluster;
   const slot = cluster.metadata.index.find(key);
-  const lost = (): TorteError =>
-    new TorteError(
+  if (slot < 0 && version < cluster.term) {
+    throw new TorteError(
       'UNAVAILABLE',
-      `${quoteKey(key)} lost every copy before it was flushed: put it again`,
+      `${quoteKey(key)} was deleted or lost under an earlier Master: put it again if it is wanted`,
     );
+  }
+  // A failure from before the wait may have been mended since, so it is told but ends nothing.
+  const earlier = backlog.setbackOf(slot);
+  let told: TorteError | undefined;
+  let newest = version;
   const check = (): Result | undefined => {
     const object = storedObject(cluster, key);
-    if (!object && cluster.repair.wasLost(version)) throw lost();
-    if (!object || object.flushedVersion >= version || hasLanded(object))
-      return result(id, version);
-    if (!cluster.backlog.dirty.has(slot)) throw lost();
-    const setback = cluster.backlog.setbackOf(slot);
-    if (setback && isLasting(setback) && urgent) throw setback;
-    return setback && { ...result(id), partial: true, failure: toFailure(setback) };
+    if (object && !object.tombstone) newest = object.version;
+    if (!object && repair.wasLost(newest)) throw lostBeforeFlush(key);
+    if (!object || object.flushedVersion >= version || hasLanded(object)) {
+      return result(id, Math.max(version, object?.flushedVersion ?? 0));
+    }
+    if (!backlog.dirty.has(slot)) throw lostBeforeFlush(key);
+    const partial = { ...result(id), partial: true };
+    const setback = backlog.setbackOf(slot);
+    if (!setback) return cluster.flushAttempts.isGettingOn(key) ? partial : undefined;
+    if (!urgent || setback === told) return undefined;
+    if (setback !== earlier && isLasting(setback)) throw setback;
+    told = setback;
+    return { ...partial, failure: toFailure(setback) };
   };
-  if (slot < 0) return check();
+  const answer = check();
+  if (answer && !answer.partial) return answer;
   cluster.waits.add({ slot, member, id, check, urgent });
-  if (urgent) cluster.backlog.hurry(slot);
-  cluster.waits.notify(slot);
-  return undefined;
+  if (urgent) {
+    backlog.hurry(slot);
+    backlog.retrySoon(slot);
+  }
+  return answer;
 }

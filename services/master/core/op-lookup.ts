@@ -6,7 +6,7 @@ import { result } from '../../../packages/protocol/result';
 import { isBacked } from './backing-state';
 import type { Cluster, Member } from './cluster';
 import type { Source } from './loads';
-import { isCached, storedObject } from './objects';
+import { isCached, isServed, storedObject } from './objects';
 import { readPlan } from './plans';
 import { laterAnswer } from './later-answer';
 import type { StoredObject } from './stored-object';
@@ -22,15 +22,7 @@ export function lookup(
     throw new TorteError('UNAVAILABLE', `a client may have ${MAX_HELD_PER_MEMBER} reads open`);
   }
   const object = storedObject(cluster, request.key);
-  if (object && isCached(cluster, object)) {
-    const { answer, end } = describe(id, request, object);
-    if (end === undefined) return answer;
-    hold(cluster, member, answer, object.version);
-    return Object.assign(
-      answer,
-      readPlan(cluster, object, request.offset, end, member.lease.record),
-    );
-  }
+  if (object && isServed(cluster, object)) return readCached(cluster, member, id, request, object);
   if (!cluster.loads.mayLoad(object)) return describe(id, request, undefined).answer;
   if (object && !object.foreign && isBacked(object)) {
     const { answer, end } = describe(id, request, object);
@@ -44,7 +36,11 @@ export function lookup(
     progress: later.progress,
     done: (outcome) =>
       later.answer(() => {
-        if (outcome instanceof TorteError) throw outcome;
+        if (outcome instanceof TorteError) {
+          const held = storedObject(cluster, request.key);
+          if (!held || !isCached(cluster, held)) throw outcome;
+          return readCached(cluster, member, id, request, held);
+        }
         if (outcome === null) return describe(id, request, undefined).answer;
         return outcome
           ? readStaged(cluster, member, id, request, outcome)
@@ -52,6 +48,19 @@ export function lookup(
       }),
   });
   return undefined;
+}
+
+function readCached(
+  cluster: Cluster,
+  member: Member,
+  id: number,
+  request: Lookup,
+  object: StoredObject,
+): Result {
+  const { answer, end } = describe(id, request, object);
+  if (end === undefined) return answer;
+  hold(cluster, member, answer, object.version);
+  return Object.assign(answer, readPlan(cluster, object, request.offset, end, member.lease.record));
 }
 
 function readStaged(

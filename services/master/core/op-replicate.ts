@@ -27,8 +27,7 @@ export function replicate(
   if (member.waits.size >= MAX_HELD_PER_MEMBER) {
     throw new TorteError('UNAVAILABLE', `a client may wait for ${MAX_HELD_PER_MEMBER} objects`);
   }
-  let before: ReplicateConfig | undefined;
-  const version = once(cluster, member, id, () => {
+  const version = once(cluster, member, id, (outcome) => {
     const object = existing(cluster, request.key);
     checkVersion(request.key, object, request.ifVersion);
     const config = checkConfig(cluster, merged(object.config, request));
@@ -39,12 +38,13 @@ export function replicate(
         `${quoteKey(request.key)} was not written by Torte, and is not flushed: put it to own it`,
       );
     }
-    before = object.config;
+    outcome.configBefore = object.config;
     updateObject(cluster, request.key, { ...object, config });
     return object.version;
   });
 
   const { key } = request;
+  const before = member.lease.configsBefore.get(id);
   existing(cluster, key);
   const slot = cluster.metadata.index.find(key);
   let setbacks = 0;

@@ -1,29 +1,21 @@
 import { toFailure, type TorteError } from '../../../packages/protocol/errors';
-import type { Result, Sync } from '../../../packages/protocol/messages';
+import type { Sync } from '../../../packages/protocol/messages';
 import { result } from '../../../packages/protocol/result';
 import type { Cluster, Member } from './cluster';
-import { isLasting } from './op-await-flush';
+import type { BarrierListener } from './flush-barriers';
 
-/** Tells `answer` of progress while keys are left, and last of all of 0 or of an error. */
-export function sync(
-  cluster: Cluster,
-  { flush }: Sync,
-  answer: (unflushed: number | TorteError, setback?: TorteError) => boolean,
-): void {
-  let told = -1;
-  const report = (left: number, setback?: TorteError): boolean => {
-    if (setback && isLasting(setback)) return answer(setback) && false;
-    if (left === 0) {
-      // The answer waits for a record of its own, which a deposed leader cannot write.
-      cluster.record({ cluster: cluster.metadata.cluster });
-      cluster.out.sync('first');
-    }
-    const news = left !== told || setback !== undefined;
-    told = left;
-    return !news || answer(left, setback);
+/** A sync waits on no one object. */
+const NO_SLOT = -1;
+
+export function sync(cluster: Cluster, { flush }: Sync, listener: BarrierListener): void {
+  const done = (error?: TorteError): void => {
+    // The answer waits for a record of its own, which a deposed leader cannot write.
+    cluster.record({ cluster: cluster.metadata.cluster });
+    cluster.out.sync('first');
+    listener.done(error);
   };
-  if (flush) cluster.backlog.addBarrier(report);
-  else report(0);
+  if (flush) cluster.backlog.addBarrier({ ...listener, done });
+  else done();
 }
 
 export function syncForMember(
@@ -33,13 +25,26 @@ export function syncForMember(
   request: Sync,
 ): undefined {
   const { session } = member;
-  sync(cluster, request, (outcome, setback) => {
-    if (session === undefined || member.session !== session) return false;
-    const answer: Result = result(id);
-    if (typeof outcome === 'number')
-      Object.assign(answer, { unflushed: outcome, partial: outcome > 0 });
-    const cause = typeof outcome === 'number' ? setback : outcome;
-    cluster.out.reply(session, { ...answer, failure: cause && toFailure(cause) });
-    return true;
-  });
+  if (session === undefined) return;
+  const wait = { slot: NO_SLOT, member, id, check: () => undefined, urgent: false };
+  const reply = (unflushed: number, cause?: TorteError): void => {
+    const failure = cause && toFailure(cause);
+    cluster.out.reply(session, { ...result(id), unflushed, partial: unflushed > 0, failure });
+  };
+  const done = (error?: TorteError): void => {
+    cluster.waits.cancel(member, id);
+    reply(0, error);
+  };
+  // As a wait, it ends with its session or its release.
+  cluster.waits.add(wait);
+  try {
+    sync(cluster, request, {
+      isWanted: () => member.waits.get(id) === wait,
+      progress: reply,
+      done,
+    });
+  } catch (error) {
+    cluster.waits.cancel(member, id);
+    throw error;
+  }
 }

@@ -3,11 +3,17 @@
 
 import { TorteError } from '../../../packages/protocol/errors';
 import { MAX_HELD_PER_MEMBER } from '../../../packages/protocol/limits';
+import type { OutcomeRecord } from '../../../packages/protocol/messages';
 import type { Cluster, Member } from './cluster';
 import { checkJournalRoom } from './journal-room';
 
-/** `change` gives the version to answer with, or 0 if it changed nothing. */
-export function once(cluster: Cluster, member: Member, id: number, change: () => number): number {
+/** `change` gives the version to answer with, or 0 if it changed nothing. It may add to the record. */
+export function once(
+  cluster: Cluster,
+  member: Member,
+  id: number,
+  change: (outcome: OutcomeRecord) => number,
+): number {
   const { outcomes, settledBelow } = member.lease;
   const earlier = outcomes.get(id);
   if (earlier !== undefined) return earlier;
@@ -18,11 +24,13 @@ export function once(cluster: Cluster, member: Member, id: number, change: () =>
     throw new TorteError('UNAVAILABLE', `${MAX_HELD_PER_MEMBER} operations are still unsettled`);
   }
   checkJournalRoom(cluster);
-  const version = change();
-  if (version > 0) {
-    cluster.record({
-      outcome: { memberId: member.id, operationId: id, version, settledBelow: member.settledBelow },
-    });
-  }
-  return version;
+  const outcome = {
+    memberId: member.id,
+    operationId: id,
+    version: 0,
+    settledBelow: member.settledBelow,
+  };
+  outcome.version = change(outcome);
+  if (outcome.version > 0) cluster.record({ outcome });
+  return outcome.version;
 }

@@ -12,6 +12,7 @@ const MAX_PROBES = 16_384;
 
 export class Probes {
   private readonly asked = new Map<string, ((found: Probed) => void)[]>();
+  private readonly outdated = new Set<string>();
 
   constructor(private readonly cluster: Cluster) {}
 
@@ -28,7 +29,13 @@ export class Probes {
     this.cluster.out.command({ kind: 'probe', key });
   }
 
+  /** A flush may have changed the object since an answer that is on its way was read. */
+  outdate(key: Buffer): void {
+    if (this.asked.has(keyName(key))) this.outdated.add(keyName(key));
+  }
+
   answered(key: Buffer, found: Probed): void {
+    if (this.outdated.delete(keyName(key))) return this.cluster.out.command({ kind: 'probe', key });
     const listeners = this.asked.get(keyName(key)) ?? [];
     this.asked.delete(keyName(key));
     for (const listener of listeners) listener(found);

@@ -132,7 +132,8 @@ export class Repair {
     const { index } = cluster.metadata;
     this.forget(slot);
     let object = index.has(slot) ? unpackObject(index.value(slot)) : undefined;
-    if (object && !object.tombstone && !isCovered(cluster, object, () => true)) {
+    const gone = object?.foreign && !isCached(cluster, object);
+    if (object && !object.tombstone && (gone || !isCovered(cluster, object, () => true))) {
       object = this.writeOff(Buffer.from(index.key(slot)), object);
     }
     let assessment = object && isCached(cluster, object) ? assess(cluster, object) : undefined;
@@ -159,7 +160,10 @@ export class Repair {
   /** Some shard has no copy, and none can return. Gives what is left of the record. */
   private writeOff(key: Buffer, object: StoredObject): StoredObject | undefined {
     const { cluster } = this;
-    if (wantsFlush(object) && !isBacked(object)) this.lostVersions.add(object.version);
+    if (wantsFlush(object) && !isBacked(object)) {
+      this.lostVersions.add(object.version);
+      cluster.backlog.lost(cluster.metadata.index.find(key));
+    }
     if (this.lostVersions.size > MAX_LOST_VERSIONS)
       this.lostVersions.delete(this.lostVersions.values().next().value ?? 0);
     if (!hasBackingCopy(object)) discardObject(cluster, key, object);
@@ -216,6 +220,8 @@ export class Repair {
       if (queue >= LAST_COPY) this.rate.spend(begun);
     } else if (begun.code === 'FULL' && queue < LAST_COPY && this.awaitRoom(slot)) {
       this.deferred.set(slot, true);
+    } else if (assessment.draining && object.foreign) {
+      discardObject(cluster, key, object);
     } else if (assessment.draining && wantsFlush(object)) {
       this.leaveToBacking(slot, key, object);
     } else {

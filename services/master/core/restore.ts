@@ -17,11 +17,11 @@ export function restore(cluster: Cluster, objects: readonly BackingObject[]): vo
     if (found.version === 0) continue;
     cluster.passVersion(found.version);
     const known = storedObject(cluster, found.key);
-    if (!known)
+    if (!known || known.foreign)
       replaceObject(
         cluster,
         found.key,
-        undefined,
+        known,
         restoredObject(found, found.version, cluster.settings),
       );
     else if (!known.mayBeInBacking)
@@ -36,9 +36,12 @@ export function restoredObject(
 ): StoredObject {
   const foreign = found.version === 0;
   const { size, expiresAtMs, unevictable, config = FOREIGN_CONFIG } = found;
+  // With no flush mode, the backing object would be removed as soon as it had been loaded.
+  const flush = foreign ? FOREIGN_CONFIG.flush : config.flush || FlushMode.FLUSH_MODE_LAZY;
   return {
     ...PLAIN,
-    ...{ version, size, config, dramShardBytes, ssdShardBytes, expiresAtMs, unevictable, foreign },
+    ...{ version, size, dramShardBytes, ssdShardBytes, expiresAtMs, unevictable, foreign },
+    config: { ...config, flush },
     blocks: [],
     checksums: NO_BYTES,
     mayBeInBacking: !foreign,

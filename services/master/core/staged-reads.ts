@@ -103,8 +103,9 @@ export class StagedReads {
         reader.done(failure);
       }
     };
-    if (source.measuring?.push(resume)) return;
-    const measuring = (source.measuring = [resume]);
+    const waiter = { done: resume, progress: () => reader.progress() };
+    if (source.measuring?.push(waiter)) return;
+    const measuring = (source.measuring = [waiter]);
     const segments = this.stagingSegments();
     const pieces: Piece[] = [];
     for (let start = 0; start < source.found.size; start += MAX_SHARD_BYTES) {
@@ -119,14 +120,15 @@ export class StagedReads {
       this.cluster,
       source.found,
       pieces,
-      () => reader.progress(),
+      () => measuring.forEach((each) => each.progress()),
       (checksums) => {
+        source.usedMs = this.cluster.nowMs;
         source.measuring = undefined;
         const error =
           checksums instanceof TorteError ? passing(checksums) : verify(source, checksums);
         if (error) this.cluster.loads.forgetSource(source.found.key);
         else source.checksums = checksums as Buffer;
-        for (const each of measuring) each(error);
+        for (const each of measuring) each.done(error);
       },
     );
   }

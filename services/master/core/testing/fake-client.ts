@@ -5,6 +5,7 @@ import { checksumBytes } from '../../../../packages/protocol/limits';
 import {
   Abort,
   Allocate,
+  AwaitFlush,
   Commit,
   Delete,
   Lookup,
@@ -61,7 +62,7 @@ export class FakeClient extends FakeMember {
   /** `COMPLETE`, `PENDING`, or the code of its error. */
   state(id: number): string {
     const failure = this.results.get(id)?.failure;
-    if (failure) return fromFailure(failure).code;
+    if (failure && this.isDone(id)) return fromFailure(failure).code;
     return this.isDone(id) ? 'COMPLETE' : 'PENDING';
   }
 
@@ -87,8 +88,18 @@ export class FakeClient extends FakeMember {
   }
 
   /** Pins the version until `release`. */
-  lookup(key: string): Result {
-    return this.ask({ lookup: build(Lookup, { key: Buffer.from(key) }) });
+  lookup(key: string, fields: Partial<Lookup> = {}): Result {
+    return this.result(this.beginLookup(key, fields));
+  }
+
+  beginLookup(key: string, fields: Partial<Lookup> = {}): number {
+    return this.begin({ lookup: build(Lookup, { key: Buffer.from(key), ...fields }) });
+  }
+
+  awaitFlush(key: string, version: number, urgent = true): number {
+    return this.begin({
+      awaitFlush: build(AwaitFlush, { key: Buffer.from(key), version, urgent }),
+    });
   }
 
   release({ id }: { id: number }): void {
@@ -116,7 +127,7 @@ export class FakeClient extends FakeMember {
     this.ask({ report: build(Report, { key: Buffer.from(key), ...fields }) });
   }
 
-  private ask(request: Request): Result {
+  ask(request: Request): Result {
     return this.result(this.begin(request));
   }
 }

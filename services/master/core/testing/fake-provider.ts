@@ -8,15 +8,17 @@ import {
   type Hello,
 } from '../../../../packages/protocol/messages';
 import { MiB } from '../../../../packages/protocol/sizes';
-import { build, FakeMember, type Place } from './fake-member';
+import { FakeClient } from './fake-client';
+import { build, type Place } from './fake-member';
 import type { Scenario } from './scenario';
 
 export interface Lending {
   dramBytes?: number;
   ssdBytes?: number;
+  stagingBytes?: number;
 }
 
-export class FakeProvider extends FakeMember {
+export class FakeProvider extends FakeClient {
   segmentIds: number[] = [];
   /** Its answer to a fence. */
   cutsOff = true;
@@ -44,9 +46,10 @@ export class FakeProvider extends FakeMember {
     if (this.session !== undefined) this.send({ serving: this.segmentIds });
   }
 
-  lend({ dramBytes = 256 * MiB, ssdBytes = 0 }: Lending): void {
+  lend({ dramBytes = 256 * MiB, ssdBytes = 0, stagingBytes = 0 }: Lending): void {
     if (dramBytes > 0) this.register(Tier.TIER_DRAM, dramBytes);
     if (ssdBytes > 0) this.register(Tier.TIER_SSD, ssdBytes);
+    if (stagingBytes > 0) this.register(Tier.TIER_STAGING, stagingBytes);
     this.send({ serving: this.segmentIds });
   }
 

@@ -17,8 +17,10 @@ import type { CoreSettings, Environment } from '../cluster';
 import { Core, TICK_MS } from '../core';
 import { Metadata } from '../metadata';
 import type { Command, Output, ProviderCall } from '../output';
+import { FakeBacking } from './fake-backing';
 import { FakeClient } from './fake-client';
 import { build, type FakeMember, type Place } from './fake-member';
+import type { Probed } from '../probes';
 import { FakeProvider, type Lending } from './fake-provider';
 
 export const SETTINGS: CoreSettings = {
@@ -39,7 +41,7 @@ export const SETTINGS: CoreSettings = {
 /** Long enough for a provider that has stopped to count as lost. */
 export const UNTIL_LOST_MS = SETTINGS.repairAfterMs + 4000;
 
-type Holdable = 'journal' | 'fence' | 'doBatchTransfer' | 'work';
+type Holdable = 'journal' | 'fence' | 'doBatchTransfer' | 'work' | 'probe';
 type Call = ProviderCall & { to: FakeProvider };
 
 export function seededRandom(seed: number): () => number {
@@ -58,6 +60,9 @@ export class Scenario {
   readonly calls: Call[] = [];
   /** How a provider ends one request of a batch. */
   outcome: (request: TransferRequest) => Partial<RequestStatus> = () => ({});
+  readonly backing = new FakeBacking();
+  /** What has been offered to the flush queue. A story takes from it, or wipes it. */
+  readonly queue: { key: string; urgent: boolean }[] = [];
   wallMs = 1_800_000_000_000;
 
   private readonly members: FakeMember[] = [];
@@ -65,6 +70,8 @@ export class Scenario {
   private readonly held = new Set<Holdable>();
   private readonly environment: Environment;
   private unanswered: Call[] = [];
+  /** Read when they were asked, however late they are answered. */
+  private probes: { key: Buffer; found: Probed }[] = [];
   private monotonicMs = 0;
   private lastSession = 0;
 
@@ -137,6 +144,7 @@ export class Scenario {
     for (const member of this.members) member.session = undefined;
     this.sessions.clear();
     this.unanswered = [];
+    this.probes = [];
     this.core = this.replay();
     this.settle();
   }
@@ -150,6 +158,12 @@ export class Scenario {
       .providers.filter(({ name }) => name === (provider?.name ?? name))
       .flatMap(({ segments }) => segments)
       .reduce((sum, { usedBytes }) => sum + usedBytes, 0);
+  }
+
+  /** Whether the journal has blocks in a grant or retired, and so neither free nor any key's. */
+  get hasBlocksInLimbo(): boolean {
+    const { grants, retired } = this.metadata();
+    return grants.size + retired.size > 0;
   }
 
   drain({ name }: FakeProvider, request: Partial<DrainRequest> = {}): DrainResponse {
@@ -189,7 +203,10 @@ export class Scenario {
   }
 
   private obey(command: Command): void {
-    if (command.kind === 'log' || command.kind === 'link') return;
+    if (command.kind === 'flush') this.queue.push({ ...command.job, key: String(command.job.key) });
+    if (command.kind === 'probe')
+      this.probes.push({ key: command.key, found: this.backing.head(command.key) });
+    if (!('session' in command) || command.kind === 'link') return;
     const member = this.sessions.get(command.session);
     if (command.kind === 'send') member?.hear(command.message);
     if (command.kind === 'end') member?.ended(command.session, command.error);
@@ -210,17 +227,28 @@ export class Scenario {
       if (call.method !== 'doBatchTransfer') continue;
       const state = RequestState.REQUEST_STATE_COMPLETE;
       const requests = call.requests.map((request) =>
-        build(RequestStatus, { state, bytes: request.length, ...this.outcome(request) }),
+        build(RequestStatus, {
+          state,
+          bytes: request.length,
+          ...this.backing.read(request),
+          ...this.outcome(request),
+        }),
       );
       this.core.batchReported(call.batchId, { done: true, requests });
     }
-    return due.length > 0;
+    const probes = this.held.has('probe') ? [] : this.probes.splice(0);
+    for (const { key, found } of probes) this.core.probed(key, found);
+    return due.length + probes.length > 0;
+  }
+
+  private metadata(): Metadata {
+    const metadata = new Metadata(this.journal.length);
+    for (const record of this.journal) metadata.apply(JournalRecord.decode(Buffer.from(record)));
+    return metadata;
   }
 
   private replay(): Core {
-    const metadata = new Metadata(this.journal.length);
-    for (const record of this.journal) metadata.apply(JournalRecord.decode(Buffer.from(record)));
-    const core = new Core(metadata, this.settings, this.environment);
+    const core = new Core(this.metadata(), this.settings, this.environment);
     Array.from(core.takeOver());
     return core;
   }

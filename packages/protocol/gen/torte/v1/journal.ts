@@ -3,7 +3,7 @@
 
 /* eslint-disable */
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
-import { OpenConnection, ProviderInfo, Tier } from "./types";
+import { OpenConnection, ProviderInfo, ReplicateConfig, Tier } from "./types";
 
 /** Records that take effect together or not at all. */
 export interface JournalGroup {
@@ -112,6 +112,8 @@ export interface OutcomeRecord {
   operationId: number;
   version: number;
   settledBelow: number;
+  /** Of a replicate: what to go back to if the pool cannot give what it asked. */
+  configBefore?: ReplicateConfig | undefined;
 }
 
 /** What may still happen to a key in the backing store, from attempts that did not end cleanly. */
@@ -952,7 +954,7 @@ export const RetiredRecord: MessageFns<RetiredRecord> = {
 };
 
 function createBaseOutcomeRecord(): OutcomeRecord {
-  return { memberId: 0, operationId: 0, version: 0, settledBelow: 0 };
+  return { memberId: 0, operationId: 0, version: 0, settledBelow: 0, configBefore: undefined };
 }
 
 export const OutcomeRecord: MessageFns<OutcomeRecord> = {
@@ -968,6 +970,9 @@ export const OutcomeRecord: MessageFns<OutcomeRecord> = {
     }
     if (message.settledBelow !== 0) {
       writer.uint32(32).uint64(message.settledBelow);
+    }
+    if (message.configBefore !== undefined) {
+      ReplicateConfig.encode(message.configBefore, writer.uint32(42).fork()).join();
     }
     return writer;
   },
@@ -1015,6 +1020,14 @@ export const OutcomeRecord: MessageFns<OutcomeRecord> = {
             }
 
             message.settledBelow = longToNumber(reader.uint64());
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.configBefore = ReplicateConfig.decode(reader, reader.uint32());
             continue;
           }
         }

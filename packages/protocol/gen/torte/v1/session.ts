@@ -28,7 +28,10 @@ export interface SessionRequest {
    * left in flight, and of operations whose end is no longer awaited.
    */
   releases: number[];
-  /** No operation with a lower id will be sent again, so the Master may forget its outcome. */
+  /**
+   * No operation with a lower id will be sent again, so the Master may forget its outcome. Those
+   * that only wait for a flush have none, and are exempt.
+   */
   settledBelow: number;
   operations: Operation[];
   /** Asks for the lease to be renewed. The Master echoes the number. */
