@@ -29,6 +29,7 @@ export interface BenchOptions {
   sizes?: number[];
   workingSetBytes?: number;
   objects?: number;
+  backing?: string;
   json: boolean;
 }
 
@@ -50,6 +51,8 @@ const SCENARIOS: Record<string, Scenario> = {
   'keep-shm': benchKeepShm,
   restart: benchRestart,
   failover: benchFailover,
+  // The AWS SDK is slow to load.
+  flush: async (options, signal) => (await import('./flush.js')).benchFlush(options, signal),
 };
 
 export async function runBench(options: BenchOptions): Promise<void> {

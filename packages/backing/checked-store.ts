@@ -23,8 +23,11 @@ export class CheckedStore {
 
   /** After a failure, the next call asks the store again. */
   open(): Promise<BackingStore> {
-    return (this.checked ??= withDeadline(this.clock, STORE_CALL_MS, this.closing.signal, (signal) =>
-      unlessAborted(this.check(), signal),
+    return (this.checked ??= withDeadline(
+      this.clock,
+      STORE_CALL_MS,
+      this.closing.signal,
+      (signal) => unlessAborted(this.check(), signal),
     ).catch((error: unknown) => {
       this.checked = undefined;
       throw error;

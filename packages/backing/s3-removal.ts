@@ -50,14 +50,12 @@ export function s3Removal(
 }
 
 function neverConnected(error: unknown): boolean {
-  const { syscall, errors } = error as { syscall?: string; errors?: unknown[] };
+  const { errors } = error as { errors?: unknown[] };
   // A name with several addresses fails with one error for each.
   if (errors) return errors.every(neverConnected);
   return (
-    syscall === 'connect' ||
-    syscall === 'getaddrinfo' ||
     /CERT/.test(errnoOf(error) ?? '') ||
-    messageOf(error).includes('did not establish a connection')
+    /\b(connect|getaddrinfo) E[A-Z]|did not establish a connection/.test(messageOf(error))
   );
 }
 

@@ -138,7 +138,9 @@ export class S3Store implements BackingStore {
       );
       await parallelMap(page.Uploads ?? [], async ({ Key, UploadId, Initiated }) => {
         if (!Key || !UploadId || !Initiated) return;
-        const ageMs = Date.now() + this.client.config.systemClockOffset - Initiated.getTime();
+        // The server's clock is known only to the second.
+        const serverNowMs = Date.now() + this.client.config.systemClockOffset;
+        const ageMs = Math.max(0, serverNowMs - Initiated.getTime());
         const isOurs = Key.startsWith(`${this.prefix}${RESERVED}/`);
         if (ageMs >= olderThanMs && (isOurs || ageMs >= ANYONES_UPLOAD_ABANDONED_MS))
           await this.abort(Key, UploadId, signal);

@@ -125,7 +125,7 @@ export const COMMANDS: { [C in CommandName]: CommandDeclaration<C> } = {
   bench: {
     summary: 'measure throughput and latency by size and transport',
     operands: {
-      '[scenario]': 'transfers (the default), failover, keep-shm, restart, ssd or repair',
+      '[scenario]': 'transfers (the default), failover, flush, keep-shm, restart, ssd or repair',
     },
     examples: [
       'torte bench',

@@ -9,6 +9,7 @@ export async function run({ settings, operands }: Invocation<'bench'>): Promise<
     sizes: settings.sizes,
     workingSetBytes: settings.workingSet,
     objects: settings.objects,
+    backing: settings.backing,
     json: settings.json,
   });
 }
