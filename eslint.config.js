@@ -86,7 +86,10 @@ module.exports = defineConfig(
       'no-restricted-properties': ['error', { object: 'Math', property: 'random', message }],
       'no-restricted-imports': [
         'error',
-        { patterns: [{ regex: '^(?!\\.|node:assert(/strict)?$)', message }] },
+        {
+          paths: [{ name: 'node:zlib', allowImportNames: ['crc32'], message }],
+          patterns: [{ regex: '^(?!\\.|node:(zlib|assert(/strict)?)$)', message }],
+        },
       ],
       'no-restricted-syntax': [
         'error',
