@@ -70,7 +70,10 @@ export class BackingDuty {
       } catch (error) {
         const cause = asTorteError(error).message;
         if (cause !== told && !signal.aborted)
-          log.warn({ cause }, 'this provider cannot use the backing store, and takes no flush jobs');
+          log.warn(
+            { cause },
+            'this provider cannot use the backing store, and takes no flush jobs',
+          );
         told = cause;
       }
     }

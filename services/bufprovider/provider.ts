@@ -24,7 +24,12 @@ import { grpcDial } from '../../packages/protocol/grpc-dial';
 import { listenError, serveGrpc, type GrpcServer } from '../../packages/protocol/grpc-server';
 import type { Log } from '../../packages/protocol/log';
 import { MasterCalls } from '../../packages/protocol/master-calls';
-import { Tier, type Lease, type ProviderInfo, type Welcome } from '../../packages/protocol/messages';
+import {
+  Tier,
+  type Lease,
+  type ProviderInfo,
+  type Welcome,
+} from '../../packages/protocol/messages';
 import { Session } from '../../packages/protocol/session';
 import { BackingDuty } from './backing-duty';
 import { BatchRunner } from './batch-runner';

@@ -73,9 +73,8 @@ export class RangedRead {
   private async copy(start: number, buffer: Buffer, signal: AbortSignal): Promise<void> {
     const { key, tag, start: origin } = this.range;
     const store = await unlessAborted(this.parts.store(), signal);
-    const chunks = (this.chunks ??= store
-      .read(key, tag, origin, this.length, this.closing.signal)
-      [Symbol.asyncIterator]());
+    const read = () => store.read(key, tag, origin, this.length, this.closing.signal);
+    const chunks = (this.chunks ??= read()[Symbol.asyncIterator]());
     const end = start + buffer.length;
     while (this.position < end) {
       if (this.chunk.length === 0) {

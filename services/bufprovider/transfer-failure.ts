@@ -8,14 +8,14 @@ export const canceledError = (): TorteError =>
 
 /** For a verified read that could choose among copies. */
 export function readFailure(result: TransferResult): TorteError {
-      const faults = result.faults.filter(({ cause }) => cause !== 'canceled');
-      const allDamaged = faults.length > 0 && faults.length === damageOf(faults).length;
-      if (result.state === 'CANCELED' || !allDamaged) return failureOf('read', result);
-      return new TorteError(
-        'CORRUPT',
-        `a shard has no intact copy (segment ${faults[0].segmentId}: ${faults[0].message}): ` +
-          'put the key again',
-      );
+  const faults = result.faults.filter(({ cause }) => cause !== 'canceled');
+  const allDamaged = faults.length > 0 && faults.length === damageOf(faults).length;
+  if (result.state === 'CANCELED' || !allDamaged) return failureOf('read', result);
+  return new TorteError(
+    'CORRUPT',
+    `a shard has no intact copy (segment ${faults[0].segmentId}: ${faults[0].message}): ` +
+      'put the key again',
+  );
 }
 
 export function failureOf(verb: string, { faults }: TransferResult): TorteError {

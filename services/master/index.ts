@@ -81,7 +81,12 @@ export async function startMaster(options: MasterOptions): Promise<RunningMaster
     const parts = { disk, settings, snapshotAfterBytes, log, leading, preparing, failed };
     if (!options.etcd) refuseEtcdDirectory(disk);
     leadership = await (options.etcd ? leadByElection(options.etcd, parts) : leadAlone(parts));
-    return { address: settings.address, ready, failed: Promise.race([leadership.failed, refused]), close };
+    return {
+      address: settings.address,
+      ready,
+      failed: Promise.race([leadership.failed, refused]),
+      close,
+    };
   } catch (error) {
     await close();
     throw error;

@@ -24,7 +24,11 @@ export interface LeadParts {
 }
 
 /** Begins to lead, from metadata that has all that is in the journal. */
-export async function lead(metadata: Metadata, journal: Journal, parts: LeadParts): Promise<Leader> {
+export async function lead(
+  metadata: Metadata,
+  journal: Journal,
+  parts: LeadParts,
+): Promise<Leader> {
   const { settings, log } = parts;
   const clock = systemClock;
   const core = new Core(metadata, settings, systemEnvironment);

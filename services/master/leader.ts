@@ -5,7 +5,11 @@ import type { FlushJob, JobSource } from '../../packages/backing/queue/flush-que
 import type { Cancel, Clock } from '../../packages/protocol/clock';
 import { TorteError, TransientError } from '../../packages/protocol/errors';
 import type { Log } from '../../packages/protocol/log';
-import type { SessionRequest, SessionResponse, TakeFlushJobsRequest } from '../../packages/protocol/messages';
+import type {
+  SessionRequest,
+  SessionResponse,
+  TakeFlushJobsRequest,
+} from '../../packages/protocol/messages';
 import { TICK_MS, type Core } from './core/core';
 import type { Command, Output, ProviderCall, ProviderLinkTarget } from './core/output';
 import type { Probed } from './core/probes';
@@ -222,7 +226,8 @@ export class Leader {
   }
 
   private async probe(key: Buffer): Promise<void> {
-    const found = await (this.parts.backing?.probe(key) ?? new TorteError('UNAVAILABLE', NO_BACKING));
+    const found = await (this.parts.backing?.probe(key) ??
+      new TorteError('UNAVAILABLE', NO_BACKING));
     this.report((core) => core.probed(key, found));
   }
 

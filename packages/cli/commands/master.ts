@@ -8,7 +8,9 @@ import { UsageError } from '../usage-error';
 export async function run({ settings }: Invocation<'master'>): Promise<void> {
   const stop = stopSignal();
   if (settings.redis && !settings.backing)
-    throw new UsageError('--redis holds the queue of flushes to a backing store: give --backing too');
+    throw new UsageError(
+      '--redis holds the queue of flushes to a backing store: give --backing too',
+    );
   const { logLevel, ...rest } = settings;
   const log = createLog('master', logLevel);
   const master = await startMaster({

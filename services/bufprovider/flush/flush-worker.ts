@@ -2,7 +2,12 @@
 // slots and memory of their own, and no lazy job is taken while they use every slot. It reaches the
 // clock, the Master, the engine and the store only through what it is given.
 
-import { asTorteError, pause, sharedAbort, unlessAborted } from '../../../packages/backing/deadline';
+import {
+  asTorteError,
+  pause,
+  sharedAbort,
+  unlessAborted,
+} from '../../../packages/backing/deadline';
 import type { JobSource } from '../../../packages/backing/queue/flush-queue';
 import { TransientError } from '../../../packages/protocol/errors';
 import { quoteKey } from '../../../packages/protocol/keys';

@@ -43,7 +43,9 @@ export async function rebuild(parts: RebuildParts, identity: string): Promise<vo
       for (let at = 0; at < page.value.length; at += OBJECTS_PER_GROUP)
         await target.restore(page.value.slice(at, at + OBJECTS_PER_GROUP));
       objects += page.value.length;
-      target.refuse(`it is rebuilding its index from the backing store (${objects} objects so far)`);
+      target.refuse(
+        `it is rebuilding its index from the backing store (${objects} objects so far)`,
+      );
       if (clock.nowMs() - toldMs < PROGRESS_EVERY_MS) continue;
       toldMs = clock.nowMs();
       log.info({ objects }, 'rebuilding the index from the backing store');
