@@ -33,7 +33,7 @@ module.exports = [
   {
     name: 'the flush queue, on Redis',
     packages: ['redis-server'],
-    tests: ['test/flush-queue.test.ts'],
+    tests: ['test/flush-queue.test.ts', 'test/flush-waiting.test.ts'],
   },
   {
     name: "the Master's disk, full",

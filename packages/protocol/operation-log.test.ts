@@ -5,6 +5,7 @@ import { OperationLog } from './operation-log';
 const lookup = () => ({ lookup: Lookup.decode(NO_BYTES) });
 const del = () => ({ delete: Delete.decode(NO_BYTES) });
 const found = (id: number) => ({ ...Result.decode(NO_BYTES), id, version: 9, pin: 9 });
+const granted = (id: number) => ({ ...Result.decode(NO_BYTES), id });
 const idsTaken = (log: OperationLog) => log.take().operations.map(({ id }) => id);
 
 test('a new stream declares what is held and repeats what is unanswered under the same ids', () => {
@@ -13,15 +14,27 @@ test('a new stream declares what is held and repeats what is unanswered under th
     log.add(r, jest.fn()),
   );
   log.take();
-  for (const id of [read, write]) log.answer(found(id));
+  log.answer(found(read));
+  log.answer(granted(write));
   expect(log.declare()).toEqual({ pins: [{ lookupId: read, version: 9 }], allocations: [write] });
   expect([idsTaken(log), log.settledBelow]).toEqual([[open], open]);
+});
+
+test('a wait for a flush keeps nothing unsettled, and is released when it is withdrawn', () => {
+  const log = new OperationLog();
+  const awaitFlush = { key: NO_BYTES, version: 9, urgent: false };
+  const waits = [{ awaitFlush }, { sync: { flush: true } }].map((r) => log.add(r, jest.fn()));
+  const open = log.add(del(), jest.fn());
+  log.take();
+  expect(log.settledBelow).toBe(open);
+  for (const id of waits) log.withdraw(id);
+  expect(log.take().releases).toEqual(waits);
 });
 
 test('a commit uses up its allocation', () => {
   const log = new OperationLog();
   const write = log.add({ allocate: Allocate.decode(NO_BYTES) }, jest.fn());
-  log.answer(found(write));
+  log.answer(granted(write));
   expect(log.holds(write)).toBe(true);
   log.answer(
     found(log.add({ commit: { ...Commit.decode(NO_BYTES), allocations: [write] } }, jest.fn())),

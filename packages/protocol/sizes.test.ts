@@ -19,3 +19,7 @@ test.each([
 ])('%i bytes are written %s, which reads back', (bytes, text) => {
   expect([formatSize(bytes), parseSize(text)]).toEqual([text, bytes]);
 });
+
+test('a size that rounds up to the next unit is written in it', () => {
+  expect(formatSize(MiB - 1)).toBe('1 MiB');
+});
