@@ -36,6 +36,17 @@ module.exports = [
     tests: ['test/flush-queue.test.ts', 'test/flush-waiting.test.ts'],
   },
   {
+    name: 'flushing and loading, on S3 and Redis',
+    packages: ['ceph-mon', 'ceph-osd', 'radosgw', 'redis-server'],
+    tests: [
+      'test/flush.test.ts',
+      'test/flush-ordering.test.ts',
+      'test/flush-outages.test.ts',
+      'test/load.test.ts',
+      'test/load-cold-start.test.ts',
+    ],
+  },
+  {
     name: "the Master's disk, full",
     packages: ['mount'],
     needsRoot: true,
