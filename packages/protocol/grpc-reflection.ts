@@ -1,0 +1,53 @@
+// Parsing the .proto files would take a third of a server's start, so it waits for the first caller.
+
+import { existsSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import type {
+  MethodDefinition,
+  Server,
+  ServerDuplexStream,
+  ServiceDefinition,
+  UntypedServiceImplementation,
+} from '@grpc/grpc-js';
+import { loadSync } from '@grpc/proto-loader';
+import { ReflectionService } from '@grpc/reflection';
+import { protoPath as healthProtoPath } from 'grpc-health-check';
+
+type Call = ServerDuplexStream<unknown, unknown>;
+type Method = MethodDefinition<unknown, unknown> & { handle: (call: Call) => void };
+
+const METHOD = 'ServerReflectionInfo';
+
+/** `protoFile` is under `proto/`. */
+export function addReflection(server: Server, protoFile: string): void {
+  let methods: Map<string, Method> | undefined;
+  for (const version of ['v1', 'v1alpha']) {
+    const path = `/grpc.reflection.${version}.ServerReflection/${METHOD}`;
+    const method = (): Method => (methods ??= loadMethods(protoFile)).get(path) as Method;
+    server.register(
+      path,
+      (call: Call) => method().handle(call),
+      (response: unknown) => method().responseSerialize(response),
+      (request: Buffer) => method().requestDeserialize(request),
+      'bidi',
+    );
+  }
+}
+
+function loadMethods(protoFile: string): Map<string, Method> {
+  const methods = new Map<string, Method>();
+  const protos = loadSync([protoFile, healthProtoPath], { includeDirs: [protoDir()] });
+  new ReflectionService(protos).addToServer({
+    addService(definition: ServiceDefinition, handlers: UntypedServiceImplementation) {
+      const method = { ...definition[METHOD], handle: handlers[METHOD] } as Method;
+      methods.set(method.path, method);
+    },
+  });
+  return methods;
+}
+
+/** This file runs both from the source tree and from `dist/`. */
+function protoDir(): string {
+  const root = dirname(dirname(__dirname));
+  return join(existsSync(join(root, 'proto')) ? root : dirname(root), 'proto');
+}
