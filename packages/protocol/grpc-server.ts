@@ -1,7 +1,5 @@
 // What the Master's and the providers' gRPC servers share: limits, health, reflection and errors.
 
-import { existsSync } from 'node:fs';
-import { dirname, join } from 'node:path';
 import {
   Server,
   ServerCredentials,
@@ -10,12 +8,11 @@ import {
   type ServiceDefinition,
   type UntypedServiceImplementation,
 } from '@grpc/grpc-js';
-import { loadSync } from '@grpc/proto-loader';
-import { ReflectionService } from '@grpc/reflection';
-import { HealthImplementation, protoPath as healthProtoPath } from 'grpc-health-check';
+import { HealthImplementation } from 'grpc-health-check';
 import { formatAddress, type Address } from './address';
 import { TorteError } from './errors';
 import { toStatus } from './grpc-errors';
+import { addReflection } from './grpc-reflection';
 import { MAX_MESSAGE_BYTES } from './limits';
 import type { Log } from './log';
 
@@ -54,8 +51,7 @@ export async function serveGrpc(
   };
   setServing(false);
 
-  const protos = loadSync([service.protoFile, healthProtoPath], { includeDirs: [protoDir()] });
-  new ReflectionService(protos).addToServer(server);
+  addReflection(server, service.protoFile);
 
   const address = formatAddress(listen.host, listen.port);
   const port = await new Promise<number>((resolve, reject) => {
@@ -90,10 +86,4 @@ export function unary<Request, Response>(
     }
   };
   return (call, reply) => void answer(call, reply);
-}
-
-/** This file runs both from the source tree and from `dist/`. */
-function protoDir(): string {
-  const root = dirname(dirname(__dirname));
-  return join(existsSync(join(root, 'proto')) ? root : dirname(root), 'proto');
 }
