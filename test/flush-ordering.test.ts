@@ -99,3 +99,17 @@ test('a slow DELETE is waited for, by an overwrite and across a restart of the M
       await untilClean(cold);
     },
   ));
+
+test('an upload abandoned by a cluster that was destroyed cannot undo the work of the next', () =>
+  withBacking({}, async ({ store, bucket, s3, coldStart }) => {
+    await store.put('k', OLD, EAGER);
+    const upload = s3.hold('complete', 'k');
+    const put = store.asyncPut('k', HELD, EAGER);
+    await upload.reached();
+    store.cancelTask(put);
+
+    await (await coldStart()).put('k', NEW, EAGER);
+    await upload.release();
+    expectBytes(await bucket.read('k'), NEW);
+    expect(await bucket.unfinishedUploads()).toEqual([]);
+  }));

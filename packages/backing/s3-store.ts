@@ -141,9 +141,13 @@ export class S3Store implements BackingStore {
         // The server's clock is known only to the second.
         const serverNowMs = Date.now() + this.client.config.systemClockOffset;
         const ageMs = Math.max(0, serverNowMs - Initiated.getTime());
-        const isOurs = Key.startsWith(`${this.prefix}${RESERVED}/`);
-        if (ageMs >= olderThanMs && (isOurs || ageMs >= ANYONES_UPLOAD_ABANDONED_MS))
-          await this.abort(Key, UploadId, signal);
+        if (ageMs < olderThanMs) return;
+        // An upload over one of Torte's objects could take the key back to an older version.
+        const mayAbort =
+          ageMs >= ANYONES_UPLOAD_ABANDONED_MS ||
+          Key.startsWith(`${this.prefix}${RESERVED}/`) ||
+          (await this.oursAt(Key, signal)).length > 0;
+        if (mayAbort) await this.abort(Key, UploadId, signal);
       });
       if (!page.IsTruncated) return;
       after = { KeyMarker: page.NextKeyMarker, UploadIdMarker: page.NextUploadIdMarker };
