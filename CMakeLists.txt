@@ -41,6 +41,17 @@ add_library(torte_engine STATIC ${engine_sources})
 target_include_directories(torte_engine PUBLIC native)
 target_link_libraries(torte_engine PUBLIC Threads::Threads)
 
+# libibverbs is loaded at run time, so only its header is needed, and only for the rdma transport.
+find_path(TORTE_VERBS_INCLUDE infiniband/verbs.h)
+if(TORTE_VERBS_INCLUDE)
+  file(GLOB rdma_sources CONFIGURE_DEPENDS native/rdma/*.cc)
+  list(FILTER rdma_sources EXCLUDE REGEX "(_test|without_verbs)\\.cc$")
+else()
+  set(rdma_sources native/rdma/without_verbs.cc)
+endif()
+target_sources(torte_engine PRIVATE ${rdma_sources})
+target_link_libraries(torte_engine PUBLIC ${CMAKE_DL_LIBS})
+
 # cmake-js says where the Node-API headers are.
 if(CMAKE_JS_INC)
   file(GLOB binding_sources CONFIGURE_DEPENDS native/bindings/*.cc)

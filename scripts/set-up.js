@@ -27,7 +27,8 @@ function setUp(buildOptions) {
     const flags = ['--include=dev', '--ignore-scripts', '--no-audit', '--no-fund'];
     if (!run('npm', ['ci', ...flags])) fail('"npm ci" failed: see the errors above');
   }
-  installWherePermitted(BUILD_PACKAGES);
+  // The engine builds without the verbs header, but then lacks the rdma transport.
+  installWherePermitted([...BUILD_PACKAGES, 'libibverbs-dev']);
   build(undefined, buildOptions);
 }
 

@@ -15,6 +15,11 @@ module.exports = [
     script: 'scripts/native-test-arm64',
   },
   {
+    name: 'RDMA and NVMe-oF, in a guest',
+    packages: ['libgtest-dev', 'libibverbs-dev', 'qemu-system-x86'],
+    script: 'scripts/guest-test',
+  },
+  {
     name: 'network partitions',
     packages: ['iproute2'],
     needsRoot: true,

@@ -39,6 +39,7 @@ std::shared_ptr<Medium> medium_of(Napi::Value value);
 void export_engine(Napi::Env env, Napi::Object exports);
 void export_files(Napi::Env env, Napi::Object exports);
 void export_memory(Napi::Env env, Napi::Object exports);
+void export_rdma(Napi::Env env, Napi::Object exports);
 void export_server(Napi::Env env, Napi::Object exports);
 
 }  // namespace torte::bindings

@@ -4,6 +4,7 @@
 import { existsSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { TorteError } from '../protocol/errors';
+import type { RdmaDevices } from './rdma';
 import type { RawSpan, Transport, TransferResult } from './transfer';
 
 export interface NativeEngine {
@@ -88,6 +89,7 @@ interface Addon {
   allocate(bytes: number): Buffer;
   prepare(buffer: Uint8Array): void;
   addressOf(buffer: Uint8Array): bigint;
+  rdmaDevices(): RdmaDevices;
   crc32c(bytes: Uint8Array): number;
   /** Each gives 0 or an errno. */
   lockFile(fd: number): number;

@@ -9,6 +9,7 @@ export {
 } from './segment-medium';
 export { SegmentServer, type SegmentServerOptions } from './segment-server';
 export * from './transfer';
+export { rdmaDevices, type RdmaDevices, type RdmaPort } from './rdma';
 export { SegmentDirectory } from './segment-directory';
 export { checksumsOf } from './checksums';
 export { damageOf } from './damage';
