@@ -25,7 +25,7 @@ endif()
 
 find_package(Threads REQUIRED)
 
-file(GLOB engine_sources CONFIGURE_DEPENDS native/disk/*.cc native/engine/*.cc
+file(GLOB engine_sources CONFIGURE_DEPENDS native/disk/*.cc native/engine/*.cc native/gpu/*.cc
      native/transports/*.cc)
 set(test_sources ${engine_sources})
 list(FILTER engine_sources EXCLUDE REGEX "_test\\.cc$")

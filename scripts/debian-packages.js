@@ -26,6 +26,7 @@ const IS_PRESENT = {
   make: command('make', 'ninja'),
   mount: command('mount'),
   'qemu-system-x86': command('qemu-system-x86_64'),
+  'python3-pip': command('pip3'),
   'qemu-user': command('qemu-aarch64'),
   'redis-server': command('redis-server'),
   radosgw: command('radosgw'),

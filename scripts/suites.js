@@ -20,6 +20,11 @@ module.exports = [
     script: 'scripts/guest-test',
   },
   {
+    name: 'GPU memory, on a stand-in driver',
+    packages: ['python3-pip'],
+    tests: ['test/gpu.test.ts'],
+  },
+  {
     name: 'network partitions',
     packages: ['iproute2'],
     needsRoot: true,

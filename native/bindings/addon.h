@@ -40,6 +40,7 @@ void export_engine(Napi::Env env, Napi::Object exports);
 void export_files(Napi::Env env, Napi::Object exports);
 void export_memory(Napi::Env env, Napi::Object exports);
 void export_rdma(Napi::Env env, Napi::Object exports);
+void export_probes(Napi::Env env, Napi::Object exports);
 void export_server(Napi::Env env, Napi::Object exports);
 
 }  // namespace torte::bindings

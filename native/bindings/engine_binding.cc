@@ -99,7 +99,11 @@ class EngineBinding final : public Napi::ObjectWrap<EngineBinding> {
     spec.opcode = info[1].ToBoolean() ? Opcode::write : Opcode::read;
     const Napi::Array buffers = array_of(info[5], "buffers");
     for (uint32_t i = 0, count = buffers.Length(); i < count; i++) {
-      spec.buffers.push_back(span_of(buffers[i]));
+      const Napi::Value buffer = buffers[i];
+      spec.buffers.push_back(span_of(buffer));
+      if (buffer.IsTypedArray()) continue;
+      const Napi::Value device = buffer.As<Napi::Object>().Get("device");
+      if (!device.IsUndefined()) spec.devices.push_back(integer_of(device, "device", 0, INT32_MAX));
     }
     spec.plan = bytes_of(info[2], "a plan");
     spec.start = integer_of(info[3], "start");

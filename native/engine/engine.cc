@@ -25,6 +25,7 @@ Engine::~Engine() {
     std::unique_lock lock(mutex_);
     idle_.wait(lock, [&] { return transfers_.empty(); });
   }
+  device_stages_.clear();
   copy_pool_.stop();
   loops_.stop();
 }
@@ -41,6 +42,7 @@ void Engine::forget_everything() {
   }
   for (auto& [id, route] : routes_) route->remove();
   routes_.clear();
+  for (auto& [device, stage] : device_stages_) stage.sweep();
 }
 
 void Engine::add_segment(const RemoteSegment& segment) {
@@ -66,6 +68,7 @@ void Engine::remove_segment(uint32_t id) {
 
 void Engine::stage(const TransferSpec& spec) {
   auto transfer = std::make_unique<Transfer>(this, spec);
+  if (!transfer->requests.empty()) transfer->device_stage = device_stage_for(spec);
   std::lock_guard lock(mutex_);
   const auto [entry, added] = transfers_.try_emplace(spec.id, std::move(transfer));
   if (!added) throw std::invalid_argument("a transfer with this id is still pending");
@@ -90,6 +93,10 @@ void Engine::flush() {
       const auto known = routes_.find(copy.segment_id);
       if (known != routes_.end()) copy.route = known->second;
     }
+    if (transfer->device_stage) {
+      transfer->device_stage->admit(*transfer);
+      continue;
+    }
     for (Request& request : std::span(transfer->requests)) {
       if (!route(request, now)) continue;
       Batch& batch = batches[&request.copy_->route->channel(request.transport_)];
@@ -108,6 +115,7 @@ void Engine::cancel(uint64_t id) {
     std::lock_guard lock(mutex_);
     const auto found = transfers_.find(id);
     if (found == transfers_.end() || found->second->canceled.exchange(true)) return;
+    if (found->second->device_stage) found->second->device_stage->sweep();
     for (const Copy& copy : found->second->copies) {
       if (copy.route) routes.insert(copy.route);
     }

@@ -1,7 +1,7 @@
 // Runs transfers: routes each request to a copy and a transport, fails reads over, and gathers
 // results. A result appears only after the last request has let go of the caller's memory.
 //
-// One thread owns an Engine and makes every call but settle().
+// One thread owns an Engine and makes every call but those for requests and device stages.
 #pragma once
 
 #include <condition_variable>
@@ -16,6 +16,7 @@
 #include "engine/loop.h"
 #include "engine/route.h"
 #include "engine/transfer.h"
+#include "gpu/device_stage.h"
 
 namespace torte {
 
@@ -44,7 +45,8 @@ class Engine {
   void add_segment(const RemoteSegment& segment);
   void remove_segment(uint32_t id);
 
-  // Throws std::invalid_argument for a malformed transfer. Nothing moves before flush().
+  // Throws std::invalid_argument for a malformed transfer, and Refusal if its GPU cannot be used.
+  // Nothing moves before flush().
   void stage(const TransferSpec& spec);
   void flush();
   void cancel(uint64_t id);
@@ -57,7 +59,13 @@ class Engine {
   // For Request::finish.
   void settle(Request& request, Outcome outcome);
 
+  // For a DeviceStage: hand a request to the transports; fail a transfer; end some of its requests.
+  void dispatch(Request& request);
+  void fail(Transfer& transfer, Outcome outcome);
+  void retire(Transfer& transfer, size_t requests);
+
  private:
+  DeviceStage* device_stage_for(const TransferSpec& spec);
   void forget_everything();
   std::shared_ptr<PeerHealth> health_of(const RemoteSegment& segment);
 
@@ -79,6 +87,7 @@ class Engine {
   std::unordered_map<uint32_t, std::shared_ptr<Route>> routes_;
   std::map<std::pair<std::string, Digest>, std::weak_ptr<PeerHealth>> health_;
   std::vector<Transfer*> staged_;
+  std::map<int, DeviceStage> device_stages_;
 
   std::mutex mutex_;
   std::condition_variable idle_;

@@ -131,7 +131,11 @@ void Engine::fail_copy(Request& request, Outcome outcome) {
 
 void Engine::end(Request& request) {
   Transfer& transfer = *request.transfer_;
-  if (--transfer.unfinished == 0) publish(transfer);
+  transfer.device_stage ? transfer.device_stage->take_back(request) : retire(transfer, 1);
+}
+
+void Engine::retire(Transfer& transfer, size_t requests) {
+  if ((transfer.unfinished -= requests) == 0) publish(transfer);
 }
 
 }  // namespace torte

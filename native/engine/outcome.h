@@ -18,12 +18,13 @@ enum class Cause {
   corrupt,
   io,
   canceled,
+  device,
 };
 
 constexpr const char* name_of(Cause cause) {
   constexpr const char* kNames[] = {
       "none",   "unreachable",  "stalled", "no-transport", "unknown-segment", "denied",
-      "fenced", "out-of-range", "corrupt", "io",           "canceled"};
+      "fenced", "out-of-range", "corrupt", "io",           "canceled",        "device"};
   return kNames[static_cast<int>(cause)];
 }
 

@@ -42,6 +42,7 @@ Store Request::store() const {
 Request::Run Request::run_at(uint32_t position, size_t max_bytes) const {
   const uint64_t offset = source_offset_ + position;
   const size_t limit = std::min<size_t>(max_bytes, length_ - position);
+  if (staged_) return {staged_ + position, limit};
   const auto& spans = transfer_->spans;
   const auto span = std::partition_point(spans.begin(), spans.end(), [&](const SourceSpan& each) {
     return each.offset + each.bytes.size() <= offset;

@@ -53,6 +53,7 @@ class Request {
   uint8_t breaks = 0;
 
  private:
+  friend class DeviceStage;
   friend class Engine;
 
   // The caller's memory at a position, or a stretch without any if `data` is null.
@@ -73,6 +74,8 @@ class Request {
   uint64_t source_offset_;
   uint32_t length_;
   bool sums_;
+  // Stands for the whole of the caller's memory, if that is on a GPU.
+  std::byte* staged_ = nullptr;
 
   Copy* copy_ = nullptr;
   uint64_t failed_copies_ = 0;

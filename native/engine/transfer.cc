@@ -46,9 +46,13 @@ std::vector<Copy> parse_plan(std::span<const std::byte> plan) {
 std::vector<SourceSpan> place_buffers(const TransferSpec& spec) {
   std::vector<SourceSpan> spans;
   uint64_t placed = 0;
-  for (const auto buffer : spec.buffers) {
+  require(spec.devices.empty() || spec.devices.size() == spec.buffers.size(),
+          "host and GPU buffers are mixed");
+  for (size_t i = 0; i < spec.buffers.size(); i++) {
+    const auto buffer = spec.buffers[i];
+    const int device = spec.devices.empty() ? 0 : spec.devices[i];
     const size_t size = std::min<uint64_t>(buffer.size(), spec.length - placed);
-    if (size > 0) spans.push_back({spec.start + placed, buffer.first(size)});
+    if (size > 0) spans.push_back({spec.start + placed, buffer.first(size), device});
     placed += size;
   }
   require(spec.opcode == Opcode::read || placed == spec.length,

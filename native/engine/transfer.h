@@ -12,6 +12,7 @@
 
 namespace torte {
 
+class DeviceStage;
 class Engine;
 class Route;
 
@@ -32,6 +33,8 @@ struct TransferSpec {
   uint64_t length = 0;
   std::vector<std::span<std::byte>> buffers;
   std::optional<std::span<std::byte>> checksums;
+  // Empty for host memory. Otherwise the GPU of each buffer, whose span the CPU cannot follow.
+  std::vector<int> devices = {};
 };
 
 struct Fault {
@@ -62,6 +65,8 @@ struct Copy {
 struct SourceSpan {
   uint64_t offset;
   std::span<std::byte> bytes;
+  // Means nothing for host memory.
+  int device;
 };
 
 // Fixed once started, but for the atomics, and the faults, which the engine's mutex guards.
@@ -80,6 +85,9 @@ struct Transfer {
   std::vector<Copy> copies;
   std::vector<SourceSpan> spans;
   std::vector<Request> requests;
+  // Null for host memory. Only its thread uses `device_failed`.
+  DeviceStage* device_stage = nullptr;
+  bool device_failed = false;
 
   std::atomic<size_t> unfinished = 0;
   std::atomic<bool> canceled = false;

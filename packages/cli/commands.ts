@@ -122,6 +122,11 @@ export const COMMANDS: { [C in CommandName]: CommandDeclaration<C> } = {
     examples: ['torte shm status --json', 'torte shm clear', 'torte shm clear provider-2'],
     load: () => import('./commands/shm.js'),
   },
+  doctor: {
+    summary: "check this machine's transports, devices and limits, and say how to fix each problem",
+    examples: ['torte doctor', 'torte doctor --json'],
+    load: () => import('./commands/doctor.js'),
+  },
   bench: {
     summary: 'measure throughput and latency by size and transport',
     operands: {

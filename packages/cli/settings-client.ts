@@ -201,7 +201,7 @@ export const CLIENT_SETTINGS = [
   {
     name: 'json',
     type: type.onOff,
-    commands: [...CLIENTS, 'down', 'shm', 'bench'],
+    commands: [...CLIENTS, 'down', 'shm', 'doctor', 'bench'],
     help: 'print the result as JSON',
     default: 'false',
   },

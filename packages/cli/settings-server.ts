@@ -275,7 +275,7 @@ export const SERVER_SETTINGS = [
   {
     name: 'shmDir',
     type: type.path('DIR'),
-    commands: ['up', 'provider', 'shm'],
+    commands: ['up', 'provider', 'shm', 'doctor'],
     help: 'the tmpfs directory that holds kept memory',
     default: '/dev/shm',
   },

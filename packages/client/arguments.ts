@@ -1,13 +1,15 @@
 // Checks what callers pass. They may not be using TypeScript, so nothing is taken on trust.
 
 import { isUint8Array } from 'node:util/types';
+import { checkDeviceSpan } from '../engine';
 import { TorteError } from '../protocol/errors';
 import { MAX_BUFFERS_PER_TASK, MAX_TIMEOUT_MS } from '../protocol/limits';
 import {
   FlushMode as WireFlushMode,
   type ReplicateConfig as WireConfig,
 } from '../protocol/messages';
-import type { FlushMode, OperationOptions, ReplicateConfig } from './types';
+import type { Span } from './spans';
+import type { DeviceBuffer, FlushMode, OperationOptions, ReplicateConfig } from './types';
 
 export const FLUSH_MODES: Record<FlushMode, WireFlushMode> = {
   none: WireFlushMode.FLUSH_MODE_UNSPECIFIED,
@@ -16,6 +18,7 @@ export const FLUSH_MODES: Record<FlushMode, WireFlushMode> = {
 };
 
 const MAX_U32 = 2 ** 32 - 1;
+const MAX_DEVICE = 2 ** 31 - 1;
 
 export function invalid(message: string): TorteError {
   return new TorteError('INVALID', message);
@@ -96,15 +99,40 @@ export function checkConfig(config: ReplicateConfig): WireConfig {
 }
 
 /** Gives a list of its own, so that the caller's may change. */
-export function checkBuffers(buffers: unknown): Uint8Array[] {
+export function checkBuffers(buffers: unknown): Span[] {
   if (isUint8Array(buffers)) return [buffers];
   const list: unknown[] = Array.isArray(buffers) ? [...(buffers as unknown[])] : [buffers];
   if (list.length > MAX_BUFFERS_PER_TASK) {
     throw invalid(`a task takes at most ${MAX_BUFFERS_PER_TASK} buffers: join some`);
   }
   if (list.every(isUint8Array)) return list;
-  if (list.every((buffer) => typeof buffer === 'object' && buffer !== null && 'device' in buffer)) {
-    throw new TorteError('UNSUPPORTED', 'GPU memory is not supported: copy it to a Buffer');
+  if (list.every(namesDevice)) {
+    // An empty tensor has a null address, which the engine does not take.
+    return list.map(checkDeviceBuffer).filter(({ length }) => length > 0);
   }
-  throw invalid('buffers must be a Uint8Array (such as a Buffer) or an array of them');
+  if (list.some(namesDevice) && list.some(isUint8Array)) {
+    throw invalid('host and GPU buffers cannot be mixed in one task: use one kind');
+  }
+  throw invalid(
+    'buffers must be a Uint8Array (such as a Buffer) or an array of them, or likewise DeviceBuffers',
+  );
+}
+
+export function namesDevice(buffer: unknown): buffer is { device: unknown } {
+  return typeof buffer === 'object' && buffer !== null && 'device' in buffer;
+}
+
+/** Gives a copy, so that the caller's may change. */
+export function checkDeviceBuffer(buffer: object): DeviceBuffer {
+  const { device, address, length } = buffer as Record<string, unknown>;
+  if (typeof address !== 'bigint' || address !== BigInt.asUintN(64, address)) {
+    throw invalid(`a DeviceBuffer's address must be a bigint of 64 bits, not ${shown(address)}`);
+  }
+  const checked = {
+    device: checkCount("a DeviceBuffer's device", device ?? null, MAX_DEVICE) ?? 0,
+    address,
+    length: checkCount("a DeviceBuffer's length", length ?? null) ?? 0,
+  };
+  checkDeviceSpan(checked);
+  return checked;
 }

@@ -7,12 +7,12 @@ import { fromFailure, TorteError } from '../protocol/errors';
 import { MAX_REQUESTS_PER_BATCH } from '../protocol/limits';
 import { Opcode, RequestState, type TransferRequest } from '../protocol/messages';
 import { MiB } from '../protocol/sizes';
-import { checkCount, invalid, shown } from './arguments';
+import { checkCount, checkDeviceBuffer, invalid, namesDevice, shown } from './arguments';
 import { transferError, type Link } from './link';
 import { retrying } from './retry';
 import type { Work } from './scheduler';
 import type { Scope } from './scope';
-import { totalBytes } from './spans';
+import { partOf, totalBytes } from './spans';
 import type { BatchRequest, BatchRequestStatus } from './types';
 
 /** A request moves in parts of this size, so that its `bytes` advance. */
@@ -64,10 +64,12 @@ function checkRequest(request: unknown): BatchRequest {
   if (opcode !== 'READ' && opcode !== 'WRITE') {
     throw invalid(`opcode must be 'READ' or 'WRITE', not ${shown(opcode)}`);
   }
-  if (!isUint8Array(buffer)) throw invalid('buffer must be a Uint8Array, such as a Buffer');
+  if (!isUint8Array(buffer) && !namesDevice(buffer)) {
+    throw invalid('buffer must be a Uint8Array, such as a Buffer, or a DeviceBuffer');
+  }
   return {
     opcode,
-    buffer,
+    buffer: isUint8Array(buffer) ? buffer : checkDeviceBuffer(buffer),
     segmentId: checkCount('segmentId', segmentId ?? null, MAX_SEGMENT_ID) ?? 0,
     offset: checkCount('offset', offset ?? null) ?? 0,
   };
@@ -107,7 +109,7 @@ function* partsOf(items: readonly Item[]): Generator<[Item, number]> {
 async function moveParts(link: Link, scope: Scope, parts: Iterable<[Item, number]>): Promise<void> {
   for (const [{ opcode, buffer, segmentId, offset, status }, at] of parts) {
     try {
-      const part = buffer.subarray(at, at + PART_BYTES);
+      const part = partOf(buffer, at, at + PART_BYTES);
       const result = await link.move(scope, plainTransfer(opcode, part, segmentId, offset + at));
       if (result.state !== 'COMPLETE') {
         throw transferError(opcode === 'READ' ? 'read' : 'write to', result);

@@ -8,11 +8,11 @@ import type { Lookup, Result } from '../protocol/messages';
 import { transferError, type Link } from './link';
 import { retrying } from './retry';
 import type { Scope } from './scope';
-import { slice } from './spans';
+import { slice, type Span } from './spans';
 import type { GetIntoResult } from './types';
 
 /** Gives the buffers for `length` bytes of what was found. It is asked again for each attempt. */
-export type Destination = (length: number, found: Result) => readonly Uint8Array[];
+export type Destination = (length: number, found: Result) => readonly Span[];
 
 export function notFound(key: Buffer): TorteError {
   return new TorteError('NOT_FOUND', `there is no key ${quoteKey(key)}`);
@@ -78,7 +78,7 @@ export async function readPinned(
   { id, plan, checksums, version, windowEnd }: Result,
   start: number,
   length: number,
-  buffers: readonly Uint8Array[],
+  buffers: readonly Span[],
 ): Promise<void> {
   const result = await link.move(scope, {
     opcode: 'READ',
@@ -109,7 +109,7 @@ export async function readPinned(
 }
 
 /** The caller's buffers, whose bytes past the object's end must be left as they were. */
-export function intoBuffers(key: Buffer, buffers: readonly Uint8Array[]): Destination {
+export function intoBuffers(key: Buffer, buffers: readonly Span[]): Destination {
   let touchedBytes = 0;
   return (length) => {
     if (length < touchedBytes) {

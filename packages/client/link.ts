@@ -1,6 +1,12 @@
 // All that a task reaches of the world: the Master, the engine and the clock.
 
-import { SegmentDirectory, type Engine, type Transfer, type TransferResult } from '../engine';
+import {
+  gpuRefusal,
+  SegmentDirectory,
+  type Engine,
+  type Transfer,
+  type TransferResult,
+} from '../engine';
 import type { Cancel, Clock } from '../protocol/clock';
 import { fromFailure, messageOf, TorteError, TransientError } from '../protocol/errors';
 import type { Result } from '../protocol/messages';
@@ -126,8 +132,8 @@ export class Link {
     try {
       return this.engine.submit(transfer, done);
     } catch (error) {
-      const message = `the buffers cannot be used; were they detached? (${messageOf(error)})`;
-      throw new TorteError('INVALID', message, { cause: error });
+      const message = `the buffers cannot be used; were they detached or freed? (${messageOf(error)})`;
+      throw gpuRefusal(error) ?? new TorteError('INVALID', message, { cause: error });
     }
   }
 
@@ -140,6 +146,8 @@ export class Link {
 
 /** Why a transfer that its task did not stop has failed. */
 export function transferError(verb: string, { faults }: TransferResult): TorteError {
+  const onGpu = faults.find(({ cause }) => cause === 'device');
+  if (onGpu) return new TorteError('UNAVAILABLE', onGpu.message);
   const fault = faults.find(({ cause }) => cause !== 'canceled');
   if (!fault) return new TransientError('UNAVAILABLE', `the lease ended during the ${verb}`);
   const remedy =

@@ -7,7 +7,7 @@ import { NO_BYTES, type ReplicateConfig } from '../protocol/messages';
 import { transferError, type Link } from './link';
 import { retrying } from './retry';
 import type { Scope } from './scope';
-import { slice } from './spans';
+import { slice, type Span } from './spans';
 
 export interface PutRequest {
   key: Buffer;
@@ -24,7 +24,7 @@ export interface Part {
 export interface PartRequest {
   offset: number;
   length: number;
-  buffers: readonly Uint8Array[];
+  buffers: readonly Span[];
   config: ReplicateConfig;
   /** Shared by the parts of one put: its latest allocation, and the segments that have failed it. */
   trail: { follows: number; avoid: number[] };
@@ -35,7 +35,7 @@ export function put(
   link: Link,
   scope: Scope,
   request: PutRequest,
-  buffers: readonly Uint8Array[],
+  buffers: readonly Span[],
   size: number,
 ): Promise<number> {
   const { config } = request;
@@ -108,6 +108,6 @@ function abandon({ session }: Link, allocation: number, faults: readonly Fault[]
 }
 
 function segmentsOf(faults: readonly Fault[], ...except: Fault['cause'][]): number[] {
-  const counted = faults.filter(({ cause }) => !except.includes(cause));
+  const counted = faults.filter(({ cause }) => cause !== 'device' && !except.includes(cause));
   return [...new Set(counted.map(({ segmentId }) => segmentId))];
 }

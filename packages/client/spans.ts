@@ -1,19 +1,30 @@
 // A task's buffers, taken together as one range of bytes.
 
-export function totalBytes(buffers: readonly Uint8Array[]): number {
+import type { DeviceBuffer } from './types';
+
+export type Span = Uint8Array | DeviceBuffer;
+
+export function totalBytes(buffers: readonly Span[]): number {
   let bytes = 0;
   for (const { length } of buffers) bytes += length;
   return bytes;
 }
 
-export function slice(buffers: readonly Uint8Array[], start: number, length: number): Uint8Array[] {
-  const sliced: Uint8Array[] = [];
+export function slice(buffers: readonly Span[], start: number, length: number): Span[] {
+  const sliced: Span[] = [];
   let offset = 0;
   for (const buffer of buffers) {
     const from = Math.max(0, start - offset);
     const to = Math.min(buffer.length, start + length - offset);
-    if (from < to) sliced.push(to - from === buffer.length ? buffer : buffer.subarray(from, to));
+    if (from < to) sliced.push(to - from === buffer.length ? buffer : partOf(buffer, from, to));
     offset += buffer.length;
   }
   return sliced;
+}
+
+/** Stops at the span's end. */
+export function partOf(span: Span, from: number, to: number): Span {
+  if ('subarray' in span) return span.subarray(from, to);
+  const { device, address, length } = span;
+  return { device, address: address + BigInt(from), length: Math.min(to, length) - from };
 }

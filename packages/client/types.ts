@@ -3,7 +3,7 @@
 import type { Transport } from '../engine';
 import type { TorteError } from '../protocol/errors';
 
-/** GPU memory. */
+/** GPU memory, within one allocation. Kernels that use it must have finished: see docs/gpu.md. */
 export interface DeviceBuffer {
   device: number;
   address: bigint;
@@ -136,7 +136,7 @@ export interface Exposure {
 export interface BatchRequest {
   /** READ fills the buffer from the segment, and WRITE sends it there. */
   opcode: 'READ' | 'WRITE';
-  buffer: Uint8Array;
+  buffer: Uint8Array | DeviceBuffer;
   /** From `expose`, in any process. */
   segmentId: number;
   offset: number;

@@ -90,6 +90,9 @@ interface Addon {
   prepare(buffer: Uint8Array): void;
   addressOf(buffer: Uint8Array): bigint;
   rdmaDevices(): RdmaDevices;
+  gpuNames(): string[];
+  checkGpuMemory(device: number, address: bigint, length: number): void;
+  hasIoUring(): boolean;
   crc32c(bytes: Uint8Array): number;
   /** Each gives 0 or an errno. */
   lockFile(fd: number): number;

@@ -32,3 +32,8 @@ export async function openDiskSegment(
   }
   return { ...native.describeDisk(), medium: mediumOf(native, sizeBytes, undefined) };
 }
+
+/** Without it, disks are served by a pool of threads. */
+export function hasIoUring(): boolean {
+  return addon().hasIoUring();
+}

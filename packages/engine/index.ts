@@ -13,6 +13,7 @@ export { rdmaDevices, type RdmaDevices, type RdmaPort } from './rdma';
 export { SegmentDirectory } from './segment-directory';
 export { checksumsOf } from './checksums';
 export { damageOf } from './damage';
+export { checkDeviceSpan, gpuNames, gpuRefusal } from './gpu';
 export { plainTransfer } from './plain-transfer';
-export { openDiskSegment, type DiskIo, type OpenDisk } from './disk-medium';
+export { hasIoUring, openDiskSegment, type DiskIo, type OpenDisk } from './disk-medium';
 export { reserveFileSpace, tryLockFile } from './files';

@@ -29,6 +29,11 @@ export interface RawSpan {
   length: number;
 }
 
+/** Memory on a GPU. The buffers of a transfer are all of this kind, or none is. */
+export interface DeviceSpan extends RawSpan {
+  device: number;
+}
+
 export interface Transfer {
   opcode: 'READ' | 'WRITE';
   /**
@@ -41,7 +46,7 @@ export interface Transfer {
   start: number;
   length: number;
   /** The window's bytes, in order. A READ checks and discards what does not fit. */
-  buffers: readonly (Uint8Array | RawSpan)[];
+  buffers: readonly (Uint8Array | RawSpan | DeviceSpan)[];
   /**
    * One CRC-32C (u32 LE) for each 64 KiB of source offsets, beginning at the plan's first request,
    * whose offset is a multiple of 64 KiB; the last may cover less. A WRITE fills in those of its
@@ -61,6 +66,7 @@ export type FaultCause =
   | 'out-of-range'
   | 'corrupt' // a checksum did not match
   | 'io' // the medium failed
+  | 'device' // the caller's GPU failed; it names no segment
   | 'canceled'; // a WRITE given up after it was sent
 
 export interface Fault {
