@@ -26,7 +26,7 @@ endif()
 find_package(Threads REQUIRED)
 
 file(GLOB engine_sources CONFIGURE_DEPENDS native/disk/*.cc native/engine/*.cc native/gpu/*.cc
-     native/transports/*.cc)
+     native/nvmeof/*.cc native/transports/*.cc)
 set(test_sources ${engine_sources})
 list(FILTER engine_sources EXCLUDE REGEX "_test\\.cc$")
 list(FILTER test_sources INCLUDE REGEX "_test\\.cc$")
@@ -71,6 +71,6 @@ target_link_libraries(raw_tcp PRIVATE Threads::Threads)
 
 if(TORTE_TESTS)
   find_package(GTest REQUIRED)
-  add_executable(torte_tests ${test_sources})
+  add_executable(torte_tests ${test_sources} native/rdma/transport_test.cc)
   target_link_libraries(torte_tests PRIVATE torte_engine GTest::gtest_main)
 endif()

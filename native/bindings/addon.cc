@@ -69,6 +69,7 @@ Napi::Object initialize(Napi::Env env, Napi::Object exports) {
   export_engine(env, exports);
   export_files(env, exports);
   export_memory(env, exports);
+  export_nvmeof(env, exports);
   export_rdma(env, exports);
   export_probes(env, exports);
   export_server(env, exports);

@@ -40,15 +40,13 @@ Napi::Value value_of(Napi::Env env, const Result& result) {
 
 EngineOptions engine_options_of(const Napi::CallbackInfo& info) {
   EngineOptions options;
-  const Napi::Array names = array_of(info[0], "transports");
-  options.transports.clear();
-  for (uint32_t i = 0; i < names.Length(); i++) {
-    options.transports.push_back(string_of(names[i], "a transport"));
-  }
+  options.transports = strings_of(info[0], "transports");
   options.threads = integer_of(info[1], "threads", 1, kMaxThreads);
   options.stall = std::chrono::milliseconds(integer_of(info[2], "stallMs", 1, INT32_MAX / 2));
   options.congestion = string_of(info[3], "congestion");
   options.connections_per_peer = integer_of(info[4], "connectionsPerPeer", 1, kMaxThreads);
+  options.rdma_devices = strings_of(info[6], "rdmaDevices");
+  options.rdma_queue_pairs = integer_of(info[7], "rdmaQueuePairs", 0, kMaxThreads);
   return options;
 }
 
@@ -84,9 +82,12 @@ class EngineBinding final : public Napi::ObjectWrap<EngineBinding> {
   }
 
   void add_segment(const Napi::CallbackInfo& info) {
-    engine().add_segment({segment_id_of(info[0]), integer_of(info[1], "sizeBytes"),
-                          string_of(info[2], "dataAddress"), string_of(info[3], "shmSocket"),
-                          fixed_bytes_of<Digest>(info[4], "a credential")});
+    engine().add_segment(
+        {segment_id_of(info[0]), integer_of(info[1], "sizeBytes"),
+         string_of(info[2], "dataAddress"), string_of(info[3], "shmSocket"),
+         fixed_bytes_of<Digest>(info[4], "a credential"),
+         info[5].IsUndefined() ? std::nullopt : std::optional(nvmeof_target_of(info[5])),
+         info[6].ToBoolean()});
   }
 
   void remove_segment(const Napi::CallbackInfo& info) {
@@ -134,6 +135,17 @@ class EngineBinding final : public Napi::ObjectWrap<EngineBinding> {
   Napi::Value transport_of(const Napi::CallbackInfo& info) {
     const char* name = engine_ ? engine_->transport_of(segment_id_of(info[0])) : nullptr;
     return name ? Napi::String::New(Env(), name) : Env().Undefined();
+  }
+
+  Napi::Value fallbacks(const Napi::CallbackInfo&) {
+    auto texts = Napi::Array::New(Env());
+    if (!engine_) return texts;
+    for (const std::string& text : engine_->fallbacks()) texts.Set(texts.Length(), text);
+    return texts;
+  }
+
+  Napi::Value connect_rdma(const Napi::CallbackInfo& info) {
+    return pair_up_rdma(Env(), engine().channel_of(segment_id_of(info[0]), "rdma"));
   }
 
   void close(const Napi::CallbackInfo&) { stop(); }
@@ -190,6 +202,8 @@ void export_engine(Napi::Env env, Napi::Object exports) {
                                               method<&Self::keep_alive>("keepAlive"),
                                               method<&Self::bytes_by_transport>("bytesByTransport"),
                                               method<&Self::transport_of>("transportOf"),
+                                              method<&Self::fallbacks>("fallbacks"),
+                                              method<&Self::connect_rdma>("connectRdma"),
                                               method<&Self::close>("close"),
                                           }));
 }

@@ -22,11 +22,15 @@ namespace torte {
 
 struct EngineOptions {
   // Those allowed, in any order. Names that this build lacks are passed over.
-  std::vector<std::string> transports = {"local", "shm", "tcp"};
+  std::vector<std::string> transports = {"local", "shm", "rdma", "nvmeof", "tcp"};
   unsigned threads = 2;
   std::chrono::milliseconds stall{2000};
   std::string congestion = "cubic";
   unsigned connections_per_peer = 2;
+  // Each DEVICE[:PORT[:GID_INDEX]]. None means every port that is up.
+  std::vector<std::string> rdma_devices = {};
+  // For each pair of NICs and each segment. 0 means one for each thread.
+  unsigned rdma_queue_pairs = 0;
 };
 
 // The allowed transports, best first. Defined beside them, in transports/catalog.cc.
@@ -55,6 +59,9 @@ class Engine {
   std::map<std::string, uint64_t> bytes_by_transport() const;
   // The transport that last moved bytes of the segment, or null.
   const char* transport_of(uint32_t segment_id) const;
+  // Null if that transport has none. Throws Refusal for an unknown segment.
+  Channel* channel_of(uint32_t segment_id, std::string_view transport) const;
+  std::vector<std::string> fallbacks() const;
 
   // For Request::finish.
   void settle(Request& request, Outcome outcome);

@@ -7,10 +7,13 @@
 #include <chrono>
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <span>
 #include <string>
+#include <vector>
 
 #include "engine/hmac.h"
+#include "nvmeof/target.h"
 
 namespace torte {
 
@@ -29,6 +32,9 @@ struct RemoteSegment {
   std::string data_address;
   std::string shm_socket;
   Digest credential{};
+  std::optional<NvmeofTarget> nvmeof = {};
+  // Its provider has registered it with RDMA devices.
+  bool has_rdma = false;
 
   bool operator==(const RemoteSegment&) const = default;
 };
@@ -60,6 +66,9 @@ class Transport {
 
   // Does no I/O. Null if the descriptor alone rules this transport out.
   virtual std::unique_ptr<Channel> open(const Identity&, const RemoteSegment&) = 0;
+
+  // What is taking a slower way than it should just now, and why.
+  virtual std::vector<std::string> fallbacks() const { return {}; }
 };
 
 // Never 0, and never repeated in this process.

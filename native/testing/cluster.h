@@ -8,6 +8,8 @@
 
 #include "engine/bytes.h"
 #include "engine/engine.h"
+#include "rdma/survey.h"
+#include "testing/nvme_namespace.h"
 #include "transports/segment_server.h"
 #include "transports/socket.h"
 
@@ -72,15 +74,32 @@ inline std::string fresh_socket_name() {
   return "@torte-test-" + std::to_string(getpid()) + "-" + std::to_string(std::random_device()());
 }
 
+// Adds rdma where there are devices. In the guest there must be.
+inline std::vector<std::string> with_rdma(std::vector<std::string> transports) {
+  if (getenv("RDMA_DEV0") || !rdma::survey().ports.empty()) transports.push_back("rdma");
+  return transports;
+}
+
 struct Provider {
   explicit Provider(uint32_t segment_id, const std::string& host = "127.0.0.1")
       : server(std::in_place, ServerOptions{host, 0, kKey, shm_socket}),
         segment(describe(segment_id, server->port(), shm_socket)) {
     server->serve(kMember.cluster_id, segment_id, medium);
+    // Pinning takes long under emulation, so only the tests of rdma do it.
+    const auto* test = ::testing::UnitTest::GetInstance()->current_test_info();
+    if (test->value_param() && test->value_param() == std::string("\"rdma\"")) {
+      segment.has_rdma = !server->rdma()->pin(medium).empty();
+    }
+  }
+
+  // From now on the segment is reached over NVMe-oF. Only in the guest.
+  void move_to_namespace() {
+    nvme.emplace(segment.id, kSegmentBytes, kKey, kMember.cluster_id);
+    segment.nvmeof = nvme->target;
   }
 
   std::span<std::byte> at(size_t offset, size_t size) {
-    return medium->memory().subspan(offset, size);
+    return (nvme ? nvme->memory() : medium->memory()).subspan(offset, size);
   }
   void store(size_t offset, const Bytes& bytes) {
     std::memcpy(at(offset, bytes.size()).data(), bytes.data(), bytes.size());
@@ -89,7 +108,8 @@ struct Provider {
   const std::string shm_socket = fresh_socket_name();
   const std::shared_ptr<DramMedium> medium = std::make_shared<DramMedium>(kSegmentBytes);
   std::optional<SegmentServer> server;
-  const RemoteSegment segment;
+  RemoteSegment segment;
+  std::optional<NvmeNamespace> nvme;
 };
 
 class Client {

@@ -7,9 +7,15 @@ namespace {
 class Conformance : public ::testing::TestWithParam<std::string> {
  protected:
   Conformance() {
+    if (bypasses_provider()) {
+      one.move_to_namespace();
+      two.move_to_namespace();
+    }
     client.engine.add_segment(one.segment);
     client.engine.add_segment(two.segment);
   }
+
+  static bool bypasses_provider() { return GetParam() == "nvmeof"; }
 
   Provider one{1}, two{2};
   static constexpr uint32_t kSize = 200 * KiB + 3;
@@ -21,7 +27,12 @@ class Conformance : public ::testing::TestWithParam<std::string> {
   Client client{{GetParam()}};
 };
 
-INSTANTIATE_TEST_SUITE_P(Transports, Conformance, ::testing::Values("local", "shm", "tcp"),
+INSTANTIATE_TEST_SUITE_P(Transports, Conformance,
+                         ::testing::ValuesIn(with_rdma({"local", "shm", "tcp"})),
+                         [](const auto& each) { return each.param; });
+
+INSTANTIATE_TEST_SUITE_P(Nvmeof, Conformance,
+                         ::testing::ValuesIn(std::vector<std::string>(has_nvme_target(), "nvmeof")),
                          [](const auto& each) { return each.param; });
 
 std::vector<std::span<std::byte>> scatter(Bytes& bytes, std::mt19937& random, size_t max_part) {
@@ -107,6 +118,10 @@ TEST_P(Conformance, ReadsAnotherCopyWhenOneIsCorrupt) {
 TEST_P(Conformance, ReadsAnotherCopyWhenAProviderIsGone) {
   client.write(mirrored, value);
   one.server.reset();
+  if (bypasses_provider()) {
+    EXPECT_EQ(summary(client.read(single, back, &sums)), "COMPLETE");
+    client.engine.remove_segment(1);
+  }
   EXPECT_TRUE(eventually([&] { return client.read(single, back).state == State::failed; }));
   back = Bytes(kSize);
   EXPECT_EQ(client.read(mirrored, back, &sums).state, State::complete);
@@ -127,6 +142,11 @@ TEST_P(Conformance, TheProvidersSizeBoundsEveryRequest) {
   RemoteSegment inflated = one.segment;
   inflated.size_bytes *= 2;
   client.engine.add_segment(inflated);
+  if (bypasses_provider()) {
+    // The namespace's header has the size.
+    EXPECT_EQ(summary(client.write(beyond, value)), "FAILED no-transport@1");
+    client.engine.add_segment(one.segment);
+  }
   EXPECT_EQ(summary(client.write(beyond, value)), "FAILED out-of-range@1");
   EXPECT_EQ(summary(client.read(beyond, back)), "FAILED out-of-range@1");
   EXPECT_EQ(summary(client.write({{0, kSegmentBytes - kSize, kSize}}, value)), "COMPLETE");
@@ -146,6 +166,7 @@ TEST_P(Conformance, RefusesAWrongCredentialOrCluster) {
 }
 
 TEST_P(Conformance, AWithdrawnSegmentIsUnknown) {
+  if (bypasses_provider()) GTEST_SKIP() << "a provider has no say in direct reads";
   client.write(single, value);
   one.server->withdraw(1).get();
   EXPECT_TRUE(
@@ -154,6 +175,7 @@ TEST_P(Conformance, AWithdrawnSegmentIsUnknown) {
 }
 
 TEST_P(Conformance, NothingLandsAfterAFenceIsConfirmed) {
+  if (bypasses_provider()) GTEST_SKIP() << "claims are tested in test/guest/nvmeof.test.js";
   client.write(single, value);
   Bytes big = random_bytes(4 * MiB);
   std::vector<uint64_t> ids;

@@ -41,6 +41,7 @@ export const COMMANDS: { [C in CommandName]: CommandDeclaration<C> } = {
     examples: [
       'torte provider --memory 4GiB',
       'torte provider --disk /mnt/ssd/torte.disk:500GiB',
+      'torte provider --nvmeof tcp://10.0.0.9:4420/nqn.2025-01.org.example:pool',
       'torte provider --master 10.0.0.1:7400 --listen 10.0.0.2:0 --memory 64GiB --insecure',
     ],
     load: () => import('./commands/provider.js'),
@@ -112,6 +113,12 @@ export const COMMANDS: { [C in CommandName]: CommandDeclaration<C> } = {
       'torte drain burnt-out --force',
     ],
     load: () => import('./commands/drain.js'),
+  },
+  fence: {
+    summary: 'free the space that waits for a direct NVMe-oF writer whose host is cut off',
+    operands: { '<member>': 'its number, as "torte status" shows it' },
+    examples: ['torte fence 17 --host-is-cut-off'],
+    load: () => import('./commands/fence.js'),
   },
   shm: {
     summary: 'show or remove the memory that providers keep on this machine',

@@ -3,6 +3,7 @@
 import { homedir } from 'node:os';
 import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import { parseNvmeofUrl, type NvmeofSpec } from '../../services/bufprovider/nvmeof-url';
 import { checkBackingUrl } from '../backing/backing-url';
 import { parseAddress } from '../protocol/address';
 import { formatSize, parseSize } from '../protocol/sizes';
@@ -156,6 +157,13 @@ export const listOf = <T>(item: SettingType<T>): SettingType<T[]> => ({
   isList: true,
   parse: (text) => text.split(',').map((part) => item.parse(part)),
 });
+
+export const nvmeofUrls: SettingType<NvmeofSpec[]> = {
+  placeholder: 'URL,…',
+  isList: true,
+  repeats: true,
+  parse: (text) => text.split(/,(?=\s*\w+:\/\/)/).map(parseNvmeofUrl),
+};
 
 /** A comma ends an item only after its size, so a path may hold commas and colons. */
 export const disks = (minBytes: number): SettingType<{ path: string; sizeBytes: number }[]> => ({

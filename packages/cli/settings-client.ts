@@ -11,6 +11,7 @@ export const CLIENTS = [
   'stat',
   'ls',
   'status',
+  'fence',
   'sync',
   'drain',
 ] as const;
@@ -96,11 +97,32 @@ export const CLIENT_SETTINGS = [
     default: 'false',
   },
   {
+    name: 'hostIsCutOff',
+    type: type.onOff,
+    commands: ['fence'],
+    help: "vouch that the member's host is off or restarted, or that the target has dropped it",
+    default: 'false',
+  },
+  {
     name: 'force',
     type: type.onOff,
     commands: ['down'],
     help: 'stop without flushing, and lose what is dirty and only in memory',
     default: 'false',
+  },
+  {
+    name: 'rdmaDevices',
+    type: type.listOf({ ...type.label, placeholder: 'NIC' }),
+    commands: [...CLIENTS, 'provider'],
+    help: 'use only these, each DEVICE[:PORT[:GID_INDEX]], in the order in which they pair',
+    otherwise: 'every port that is up',
+  },
+  {
+    name: 'rdmaQueuePairs',
+    type: type.integer(1, 64),
+    commands: [...CLIENTS, 'provider'],
+    help: 'queue pairs for each pair of NICs and each segment',
+    otherwise: 'the cores, up to 4',
   },
   {
     name: 'timeout',
@@ -186,7 +208,7 @@ export const CLIENT_SETTINGS = [
   },
   {
     name: 'transport',
-    type: type.listOf(type.oneOf('local', 'shm', 'tcp')),
+    type: type.listOf(type.oneOf('local', 'shm', 'rdma', 'tcp')),
     commands: [...CLIENTS, 'bench'],
     help: 'use only these transports',
     otherwise: 'any',

@@ -23,7 +23,7 @@ export const SERVER_SETTINGS = [
     type: type.size(MIN_SEGMENT_BYTES),
     commands: ['up', 'provider'],
     help: 'DRAM that each provider lends',
-    otherwise: '1GiB, or less on a small machine; none for "provider --disk"',
+    otherwise: '1GiB, or less on a small machine; none for "provider --disk" or "--nvmeof"',
   },
   {
     name: 'disk',
@@ -36,6 +36,12 @@ export const SERVER_SETTINGS = [
     type: type.disks(MIN_SEGMENT_BYTES),
     commands: ['provider'],
     help: 'lend a file or block device as an SSD segment; may be repeated',
+  },
+  {
+    name: 'nvmeof',
+    type: type.nvmeofUrls,
+    commands: ['provider'],
+    help: 'lend an NVMe-oF namespace, tcp://HOST:PORT/NQN or rdma://, as an SSD segment; may be repeated',
   },
   {
     name: 'diskIo',
@@ -254,7 +260,7 @@ export const SERVER_SETTINGS = [
   },
   {
     name: 'transport',
-    type: type.listOf(type.oneOf('shm', 'tcp')),
+    type: type.listOf(type.oneOf('shm', 'rdma', 'tcp')),
     commands: ['provider'],
     help: 'copy from other providers over these transports only',
     otherwise: 'any',

@@ -191,6 +191,15 @@ export class Store {
     return this.scheduler.run(() => drainWork(this.link, this.calls, provider, options), options);
   }
 
+  /** Vouches that the member's host is cut off from every NVMe-oF target: see docs/nvmeof.md. */
+  async fence(
+    memberId: number,
+    options: api.OperationOptions = {},
+  ): Promise<{ quarantinedBytes: number }> {
+    const request = { memberId: checkCount('memberId', memberId) ?? 0 };
+    return this.call((master) => master.vouch.bind(master), request, options);
+  }
+
   /** Lets peers reach the buffer by `asyncBatchTransfer`. The Master never allocates from it. */
   expose(buffer: Uint8Array, options: api.OperationOptions = {}): Promise<api.Exposure> {
     const prepare = (): Work<api.Exposure> => {

@@ -29,6 +29,10 @@ export interface ConnectOptions {
   stallMs?: number;
   /** TCP congestion control on data connections. Default: cubic. */
   congestion?: string;
+  /** Each `DEVICE[:PORT[:GID_INDEX]]`, in the order in which they pair. Default: all that are up. */
+  rdmaDevices?: readonly string[];
+  /** For each pair of NICs and each segment: 1 to 64. Default: the cores, up to 4. */
+  rdmaQueuePairs?: number;
   /** For a client that lends memory: as the flags of `torte provider` of the same names. */
   name?: string;
   listen?: string;
@@ -248,9 +252,23 @@ export interface ClusterStatus {
   clients: number;
   /** Space of abandoned writes that waits for the writer to be cut off. */
   quarantinedBytes: number;
+  /** Whom it waits for, largest first. `writerAddress` is set for a direct NVMe-oF writer. */
+  quarantine: { memberId: number; segmentId: number; bytes: number; writerAddress: string }[];
   /** Since the leader began: bytes copied between providers, bytes scrubbed, bad blocks dropped. */
   copiedBytes: number;
   scrubbedBytes: number;
   badBlocks: number;
   providers: ProviderStatus[];
+  /** Up to 100 of the members that have moved bytes or fallen back, as of their last renewal. */
+  transports: MemberTransports[];
+}
+
+export interface MemberTransports {
+  memberId: number;
+  host: string;
+  /** Empty for a client. */
+  provider: string;
+  bytesByTransport: Partial<Record<Transport, number>>;
+  /** What is taking a slower way than it should, and why. */
+  fallbacks: string[];
 }

@@ -4,6 +4,8 @@
 import { existsSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { TorteError } from '../protocol/errors';
+import type { NicPair, NvmeofTarget, RdmaKey } from '../protocol/messages';
+import type { NvmeDevice } from './nvmeof';
 import type { RdmaDevices } from './rdma';
 import type { RawSpan, Transport, TransferResult } from './transfer';
 
@@ -15,6 +17,8 @@ export interface NativeEngine {
     dataAddress: string,
     shmSocket: string,
     credential: Uint8Array,
+    nvmeof: NvmeofTarget | undefined,
+    hasRdma: boolean,
   ): void;
   removeSegment(id: number): void;
   /** Checks a transfer and holds it for the next `flush`. */
@@ -32,6 +36,8 @@ export interface NativeEngine {
   keepAlive(alive: boolean): void;
   bytesByTransport(): Partial<Record<Transport, number>>;
   transportOf(segmentId: number): Transport | undefined;
+  fallbacks(): string[];
+  connectRdma(segmentId: number): Promise<NicPair[]>;
   close(): void;
 }
 
@@ -60,6 +66,8 @@ export interface NativeMedium {
 export interface NativeServer {
   readonly port: number;
   serve(clusterId: Uint8Array, segmentId: number, medium: NativeMedium): void;
+  pin(medium: NativeMedium): Promise<RdmaKey[]>;
+  unpin(medium: NativeMedium): void;
   withdraw(segmentId: number): Promise<boolean>;
   fence(memberId: number, connectionIds: readonly number[] | undefined): Promise<boolean>;
   close(): Promise<boolean>;
@@ -73,6 +81,8 @@ interface Addon {
     congestion: string,
     connectionsPerPeer: number,
     onResults: (results: NativeResults) => void,
+    rdmaDevices: readonly string[],
+    rdmaQueuePairs: number,
   ) => NativeEngine;
   Medium: {
     new (sizeBytes: number, fileOrBorrowedAddress?: number | bigint): NativeMedium;
@@ -85,9 +95,14 @@ interface Addon {
     shmSocket: string,
     congestion: string,
     threads: number,
+    rdmaDevices: readonly string[],
   ) => NativeServer;
+  /** `device` may be called once `done` has resolved. */
+  attachNvmeof(target: NvmeofTarget): { done: Promise<boolean>; device(): NvmeDevice };
   allocate(bytes: number): Buffer;
   prepare(buffer: Uint8Array): void;
+  /** Lets NICs reach the buffer until the result is called. */
+  declare(buffer: Uint8Array): () => void;
   addressOf(buffer: Uint8Array): bigint;
   rdmaDevices(): RdmaDevices;
   gpuNames(): string[];

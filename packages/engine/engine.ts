@@ -2,8 +2,11 @@
 // let go of it, and starts all that one tick submitted together.
 
 import { TorteError } from '../protocol/errors';
+import { MAX_REPORTED_FALLBACKS } from '../protocol/limits';
+import type { NicPair, TransportReport } from '../protocol/messages';
 import { addon, type NativeEngine, type NativeResults } from './addon';
 import { DEFAULT_CONGESTION, DEFAULT_STALL_MS, defaultThreads } from './defaults';
+import { withTorteErrors, type RdmaOptions } from './rdma';
 import {
   TRANSPORTS,
   type Identity,
@@ -13,7 +16,7 @@ import {
   type Transport,
 } from './transfer';
 
-export interface EngineOptions {
+export interface EngineOptions extends RdmaOptions {
   /** Those allowed; the engine keeps its own order of preference. Default: all. */
   transports?: readonly Transport[];
   /** For sockets, and as many again for copies: 1 to 64. Default: the cores, up to 4. */
@@ -24,6 +27,8 @@ export interface EngineOptions {
   congestion?: string;
   /** 1 to 64. Default: one for each thread. */
   connectionsPerPeer?: number;
+  /** Told of each fallback once, when `report` or `close` first finds it. */
+  onFallback?: (text: string) => void;
 }
 
 interface Pending {
@@ -35,10 +40,14 @@ interface Pending {
 
 const CLEAN: TransferResult = Object.freeze({ state: 'COMPLETE', faults: Object.freeze([]) });
 
+const MAX_REMEMBERED_FALLBACKS = 1024;
+
 export class Engine {
   private readonly native: NativeEngine;
   private readonly pending = new Map<number, Pending>();
   private lastId = 0;
+  private readonly onFallback: EngineOptions['onFallback'];
+  private readonly toldFallbacks = new Set<string>();
   private flushDue = false;
   private closing: Promise<void> | undefined;
   private onIdle: (() => void) | undefined;
@@ -54,14 +63,17 @@ export class Engine {
       }
     }
     const threads = options.threads ?? defaultThreads();
-    this.native = new (addon().Engine)(
+    this.onFallback = options.onFallback;
+ this.native = withTorteErrors(() => new (addon().Engine)(
       transports,
       threads,
       options.stallMs ?? DEFAULT_STALL_MS,
       options.congestion ?? DEFAULT_CONGESTION,
       options.connectionsPerPeer ?? threads,
       (results) => this.deliver(results),
-    );
+ options.rdmaDevices ?? [],
+ options.rdmaQueuePairs ?? 0,
+));
   }
 
   /** Cancels every transfer, forgets every segment, and so closes connections and mappings. */
@@ -73,7 +85,7 @@ export class Engine {
   addSegment(segment: RemoteSegment): void {
     if (this.closing) return;
     const { id, sizeBytes, dataAddress, shmSocket, credential } = segment;
-    this.native.addSegment(id, sizeBytes, dataAddress, shmSocket, credential);
+    this.native.addSegment(id, sizeBytes, dataAddress, shmSocket, credential, segment.nvmeof, Boolean(segment.rdma?.keys.length));
   }
 
   /** Its pending requests fail with `unknown-segment`. */
@@ -115,9 +127,27 @@ export class Engine {
     return this.native.transportOf(segmentId);
   }
 
+  /** Sets up the queue pairs to a segment now, instead of on first use. */
+  async connectRdma(segmentId: number): Promise<NicPair[]> {
+    return withTorteErrors(() => this.native.connectRdma(segmentId));
+  }
+
+  /** `others` are the caller's own fallbacks, to be told and reported alike. */
+  report(others: readonly string[] = []): TransportReport {
+    const fallbacks = [...others, ...this.native.fallbacks()];
+    for (const text of fallbacks) {
+      if (this.toldFallbacks.has(text) || this.toldFallbacks.size >= MAX_REMEMBERED_FALLBACKS) continue;
+      this.toldFallbacks.add(text);
+      this.onFallback?.(text);
+    }
+    const moved = Object.entries(this.bytesByTransport()).filter(([, bytes]) => bytes > 0);
+    return { bytesByTransport: Object.fromEntries(moved), fallbacks: fallbacks.slice(0, MAX_REPORTED_FALLBACKS) };
+  }
+
   /** Cancels what is pending, and resolves after every result has been delivered. */
   close(): Promise<void> {
     return (this.closing ??= new Promise<void>((resolve) => {
+      this.report();
       this.onIdle = resolve;
       for (const id of this.pending.keys()) this.native.cancel(id);
       if (this.pending.size === 0) resolve();

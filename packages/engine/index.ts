@@ -9,7 +9,7 @@ export {
 } from './segment-medium';
 export { SegmentServer, type SegmentServerOptions } from './segment-server';
 export * from './transfer';
-export { rdmaDevices, type RdmaDevices, type RdmaPort } from './rdma';
+export { rdmaDevices, type RdmaDevices, type RdmaOptions, type RdmaPort } from './rdma';
 export { SegmentDirectory } from './segment-directory';
 export { checksumsOf } from './checksums';
 export { damageOf } from './damage';
@@ -17,3 +17,4 @@ export { checkDeviceSpan, gpuNames, gpuRefusal } from './gpu';
 export { plainTransfer } from './plain-transfer';
 export { hasIoUring, openDiskSegment, type DiskIo, type OpenDisk } from './disk-medium';
 export { reserveFileSpace, tryLockFile } from './files';
+export { attachNamespace } from './nvmeof';

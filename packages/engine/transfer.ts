@@ -1,6 +1,8 @@
 // What the engine is asked to do, and what it answers. It knows nothing of keys or versions: a
 // transfer moves a window of one flat byte range between local buffers and remote segments.
 
+import type { NvmeofTarget, RdmaAccess } from '../protocol/messages';
+
 export const TRANSPORTS = ['local', 'shm', 'rdma', 'tcp', 'nvmeof'] as const;
 export type Transport = (typeof TRANSPORTS)[number];
 
@@ -21,6 +23,10 @@ export interface RemoteSegment {
   shmSocket: string;
   /** HMAC-SHA-256, under the provider's key, of the cluster id and the member id (u64 LE). */
   credential: Uint8Array;
+  /** Set if the segment is on a namespace that members may attach. */
+  nvmeof?: NvmeofTarget;
+  /** Set if its provider has registered it with RDMA devices. */
+  rdma?: RdmaAccess;
 }
 
 /** Memory of this process that JavaScript does not own. The caller keeps it mapped. */

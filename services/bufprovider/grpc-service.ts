@@ -1,7 +1,7 @@
 // What the Master asks of a provider. Each call must carry the lease that the provider holds now,
 // which only its Master knows.
 
-import type { SegmentDirectory, SegmentServer } from '../../packages/engine';
+import type { Engine, SegmentDirectory, SegmentServer } from '../../packages/engine';
 import { TorteError, TransientError } from '../../packages/protocol/errors';
 import { unary, type GrpcService } from '../../packages/protocol/grpc-server';
 import {
@@ -12,12 +12,15 @@ import {
 } from '../../packages/protocol/messages';
 import type { Session } from '../../packages/protocol/session';
 import type { BatchRunner } from './batch-runner';
+import type { Registrar } from './registrar';
 
 export interface ServiceParts {
   session: Session;
+  engine: Pick<Engine, 'connectRdma'>;
   server: SegmentServer;
   directory: SegmentDirectory;
   batches: BatchRunner;
+  registrar: Pick<Registrar, 'directWriters'>;
   stopping: AbortSignal;
 }
 
@@ -26,9 +29,11 @@ const INITIATOR = 0;
 
 export function providerService({
   session,
+  engine,
   server,
   directory,
   batches,
+  registrar,
   stopping,
 }: ServiceParts): GrpcService {
   const checkLease = (lease: Lease | undefined): void => {
@@ -60,6 +65,10 @@ export function providerService({
 
   const handlers: BufProviderServer = {
     setupSegment: unary(setupSegment),
+    setupRdmaConnections: unary(async ({ lease, segmentId }) => {
+      checkLease(lease);
+      return { pairs: await engine.connectRdma(segmentId) };
+    }),
     doBatchTransfer: unary(async ({ lease, batchId, requests, waitMs }) => {
       checkLease(lease);
       batches.start(batchId, requests);
@@ -69,14 +78,21 @@ export function providerService({
       checkLease(lease);
       return { status: await batches.status(batchId, waitMs) };
     }),
-    fence: unary(async ({ lease, memberId, connectionIds, batchesThrough }) => {
+    fence: unary(async (request) => {
+      const { lease, memberId, connectionIds, batchesThrough } = request;
       checkLease(lease);
       if (memberId !== INITIATOR) {
         // The server cannot see who maps a segment that it has withdrawn, and that one may be kept.
-        return { cutOff: (await server.fence(memberId, connectionIds)) && !stopping.aborted };
+        const [closed, ...direct] = await Promise.all([
+          server.fence(memberId, connectionIds),
+          ...registrar.directWriters.map((writers) => writers.fence(request)),
+        ]);
+        const writerAddress = direct.find((address) => address !== undefined);
+        const cutOff = closed && writerAddress === undefined && !stopping.aborted;
+        return { cutOff, writerAddress: writerAddress ?? '' };
       }
       await batches.fence(batchesThrough);
-      return { cutOff: true };
+      return { cutOff: true, writerAddress: '' };
     }),
   };
   return {

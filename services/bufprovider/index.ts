@@ -10,12 +10,15 @@ import { fileNameOf } from './kept-file';
 import { purgeKept } from './kept-inventory';
 import { keptSegment } from './kept-segment';
 import { dramSegment, type LentSegment } from './lent-segment';
+import { nvmeofSegment, type NvmeofSegment } from './nvmeof-segment';
+import type { NvmeofSpec } from './nvmeof-url';
 import { Provider, type ProviderSettings } from './provider';
 
 export interface ProviderOptions extends ProviderSettings {
   /** 0 lends no DRAM. */
   memoryBytes: number;
   disks?: readonly DiskSpec[];
+  nvmeof?: readonly NvmeofSpec[];
   diskIo?: DiskIo;
   /** Holds the provider's identity. */
   dir?: string;
@@ -53,19 +56,25 @@ export async function startProvider(options: ProviderOptions): Promise<RunningPr
 
 async function startAs(options: ProviderOptions, identityId?: string): Promise<RunningProvider> {
   const provider = new Provider(options, options.log);
+  const namespaces: NvmeofSegment[] = [];
   try {
+    for (const spec of options.nvmeof ?? []) {
+      namespaces.push(await nvmeofSegment(spec, provider.info, options));
+    }
     const { dram, disks } = await openSegments(options, fileNameOf(provider.info.name, identityId));
-    await Promise.race([provider.join([...dram, ...disks]), abortion(options.signal)]);
+    const joined = provider.join([...dram, ...disks, ...namespaces]);
+    await Promise.race([joined, abortion(options.signal)]);
     for (const disk of disks) void retireWhenLost(provider, disk, options.log);
   } catch (error) {
     await provider.close();
+    await Promise.all(namespaces.map((namespace) => namespace.close()));
     throw error;
   }
   const { controlAddress: address, name } = provider.info;
   return {
     address,
     name,
-    failed: provider.failed,
+    failed: Promise.race([provider.failed, ...namespaces.map(({ taken }) => taken)]),
     leave: (limits) => provider.leave(limits),
     close: () => provider.close(),
   };

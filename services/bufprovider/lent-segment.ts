@@ -2,13 +2,21 @@ import { randomBytes } from 'node:crypto';
 import { createDramSegment, type SegmentMedium } from '../../packages/engine';
 import { TorteError } from '../../packages/protocol/errors';
 import { MAX_SEGMENT_BYTES, MIN_SEGMENT_BYTES } from '../../packages/protocol/limits';
-import { Tier } from '../../packages/protocol/messages';
+import { Tier, type FenceRequest, type NvmeofTarget } from '../../packages/protocol/messages';
 import { formatSize } from '../../packages/protocol/sizes';
 
 /** What a segment is served as. */
 export interface Place {
   clusterId: Buffer;
   id: number;
+}
+
+/** Those who write a segment without its provider, which therefore cannot cut them off. */
+export interface DirectWriters {
+  /** Lets them in. Rejects if one from another place may still be writing. */
+  admitAt(place: Place): Promise<void>;
+  /** Resolves with the address of one that the request names and that may still write. */
+  fence(request: FenceRequest): Promise<string | undefined>;
 }
 
 /** A flat range of bytes that a provider lends. The provider does not know which are in use. */
@@ -21,6 +29,8 @@ export interface LentSegment {
   readonly outlivesProcess?: boolean;
   /** The only place at which these contents may be served, if they remember one. */
   readonly place?: Place;
+  readonly nvmeof?: NvmeofTarget;
+  readonly directWriters?: DirectWriters;
   servedAt?(place: Place): void;
   /**
    * The Master has forgotten these contents and gives them a new id. Resolves with the segment to

@@ -9,6 +9,7 @@ import {
   Engine,
   SegmentDirectory,
   SegmentServer,
+  type RdmaOptions,
   type Transport,
 } from '../../packages/engine';
 import {
@@ -40,7 +41,7 @@ import type { LentSegment } from './lent-segment';
 import { Registrar, type Entry } from './registrar';
 import { stagingSegment } from './staging-segment';
 
-export interface ProviderSettings {
+export interface ProviderSettings extends RdmaOptions {
   master: string;
   name?: string;
   host?: string;
@@ -107,6 +108,9 @@ export class Provider {
     this.engine = new Engine({
       congestion,
       transports: settings.transport && ['local', ...settings.transport],
+      rdmaDevices: settings.rdmaDevices,
+      rdmaQueuePairs: settings.rdmaQueuePairs,
+      onFallback: (text) => log.warn({ fallback: true }, text),
     });
     this.directory = new SegmentDirectory(this.engine);
     this.batches = new BatchRunner({
@@ -134,6 +138,7 @@ export class Provider {
           this.rejoined();
         },
         announced: () => undefined, // They come through SetupSegment.
+        report: () => this.engine.report(this.registrar.fallbacks),
         interrupted: (error) => this.interrupted(error),
       },
     );
@@ -143,11 +148,17 @@ export class Provider {
 
   /** Resolves when the segments are in the pool, however long the Master takes to appear. */
   async join(segments: readonly LentSegment[]): Promise<void> {
-    const { session, server, directory, batches } = this;
+    const { session, server, directory, batches, registrar } = this;
     for (const segment of segments) this.registrar.add(segment);
     this.grpc = await serveGrpc(
       this.listen,
-      providerService({ session, server, directory, batches, stopping: this.stopping.signal }),
+      providerService({ engine: this.engine, session,
+        server,
+        directory,
+        batches,
+        registrar,
+        stopping: this.stopping.signal,
+      }),
       this.log,
     );
     const { host, port } = advertisedAddress(this.grpc.bound, this.settings.advertise);
@@ -228,7 +239,7 @@ export class Provider {
   }
 
   private openDataPort(): SegmentServer {
-    const { dataListen, dataAdvertise, advertise, insecure, congestion } = this.settings;
+    const { dataListen, dataAdvertise, advertise, insecure, congestion, rdmaDevices } = this.settings;
     const { host, port } = dataListen
       ? parseListenAddress(dataListen, insecure)
       : { host: this.listen.host, port: 0 };
@@ -236,7 +247,7 @@ export class Provider {
     const told = advertisedAddress({ host, port }, dataAdvertise ?? controlHost);
     const { key, shmSocket } = this.info;
     try {
-      const server = new SegmentServer({ host, port, key, shmSocket, congestion });
+      const server = new SegmentServer({ host, port, key, shmSocket, congestion, rdmaDevices });
       this.info.dataAddress = formatAddress(told.host, told.port || server.port);
       return server;
     } catch (error) {

@@ -2,14 +2,14 @@
 // A segment is used only once both are so.
 
 import { setTimeout as delay } from 'node:timers/promises';
-import type { SegmentServer } from '../../packages/engine';
-import { TorteError, TransientError } from '../../packages/protocol/errors';
+import type { SegmentMedium, SegmentServer } from '../../packages/engine';
+import { messageOf, TorteError, TransientError } from '../../packages/protocol/errors';
 import type { Log } from '../../packages/protocol/log';
 import type { MasterCalls } from '../../packages/protocol/master-calls';
-import type { Lease } from '../../packages/protocol/messages';
+import type { Lease, RdmaAccess } from '../../packages/protocol/messages';
 import type { Session } from '../../packages/protocol/session';
 import type { BatchRunner } from './batch-runner';
-import type { LentSegment, Place } from './lent-segment';
+import type { DirectWriters, LentSegment, Place } from './lent-segment';
 
 export interface Entry {
   segment: LentSegment;
@@ -20,6 +20,10 @@ export interface Entry {
   onServed?: (id: number) => void;
   /** The last time that it started over, which a removal must wait for. */
   startedOver?: Promise<void>;
+  /** Why NICs cannot reach it, though there are some. */
+  fallback?: string;
+  pinned?: SegmentMedium;
+  pinning?: Promise<unknown>;
 }
 
 const placeOf = (entry: Entry): Place | undefined => entry.served ?? entry.segment.place;
@@ -43,6 +47,14 @@ export class Registrar {
 
   get uids(): Buffer[] {
     return [...this.entries].map(({ segment }) => segment.uid);
+  }
+
+  get directWriters(): DirectWriters[] {
+    return [...this.entries].flatMap(({ segment }) => segment.directWriters ?? []);
+  }
+
+  get fallbacks(): string[] {
+    return [...this.entries].flatMap(({ fallback }) => fallback ?? []);
   }
 
   segmentOf(id: number): LentSegment | undefined {
@@ -84,6 +96,7 @@ export class Registrar {
 
   private async withdraw(entry: Entry, unregister: boolean): Promise<void> {
     await entry.startedOver?.catch(() => undefined);
+    await entry.pinning;
     const { segment, served } = entry;
     if (served && unregister) await this.unregister(served.id);
     await this.stopServing(entry);
@@ -106,6 +119,8 @@ export class Registrar {
     const id = entry.served?.id;
     entry.served = undefined;
     if (id !== undefined) await Promise.all([this.batches.release(id), this.server.withdraw(id)]);
+    else if (entry.pinned) this.server.unpin(entry.pinned);
+    entry.pinned = undefined;
   }
 
   private async tryRegisterAll(): Promise<boolean> {
@@ -128,8 +143,9 @@ export class Registrar {
   }
 
   private async register(entry: Entry, lease: Lease): Promise<number> {
-    const { uid, tier, medium } = entry.segment;
-    const request = { lease, uid, tier, sizeBytes: medium.sizeBytes };
+    const { uid, tier, medium, nvmeof } = entry.segment;
+    const rdma = await this.pin(entry);
+    const request = { lease, uid, tier, sizeBytes: medium.sizeBytes, nvmeof, rdma };
     const { segmentId: id } = await this.calls.call(
       (master) => master.registerSegment.bind(master),
       request,
@@ -142,6 +158,11 @@ export class Registrar {
       await this.unregister(id);
       return this.register(entry, lease);
     }
+    // Memory that has started over has new keys.
+    if (this.entries.has(entry) && rdma && entry.pinned !== entry.segment.medium) {
+      return this.register(entry, lease);
+    }
+    await entry.segment.directWriters?.admitAt({ clusterId: lease.clusterId, id });
     if (!this.entries.has(entry)) await this.unregister(id);
     if (!this.entries.has(entry) || entry.served) return id;
     this.server.serve(lease.clusterId, id, entry.segment.medium);
@@ -149,6 +170,24 @@ export class Registrar {
     entry.segment.servedAt?.(entry.served);
     entry.onServed?.(id);
     return id;
+  }
+
+  private async pin(entry: Entry): Promise<RdmaAccess | undefined> {
+    const { medium } = entry.segment;
+    if (medium.address === undefined || !this.entries.has(entry)) return undefined;
+    entry.fallback = undefined;
+    const pinning = this.server.pin(medium).then(
+      (keys) => {
+        entry.pinned = medium;
+        return keys.length > 0 ? { keys } : undefined;
+      },
+      (error: unknown) => {
+        entry.fallback = `a segment is served without rdma: ${messageOf(error)}`;
+        return undefined;
+      },
+    );
+    entry.pinning = pinning;
+    return pinning;
   }
 
   private async startOver(entry: Entry, { clusterId }: Lease): Promise<void> {

@@ -31,6 +31,7 @@ export function masterService(leader: () => Leader, disk: Disk): GrpcService {
     queryTask: unary((request) => leader().call((core) => core.queryTask(request))),
     drain: unary((request) => leader().callLater((core, answer) => core.drain(request, answer))),
     sync: unary((request) => leader().callLater((core, answer) => core.sync(request, answer))),
+    vouch: unary(({ memberId }) => leader().call((core) => core.vouch(memberId))),
     list: unary((request) => leader().call((core) => core.list(request))),
     stats: unary(() => leader().call((core) => core.stats())),
     fetchSnapshot: (call) => serveSnapshot(disk, call),

@@ -47,7 +47,8 @@ export class GrpcProviderLink implements ProviderLink {
         return;
       case 'fence':
         this.unary(client.fence.bind(client), { ...call.request, lease }).then(
-          ({ cutOff }) => this.report((core) => core.fenced(call.token, cutOff)),
+          ({ cutOff, writerAddress }) =>
+            this.report((core) => core.fenced(call.token, cutOff, writerAddress)),
           () => this.report((core) => core.fenced(call.token, false)),
         );
     }

@@ -19,7 +19,7 @@ export async function run({ settings }: Invocation<'provider'>): Promise<void> {
   const provider = await startProvider({
     ...rest,
     master: master.join(','),
-    memoryBytes: memory ?? (disk ? 0 : defaultMemoryBytes(1)),
+    memoryBytes: memory ?? (disk || settings.nvmeof ? 0 : defaultMemoryBytes(1)),
     disks: disk,
     shm: { dir: shmDir, keep: keepShm, purgeAfterMs: purgeShm },
     log,

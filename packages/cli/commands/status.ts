@@ -21,6 +21,12 @@ export async function run({ settings }: Invocation<'status'>): Promise<void> {
       ['scrubbed', formatSize(status.scrubbedBytes)],
       ['bad blocks', String(status.badBlocks)],
       ['quarantined', formatSize(status.quarantinedBytes)],
+      ...status.quarantine.map(({ memberId, segmentId, bytes, writerAddress }) => [
+        '',
+        `${formatSize(bytes)} of segment ${segmentId} waits for ` +
+          (memberId === 0 ? 'a copy' : `member ${memberId}`) +
+          (writerAddress && ` at ${showName(writerAddress)}, a direct writer: see "torte fence"`),
+      ]),
     ]),
   );
   const rows = status.providers.flatMap(({ name, host, zone, state, segments }) => {
@@ -34,4 +40,17 @@ export async function run({ settings }: Invocation<'status'>): Promise<void> {
   });
   const table = formatTable([['PROVIDER', 'HOST', 'ZONE', 'STATE', 'TIER', 'USED'], ...rows]);
   console.log(`\n${rows.length ? table : 'No providers: start one with "torte provider".'}`);
+  if (status.transports.length === 0) return;
+
+  const members = status.transports.flatMap((member) => {
+    const { memberId, host, provider, bytesByTransport, fallbacks } = member;
+    const moved = Object.entries(bytesByTransport).map(
+      ([name, bytes]) => `${showName(name)} ${formatSize(bytes)}`,
+    );
+    return [
+      [provider ? showName(provider) : `client ${memberId}`, showName(host), moved.join(', ') || '-'],
+      ...fallbacks.map((text) => ['', '', `fallback: ${showName(text)}`]),
+    ];
+  });
+  console.log(`\n${formatTable([['MEMBER', 'HOST', 'MOVED'], ...members])}`);
 }

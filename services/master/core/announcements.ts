@@ -8,6 +8,8 @@ import {
 } from '../../../packages/protocol/messages';
 import type { Cluster, Member, Segment } from './cluster';
 
+const NO_SECRETS = { hostSecret: '', controllerSecret: '' };
+
 export function describeSegment(
   { environment, metadata }: Cluster,
   { id, record, provider: { info } }: Segment,
@@ -27,6 +29,8 @@ export function describeSegment(
     dataAddress: info.dataAddress,
     shmSocket: info.shmSocket,
     credential,
+    rdma: record.rdma && { keys: record.rdma.keys.map((key) => (member ? key : { ...key, rkey: 0 })) },
+    nvmeof: record.nvmeof && { ...record.nvmeof, ...(!member && NO_SECRETS) },
   };
 }
 

@@ -109,8 +109,12 @@ export class Core {
     this.cluster.journalRoom = room;
   }
 
-  fenced(token: number, cutOff: boolean): void {
-    this.cluster.fences.answered(token, cutOff);
+  fenced(token: number, cutOff: boolean, writerAddress?: string): void {
+    this.cluster.fences.answered(token, cutOff, writerAddress);
+  }
+
+  vouch(memberId: number): { quarantinedBytes: number } {
+    return { quarantinedBytes: this.cluster.fences.vouch(memberId) };
   }
 
   batchReported(batchId: number, status: BatchStatus | undefined): void {

@@ -1,7 +1,8 @@
 // Quarantine. The blocks of a write that was never acknowledged stay in their grant until the
 // provider confirms that the writer is cut off, or the segment is gone.
 
-import type { GrantRecord } from '../../../packages/protocol/messages';
+import { TorteError } from '../../../packages/protocol/errors';
+import type { GrantRecord, QuarantineStats } from '../../../packages/protocol/messages';
 import { readBlocks } from './blocks';
 import type { Cluster } from './cluster';
 import { COPIER, shrinkGrant } from './grants';
@@ -17,9 +18,15 @@ interface Fence {
   /** The session through which a call is on its way. */
   askedSession?: number;
   retryAtMs: number;
+  /** Of a direct NVMe-oF writer, which ends the wait itself unless an operator vouches for it. */
+  writerAddress?: string;
+  vouched?: boolean;
 }
 
 const RETRY_MS = 200;
+const MAX_LISTED = 100;
+/** No fence has it, so the answer is ignored. */
+const NO_TOKEN = 0;
 
 export class Fences {
   private readonly pending = new Map<number, Fence>();
@@ -34,6 +41,42 @@ export class Fences {
       if (fence.segmentId === (segmentId ?? fence.segmentId)) bytes += fence.bytes;
     }
     return bytes;
+  }
+
+  list(): QuarantineStats[] {
+    const largest = [...this.pending.values()].sort((a, b) => b.bytes - a.bytes);
+    return largest
+      .slice(0, MAX_LISTED)
+      .map(({ memberId, segmentId, bytes, writerAddress = '' }) => ({
+        memberId,
+        segmentId,
+        bytes,
+        writerAddress,
+      }));
+  }
+
+  /** Returns the bytes that waited for the member. */
+  vouch(memberId: number): number {
+    const { metadata, members, providers, out } = this.cluster;
+    const fences = [...this.pending.values()].filter((fence) => fence.memberId === memberId);
+    if (memberId === COPIER || memberId > metadata.cluster.lastMemberId) {
+      throw new TorteError('INVALID', `there has been no member ${memberId}: see "torte status"`);
+    }
+    if (members.has(memberId) && fences.length === 0) {
+      throw new TorteError(
+        'CONFLICT',
+        `member ${memberId} holds its lease, and nothing waits for it`,
+      );
+    }
+    for (const fence of fences) fence.vouched = true;
+    // One that has gone may have left claims that no blocks wait for.
+    for (const { member, segments } of members.has(memberId) ? [] : providers.values()) {
+      const session = member?.session;
+      if (session === undefined || ![...segments].some(({ record }) => record.nvmeof)) continue;
+      const request = { memberId, connectionIds: [], batchesThrough: 0, vouched: true };
+      out.command({ kind: 'call', session, call: { method: 'fence', token: NO_TOKEN, request } });
+    }
+    return fences.reduce((sum, { bytes }) => sum + bytes, 0);
   }
 
   get idle(): boolean {
@@ -66,10 +109,11 @@ export class Fences {
     this.quarantine(COPIER, [grant], () => []);
   }
 
-  answered(token: number, cutOff: boolean): void {
+  answered(token: number, cutOff: boolean, writerAddress?: string): void {
     const fence = this.pending.get(token);
     if (!fence) return;
     fence.askedSession = undefined;
+    fence.writerAddress = writerAddress ?? fence.writerAddress;
     fence.retryAtMs = this.cluster.nowMs + RETRY_MS;
     if (cutOff) this.lift(token, fence);
   }
@@ -112,9 +156,9 @@ export class Fences {
     if (session === undefined || session === fence.askedSession) return;
     if (this.cluster.nowMs < fence.retryAtMs) return;
     fence.askedSession = session;
-    const { memberId, connectionIds, grantIds } = fence;
+    const { memberId, connectionIds, grantIds, vouched = false } = fence;
     const batchesThrough = memberId === COPIER ? Math.max(...grantIds) : 0;
-    const request = { memberId, connectionIds, batchesThrough };
+    const request = { memberId, connectionIds, batchesThrough, vouched };
     this.cluster.out.command({ kind: 'call', session, call: { method: 'fence', token, request } });
   }
 

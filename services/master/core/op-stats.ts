@@ -5,6 +5,7 @@ import {
   type StatsResponse,
 } from '../../../packages/protocol/messages';
 import type { Cluster, Provider } from './cluster';
+import { listReports } from './transport-reports';
 
 export function stats(cluster: Cluster): StatsResponse {
   const providers = [...cluster.providers.values()].map(describeProvider);
@@ -18,6 +19,8 @@ export function stats(cluster: Cluster): StatsResponse {
     providers: providers.sort((a, b) => (a.name < b.name ? -1 : 1)),
     clients: [...cluster.sessions.values()].filter(({ provider }) => !provider).length,
     quarantinedBytes: cluster.fences.quarantinedBytes(),
+    quarantine: cluster.fences.list(),
+    transports: listReports(cluster),
     copiedBytes: cluster.copies.copiedBytes,
     scrubbedBytes: cluster.scrub.scrubbedBytes,
     badBlocks: cluster.scrub.badBlocks,

@@ -9,6 +9,8 @@ import {
   MIN_SEGMENT_BYTES,
 } from '../../../packages/protocol/limits';
 import {
+  NvmeofTarget,
+  RdmaAccess,
   Tier,
   type RegisterSegmentRequest,
   type SegmentRecord,
@@ -19,6 +21,7 @@ import type { Cluster, Presence, Provider, Segment } from './cluster';
 import { SlabAllocator } from './slab-allocator';
 
 const UID_BYTES = 16;
+const MAX_TARGET_BYTES = 2048;
 const SETTLING_MS = 60_000;
 /** Memory that has been out of reach for a day is not coming back. A disk may, and is kept. */
 const FORGET_DRAM_AFTER_MS = 24 * 3600 * 1000;
@@ -29,18 +32,26 @@ export function registerSegment(
   request: RegisterSegmentRequest,
 ): number {
   checkRequest(request);
-  const { uid, tier, sizeBytes } = request;
+  const { uid, tier, sizeBytes, nvmeof, rdma } = request;
   const known =
     [...provider.segments].find(({ record }) => record.uid.equals(uid)) ??
     adopt(cluster, provider, request);
-  if (known?.record.tier === tier && known.record.sizeBytes === sizeBytes) return known.id;
+  if (known?.record.tier === tier && known.record.sizeBytes === sizeBytes) {
+    if (nvmeof ?? known.record.nvmeof ?? rdma ?? known.record.rdma) {
+      known.record = { ...known.record, nvmeof, rdma };
+      cluster.record({ segment: known.record });
+      announceSegment(cluster, known);
+    }
+    return known.id;
+  }
   if (known) removeSegment(cluster, known);
   if (cluster.segments.size >= MAX_SEGMENTS) {
     throw new TorteError('FULL', `a cluster may have ${MAX_SEGMENTS} segments`);
   }
 
   const id = cluster.metadata.cluster.lastSegmentId + 1;
-  const record = { id, uid, provider: provider.info.name, tier, sizeBytes, draining: false };
+  const { name } = provider.info;
+  const record = { id, uid, provider: name, tier, sizeBytes, draining: false, nvmeof, rdma };
   cluster.record({ cluster: { ...cluster.metadata.cluster, lastSegmentId: id } });
   cluster.record({ segment: record });
   cluster.out.sync('first');
@@ -151,7 +162,16 @@ function adopt(
   return segment;
 }
 
-function checkRequest({ uid, tier, sizeBytes }: RegisterSegmentRequest): void {
+function checkRequest({ uid, tier, sizeBytes, nvmeof, rdma }: RegisterSegmentRequest): void {
+  if (rdma && RdmaAccess.encode(rdma).finish().length > MAX_TARGET_BYTES) {
+    throw new TorteError('INVALID', `a segment's RDMA keys have at most ${MAX_TARGET_BYTES} bytes`);
+  }
+  if (nvmeof && (tier !== Tier.TIER_SSD || !nvmeof.uid.equals(uid) || nvmeof.port > 65_535)) {
+    throw new TorteError('INVALID', "an NVMe-oF target has a port, and its SSD segment's uid");
+  }
+  if (nvmeof && NvmeofTarget.encode(nvmeof).finish().length > MAX_TARGET_BYTES) {
+    throw new TorteError('INVALID', `an NVMe-oF target has at most ${MAX_TARGET_BYTES} bytes`);
+  }
   if (uid.length !== UID_BYTES) {
     throw new TorteError('INVALID', `a segment's uid has ${UID_BYTES} bytes`);
   }

@@ -32,6 +32,24 @@ export interface SetupSegmentRequest {
 export interface SetupSegmentResponse {
 }
 
+export interface SetupRDMAConnectionsRequest {
+  lease?: Lease | undefined;
+  segmentId: number;
+}
+
+export interface SetupRDMAConnectionsResponse {
+  pairs: NicPair[];
+}
+
+export interface NicPair {
+  /** DEVICE:PORT. */
+  localDevice: string;
+  remoteDevice: string;
+  /** Those that work, and why any other does not. */
+  queuePairs: number;
+  problem: string;
+}
+
 export interface DoBatchTransferRequest {
   lease?:
     | Lease
@@ -67,11 +85,15 @@ export interface FenceRequest {
   connectionIds: number[];
   /** With member 0: batches with ids up to this one are canceled, and refused if they come later. */
   batchesThrough: number;
+  /** An operator says that none of these direct writes to an NVMe-oF namespace can still land. */
+  vouched: boolean;
 }
 
 export interface FenceResponse {
   /** False while the writer can still reach the memory directly. */
   cutOff: boolean;
+  /** The IP address of a direct NVMe-oF writer that has not said goodbye. */
+  writerAddress: string;
 }
 
 function createBaseSetupSegmentRequest(): SetupSegmentRequest {
@@ -175,6 +197,188 @@ export const SetupSegmentResponse: MessageFns<SetupSegmentResponse> = {
       while (reader.pos < end) {
         const tag = reader.uint32();
         switch (tag >>> 3) {
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseSetupRDMAConnectionsRequest(): SetupRDMAConnectionsRequest {
+  return { lease: undefined, segmentId: 0 };
+}
+
+export const SetupRDMAConnectionsRequest: MessageFns<SetupRDMAConnectionsRequest> = {
+  encode(message: SetupRDMAConnectionsRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.lease !== undefined) {
+      Lease.encode(message.lease, writer.uint32(10).fork()).join();
+    }
+    if (message.segmentId !== 0) {
+      writer.uint32(16).uint32(message.segmentId);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SetupRDMAConnectionsRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSetupRDMAConnectionsRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.lease = Lease.decode(reader, reader.uint32());
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.segmentId = reader.uint32();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseSetupRDMAConnectionsResponse(): SetupRDMAConnectionsResponse {
+  return { pairs: [] };
+}
+
+export const SetupRDMAConnectionsResponse: MessageFns<SetupRDMAConnectionsResponse> = {
+  encode(message: SetupRDMAConnectionsResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.pairs) {
+      NicPair.encode(v!, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): SetupRDMAConnectionsResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseSetupRDMAConnectionsResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.pairs.push(NicPair.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseNicPair(): NicPair {
+  return { localDevice: "", remoteDevice: "", queuePairs: 0, problem: "" };
+}
+
+export const NicPair: MessageFns<NicPair> = {
+  encode(message: NicPair, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.localDevice !== "") {
+      writer.uint32(10).string(message.localDevice);
+    }
+    if (message.remoteDevice !== "") {
+      writer.uint32(18).string(message.remoteDevice);
+    }
+    if (message.queuePairs !== 0) {
+      writer.uint32(24).uint32(message.queuePairs);
+    }
+    if (message.problem !== "") {
+      writer.uint32(34).string(message.problem);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): NicPair {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseNicPair();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.localDevice = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.remoteDevice = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.queuePairs = reader.uint32();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.problem = reader.string();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -428,7 +632,7 @@ export const BatchTransferStatusResponse: MessageFns<BatchTransferStatusResponse
 };
 
 function createBaseFenceRequest(): FenceRequest {
-  return { lease: undefined, memberId: 0, connectionIds: [], batchesThrough: 0 };
+  return { lease: undefined, memberId: 0, connectionIds: [], batchesThrough: 0, vouched: false };
 }
 
 export const FenceRequest: MessageFns<FenceRequest> = {
@@ -448,6 +652,9 @@ export const FenceRequest: MessageFns<FenceRequest> = {
     }
     if (message.batchesThrough !== 0) {
       writer.uint32(32).uint64(message.batchesThrough);
+    }
+    if (message.vouched !== false) {
+      writer.uint32(40).bool(message.vouched);
     }
     return writer;
   },
@@ -507,6 +714,14 @@ export const FenceRequest: MessageFns<FenceRequest> = {
             message.batchesThrough = longToNumber(reader.uint64());
             continue;
           }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.vouched = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -521,13 +736,16 @@ export const FenceRequest: MessageFns<FenceRequest> = {
 };
 
 function createBaseFenceResponse(): FenceResponse {
-  return { cutOff: false };
+  return { cutOff: false, writerAddress: "" };
 }
 
 export const FenceResponse: MessageFns<FenceResponse> = {
   encode(message: FenceResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
     if (message.cutOff !== false) {
       writer.uint32(8).bool(message.cutOff);
+    }
+    if (message.writerAddress !== "") {
+      writer.uint32(18).string(message.writerAddress);
     }
     return writer;
   },
@@ -551,6 +769,14 @@ export const FenceResponse: MessageFns<FenceResponse> = {
             }
 
             message.cutOff = reader.bool();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.writerAddress = reader.string();
             continue;
           }
         }
@@ -578,6 +804,18 @@ export const BufProviderService = {
     responseSerialize: (value: SetupSegmentResponse): Buffer =>
       Buffer.from(SetupSegmentResponse.encode(value).finish()),
     responseDeserialize: (value: Buffer): SetupSegmentResponse => SetupSegmentResponse.decode(value),
+  },
+  /** Sets up this provider's queue pairs to a segment's owner now, instead of on first use. */
+  setupRdmaConnections: {
+    path: "/torte.v1.BufProvider/SetupRDMAConnections" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: SetupRDMAConnectionsRequest): Buffer =>
+      Buffer.from(SetupRDMAConnectionsRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): SetupRDMAConnectionsRequest => SetupRDMAConnectionsRequest.decode(value),
+    responseSerialize: (value: SetupRDMAConnectionsResponse): Buffer =>
+      Buffer.from(SetupRDMAConnectionsResponse.encode(value).finish()),
+    responseDeserialize: (value: Buffer): SetupRDMAConnectionsResponse => SetupRDMAConnectionsResponse.decode(value),
   },
   /** Starts a batch with this provider as its initiator. A repeat of a batch's id starts nothing. */
   doBatchTransfer: {
@@ -616,6 +854,8 @@ export const BufProviderService = {
 
 export interface BufProviderServer extends UntypedServiceImplementation {
   setupSegment: handleUnaryCall<SetupSegmentRequest, SetupSegmentResponse>;
+  /** Sets up this provider's queue pairs to a segment's owner now, instead of on first use. */
+  setupRdmaConnections: handleUnaryCall<SetupRDMAConnectionsRequest, SetupRDMAConnectionsResponse>;
   /** Starts a batch with this provider as its initiator. A repeat of a batch's id starts nothing. */
   doBatchTransfer: handleUnaryCall<DoBatchTransferRequest, DoBatchTransferResponse>;
   batchTransferStatus: handleUnaryCall<BatchTransferStatusRequest, BatchTransferStatusResponse>;
@@ -638,6 +878,22 @@ export interface BufProviderClient extends Client {
     metadata: Metadata,
     options: Partial<CallOptions>,
     callback: (error: ServiceError | null, response: SetupSegmentResponse) => void,
+  ): ClientUnaryCall;
+  /** Sets up this provider's queue pairs to a segment's owner now, instead of on first use. */
+  setupRdmaConnections(
+    request: SetupRDMAConnectionsRequest,
+    callback: (error: ServiceError | null, response: SetupRDMAConnectionsResponse) => void,
+  ): ClientUnaryCall;
+  setupRdmaConnections(
+    request: SetupRDMAConnectionsRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: SetupRDMAConnectionsResponse) => void,
+  ): ClientUnaryCall;
+  setupRdmaConnections(
+    request: SetupRDMAConnectionsRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: SetupRDMAConnectionsResponse) => void,
   ): ClientUnaryCall;
   /** Starts a batch with this provider as its initiator. A repeat of a batch's id starts nothing. */
   doBatchTransfer(

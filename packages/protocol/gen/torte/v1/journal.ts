@@ -3,7 +3,7 @@
 
 /* eslint-disable */
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
-import { OpenConnection, ProviderInfo, ReplicateConfig, Tier } from "./types";
+import { NvmeofTarget, OpenConnection, ProviderInfo, RdmaAccess, ReplicateConfig, Tier } from "./types";
 
 /** Records that take effect together or not at all. */
 export interface JournalGroup {
@@ -78,6 +78,8 @@ export interface SegmentRecord {
   sizeBytes: number;
   /** It takes no new blocks, and those that it has are moved elsewhere. */
   draining: boolean;
+  nvmeof?: NvmeofTarget | undefined;
+  rdma?: RdmaAccess | undefined;
 }
 
 /** Blocks that a writer may touch. */
@@ -596,7 +598,16 @@ export const ProviderRecord: MessageFns<ProviderRecord> = {
 };
 
 function createBaseSegmentRecord(): SegmentRecord {
-  return { id: 0, uid: Buffer.alloc(0), provider: "", tier: 0, sizeBytes: 0, draining: false };
+  return {
+    id: 0,
+    uid: Buffer.alloc(0),
+    provider: "",
+    tier: 0,
+    sizeBytes: 0,
+    draining: false,
+    nvmeof: undefined,
+    rdma: undefined,
+  };
 }
 
 export const SegmentRecord: MessageFns<SegmentRecord> = {
@@ -618,6 +629,12 @@ export const SegmentRecord: MessageFns<SegmentRecord> = {
     }
     if (message.draining !== false) {
       writer.uint32(48).bool(message.draining);
+    }
+    if (message.nvmeof !== undefined) {
+      NvmeofTarget.encode(message.nvmeof, writer.uint32(58).fork()).join();
+    }
+    if (message.rdma !== undefined) {
+      RdmaAccess.encode(message.rdma, writer.uint32(66).fork()).join();
     }
     return writer;
   },
@@ -681,6 +698,22 @@ export const SegmentRecord: MessageFns<SegmentRecord> = {
             }
 
             message.draining = reader.bool();
+            continue;
+          }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.nvmeof = NvmeofTarget.decode(reader, reader.uint32());
+            continue;
+          }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            message.rdma = RdmaAccess.decode(reader, reader.uint32());
             continue;
           }
         }

@@ -21,7 +21,7 @@ import {
 } from "@grpc/grpc-js";
 import { SessionRequest, SessionResponse } from "./session";
 import { BatchStatus, TransferRequest } from "./transfer";
-import { Failure, Lease, SegmentDescriptor, Tier } from "./types";
+import { Failure, Lease, NvmeofTarget, RdmaAccess, SegmentDescriptor, Tier, TransportReport } from "./types";
 
 export enum DrainAction {
   /** DRAIN_ACTION_UNSPECIFIED - Start, or go on. */
@@ -76,6 +76,8 @@ export interface RegisterSegmentRequest {
   uid: Buffer;
   tier: Tier;
   sizeBytes: number;
+  nvmeof?: NvmeofTarget | undefined;
+  rdma?: RdmaAccess | undefined;
 }
 
 export interface RegisterSegmentResponse {
@@ -190,6 +192,36 @@ export interface StatsResponse {
   /** Dirty keys whose last flush failed, and why the latest did. */
   flushesFailing: number;
   flushError: string;
+  /** Whom the quarantined blocks wait for: the 100 largest entries. */
+  quarantine: QuarantineStats[];
+  /** Up to 100 of the members that have moved bytes or fallen back, the latter first. */
+  transports: MemberTransports[];
+}
+
+export interface MemberTransports {
+  memberId: number;
+  host: string;
+  /** Empty for a client. */
+  provider: string;
+  report?: TransportReport | undefined;
+}
+
+export interface QuarantineStats {
+  /** 0 for copies between providers. */
+  memberId: number;
+  segmentId: number;
+  bytes: number;
+  /** Set for a direct NVMe-oF writer, which no provider can cut off. */
+  writerAddress: string;
+}
+
+export interface VouchRequest {
+  memberId: number;
+}
+
+export interface VouchResponse {
+  /** What waited for that member. */
+  quarantinedBytes: number;
 }
 
 export interface ProviderStats {
@@ -414,7 +446,7 @@ export const FetchSnapshotResponse: MessageFns<FetchSnapshotResponse> = {
 };
 
 function createBaseRegisterSegmentRequest(): RegisterSegmentRequest {
-  return { lease: undefined, uid: Buffer.alloc(0), tier: 0, sizeBytes: 0 };
+  return { lease: undefined, uid: Buffer.alloc(0), tier: 0, sizeBytes: 0, nvmeof: undefined, rdma: undefined };
 }
 
 export const RegisterSegmentRequest: MessageFns<RegisterSegmentRequest> = {
@@ -430,6 +462,12 @@ export const RegisterSegmentRequest: MessageFns<RegisterSegmentRequest> = {
     }
     if (message.sizeBytes !== 0) {
       writer.uint32(32).uint64(message.sizeBytes);
+    }
+    if (message.nvmeof !== undefined) {
+      NvmeofTarget.encode(message.nvmeof, writer.uint32(42).fork()).join();
+    }
+    if (message.rdma !== undefined) {
+      RdmaAccess.encode(message.rdma, writer.uint32(50).fork()).join();
     }
     return writer;
   },
@@ -477,6 +515,22 @@ export const RegisterSegmentRequest: MessageFns<RegisterSegmentRequest> = {
             }
 
             message.sizeBytes = longToNumber(reader.uint64());
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.nvmeof = NvmeofTarget.decode(reader, reader.uint32());
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.rdma = RdmaAccess.decode(reader, reader.uint32());
             continue;
           }
         }
@@ -1423,6 +1477,8 @@ function createBaseStatsResponse(): StatsResponse {
     badBlocks: 0,
     flushesFailing: 0,
     flushError: "",
+    quarantine: [],
+    transports: [],
   };
 }
 
@@ -1463,6 +1519,12 @@ export const StatsResponse: MessageFns<StatsResponse> = {
     }
     if (message.flushError !== "") {
       writer.uint32(98).string(message.flushError);
+    }
+    for (const v of message.quarantine) {
+      QuarantineStats.encode(v!, writer.uint32(106).fork()).join();
+    }
+    for (const v of message.transports) {
+      MemberTransports.encode(v!, writer.uint32(114).fork()).join();
     }
     return writer;
   },
@@ -1574,6 +1636,272 @@ export const StatsResponse: MessageFns<StatsResponse> = {
             }
 
             message.flushError = reader.string();
+            continue;
+          }
+          case 13: {
+            if (tag !== 106) {
+              break;
+            }
+
+            message.quarantine.push(QuarantineStats.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 14: {
+            if (tag !== 114) {
+              break;
+            }
+
+            message.transports.push(MemberTransports.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseMemberTransports(): MemberTransports {
+  return { memberId: 0, host: "", provider: "", report: undefined };
+}
+
+export const MemberTransports: MessageFns<MemberTransports> = {
+  encode(message: MemberTransports, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.memberId !== 0) {
+      writer.uint32(8).uint64(message.memberId);
+    }
+    if (message.host !== "") {
+      writer.uint32(18).string(message.host);
+    }
+    if (message.provider !== "") {
+      writer.uint32(26).string(message.provider);
+    }
+    if (message.report !== undefined) {
+      TransportReport.encode(message.report, writer.uint32(34).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): MemberTransports {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseMemberTransports();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.memberId = longToNumber(reader.uint64());
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.host = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.provider = reader.string();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.report = TransportReport.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseQuarantineStats(): QuarantineStats {
+  return { memberId: 0, segmentId: 0, bytes: 0, writerAddress: "" };
+}
+
+export const QuarantineStats: MessageFns<QuarantineStats> = {
+  encode(message: QuarantineStats, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.memberId !== 0) {
+      writer.uint32(8).uint64(message.memberId);
+    }
+    if (message.segmentId !== 0) {
+      writer.uint32(16).uint32(message.segmentId);
+    }
+    if (message.bytes !== 0) {
+      writer.uint32(24).uint64(message.bytes);
+    }
+    if (message.writerAddress !== "") {
+      writer.uint32(34).string(message.writerAddress);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): QuarantineStats {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseQuarantineStats();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.memberId = longToNumber(reader.uint64());
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.segmentId = reader.uint32();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.bytes = longToNumber(reader.uint64());
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.writerAddress = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseVouchRequest(): VouchRequest {
+  return { memberId: 0 };
+}
+
+export const VouchRequest: MessageFns<VouchRequest> = {
+  encode(message: VouchRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.memberId !== 0) {
+      writer.uint32(8).uint64(message.memberId);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): VouchRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseVouchRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.memberId = longToNumber(reader.uint64());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseVouchResponse(): VouchResponse {
+  return { quarantinedBytes: 0 };
+}
+
+export const VouchResponse: MessageFns<VouchResponse> = {
+  encode(message: VouchResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.quarantinedBytes !== 0) {
+      writer.uint32(8).uint64(message.quarantinedBytes);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): VouchResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseVouchResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.quarantinedBytes = longToNumber(reader.uint64());
             continue;
           }
         }
@@ -1850,6 +2178,19 @@ export const MasterService = {
     responseSerialize: (value: SyncResponse): Buffer => Buffer.from(SyncResponse.encode(value).finish()),
     responseDeserialize: (value: Buffer): SyncResponse => SyncResponse.decode(value),
   },
+  /**
+   * An operator's word that no write which a member gave up, or had under a lease that has ended,
+   * can still reach an NVMe-oF target.
+   */
+  vouch: {
+    path: "/torte.v1.Master/Vouch" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: VouchRequest): Buffer => Buffer.from(VouchRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): VouchRequest => VouchRequest.decode(value),
+    responseSerialize: (value: VouchResponse): Buffer => Buffer.from(VouchResponse.encode(value).finish()),
+    responseDeserialize: (value: Buffer): VouchResponse => VouchResponse.decode(value),
+  },
   list: {
     path: "/torte.v1.Master/List" as const,
     requestStream: false as const,
@@ -1909,6 +2250,11 @@ export interface MasterServer extends UntypedServiceImplementation {
    * storage. A deposed leader cannot answer it.
    */
   sync: handleUnaryCall<SyncRequest, SyncResponse>;
+  /**
+   * An operator's word that no write which a member gave up, or had under a lease that has ended,
+   * can still reach an NVMe-oF target.
+   */
+  vouch: handleUnaryCall<VouchRequest, VouchResponse>;
   list: handleUnaryCall<ListRequest, ListResponse>;
   stats: handleUnaryCall<StatsRequest, StatsResponse>;
   /** The newest snapshot file, for a Master too far behind the journal in etcd. Standbys answer too. */
@@ -2030,6 +2376,25 @@ export interface MasterClient extends Client {
     metadata: Metadata,
     options: Partial<CallOptions>,
     callback: (error: ServiceError | null, response: SyncResponse) => void,
+  ): ClientUnaryCall;
+  /**
+   * An operator's word that no write which a member gave up, or had under a lease that has ended,
+   * can still reach an NVMe-oF target.
+   */
+  vouch(
+    request: VouchRequest,
+    callback: (error: ServiceError | null, response: VouchResponse) => void,
+  ): ClientUnaryCall;
+  vouch(
+    request: VouchRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: VouchResponse) => void,
+  ): ClientUnaryCall;
+  vouch(
+    request: VouchRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: VouchResponse) => void,
   ): ClientUnaryCall;
   list(request: ListRequest, callback: (error: ServiceError | null, response: ListResponse) => void): ClientUnaryCall;
   list(

@@ -5,7 +5,17 @@
 import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
 import { BeginFlush, EndFlush, FlushAttempt, PrepareFlush } from "./backing";
 import { BatchStatus, Damage, TransferRequest } from "./transfer";
-import { Announcement, Failure, FlushMode, Lease, OpenConnection, ProviderInfo, ReplicateConfig, Tier } from "./types";
+import {
+  Announcement,
+  Failure,
+  FlushMode,
+  Lease,
+  OpenConnection,
+  ProviderInfo,
+  ReplicateConfig,
+  Tier,
+  TransportReport,
+} from "./types";
 
 export enum BufStatus {
   BUF_STATUS_UNSPECIFIED = 0,
@@ -40,6 +50,8 @@ export interface SessionRequest {
   serving: number[];
   /** Ends the lease now. */
   leave: boolean;
+  /** With the periodic renewals. */
+  transports?: TransportReport | undefined;
 }
 
 export interface SessionResponse {
@@ -296,7 +308,16 @@ export interface BufHandle {
 }
 
 function createBaseSessionRequest(): SessionRequest {
-  return { hello: undefined, releases: [], settledBelow: 0, operations: [], renewal: 0, serving: [], leave: false };
+  return {
+    hello: undefined,
+    releases: [],
+    settledBelow: 0,
+    operations: [],
+    renewal: 0,
+    serving: [],
+    leave: false,
+    transports: undefined,
+  };
 }
 
 export const SessionRequest: MessageFns<SessionRequest> = {
@@ -329,6 +350,9 @@ export const SessionRequest: MessageFns<SessionRequest> = {
     }
     if (message.leave !== false) {
       writer.uint32(56).bool(message.leave);
+    }
+    if (message.transports !== undefined) {
+      TransportReport.encode(message.transports, writer.uint32(66).fork()).join();
     }
     return writer;
   },
@@ -420,6 +444,14 @@ export const SessionRequest: MessageFns<SessionRequest> = {
             }
 
             message.leave = reader.bool();
+            continue;
+          }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            message.transports = TransportReport.decode(reader, reader.uint32());
             continue;
           }
         }

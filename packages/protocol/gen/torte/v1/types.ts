@@ -84,6 +84,56 @@ export interface SegmentDescriptor {
   shmSocket: string;
   /** Opens data connections, for the member that was sent this descriptor and no other. */
   credential: Buffer;
+  nvmeof?: NvmeofTarget | undefined;
+  rdma?: RdmaAccess | undefined;
+}
+
+/** How to attach a segment's NVMe-oF namespace. */
+export interface NvmeofTarget {
+  /** "tcp" or "rdma". */
+  transport: string;
+  host: string;
+  port: number;
+  nqn: string;
+  namespaceId: number;
+  /** Empty for each host's own. */
+  hostNqn: string;
+  /** DH-CHAP. Only a member is told these. */
+  hostSecret: string;
+  controllerSecret: string;
+  /** The namespace's UUID or NGUID, as Linux spells it. */
+  wwid: string;
+  /** What the namespace's header must say. */
+  uid: Buffer;
+  /** Where a direct writer makes its claim. */
+  claimAddress: string;
+}
+
+/**
+ * Absent unless the segment is registered with RDMA devices. The keys are as of that registration;
+ * an engine uses those that the provider gives it when it sets up its queue pairs.
+ */
+export interface RdmaAccess {
+  keys: RdmaKey[];
+}
+
+export interface RdmaKey {
+  /** DEVICE:PORT. */
+  device: string;
+  rkey: number;
+}
+
+/** How a member has been moving bytes. */
+export interface TransportReport {
+  /** Since its process began. Transports that have moved nothing are left out. */
+  bytesByTransport: { [key: string]: number };
+  /** What is taking a slower way than it should just now, and why. */
+  fallbacks: string[];
+}
+
+export interface TransportReport_BytesByTransportEntry {
+  key: string;
+  value: number;
 }
 
 /** Changes to the segments that a member knows. */
@@ -418,7 +468,17 @@ export const ProviderInfo: MessageFns<ProviderInfo> = {
 };
 
 function createBaseSegmentDescriptor(): SegmentDescriptor {
-  return { id: 0, tier: 0, sizeBytes: 0, provider: "", dataAddress: "", shmSocket: "", credential: Buffer.alloc(0) };
+  return {
+    id: 0,
+    tier: 0,
+    sizeBytes: 0,
+    provider: "",
+    dataAddress: "",
+    shmSocket: "",
+    credential: Buffer.alloc(0),
+    nvmeof: undefined,
+    rdma: undefined,
+  };
 }
 
 export const SegmentDescriptor: MessageFns<SegmentDescriptor> = {
@@ -443,6 +503,12 @@ export const SegmentDescriptor: MessageFns<SegmentDescriptor> = {
     }
     if (message.credential.length !== 0) {
       writer.uint32(58).bytes(message.credential);
+    }
+    if (message.nvmeof !== undefined) {
+      NvmeofTarget.encode(message.nvmeof, writer.uint32(66).fork()).join();
+    }
+    if (message.rdma !== undefined) {
+      RdmaAccess.encode(message.rdma, writer.uint32(74).fork()).join();
     }
     return writer;
   },
@@ -514,6 +580,410 @@ export const SegmentDescriptor: MessageFns<SegmentDescriptor> = {
             }
 
             message.credential = Buffer.from(reader.bytes());
+            continue;
+          }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            message.nvmeof = NvmeofTarget.decode(reader, reader.uint32());
+            continue;
+          }
+          case 9: {
+            if (tag !== 74) {
+              break;
+            }
+
+            message.rdma = RdmaAccess.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseNvmeofTarget(): NvmeofTarget {
+  return {
+    transport: "",
+    host: "",
+    port: 0,
+    nqn: "",
+    namespaceId: 0,
+    hostNqn: "",
+    hostSecret: "",
+    controllerSecret: "",
+    wwid: "",
+    uid: Buffer.alloc(0),
+    claimAddress: "",
+  };
+}
+
+export const NvmeofTarget: MessageFns<NvmeofTarget> = {
+  encode(message: NvmeofTarget, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.transport !== "") {
+      writer.uint32(10).string(message.transport);
+    }
+    if (message.host !== "") {
+      writer.uint32(18).string(message.host);
+    }
+    if (message.port !== 0) {
+      writer.uint32(24).uint32(message.port);
+    }
+    if (message.nqn !== "") {
+      writer.uint32(34).string(message.nqn);
+    }
+    if (message.namespaceId !== 0) {
+      writer.uint32(40).uint32(message.namespaceId);
+    }
+    if (message.hostNqn !== "") {
+      writer.uint32(50).string(message.hostNqn);
+    }
+    if (message.hostSecret !== "") {
+      writer.uint32(58).string(message.hostSecret);
+    }
+    if (message.controllerSecret !== "") {
+      writer.uint32(66).string(message.controllerSecret);
+    }
+    if (message.wwid !== "") {
+      writer.uint32(74).string(message.wwid);
+    }
+    if (message.uid.length !== 0) {
+      writer.uint32(82).bytes(message.uid);
+    }
+    if (message.claimAddress !== "") {
+      writer.uint32(90).string(message.claimAddress);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): NvmeofTarget {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseNvmeofTarget();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.transport = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.host = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.port = reader.uint32();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.nqn = reader.string();
+            continue;
+          }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.namespaceId = reader.uint32();
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.hostNqn = reader.string();
+            continue;
+          }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.hostSecret = reader.string();
+            continue;
+          }
+          case 8: {
+            if (tag !== 66) {
+              break;
+            }
+
+            message.controllerSecret = reader.string();
+            continue;
+          }
+          case 9: {
+            if (tag !== 74) {
+              break;
+            }
+
+            message.wwid = reader.string();
+            continue;
+          }
+          case 10: {
+            if (tag !== 82) {
+              break;
+            }
+
+            message.uid = Buffer.from(reader.bytes());
+            continue;
+          }
+          case 11: {
+            if (tag !== 90) {
+              break;
+            }
+
+            message.claimAddress = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseRdmaAccess(): RdmaAccess {
+  return { keys: [] };
+}
+
+export const RdmaAccess: MessageFns<RdmaAccess> = {
+  encode(message: RdmaAccess, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.keys) {
+      RdmaKey.encode(v!, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): RdmaAccess {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseRdmaAccess();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.keys.push(RdmaKey.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseRdmaKey(): RdmaKey {
+  return { device: "", rkey: 0 };
+}
+
+export const RdmaKey: MessageFns<RdmaKey> = {
+  encode(message: RdmaKey, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.device !== "") {
+      writer.uint32(10).string(message.device);
+    }
+    if (message.rkey !== 0) {
+      writer.uint32(16).uint32(message.rkey);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): RdmaKey {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseRdmaKey();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.device = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.rkey = reader.uint32();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseTransportReport(): TransportReport {
+  return { bytesByTransport: {}, fallbacks: [] };
+}
+
+export const TransportReport: MessageFns<TransportReport> = {
+  encode(message: TransportReport, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    globalThis.Object.entries(message.bytesByTransport).forEach(([key, value]: [string, number]) => {
+      TransportReport_BytesByTransportEntry.encode({ key: key as any, value }, writer.uint32(10).fork()).join();
+    });
+    for (const v of message.fallbacks) {
+      writer.uint32(18).string(v!);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): TransportReport {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseTransportReport();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            const entry1 = TransportReport_BytesByTransportEntry.decode(reader, reader.uint32());
+            if (entry1.value !== undefined) {
+              message.bytesByTransport[entry1.key] = entry1.value;
+            }
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.fallbacks.push(reader.string());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseTransportReport_BytesByTransportEntry(): TransportReport_BytesByTransportEntry {
+  return { key: "", value: 0 };
+}
+
+export const TransportReport_BytesByTransportEntry: MessageFns<TransportReport_BytesByTransportEntry> = {
+  encode(message: TransportReport_BytesByTransportEntry, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.key !== "") {
+      writer.uint32(10).string(message.key);
+    }
+    if (message.value !== 0) {
+      writer.uint32(16).uint64(message.value);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): TransportReport_BytesByTransportEntry {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseTransportReport_BytesByTransportEntry();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.key = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.value = longToNumber(reader.uint64());
             continue;
           }
         }
