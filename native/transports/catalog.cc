@@ -15,8 +15,8 @@ std::vector<std::unique_ptr<Transport>> make_transports(const EngineOptions& opt
   std::vector<std::unique_ptr<Transport>> transports;
   transports.push_back(std::make_unique<LocalTransport>(loops, copy_pool, options.stall));
   transports.push_back(std::make_unique<ShmTransport>(loops, copy_pool, options));
-  transports.push_back(rdma::make_transport(loops, options));
   transports.push_back(std::make_unique<NvmeofTransport>(loops, options));
+  transports.push_back(rdma::make_transport(loops, options));
   transports.push_back(std::make_unique<TcpTransport>(loops, options));
   std::erase_if(transports, [&](const auto& transport) {
     return std::ranges::count(options.transports, transport->name()) == 0;

@@ -64,16 +64,19 @@ export class Engine {
     }
     const threads = options.threads ?? defaultThreads();
     this.onFallback = options.onFallback;
- this.native = withTorteErrors(() => new (addon().Engine)(
-      transports,
-      threads,
-      options.stallMs ?? DEFAULT_STALL_MS,
-      options.congestion ?? DEFAULT_CONGESTION,
-      options.connectionsPerPeer ?? threads,
-      (results) => this.deliver(results),
- options.rdmaDevices ?? [],
- options.rdmaQueuePairs ?? 0,
-));
+    this.native = withTorteErrors(
+      () =>
+        new (addon().Engine)(
+          transports,
+          threads,
+          options.stallMs ?? DEFAULT_STALL_MS,
+          options.congestion ?? DEFAULT_CONGESTION,
+          options.connectionsPerPeer ?? threads,
+          (results) => this.deliver(results),
+          options.rdmaDevices ?? [],
+          options.rdmaQueuePairs ?? 0,
+        ),
+    );
   }
 
   /** Cancels every transfer, forgets every segment, and so closes connections and mappings. */
@@ -85,7 +88,15 @@ export class Engine {
   addSegment(segment: RemoteSegment): void {
     if (this.closing) return;
     const { id, sizeBytes, dataAddress, shmSocket, credential } = segment;
-    this.native.addSegment(id, sizeBytes, dataAddress, shmSocket, credential, segment.nvmeof, Boolean(segment.rdma?.keys.length));
+    this.native.addSegment(
+      id,
+      sizeBytes,
+      dataAddress,
+      shmSocket,
+      credential,
+      segment.nvmeof,
+      Boolean(segment.rdma?.keys.length),
+    );
   }
 
   /** Its pending requests fail with `unknown-segment`. */
@@ -136,12 +147,16 @@ export class Engine {
   report(others: readonly string[] = []): TransportReport {
     const fallbacks = [...others, ...this.native.fallbacks()];
     for (const text of fallbacks) {
-      if (this.toldFallbacks.has(text) || this.toldFallbacks.size >= MAX_REMEMBERED_FALLBACKS) continue;
+      if (this.toldFallbacks.has(text) || this.toldFallbacks.size >= MAX_REMEMBERED_FALLBACKS)
+        continue;
       this.toldFallbacks.add(text);
       this.onFallback?.(text);
     }
     const moved = Object.entries(this.bytesByTransport()).filter(([, bytes]) => bytes > 0);
-    return { bytesByTransport: Object.fromEntries(moved), fallbacks: fallbacks.slice(0, MAX_REPORTED_FALLBACKS) };
+    return {
+      bytesByTransport: Object.fromEntries(moved),
+      fallbacks: fallbacks.slice(0, MAX_REPORTED_FALLBACKS),
+    };
   }
 
   /** Cancels what is pending, and resolves after every result has been delivered. */

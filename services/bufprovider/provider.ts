@@ -152,7 +152,9 @@ export class Provider {
     for (const segment of segments) this.registrar.add(segment);
     this.grpc = await serveGrpc(
       this.listen,
-      providerService({ engine: this.engine, session,
+      providerService({
+        engine: this.engine,
+        session,
         server,
         directory,
         batches,
@@ -239,7 +241,8 @@ export class Provider {
   }
 
   private openDataPort(): SegmentServer {
-    const { dataListen, dataAdvertise, advertise, insecure, congestion, rdmaDevices } = this.settings;
+    const { dataListen, dataAdvertise, advertise, insecure, congestion, rdmaDevices } =
+      this.settings;
     const { host, port } = dataListen
       ? parseListenAddress(dataListen, insecure)
       : { host: this.listen.host, port: 0 };

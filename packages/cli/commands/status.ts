@@ -48,7 +48,11 @@ export async function run({ settings }: Invocation<'status'>): Promise<void> {
       ([name, bytes]) => `${showName(name)} ${formatSize(bytes)}`,
     );
     return [
-      [provider ? showName(provider) : `client ${memberId}`, showName(host), moved.join(', ') || '-'],
+      [
+        provider ? showName(provider) : `client ${memberId}`,
+        showName(host),
+        moved.join(', ') || '-',
+      ],
       ...fallbacks.map((text) => ['', '', `fallback: ${showName(text)}`]),
     ];
   });

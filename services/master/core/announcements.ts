@@ -29,7 +29,9 @@ export function describeSegment(
     dataAddress: info.dataAddress,
     shmSocket: info.shmSocket,
     credential,
-    rdma: record.rdma && { keys: record.rdma.keys.map((key) => (member ? key : { ...key, rkey: 0 })) },
+    rdma: record.rdma && {
+      keys: record.rdma.keys.map((key) => (member ? key : { ...key, rkey: 0 })),
+    },
     nvmeof: record.nvmeof && { ...record.nvmeof, ...(!member && NO_SECRETS) },
   };
 }
