@@ -41,6 +41,13 @@ inline Napi::Array array_of(Napi::Value value, const char* name) {
   return value.As<Napi::Array>();
 }
 
+inline std::vector<std::string> strings_of(Napi::Value value, const char* name) {
+  const Napi::Array array = array_of(value, name);
+  std::vector<std::string> strings;
+  for (uint32_t i = 0; i < array.Length(); i++) strings.push_back(string_of(array[i], name));
+  return strings;
+}
+
 inline std::span<std::byte> bytes_of(Napi::Value value, const char* name) {
   napi_typedarray_type type;
   size_t size;

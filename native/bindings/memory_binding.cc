@@ -22,6 +22,8 @@ Napi::Value lend_to_collector(Napi::Env env, void* data, size_t size, Owner owne
   struct Loan {
     std::shared_ptr<Teardown> teardown;
     Owner owner;
+    // Last, so that the memory is deregistered before it is freed.
+    std::shared_ptr<void> declared;
   };
   const auto end_loan = [](napi_env, void*, void* hint) {
     const std::unique_ptr<Loan> loan(static_cast<Loan*>(hint));
@@ -29,7 +31,8 @@ Napi::Value lend_to_collector(Napi::Env env, void* data, size_t size, Owner owne
   };
   // V8 counts an external buffer's length towards its next collection by itself.
   napi_value buffer;
-  auto* loan = new Loan{Teardown::of(env), std::move(owner)};
+  auto* loan = new Loan{Teardown::of(env), std::move(owner),
+                        rdma::declare_memory({static_cast<std::byte*>(data), size})};
   if (napi_create_external_buffer(env, size, data, end_loan, loan, &buffer) != napi_ok) {
     throw Napi::Error::New(env);
   }

@@ -1,4 +1,4 @@
-// The RDMA devices, for packages/engine/rdma.ts.
+// RDMA devices, keys and pairs, for packages/engine/rdma.ts.
 #include "bindings/addon.h"
 #include "rdma/survey.h"
 
@@ -41,9 +41,52 @@ Napi::Value rdma_devices(const Napi::CallbackInfo& info) {
   });
 }
 
+// Gives a function that ends the declaration. JavaScript holds the buffer until it calls that.
+Napi::Value declare(const Napi::CallbackInfo& info) {
+  return guarded(info.Env(), [&] {
+    const auto held = std::make_shared<std::shared_ptr<void>>(
+        rdma::declare_memory(bytes_of(info[0], "a buffer")));
+    return Napi::Function::New(info.Env(), [held](const Napi::CallbackInfo&) { held->reset(); });
+  });
+}
+
 }  // namespace
 
+Napi::Value pin_for_rdma(Napi::Env env, std::shared_ptr<rdma::Target> target,
+                         std::shared_ptr<Medium> medium) {
+  const auto convert = [](Napi::Env home, const std::vector<rdma::RemoteKey>& keys) {
+    auto values = Napi::Array::New(home);
+    for (const auto& [device, rkey] : keys) {
+      auto value = Napi::Object::New(home);
+      value.Set("device", device);
+      value.Set("rkey", rkey);
+      values.Set(values.Length(), value);
+    }
+    return values;
+  };
+  return run_in_pool(
+      env, [target, medium] { return target->pin(medium); }, convert);
+}
+
+Napi::Value pair_up_rdma(Napi::Env env, Channel* channel) {
+  const auto convert = [](Napi::Env home, const std::vector<rdma::NicPair>& pairs) {
+    auto values = Napi::Array::New(home);
+    for (const rdma::NicPair& pair : pairs) {
+      auto value = Napi::Object::New(home);
+      value.Set("localDevice", pair.local);
+      value.Set("remoteDevice", pair.remote);
+      value.Set("queuePairs", pair.queue_pairs);
+      value.Set("problem", pair.problem);
+      values.Set(values.Length(), value);
+    }
+    return values;
+  };
+  return run_in_pool(
+      env, [pairs = rdma::pair_up(channel).share()] { return pairs.get(); }, convert);
+}
+
 void export_rdma(Napi::Env env, Napi::Object exports) {
+  exports.Set("declare", Napi::Function::New<declare>(env));
   exports.Set("rdmaDevices", Napi::Function::New<rdma_devices>(env));
 }
 

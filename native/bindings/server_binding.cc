@@ -21,6 +21,7 @@ class ServerBinding final : public Napi::ObjectWrap<ServerBinding> {
           .shm_socket = string_of(info[3], "shmSocket"),
           .congestion = string_of(info[4], "congestion"),
           .threads = static_cast<unsigned>(integer_of(info[5], "threads", 1, kMaxThreads)),
+          .rdma_devices = strings_of(info[6], "rdmaDevices"),
       });
     });
     info.This().As<Napi::Object>().Set("port", server_->port());
@@ -30,6 +31,12 @@ class ServerBinding final : public Napi::ObjectWrap<ServerBinding> {
     server().serve(fixed_bytes_of<ClusterId>(info[0], "a cluster id"), segment_id_of(info[1]),
                    medium_of(info[2]));
   }
+
+  Napi::Value pin(const Napi::CallbackInfo& info) {
+    return pin_for_rdma(Env(), server().rdma(), medium_of(info[0]));
+  }
+
+  void unpin(const Napi::CallbackInfo& info) { server().rdma()->unpin(medium_of(info[0]).get()); }
 
   Napi::Value withdraw(const Napi::CallbackInfo& info) {
     return promise_of(Env(), server().withdraw(segment_id_of(info[0])));
@@ -69,6 +76,8 @@ void export_server(Napi::Env env, Napi::Object exports) {
   exports.Set("Server", Self::DefineClass(env, "Server",
                                           {
                                               method<&Self::serve>("serve"),
+                                              method<&Self::pin>("pin"),
+                                              method<&Self::unpin>("unpin"),
                                               method<&Self::withdraw>("withdraw"),
                                               method<&Self::fence>("fence"),
                                               method<&Self::close>("close"),

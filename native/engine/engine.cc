@@ -148,6 +148,27 @@ std::map<std::string, uint64_t> Engine::bytes_by_transport() const {
   return bytes;
 }
 
+Channel* Engine::channel_of(uint32_t segment_id, std::string_view transport) const {
+  const auto known = routes_.find(segment_id);
+  if (known == routes_.end()) {
+    throw Refusal("NOT_FOUND", "there is no segment " + std::to_string(segment_id));
+  }
+  for (size_t i = 0; i < transports_.size(); i++) {
+    if (transports_[i]->name() == transport && known->second->has_channel(i)) {
+      return &known->second->channel(i);
+    }
+  }
+  return nullptr;
+}
+
+std::vector<std::string> Engine::fallbacks() const {
+  std::vector<std::string> all;
+  for (const auto& transport : transports_) {
+    std::ranges::move(transport->fallbacks(), std::back_inserter(all));
+  }
+  return all;
+}
+
 const char* Engine::transport_of(uint32_t segment_id) const {
   const auto known = routes_.find(segment_id);
   const auto used = known == routes_.end() ? std::nullopt : known->second->last_used();

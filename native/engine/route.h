@@ -28,6 +28,7 @@ class Route {
       : segment_(std::move(segment)), channels_(std::move(channels)), health_(std::move(health)) {}
 
   const RemoteSegment& segment() const { return segment_; }
+  bool has_channel(size_t transport) const { return channels_[transport] != nullptr; }
   Channel& channel(size_t transport) const { return *channels_[transport]; }
 
   // The best transport from `first` on. One that lately declined is passed over unless it is the

@@ -53,6 +53,9 @@ class Channel {
   // Some requests have become abandoned(): finish them soon.
   virtual void sweep() = 0;
 
+  // Whether it would send a WRITE from Request::vram(), which is otherwise left null.
+  virtual bool sends_vram() const { return false; }
+
   // A recent round trip; 0 if there is no network or no measurement yet.
   virtual std::chrono::nanoseconds latency() const { return {}; }
 };

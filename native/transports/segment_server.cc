@@ -49,7 +49,7 @@ void SegmentServer::adopt(Fd socket) {
 }
 
 SegmentServer::SegmentServer(const ServerOptions& options)
-    : table_(options.key),
+    : table_(options.key, options.rdma_devices),
       shm_socket_(options.shm_socket),
       loops_(options.threads, "torte-serve"),
       connections_(options.threads) {
@@ -109,6 +109,10 @@ void SegmentServer::serve(const ClusterId& cluster_id, uint32_t segment_id,
 
 std::future<bool> SegmentServer::withdraw(uint32_t segment_id) {
   const auto medium = table_.withdraw(segment_id);
+  // Deregistering is too slow for the caller's thread.
+  if (auto pinned = rdma()->unpin(medium.get())) {
+    loops_[0].post([last = std::move(pinned)]() mutable { last.reset(); });
+  }
   return cut_off([medium](const ServerConnection& each) { return medium && each.uses(*medium); },
                  [gone = medium.get()](const wire::Hello&, const Medium* to) { return to == gone; },
                  true);

@@ -19,6 +19,7 @@ struct ServerOptions {
   std::string shm_socket;
   std::string congestion = "cubic";
   unsigned threads = 2;
+  std::vector<std::string> rdma_devices = {};
 };
 
 class SegmentServer {
@@ -28,6 +29,8 @@ class SegmentServer {
   ~SegmentServer();
 
   uint16_t port() const { return port_; }
+  // Only a medium pinned here is served over rdma. Withdrawing it unpins it.
+  const std::shared_ptr<rdma::Target>& rdma() const { return table_.rdma(); }
 
   void serve(const ClusterId& cluster_id, uint32_t segment_id, std::shared_ptr<Medium> medium);
   // Ready when the server no longer touches the medium.

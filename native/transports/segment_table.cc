@@ -70,7 +70,8 @@ void LocalAttachment::revoke(wire::Status reason) {
   medium_.reset();
 }
 
-SegmentTable::SegmentTable(const Digest& key) : key_(key) {
+SegmentTable::SegmentTable(const Digest& key, const std::vector<std::string>& rdma_devices)
+    : key_(key), rdma_(rdma::make_target(rdma_devices)) {
   std::lock_guard lock(table_list().mutex);
   table_list().tables.insert(this);
 }

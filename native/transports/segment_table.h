@@ -10,6 +10,7 @@
 
 #include "engine/copy_pool.h"
 #include "engine/medium.h"
+#include "rdma/rdma.h"
 #include "transports/disk_commands.h"
 #include "transports/write_ledger.h"
 
@@ -51,7 +52,7 @@ class LocalAttachment final : public DirectMemory {
 class SegmentTable {
  public:
   // A table is listed in its process for as long as it lives.
-  explicit SegmentTable(const Digest& key);
+  explicit SegmentTable(const Digest& key, const std::vector<std::string>& rdma_devices = {});
   ~SegmentTable();
 
   // Looks in every table of this process.
@@ -70,6 +71,7 @@ class SegmentTable {
   std::shared_ptr<Medium> find(const ClusterId& cluster_id, uint32_t segment_id) const;
 
   WriteLedger& ledger() const { return *ledger_; }
+  const std::shared_ptr<rdma::Target>& rdma() const { return rdma_; }
 
   struct Shared {
     wire::Status status;
@@ -87,6 +89,7 @@ class SegmentTable {
   void withdraw_all_locked();
 
   const Digest key_;
+  const std::shared_ptr<rdma::Target> rdma_;
   const std::shared_ptr<WriteLedger> ledger_ = std::make_shared<WriteLedger>();
   mutable std::mutex mutex_;
   std::optional<ClusterId> cluster_id_;

@@ -87,21 +87,33 @@ bool TcpServerConnection::Answer::settle() {
 }
 
 bool TcpServerConnection::greet(const wire::Hello& hello) {
-  const wire::Status status = table_.admit(hello);
-  return send_greeting(fd(), wire::encode(wire::Welcome{status})) && status == wire::Status::ok;
+  wire::Status status = table_.admit(hello);
+  if (status == wire::Status::ok && hello.sets_up_rdma) {
+    const auto medium = table_.find(hello.identity.cluster_id, hello.segment_id);
+    if (medium) rdma_ = table_.rdma()->respond(medium);
+    if (!rdma_) status = medium ? wire::Status::not_mappable : wire::Status::unknown_segment;
+  }
+  return send_greeting(fd(), wire::encode(wire::Welcome{status})) && status == wire::Status::ok &&
+         (!rdma_ || rdma_->offer(fd()));
 }
 
 bool TcpServerConnection::uses(const Medium& medium) const {
+  if (rdma_) return &rdma_->medium() == &medium;
   const auto matches = [&](const Answer& answer) { return answer.medium.get() == &medium; };
   return (writing_ && matches(*writing_)) || std::ranges::any_of(answers_, matches);
 }
 
 void TcpServerConnection::release_media() {
+  rdma_.reset();
   writing_.reset();
   answers_.clear();
 }
 
 void TcpServerConnection::serve() {
+  if (rdma_) {
+    if (!rdma_->serve(fd())) close();
+    return;
+  }
   bool drained = false;
   for (int turn = 0; turn < kServerTurnCalls && !drained; turn++) {
     if (!wants_commands()) {

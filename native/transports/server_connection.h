@@ -93,6 +93,9 @@ class TcpServerConnection : public ServerConnection {
   ssize_t send_some();
   void sent(size_t count);
 
+  // If the hello asked for it, this has the connection to itself.
+  std::unique_ptr<rdma::Responder> rdma_;
+
   Inbox inbox_;
   std::optional<Answer> writing_;
   bool large_writes_ = false;

@@ -29,6 +29,7 @@ Parsed<Hello> parse_hello(std::span<const std::byte> bytes) {
   hello.credential = get_le<Digest>(&bytes[40]);
   hello.segment_id = get_le<uint32_t>(&bytes[72]);
   hello.sends_commands = get_le<uint32_t>(&bytes[76]) & 1;
+  hello.sets_up_rdma = get_le<uint32_t>(&bytes[76]) & 2;
   return {hello};
 }
 
@@ -68,7 +69,7 @@ std::array<std::byte, kHelloBytes> encode(const Hello& hello) {
   put_le(&bytes[32], hello.connection_id);
   put_le(&bytes[40], hello.credential);
   put_le(&bytes[72], hello.segment_id);
-  put_le(&bytes[76], uint32_t{hello.sends_commands});
+  put_le(&bytes[76], uint32_t{hello.sends_commands} | uint32_t{hello.sets_up_rdma} << 1);
   return bytes;
 }
 

@@ -44,6 +44,8 @@ struct Hello {
   uint32_t version = kVersion;
   // On the Unix socket: commands follow, as on tcp, and no file is passed.
   bool sends_commands = false;
+  // On the data port: queue pairs for the segment are set up, and no commands follow.
+  bool sets_up_rdma = false;
 };
 
 struct Welcome {

@@ -1,5 +1,6 @@
 // The connection that a client command works through.
 import { connect } from '../client';
+import type { RdmaOptions } from '../engine';
 import { TorteError } from '../protocol/errors';
 import { quoteKey } from '../protocol/keys';
 import type { SettingsOf } from './settings';
@@ -7,13 +8,21 @@ import type { SettingsOf } from './settings';
 type Store = Awaited<ReturnType<typeof connect>>;
 
 export async function withStore<T>(
-  { master, transport, timeout }: Pick<SettingsOf<'status'>, 'master' | 'transport' | 'timeout'>,
+  {
+    master,
+    transport,
+    timeout,
+    rdmaDevices,
+    rdmaQueuePairs,
+  }: Pick<SettingsOf<'status'>, 'master' | 'transport' | 'timeout'> & RdmaOptions,
   work: (store: Store) => Promise<T>,
 ): Promise<T> {
   const store = await connect({
     master: master.join(','),
     transports: transport,
     timeoutMs: timeout,
+    rdmaDevices,
+    rdmaQueuePairs,
   });
   try {
     return await work(store);

@@ -32,16 +32,41 @@ export async function connect(options: ConnectOptions = {}): Promise<Store> {
   const master = options.master ?? (process.env.TORTE_MASTER || DEFAULT_MASTER);
   const addresses = parseAddressList(master);
   const memoryBytes = options.segment === undefined ? 0 : parseSize(options.segment);
-  const { host = hostname(), zone = '', transports, congestion } = options;
+  const {
+    host = hostname(),
+    zone = '',
+    transports,
+    congestion,
+    rdmaDevices,
+    rdmaQueuePairs,
+  } = options;
   const stallMs = checkDuration('stallMs', options.stallMs);
   const drainTimeoutMs = checkDrainTimeout(options.drainTimeoutMs) ?? DEFAULT_DRAIN_TIMEOUT_MS;
 
-  const engine = new Engine({ transports, stallMs: stallMs && Math.ceil(stallMs), congestion });
+  const engine = new Engine({
+    transports,
+    stallMs: stallMs && Math.ceil(stallMs),
+    congestion,
+    rdmaDevices,
+    rdmaQueuePairs,
+    onFallback: (text) => process.emitWarning(text, 'TorteWarning'),
+  });
   const clock = systemClock;
   const link = new Link({ addresses, dial: grpcDial, clock, engine, host, zone, timeoutMs });
   const { name, listen = '127.0.0.1:0', advertise, insecure = false } = options;
   const lender = new Lender(
-    { master, host, zone, congestion, name, listen, advertise, insecure },
+    {
+      master,
+      host,
+      zone,
+      congestion,
+      name,
+      listen,
+      advertise,
+      insecure,
+      rdmaDevices,
+      rdmaQueuePairs,
+    },
     drainTimeoutMs,
   );
   const store = new Store(link, engine, lender);

@@ -72,9 +72,18 @@ function toBlockStat({ tier, offset, length, provider, handle }: ShardCopy): Blo
   };
 }
 
-export function toClusterStatus({ providers, ...totals }: StatsResponse): ClusterStatus {
+export function toClusterStatus({
+  providers,
+  transports,
+  ...totals
+}: StatsResponse): ClusterStatus {
   return {
     ...totals,
+    transports: transports.map(({ report, ...member }) => ({
+      ...member,
+      bytesByTransport: report?.bytesByTransport ?? {},
+      fallbacks: report?.fallbacks ?? [],
+    })),
     providers: providers.map(({ name, host, zone, state, segments }) => ({
       name,
       host,

@@ -16,7 +16,7 @@ import { Scope } from './scope';
 
 export type Mover = Pick<
   Engine,
-  'setIdentity' | 'addSegment' | 'removeSegment' | 'submit' | 'cancel'
+  'report' | 'setIdentity' | 'addSegment' | 'removeSegment' | 'submit' | 'cancel'
 >;
 
 export type Progress = (partial: Result) => void;
@@ -42,6 +42,7 @@ export class Link {
       introduce: () => ({ host: parts.host, zone: parts.zone, segmentUids: [] }),
       welcomed: (lease, fresh) => fresh && directory.beginLease(lease),
       announced: (announcement) => directory.apply(announcement),
+      report: () => parts.engine.report(),
       interrupted: (error) => this.onInterrupted(error),
     });
   }

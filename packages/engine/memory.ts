@@ -1,5 +1,7 @@
-// Memory that transfers move fastest: page-aligned, on huge pages, and already faulted in.
+// Memory that transfers move fastest: page-aligned, on huge pages, and already faulted in. NICs
+// reach it directly.
 
+import { markAsUntransferable } from 'node:worker_threads';
 import { addon } from './addon';
 
 export interface Registration {
@@ -16,7 +18,15 @@ const registered = new Map<Registration, Uint8Array>();
 /** Faults the buffer in, on huge pages where it can, and holds it until `close`. */
 export function register(buffer: Uint8Array): Registration {
   addon().prepare(buffer);
-  const registration: Registration = { close: () => void registered.delete(registration) };
+  // Transferred away, the memory could be freed while NICs still take it for this buffer.
+  markAsUntransferable(buffer.buffer);
+  const undeclare = addon().declare(buffer);
+  const registration: Registration = {
+    close() {
+      undeclare();
+      registered.delete(registration);
+    },
+  };
   registered.set(registration, buffer);
   return registration;
 }

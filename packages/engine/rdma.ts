@@ -1,6 +1,14 @@
 // What this machine has for RDMA. libibverbs is loaded on the first call.
 
+import { messageOf, TorteError } from '../protocol/errors';
 import { addon } from './addon';
+
+export interface RdmaOptions {
+  /** Each `DEVICE[:PORT[:GID_INDEX]]`, in the order in which they pair. Default: all that are up. */
+  rdmaDevices?: readonly string[];
+  /** For each pair of NICs and each segment: 1 to 64. Default: one for each thread. */
+  rdmaQueuePairs?: number;
+}
 
 export interface RdmaPort {
   device: string;
@@ -36,4 +44,21 @@ export interface RdmaDevices {
 
 export function rdmaDevices(): RdmaDevices {
   return addon().rdmaDevices();
+}
+
+const REFUSALS = ['INVALID', 'NOT_FOUND', 'UNAVAILABLE', 'UNSUPPORTED'] as const;
+
+function rethrow(error: unknown): never {
+  const code = REFUSALS.find((each) => each === (error as { code?: unknown }).code);
+  throw code && !(error instanceof TorteError) ? new TorteError(code, messageOf(error)) : error;
+}
+
+/** Makes the addon's refusals, thrown or promised, TorteErrors. */
+export function withTorteErrors<T>(call: () => T): T {
+  try {
+    const result = call();
+    return result instanceof Promise ? (result.catch(rethrow) as T) : result;
+  } catch (error) {
+    rethrow(error);
+  }
 }

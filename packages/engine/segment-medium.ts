@@ -59,7 +59,7 @@ export function attachDramSegment(sizeBytes: number, fd: number): SegmentMedium 
 
 /**
  * Memory that the caller owns, and keeps in place until the server's `withdraw` or `close` has
- * resolved. It is reached by local and tcp, and always copied, so nothing touches it after that.
+ * resolved. It is never mapped by a peer nor lent to the kernel, so nothing touches it after that.
  */
 export function wrapMemory({ address, length }: RawSpan): SegmentMedium {
   return mediumOf(new (addon().Medium)(length, address), length, address);

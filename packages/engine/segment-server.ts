@@ -1,10 +1,12 @@
 // A provider's data plane. It runs on native threads, so a busy event loop delays no transfer.
 
+import type { RdmaKey } from '../protocol/messages';
 import { addon, type NativeServer } from './addon';
 import { DEFAULT_CONGESTION, defaultThreads } from './defaults';
+import { withTorteErrors, type RdmaOptions } from './rdma';
 import { nativeMediumOf, type SegmentMedium } from './segment-medium';
 
-export interface SegmentServerOptions {
+export interface SegmentServerOptions extends Pick<RdmaOptions, 'rdmaDevices'> {
   host: string;
   /** 0 takes a free one. */
   port: number;
@@ -26,16 +28,33 @@ export class SegmentServer {
 
   /** Listens at once, or throws an Error whose `code` is such as EADDRINUSE. */
   constructor(options: SegmentServerOptions) {
-    this.native = new (addon().Server)(
-      options.host,
-      options.port,
-      options.key,
-      options.shmSocket,
-      options.congestion ?? DEFAULT_CONGESTION,
-      options.threads ?? defaultThreads(),
+    this.native = withTorteErrors(
+      () =>
+        new (addon().Server)(
+          options.host,
+          options.port,
+          options.key,
+          options.shmSocket,
+          options.congestion ?? DEFAULT_CONGESTION,
+          options.threads ?? defaultThreads(),
+          options.rdmaDevices ?? [],
+        ),
     );
     this.port = this.native.port;
     running.add(this);
+  }
+
+  /**
+   * Registers the medium with every NIC, so that it is served over rdma too, until it is withdrawn.
+   * Gives no keys where there is no NIC, and rejects with the fix if registration fails.
+   */
+  pin(medium: SegmentMedium): Promise<RdmaKey[]> {
+    return this.native.pin(nativeMediumOf(medium));
+  }
+
+  /** For a medium that was pinned and then not served. */
+  unpin(medium: SegmentMedium): void {
+    if (!this.closing) this.native.unpin(nativeMediumOf(medium));
   }
 
   /** A new cluster id ends the old cluster's segments and connections, and forgets its fences. */

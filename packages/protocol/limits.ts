@@ -51,3 +51,7 @@ export const MAX_TIMEOUT_MS = 2 ** 31 - 1;
 export function checksumBytes(sizeBytes: number): number {
   return 4 * Math.ceil(sizeBytes / CHECKSUM_SPAN_BYTES);
 }
+
+/** In one member's report. More are dropped, and longer texts are cut. */
+export const MAX_REPORTED_FALLBACKS = 8;
+export const MAX_FALLBACK_CHARS = 512;

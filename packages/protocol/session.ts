@@ -13,6 +13,7 @@ import type {
   Result,
   SessionRequest,
   SessionResponse,
+  TransportReport,
   Welcome,
 } from './messages';
 import { OperationLog, type Request } from './operation-log';
@@ -22,6 +23,8 @@ export interface SessionOwner {
   /** With `fresh`, any earlier lease has ended, and all that was held under it. */
   welcomed(lease: Lease, fresh: boolean, welcome: Welcome): void;
   announced(announcement: Announcement): void;
+  /** Asked at each periodic renewal. */
+  report?(): TransportReport;
   /** The session goes on trying until it is closed. */
   interrupted(error: TorteError): void;
 }
@@ -152,6 +155,7 @@ export class Session {
       renewal: parts.renewal ?? 0,
       serving: parts.serving ?? [],
       leave: parts.leave ?? false,
+      transports: parts.transports,
     };
   }
 
@@ -179,7 +183,7 @@ export class Session {
 
   private keepRenewing(): void {
     this.cancelRenewal = this.clock.after(Math.min(this.leaseMs / 4, LONGEST_RENEWAL_MS), () => {
-      this.renew();
+      this.renew({ transports: this.owner.report?.() });
       this.keepRenewing();
     });
   }

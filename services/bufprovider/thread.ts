@@ -28,7 +28,9 @@ const silent = (): void => undefined;
 const log: Log = {
   debug: silent,
   info: silent,
-  warn: silent,
+  warn: (fields, message) => {
+    if ('fallback' in fields) process.emitWarning(message, 'TorteWarning');
+  },
   error: (_, message) => process.emitWarning(message, 'TorteWarning'),
 };
 

@@ -7,6 +7,7 @@ import type {
   JournalRecord,
   ProviderInfo,
   SegmentRecord,
+  TransportReport,
 } from '../../../packages/protocol/messages';
 import { Batches } from './batches';
 import { Copies } from './copies';
@@ -69,6 +70,8 @@ export interface Member {
   readonly pins: Map<number, Pin>;
   readonly waits: Map<number, Wait>;
   provider?: Provider;
+  /** As of its last renewal. */
+  transports?: TransportReport;
 }
 
 export interface Provider {

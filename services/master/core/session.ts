@@ -21,6 +21,7 @@ import { syncForMember } from './op-sync';
 import { checkTransfers } from './op-transfer';
 import { once } from './outcomes';
 import { hearProvider, startServing } from './providers';
+import { boundedReport } from './transport-reports';
 
 export function openSession(cluster: Cluster, session: number, message: SessionRequest): void {
   try {
@@ -51,6 +52,7 @@ export function receive(cluster: Cluster, session: number, message: SessionReque
   for (const operation of message.operations) {
     cluster.out.answer(session, operation.id, () => operate(cluster, member, operation));
   }
+  if (message.transports) member.transports = boundedReport(message.transports);
   if (message.renewal) cluster.out.message(session).renewal = message.renewal;
   if (member.provider) {
     hearProvider(cluster, member.provider);
