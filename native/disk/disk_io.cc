@@ -35,6 +35,12 @@ DiskIo::Job DiskIo::prepare(bool write, uint64_t offset, uint32_t length, size_t
   if (!buffer && held_bytes > 0) return nullptr;
   if (!buffer) buffer = BouncePool::take_from_heap(size_bytes);
   if (write) std::memset(buffer.get() + length, 0, size_bytes - length);
+  return prepare_in(std::move(buffer), write, offset, length);
+}
+
+DiskIo::Job DiskIo::prepare_in(BounceBuffer buffer, bool write, uint64_t offset,
+                               uint32_t length) const {
+  const uint32_t lead_bytes = offset % kDiskBlockBytes;
   auto job = std::make_shared<DiskJob>();
   job->write_ = write;
   job->file_offset_ = base_offset_ + offset - lead_bytes;

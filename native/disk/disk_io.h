@@ -60,6 +60,8 @@ class DiskIo {
   // begin on a block, and zeroes the rest of its last. Null means: ask again when one of yours has
   // gone. A user with none is never refused, so one that has stopped cannot hold up the others.
   Job prepare(bool write, uint64_t offset, uint32_t length, size_t held_bytes);
+  // In a buffer that the caller gives, which holds whole blocks and which only the queue touches.
+  Job prepare_in(BounceBuffer buffer, bool write, uint64_t offset, uint32_t length) const;
 
   // `on_done` runs on the disk's thread, and must not own this object. `while_writing` is released
   // as soon as the job can change nothing more.

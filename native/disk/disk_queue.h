@@ -32,6 +32,10 @@ using MakeDiskQueue = std::function<std::unique_ptr<DiskQueue>(Loop&, int file)>
 std::unique_ptr<DiskQueue> make_ring_queue(Loop& loop, int file);
 std::unique_ptr<DiskQueue> make_thread_queue(Loop& loop, int file);
 
+// Threads that call `move`, which answers as pread and pwrite do, in place of those.
+using MoveBytes = std::function<ssize_t(const DiskCall&)>;
+std::unique_ptr<DiskQueue> make_moving_queue(Loop& loop, int file, MoveBytes move);
+
 inline std::unique_ptr<DiskQueue> make_best_queue(Loop& loop, int file) {
   auto ring = make_ring_queue(loop, file);
   return ring ? std::move(ring) : make_thread_queue(loop, file);

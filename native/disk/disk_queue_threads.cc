@@ -9,7 +9,8 @@ namespace {
 
 class ThreadQueue final : public DiskQueue {
  public:
-  ThreadQueue(Loop& loop, int file) : loop_(loop), file_(file) {
+  ThreadQueue(Loop& loop, int file, MoveBytes move)
+      : loop_(loop), file_(file), move_(std::move(move)) {
     try {
       for (unsigned i = 0; i < kThreads; i++) threads_.emplace_back([this] { work(); });
     } catch (...) {
@@ -61,6 +62,7 @@ class ThreadQueue final : public DiskQueue {
 
   ssize_t run(const DiskCall& call) const {
     if (call.kind == DiskCall::Kind::sync) return fdatasync(file_);
+    if (move_) return move_(call);
     return call.kind == DiskCall::Kind::read
                ? pread(file_, call.bytes.data(), call.bytes.size(), call.offset)
                : pwrite(file_, call.bytes.data(), call.bytes.size(), call.offset);
@@ -68,6 +70,7 @@ class ThreadQueue final : public DiskQueue {
 
   Loop& loop_;
   const int file_;
+  const MoveBytes move_;
   std::mutex mutex_;
   std::condition_variable wake_;
   std::deque<DiskCall> calls_;
@@ -78,7 +81,11 @@ class ThreadQueue final : public DiskQueue {
 }  // namespace
 
 std::unique_ptr<DiskQueue> make_thread_queue(Loop& loop, int file) {
-  return std::make_unique<ThreadQueue>(loop, file);
+  return make_moving_queue(loop, file, nullptr);
+}
+
+std::unique_ptr<DiskQueue> make_moving_queue(Loop& loop, int file, MoveBytes move) {
+  return std::make_unique<ThreadQueue>(loop, file, std::move(move));
 }
 
 }  // namespace torte

@@ -5,6 +5,7 @@
 #include <sys/uio.h>
 
 #include <cstdint>
+#include <memory>
 #include <span>
 
 #include "engine/checksum.h"
@@ -14,6 +15,10 @@ namespace torte {
 
 struct Transfer;
 struct Copy;
+
+// Room for one request in a GPU's VramStaging, which the CPU cannot touch. It is not used again
+// until the last holder lets go.
+using VramSlot = std::shared_ptr<std::byte>;
 
 class Request {
  public:
@@ -41,6 +46,13 @@ class Request {
   // A WRITE either copies all of its bytes out, or sends memory() and may then sum it early.
   void emit(std::byte* to);
   void sum();
+
+  // For a transport whose hardware reaches GPU memory, in place of memory(); null if there is none.
+  // A WRITE's slot holds its bytes, and it must still sum(). A READ gets a fresh slot each time,
+  // and once that is full calls finish_in() in place of finish().
+  bool for_gpu() const { return staged_ != nullptr; }
+  VramSlot vram() const;
+  void finish_in(VramSlot slot);
 
   // Forgets the bytes taken so far, for another attempt.
   void rewind();

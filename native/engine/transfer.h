@@ -88,6 +88,7 @@ struct Transfer {
   // Null for host memory. Only its thread uses `device_failed`.
   DeviceStage* device_stage = nullptr;
   bool device_failed = false;
+  bool on_one_device = false;
 
   std::atomic<size_t> unfinished = 0;
   std::atomic<bool> canceled = false;

@@ -39,6 +39,8 @@ constexpr unsigned kPortablePinning = 1;
   X(create_stream, cuStreamCreate, cuStreamCreate, Stream*, unsigned)                         \
   X(destroy_stream, cuStreamDestroy, cuStreamDestroy_v2, Stream)                              \
   X(wait_for_stream, cuStreamSynchronize, cuStreamSynchronize, Stream)                        \
+  X(allocate, cuMemAlloc, cuMemAlloc_v2, Address*, size_t)                                    \
+  X(within_device, cuMemcpyDtoDAsync, cuMemcpyDtoDAsync_v2, Address, Address, size_t, Stream) \
   X(pin, cuMemHostRegister, cuMemHostRegister_v2, void*, size_t, unsigned)                    \
   X(unpin, cuMemHostUnregister, cuMemHostUnregister, void*)                                   \
   X(to_device, cuMemcpyHtoDAsync, cuMemcpyHtoDAsync_v2, Address, const void*, size_t, Stream) \

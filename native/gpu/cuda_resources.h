@@ -47,6 +47,11 @@ class CopyStream {
     const auto address = reinterpret_cast<Address>(from.data());
     check(context_.run(api().to_host, to, address, from.size(), stream_), "copy from the GPU");
   }
+  void start_within(std::byte* to, std::span<const std::byte> from) {
+    check(context_.run(api().within_device, reinterpret_cast<Address>(to),
+                       reinterpret_cast<Address>(from.data()), from.size(), stream_),
+          "copy within the GPU");
+  }
 
   // No copy is running afterwards, even if it throws: a fault ends all of a context's work.
   void wait() { check(context_.run(api().wait_for_stream, stream_), "finish a GPU copy"); }

@@ -3,11 +3,16 @@
 #include <algorithm>
 
 #include "engine/engine.h"
+#include "gpu/vram_staging.h"
+#include "rdma/rdma.h"
 
 namespace torte {
 
 DeviceStage::DeviceStage(int device)
-    : staging_(kSlots * kPieceBytes, -1), pinning_(device, staging_.bytes()) {
+    : device_(device),
+      staging_(kSlots * kPieceBytes, -1),
+      pinning_(device, staging_.bytes()),
+      declared_(rdma::declare_memory(staging_.bytes())) {
   for (size_t slot = 0; slot < kSlots; slot++) free_slots_.push_back(slot);
   thread_ = std::thread([this] { work(); });
 }
@@ -22,6 +27,8 @@ DeviceStage::~DeviceStage() {
 }
 
 void DeviceStage::admit(Transfer& transfer) {
+  transfer.on_one_device = std::ranges::all_of(
+      transfer.spans, [&](const SourceSpan& span) { return span.device == device_; });
   std::lock_guard lock(mutex_);
   admitted_.push_back(&transfer);
   // It may have been canceled already.
@@ -31,8 +38,23 @@ void DeviceStage::admit(Transfer& transfer) {
 
 void DeviceStage::take_back(Request& request) {
   std::lock_guard lock(mutex_);
-  returned_slots_.push_back((request.staged_ - memory_of(0)) / kPieceBytes);
+  returned_slots_.push_back(slot_of(request));
   sweep_due_ |= request.transfer_->given_up();
+  wake_.notify_one();
+}
+
+VramSlot DeviceStage::vram_for(const Request& request) const {
+  return request.is_write() ? windows_[slot_of(request)].vram : take_vram(*request.transfer_);
+}
+
+VramSlot DeviceStage::take_vram(const Transfer& transfer) const {
+  VramStaging* staging = transfer.on_one_device ? VramStaging::of(device_) : nullptr;
+  return staging ? staging->take() : nullptr;
+}
+
+void DeviceStage::verify(Request& request, VramSlot vram) {
+  std::lock_guard lock(mutex_);
+  arrivals_.emplace_back(slot_of(request), std::move(vram));
   wake_.notify_one();
 }
 
@@ -53,7 +75,13 @@ void DeviceStage::work() {
     copy(round);
     for (const size_t slot : round) {
       const Transfer& transfer = *windows_[slot].transfer;
-      transfer.opcode == Opcode::write && !transfer.device_failed ? send(slot) : close(slot);
+      if (windows_[slot].unverified) {
+        finish_verifying(slot);
+      } else if (transfer.opcode == Opcode::write && !transfer.device_failed) {
+        send(slot);
+      } else {
+        close(slot);
+      }
     }
   }
 }
@@ -62,11 +90,17 @@ bool DeviceStage::await_work() {
   std::unique_lock lock(mutex_);
   wake_.wait(lock, [&] {
     return stopping_ || sweep_due_ || !admitted_.empty() || !returned_slots_.empty() ||
-           !landed_slots_.empty() || (!waiting_.empty() && !free_slots_.empty());
+           !arrivals_.empty() || !landed_slots_.empty() ||
+           (!waiting_.empty() && !free_slots_.empty());
   });
   if (stopping_) return false;
   for (Transfer* transfer : std::exchange(admitted_, {})) {
     waiting_.push_back({transfer, transfer->requests});
+  }
+  for (auto& [slot, vram] : std::exchange(arrivals_, {})) {
+    windows_[slot].vram = std::move(vram);
+    windows_[slot].unverified = true;
+    landed_slots_.push_back(slot);
   }
   const auto returned = std::exchange(returned_slots_, {});
   const bool sweeps = std::exchange(sweep_due_, false);
@@ -106,10 +140,19 @@ void DeviceStage::open_windows(std::vector<size_t>& round) {
     if (transfer->opcode == Opcode::read) {
       send(slot);
     } else {
+      if (wants_vram(windows_[slot])) windows_[slot].vram = take_vram(*transfer);
       round.push_back(slot);
       writes++;
     }
   }
+}
+
+bool DeviceStage::wants_vram(const Window& window) const {
+  return std::ranges::any_of(window.requests, [now = Clock::now()](const Request& request) {
+    const auto& route = request.copies_.front().route;
+    const auto transport = route ? route->pick(0, now) : std::nullopt;
+    return transport && route->channel(*transport).sends_vram();
+  });
 }
 
 void DeviceStage::copy(const std::vector<size_t>& round) {
@@ -133,26 +176,52 @@ void DeviceStage::copy(const std::vector<size_t>& round) {
 }
 
 void DeviceStage::start_copies(size_t slot, std::map<int, std::set<size_t>>& slots_by_device) {
-  const Transfer& transfer = *windows_[slot].transfer;
-  const Request& request = windows_[slot].requests.front();
+  const auto stream_of = [&](int device) -> cuda::CopyStream& {
+    auto& stream = streams_.try_emplace(device, device).first->second;
+    slots_by_device[device].insert(slot);
+    return stream;
+  };
+  const Window& window = windows_[slot];
+  const Request& request = window.requests.front();
+  std::byte* const host = memory_of(slot);
+  std::byte* const vram = window.vram.get();
+  if (window.unverified) {
+    if (request.sums_) stream_of(device_).start_to_host(host, {vram, request.length()});
+    return;
+  }
+
+  const auto& spans = window.transfer->spans;
   const uint64_t begin = request.source_offset_;
   const uint64_t end = begin + request.length();
-  auto span = std::ranges::partition_point(transfer.spans, [&](const SourceSpan& each) {
-    return each.offset + each.bytes.size() <= begin;
-  });
-  for (; span != transfer.spans.end() && span->offset < end; ++span) {
+  auto span = std::ranges::partition_point(
+      spans, [&](const SourceSpan& each) { return each.offset + each.bytes.size() <= begin; });
+  for (; span != spans.end() && span->offset < end; ++span) {
     const uint64_t from = std::max(begin, span->offset);
     const uint64_t to = std::min(end, span->offset + span->bytes.size());
-    const auto on_device = span->bytes.subspan(from - span->offset, to - from);
-    std::byte* on_host = memory_of(slot) + (from - begin);
-    auto& stream = streams_.try_emplace(span->device, span->device).first->second;
-    slots_by_device[span->device].insert(slot);
-    if (transfer.opcode == Opcode::read) {
-      stream.start_to_device(on_device, on_host);
+    const auto theirs = span->bytes.subspan(from - span->offset, to - from);
+    const size_t at = from - begin;
+    auto& stream = stream_of(span->device);
+    if (request.is_write()) {
+      vram ? stream.start_within(vram + at, theirs) : stream.start_to_host(host + at, theirs);
+    } else if (vram) {
+      stream.start_within(theirs.data(), {vram + at, theirs.size()});
     } else {
-      stream.start_to_host(on_host, on_device);
+      stream.start_to_device(theirs, host + at);
     }
   }
+  // From the slot and not from the caller, so that what is summed is what is sent.
+  if (vram && request.is_write()) stream_of(device_).start_to_host(host, {vram, request.length()});
+}
+
+void DeviceStage::finish_verifying(size_t slot) {
+  Window& window = windows_[slot];
+  Request& request = window.requests.front();
+  window.unverified = false;
+  if (window.transfer->given_up()) return request.drop();
+  request.landed(request.length());
+  // The next copy may arrive in host memory.
+  if (request.corrupt_) window.vram.reset();
+  request.finish({});
 }
 
 void DeviceStage::fail(size_t slot, const std::exception& error) {
@@ -171,7 +240,8 @@ void DeviceStage::send(size_t slot) {
 }
 
 void DeviceStage::close(size_t slot) {
-  const Window& window = windows_[slot];
+  Window& window = windows_[slot];
+  window.vram.reset();
   free_slots_.push_back(slot);
   window.transfer->engine->retire(*window.transfer, window.requests.size());
 }

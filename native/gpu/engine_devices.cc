@@ -13,6 +13,12 @@ DeviceStage* Engine::device_stage_for(const TransferSpec& spec) {
   return &device_stages_.try_emplace(device, device).first->second;
 }
 
+VramSlot Request::vram() const {
+  return staged_ ? transfer_->device_stage->vram_for(*this) : nullptr;
+}
+
+void Request::finish_in(VramSlot slot) { transfer_->device_stage->verify(*this, std::move(slot)); }
+
 void Engine::dispatch(Request& request) {
   if (route(request, Clock::now())) resubmit(request);
 }

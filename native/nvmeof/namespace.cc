@@ -27,4 +27,26 @@ std::shared_ptr<Namespace> Namespace::attach(const NvmeofTarget& target, uint64_
           }};
 }
 
+DiskIo* Namespace::vram_io() {
+  if (cufile_asked_.exchange(true)) return vram_io_;
+  try {
+    std::thread([this, held = shared_from_this()] {
+      become_background_thread("torte-cufile");
+      try {
+        if ((cufile_ = CufileDisk::open(device_.get()))) vram_io_ = &cufile_->io();
+      } catch (const std::exception&) {
+        // Bounce buffers serve.
+      }
+    }).detach();
+  } catch (const std::system_error&) {
+    cufile_asked_ = false;
+  }
+  return nullptr;
+}
+
+bool Namespace::progressed_since(Time since) const {
+  const DiskIo* vram = vram_io_;
+  return io_.progressed_since(since) || (vram && vram->progressed_since(since));
+}
+
 }  // namespace torte

@@ -104,6 +104,7 @@ bool NamespaceLink::try_start(Request& request) {
   const uint32_t lead_bytes = offset % kDiskBlockBytes;
   const bool write = request.is_write();
   if (write && shares_a_block(request)) return false;
+  if (request.for_gpu() && try_start_in_vram(request)) return true;
   Flight flight{&request, {}, write ? claim_ : nullptr, write && lead_bytes > 0};
   flight.job = flight.merging ? disk_->io().prepare(false, offset - lead_bytes,
                                                     whole_blocks(lead_bytes + length), held_bytes_)
@@ -119,6 +120,25 @@ bool NamespaceLink::try_start(Request& request) {
   return true;
 }
 
+bool NamespaceLink::try_start_in_vram(Request& request) {
+  DiskIo* io = cufile_failed_ ? nullptr : disk_->vram_io();
+  sends_vram_ = io != nullptr;
+  const uint64_t offset = request.target_offset();
+  const uint32_t length = request.length();
+  const bool write = request.is_write();
+  // The rest of a block is merged or zeroed by the CPU.
+  if (!io || offset % kDiskBlockBytes != 0 || (write && length % kDiskBlockBytes != 0))
+    return false;
+  const VramSlot vram = request.vram();
+  if (!vram) return false;
+  Flight flight{&request, io->prepare_in(vram, write, offset, length), write ? claim_ : nullptr};
+  flight.vram = vram;
+  held_bytes_ += length;
+  write ? start_write(flight, 0) : io->start(flight.job, doorbell_.ringer());
+  flights_.push_back(std::move(flight));
+  return true;
+}
+
 bool NamespaceLink::shares_a_block(const Request& request) const {
   const auto reaches = [](const Request& one, const Request& other) {
     return whole_blocks(one.target_offset() + one.length()) > other.target_offset();
@@ -129,13 +149,14 @@ bool NamespaceLink::shares_a_block(const Request& request) const {
 }
 
 void NamespaceLink::start_write(Flight& flight, uint32_t lead_bytes) {
-  flight.request->emit(flight.job->payload().data() + lead_bytes);
+  flight.vram ? flight.request->sum()
+              : flight.request->emit(flight.job->payload().data() + lead_bytes);
   wrote_at_ = Clock::now();
-  disk_->io().start(flight.job,
-                    [job = flight.job.get(), claim = flight.claim, ring = doorbell_.ringer()] {
-                      if (job->error() != 0) claim->doubt();
-                      ring();
-                    });
+  DiskIo& io = flight.vram ? *disk_->vram_io() : disk_->io();
+  io.start(flight.job, [job = flight.job.get(), claim = flight.claim, ring = doorbell_.ringer()] {
+    if (job->error() != 0) claim->doubt();
+    ring();
+  });
 }
 
 bool NamespaceLink::try_land(Flight& flight) {
@@ -154,6 +175,7 @@ bool NamespaceLink::try_land(Flight& flight) {
     // anew.
     const int error = job->error() != 0 ? job->error() : ENXIO;
     const auto failure = decline(Cause::unreachable, "NVMe-oF I/O failed: " + error_text(error));
+    if (flight.vram) cufile_failed_ = true;
     if (std::exchange(disk_, nullptr)) attaching_.fail(failure);
     claim_.reset();
     end(flight, failure);
@@ -167,6 +189,11 @@ bool NamespaceLink::try_land(Flight& flight) {
     flight.merging = false;
     start_write(flight, lead_bytes);
     return false;
+  }
+  if (flight.vram && !request.is_write()) {
+    held_bytes_ -= request.length();
+    request.finish_in(std::move(flight.vram));
+    return true;
   }
   if (!request.is_write()) request.absorb(job->payload());
   end(flight, {});
@@ -191,7 +218,7 @@ void NamespaceLink::on_deadline() {
   }
   advance();
   const Time since = std::exchange(checked_at_, Clock::now());
-  if (disk_ && !flights_.empty() && disk_->io().progressed_since(since)) stall_.progress();
+  if (disk_ && !flights_.empty() && disk_->progressed_since(since)) stall_.progress();
   if (!busy() || !stall_.expired()) return;
   const bool awaits_claim = disk_ && flights_.empty();
   const Outcome outcome =

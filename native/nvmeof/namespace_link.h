@@ -25,6 +25,8 @@ class NamespaceLink final : public Watcher {
   void submit(std::span<Request* const> requests);
   // Finishes what is done or abandoned, and starts what there is room for.
   void advance();
+  // From any thread.
+  bool sends_vram() const { return sends_vram_; }
 
  private:
   struct Flight {
@@ -35,6 +37,8 @@ class NamespaceLink final : public Watcher {
     bool merging = false;
     // When an abandoned WRITE stops being waited for.
     std::optional<Time> give_up_at = {};
+    // The job's buffer, if it goes through cuFile.
+    VramSlot vram = {};
 
     bool may_land() const { return claim && !merging; }
   };
@@ -50,6 +54,7 @@ class NamespaceLink final : public Watcher {
   void refuse_waiting(const Outcome& outcome);
 
   bool try_start(Request& request);
+  bool try_start_in_vram(Request& request);
   bool shares_a_block(const Request& request) const;
   void start_write(Flight& flight, uint32_t lead_bytes);
   bool try_land(Flight& flight);
@@ -67,6 +72,9 @@ class NamespaceLink final : public Watcher {
   Time wrote_at_;
   // Until this job of a stalled target ends, no more are piled on it.
   DiskIo::Job stuck_;
+
+  bool cufile_failed_ = false;
+  std::atomic<bool> sends_vram_ = false;
 
   StallTimer stall_;
   Time checked_at_;

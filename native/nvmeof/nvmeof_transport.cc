@@ -26,6 +26,8 @@ class NvmeofChannel final : public Channel {
     link_->loop().post([link = link_.get()] { link->advance(); });
   }
 
+  bool sends_vram() const override { return link_->sends_vram(); }
+
  private:
   std::unique_ptr<NamespaceLink> link_;
 };

@@ -11,6 +11,7 @@
 #include <cstdio>
 #include <cstring>
 #include <deque>
+#include <fstream>
 #include <functional>
 #include <map>
 #include <mutex>
@@ -113,7 +114,8 @@ CUresult copy_now(void* to, const void* from, size_t size) {
 CUresult copy_later(void* to, const void* from, size_t size, const void* host, CUstream stream) {
   if (const CUresult status = context_status()) return status;
   if (stream->context != context_stack.back()) return CUDA_ERROR_INVALID_HANDLE;
-  if (!to || !from || range_of(address_of(host), size).size == 0) return CUDA_ERROR_INVALID_VALUE;
+  const bool pageable = host && range_of(address_of(host), size).size == 0;
+  if (!to || !from || pageable) return CUDA_ERROR_INVALID_VALUE;
   std::lock_guard lock(stream->mutex);
   stream->copies.push_back([=] { std::memcpy(to, from, size); });
   stream->changed.notify_all();
@@ -121,6 +123,16 @@ CUresult copy_later(void* to, const void* from, size_t size, const void* host, C
 }
 
 }  // namespace
+
+// For stand_in_peer_memory.cc.
+void stand_in_expose_memory(bool exposed) {
+  std::lock_guard lock(ranges_mutex);
+  for (const auto& [start, range] : ranges) {
+    if (!range.backing || range.device != 0) continue;
+    mprotect(reinterpret_cast<void*>(start), range.size,
+             exposed ? PROT_READ | PROT_WRITE : PROT_NONE);
+  }
+}
 
 CUresult cuInit(unsigned flags) {
   if (flags != 0) return CUDA_ERROR_INVALID_VALUE;
@@ -218,10 +230,13 @@ CUresult cuStreamDestroy(CUstream stream) {
 
 CUresult cuMemAlloc(CUdeviceptr* address, size_t size) {
   if (const CUresult status = context_status()) return status;
-  void* start = mmap(nullptr, size, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  void* start = mmap(nullptr, size, PROT_NONE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
   if (start == MAP_FAILED) return CUDA_ERROR_OUT_OF_MEMORY;
   *address = address_of(start);
-  return add_range(start, size, new char[size]);
+  // A second view of the same pages.
+  void* backing = mremap(start, 0, size, MREMAP_MAYMOVE);
+  if (mprotect(backing, size, PROT_READ | PROT_WRITE) != 0) return CUDA_ERROR_OUT_OF_MEMORY;
+  return add_range(start, size, static_cast<char*>(backing));
 }
 
 CUresult cuMemHostRegister(void* memory, size_t size, unsigned) {
@@ -249,6 +264,13 @@ CUresult cuMemcpyHtoDAsync(CUdeviceptr to, const void* from, size_t size, CUstre
 
 CUresult cuMemcpyDtoHAsync(void* to, CUdeviceptr from, size_t size, CUstream stream) {
   return copy_later(to, backing_of(from, size), size, to, stream);
+}
+
+CUresult cuMemcpyDtoDAsync(CUdeviceptr to, CUdeviceptr from, size_t size, CUstream stream) {
+  if (const char* log = std::getenv("STAND_IN_COPY_LOG")) {
+    std::ofstream(log, std::ios::app) << "within " << size << '\n';
+  }
+  return copy_later(backing_of(to, size), backing_of(from, size), size, nullptr, stream);
 }
 
 CUresult cuPointerGetAttributes(unsigned count, CUpointer_attribute* attributes, void** answers,
