@@ -21,7 +21,7 @@ if (process.env.CUFILE_LOGFILE_PATH !== LOG) {
     CUFILE_LOGFILE_PATH: LOG,
     STAND_IN_COPY_LOG: COPY_LOG,
   };
-  const args = [...process.execArgv, __filename];
+  const args = [...process.execArgv, module.filename];
   process.exit(spawnSync(process.execPath, args, { env, stdio: 'inherit' }).status ?? 1);
 }
 
