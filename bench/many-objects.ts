@@ -81,7 +81,9 @@ export class ManyObjects {
         const key = Buffer.from(`${this.puts++ % this.count}`.padStart(KEY_BYTES, 'k'));
         const { id } = await this.ask({ allocate: { ...allocate, avoid: this.realSegments } });
         const written = { allocations: [id], config: CONFIG, checksums: CHECKSUMS };
-        await this.ask({ commit: { key, ...written, repeatable: false } });
+        await this.ask({
+          commit: { key, ...written, repeatable: false, ttlMs: 0, unevictable: false },
+        });
       }
     };
     await Promise.all(Array.from({ length: PUTS_IN_FLIGHT }, lane));

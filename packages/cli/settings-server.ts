@@ -204,6 +204,27 @@ export const SERVER_SETTINGS = [
     otherwise: "a queue in the Master's process",
   },
   {
+    name: 'evict',
+    type: type.oneOf('none', 'lru'),
+    commands: ['up', 'master'],
+    help: 'how to make room in a full pool; with none, a put is refused with FULL',
+    default: 'none',
+  },
+  {
+    name: 'heatThreshold',
+    type: type.integer(1, 65_535),
+    commands: ['up', 'master'],
+    help: 'a missing key is worth caching once it has been asked for this often',
+    default: '2',
+  },
+  {
+    name: 'heatWindow',
+    type: type.duration('1ms'),
+    commands: ['up', 'master'],
+    help: "how long a key's misses are remembered after the last",
+    default: '2m',
+  },
+  {
     name: 'lazyDelay',
     type: type.duration('0ms'),
     commands: ['up', 'master'],

@@ -13,6 +13,8 @@ export interface PutRequest {
   key: Buffer;
   config: ReplicateConfig;
   ifVersion: number | undefined;
+  ttlMs: number;
+  unevictable: boolean;
 }
 
 /** A range of the object, every copy of which has been acknowledged. */
@@ -83,7 +85,7 @@ export async function writePart(link: Link, scope: Scope, part: PartRequest): Pr
 export async function commit(
   link: Link,
   scope: Scope,
-  { key, config, ifVersion }: PutRequest,
+  put: PutRequest,
   parts: readonly Part[],
   repeatable: boolean,
 ): Promise<number> {
@@ -92,7 +94,17 @@ export async function commit(
     parts.length > 1
       ? Buffer.concat(parts.map((p) => p.checksums))
       : (parts[0]?.checksums ?? NO_BYTES);
-  const request = { key, allocations, config, checksums, ifVersion, repeatable };
+  const { key, config, ifVersion, ttlMs, unevictable } = put;
+  const request = {
+    key,
+    allocations,
+    config,
+    checksums,
+    ifVersion,
+    repeatable,
+    ttlMs,
+    unevictable,
+  };
   return (await link.ask(scope, { commit: request })).version;
 }
 

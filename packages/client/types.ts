@@ -89,7 +89,12 @@ export interface ConditionOptions extends OperationOptions {
   ifVersion?: number;
 }
 
-export interface PutOptions extends ReplicateConfig, ConditionOptions {}
+export interface PutOptions extends ReplicateConfig, ConditionOptions {
+  /** The key is deleted this long after the put. */
+  ttlMs?: number;
+  /** Matters only under `--evict`. Default: true. */
+  evictable?: boolean;
+}
 
 /** Omitted fields keep their value. */
 export interface ReplicateOptions extends ReplicateConfig, ConditionOptions {}

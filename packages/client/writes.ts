@@ -107,7 +107,9 @@ export function replicateWork(
 
 function putRequest(key: string, options: PutOptions): PutRequest {
   const ifVersion = checkCount('ifVersion', options.ifVersion);
-  return { key: encodeKey(key), config: checkConfig(options), ifVersion };
+  const ttlMs = checkCount('ttlMs', options.ttlMs) ?? 0;
+  const unevictable = options.evictable === false;
+  return { key: encodeKey(key), config: checkConfig(options), ifVersion, ttlMs, unevictable };
 }
 
 function written(version: number, config: ReplicateConfig | undefined): Written {

@@ -25,6 +25,7 @@ export async function run({ settings }: Invocation<'master'>): Promise<void> {
     backingUrl: settings.backing ?? '',
     redisUrl: settings.redis ?? '',
     lazyDelayMs: settings.lazyDelay,
+    heatWindowMs: settings.heatWindow,
     snapshotAfterBytes: settings.snapshotAfter,
     etcd: settings.etcd && {
       urls: settings.etcd,

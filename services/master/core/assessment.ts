@@ -32,6 +32,8 @@ export interface Assessment {
 
 export function wantedCopies(object: StoredObject): ReplicateConfig {
   const { config, blocks } = object;
+  if (object.demoted)
+    return { ...config, dramReplicas: 0, nvmeofReplicas: Math.max(1, config.nvmeofReplicas) };
   return isClean(object) ? config : withOneCopy(config, blocks.at(0)?.tier ?? CACHE_TIERS[0]);
 }
 

@@ -5,11 +5,16 @@ import type { TorteError } from '../../../packages/protocol/errors';
 import type {
   BatchStatus,
   JournalRecord,
+  ObjectRecord,
   ProviderInfo,
   SegmentRecord,
   TransportReport,
 } from '../../../packages/protocol/messages';
 import { Batches } from './batches';
+import { Evictor } from './cache/evictor';
+import { Expiry } from './cache/expiry';
+import type { EvictionMode } from './cache/policies';
+import { Usage } from './cache/usage';
 import { Copies } from './copies';
 import { Fences } from './fences';
 import { FlushAttempts } from './flush-attempts';
@@ -22,6 +27,7 @@ import { Pins, type Pin } from './pins';
 import { Placement } from './placement';
 import { Probes } from './probes';
 import { Repair } from './repair';
+import { RoomQueue } from './room-queue';
 import { Scrub } from './scrub';
 import type { SlabAllocator } from './slab-allocator';
 import { Space } from './space';
@@ -47,6 +53,10 @@ export interface CoreSettings extends ShardSizes {
   readThrough: boolean;
   /** Objects in the backing store that Torte did not write may be replaced and removed. */
   overwriteForeign: boolean;
+  evict: EvictionMode;
+  /** A key is worth caching once it has been missed this often, each time within the window. */
+  heatThreshold: number;
+  heatWindowMs: number;
 }
 
 /** All that the core takes from outside, apart from events. */
@@ -133,6 +143,10 @@ export class Cluster {
   readonly probes = new Probes(this);
   readonly loads = new Loads(this);
   readonly stagedReads = new StagedReads(this);
+  readonly room = new RoomQueue(this);
+  readonly usage = new Usage(this);
+  readonly expiry = new Expiry(this);
+  readonly evictor: Evictor;
   /** Batches that callers asked for, by task id, the oldest first. */
   readonly transferTasks = new Map<number, BatchStatus>();
 
@@ -141,6 +155,8 @@ export class Cluster {
   term = 0;
   /** Time that this Master has been awake. It never runs faster than real time. */
   nowMs = 0;
+  /** Milliseconds since 1970. */
+  wallMs = 0;
   private monotonicMs: number;
   private lastVersion: number;
 
@@ -151,9 +167,12 @@ export class Cluster {
   ) {
     this.monotonicMs = environment.monotonicMs();
     this.lastVersion = metadata.cluster.reservedVersion;
+    this.evictor = new Evictor(this);
+    this.readClock();
   }
 
   readClock(): void {
+    this.wallMs = Math.floor(this.environment.wallMs());
     const monotonicMs = this.environment.monotonicMs();
     this.nowMs += Math.min(monotonicMs - this.monotonicMs, LONGEST_COUNTED_GAP_MS);
     this.monotonicMs = monotonicMs;
@@ -163,6 +182,12 @@ export class Cluster {
   record(record: JournalRecord): void {
     this.metadata.apply(record);
     this.out.record(record);
+  }
+
+  /** As `record`. Gives the slot that the key has, or had. */
+  recordObject(object: ObjectRecord): number {
+    this.out.record({ object });
+    return this.metadata.setObject(object);
   }
 
   /** Later versions will be above this one, which a backing store has. */

@@ -10,7 +10,7 @@ import {
   type TransferRequest,
 } from '../../../packages/protocol/messages';
 import { GiB, MiB } from '../../../packages/protocol/sizes';
-import type { Assessment, Gap } from './assessment';
+import { wantedCopies, type Assessment, type Gap } from './assessment';
 import { CACHE_TIERS, packBlocks, type Block } from './blocks';
 import type { Cluster, Segment } from './cluster';
 import { COPIER, emptyGrant, takeGrant } from './grants';
@@ -77,7 +77,7 @@ export class Copies {
     if (placed.length === 0) {
       return noRoomError(
         this.cluster,
-        object.config,
+        wantedCopies(object),
         gaps[0].tier,
         shardRange(object, gaps[0]).length,
       );

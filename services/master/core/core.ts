@@ -59,6 +59,7 @@ export class Core {
   }
 
   takeOutput(): Output {
+    if (this.cluster.metadata.grants.size > 0) this.cluster.evictor.keepAhead();
     return this.cluster.out.take();
   }
 
@@ -84,10 +85,20 @@ export class Core {
     expireLeases(this.cluster);
     watchProviders(this.cluster);
     watchSegments(this.cluster);
-    const { batches, fences, repair, scrub } = this.cluster;
-    const { flushAttempts, backlog, stagedReads } = this.cluster;
-    for (const part of [batches, fences, repair, scrub, flushAttempts, backlog, stagedReads])
-      part.tick();
+    const { batches, fences, repair, scrub, flushAttempts, backlog, stagedReads, expiry, room } =
+      this.cluster;
+    const parts = [
+      batches,
+      fences,
+      repair,
+      scrub,
+      flushAttempts,
+      backlog,
+      stagedReads,
+      expiry,
+      room,
+    ];
+    for (const part of parts) part.tick();
   }
 
   get hasWork(): boolean {

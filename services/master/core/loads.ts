@@ -5,18 +5,23 @@
 import { TorteError, TransientError } from '../../../packages/protocol/errors';
 import { quoteKey } from '../../../packages/protocol/keys';
 import { MAX_OBJECT_BYTES } from '../../../packages/protocol/limits';
-import { NO_BYTES, Tier, type BackingObject } from '../../../packages/protocol/messages';
+import {
+  NO_BYTES,
+  type BackingObject,
+  type ReplicateConfig,
+} from '../../../packages/protocol/messages';
 import { hasBackingCopy, isBacked } from './backing-state';
-import type { Block } from './blocks';
+import { CACHE_TIERS, type Block } from './blocks';
 import type { Cluster } from './cluster';
 import { fetchPieces, type Piece } from './fetch';
 import { digestOf } from './flush-attempts';
 import { keyName } from './metadata';
 import { discardObject, isServed, replaceObject, storedObject, updateObject } from './objects';
 import type { Probed } from './probes';
+import { withOneCopy } from './replicate-config';
 import { restoredObject } from './restore';
 import { getSegment } from './segments';
-import { shardRange, type StoredObject } from './stored-object';
+import { replicasOf, shardRange, type StoredObject } from './stored-object';
 import { stripe } from './striping';
 
 /** A backing object that readers are given in windows. */
@@ -116,8 +121,25 @@ export class Loads {
       ssdShardBytes: settings.ssdShardBytes,
     };
     const object = { ...(own ?? restoredObject(found, source.version, shards)), ...shards };
-    const blocks = this.placeOneCopy(object);
-    if (!blocks) return this.finish(key, source);
+    const one = oneCopyOf(cluster, object.config);
+    if (!one || cluster.journalRoom !== 'plenty') return this.finish(key, source);
+    const range = { offset: 0, length: object.size, config: one, avoid: [], writerHost: '' };
+    cluster.room.add({
+      bytesIn: () => object.size,
+      attempt: () => {
+        const blocks = stripe(cluster, range, []);
+        if (!Array.isArray(blocks)) return blocks;
+        this.fetch(source, object, blocks);
+        return undefined;
+      },
+      refuse: () => this.finish(key, source),
+    });
+  }
+
+  private fetch(source: Source, object: StoredObject, blocks: Block[]): void {
+    const { cluster } = this;
+    const { found } = source;
+    const { key } = found;
     if (object.size === 0) return this.adopt(source, { ...object, blocks, checksums: NO_BYTES });
     const progress = (): void => this.running.get(keyName(key))?.forEach((each) => each.progress());
     fetchPieces(cluster, found, this.piecesOf(object, blocks), progress, (checksums) => {
@@ -151,23 +173,6 @@ export class Loads {
     return source;
   }
 
-  private placeOneCopy({ size, config }: StoredObject): Block[] | undefined {
-    const { cluster } = this;
-    if (cluster.journalRoom !== 'plenty') return undefined;
-    for (const tier of [Tier.TIER_DRAM, Tier.TIER_SSD]) {
-      const dram = tier === Tier.TIER_DRAM;
-      if ((dram ? config.dramReplicas : config.nvmeofReplicas) === 0) continue;
-      const one = { ...config, dramReplicas: dram ? 1 : 0, nvmeofReplicas: dram ? 0 : 1 };
-      const blocks = stripe(
-        cluster,
-        { offset: 0, length: size, config: one, avoid: [], writerHost: '' },
-        [],
-      );
-      if (Array.isArray(blocks)) return blocks;
-    }
-    return undefined;
-  }
-
   private piecesOf(object: StoredObject, blocks: readonly Block[]): Piece[] {
     return blocks.map((block) => {
       const { offset: start, length } = shardRange(object, block);
@@ -197,6 +202,14 @@ export class Loads {
     cluster.repair.examine(cluster.metadata.index.find(key));
     this.finish(key, undefined);
   }
+}
+
+/** The first copy to load, in the fastest tier that the object wants and the cluster has. */
+function oneCopyOf({ placement }: Cluster, config: ReplicateConfig): ReplicateConfig | undefined {
+  const tier = CACHE_TIERS.find(
+    (each) => replicasOf(config, each) > 0 && placement.providerCount(each) > 0,
+  );
+  return tier && withOneCopy({ ...config, dramReplicas: 0, nvmeofReplicas: 0 }, tier);
 }
 
 /** `checksums` are of the whole object, as it was just read. */

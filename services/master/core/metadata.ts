@@ -110,13 +110,12 @@ export class Metadata {
     return lease;
   }
 
-  private setObject({ key, value }: ObjectRecord): void {
-    if (value.length > 0) {
-      this.index.set(key, value);
-      return;
-    }
+  /** What `apply` does for an object's record. Gives the slot that the key has, or had, or -1. */
+  setObject({ key, value }: ObjectRecord): number {
+    if (value.length > 0) return this.index.set(key, value);
     const slot = this.index.find(key);
     if (slot >= 0) this.index.remove(slot);
+    return slot;
   }
 
   private setGrant(grant: GrantRecord): void {

@@ -9,16 +9,26 @@ import type { Block } from './blocks';
 import type { Cluster, Segment } from './cluster';
 import { packObject, PLAIN, shardRange, unpackObject, type StoredObject } from './stored-object';
 
-/** What the index holds for the key, readable or not. A key that cannot exist is INVALID. */
-export function storedObject({ metadata }: Cluster, key: Buffer): StoredObject | undefined {
-  const slot = metadata.index.find(key);
-  if (slot >= 0) return unpackObject(metadata.index.value(slot));
-  checkKey(key);
-  return undefined;
+/** What the index holds for the key, readable or not. */
+export function storedObject(cluster: Cluster, key: Buffer): StoredObject | undefined {
+  return objectAt(cluster, cluster.metadata.index.find(key));
+}
+
+/** The key's slot or -1, once any time to live that has run out has been acted on. */
+export function currentSlot(cluster: Cluster, key: Buffer): number {
+  const slot = cluster.metadata.index.find(key);
+  if (slot < 0) checkKey(key);
+  if (slot < 0 || !cluster.expiry.isDue(slot)) return slot;
+  cluster.expiry.expire(slot);
+  return cluster.metadata.index.find(key);
+}
+
+export function objectAt({ metadata }: Cluster, slot: number): StoredObject | undefined {
+  return slot < 0 ? undefined : unpackObject(metadata.index.value(slot));
 }
 
 export function findObject(cluster: Cluster, key: Buffer): StoredObject | undefined {
-  const object = storedObject(cluster, key);
+  const object = objectAt(cluster, currentSlot(cluster, key));
   return object && isReadable(cluster, object) ? object : undefined;
 }
 
@@ -98,10 +108,11 @@ export function replaceObject(
     cluster.repair.forget(cluster.metadata.index.find(key));
     cluster.pins.retire(before.version, before.blocks);
   }
-  const watched = before !== undefined || after?.mayBeInBacking || after?.config.flush;
-  if (!after) removeObject(cluster, key);
-  else if (watched) cluster.waits.notify(updateObject(cluster, key, after));
-  else cluster.record({ object: { key, value: packObject(after) } });
+  if (!after) return removeObject(cluster, key);
+  const slot = updateObject(cluster, key, after);
+  cluster.usage.stored(slot);
+  if (before?.blocks.length) cluster.evictor.use(slot);
+  cluster.waits.notify(slot);
 }
 
 /** Lets go of an object that nobody deleted, so one that Torte did not write stays in the backing store. */
@@ -127,20 +138,26 @@ function tombstone(cluster: Cluster): StoredObject {
 
 /** Takes the key out of the index. Its blocks have been seen to. */
 export function removeObject(cluster: Cluster, key: Buffer): void {
-  const slot = cluster.metadata.index.find(key);
-  cluster.record({ object: { key, value: NO_BYTES } });
+  const slot = cluster.recordObject({ key, value: NO_BYTES });
   cluster.repair.forget(slot);
-  cluster.backlog.note(slot, undefined);
+  cluster.usage.removed(slot);
+  noteObject(cluster, slot, undefined);
   cluster.waits.notify(slot);
 }
 
 /** Rewrites the key's record, and gives its slot. No block may leave it this way. */
 export function updateObject(cluster: Cluster, key: Buffer, object: StoredObject): number {
-  cluster.record({ object: { key, value: packObject(object) } });
-  const slot = cluster.metadata.index.find(key);
+  const slot = cluster.recordObject({ key, value: packObject(object) });
   if (object.tombstone) cluster.repair.unreadable.set(slot, true);
-  cluster.backlog.note(slot, object);
+  noteObject(cluster, slot, object);
   return slot;
+}
+
+/** Tells those who keep track of objects by their slots what the slot now holds. */
+export function noteObject(cluster: Cluster, slot: number, object: StoredObject | undefined): void {
+  cluster.backlog.note(slot, object);
+  cluster.expiry.note(slot, object?.expiresAtMs ?? 0);
+  cluster.evictor.note(slot, object);
 }
 
 /** `dropped` are elements of `object.blocks`. */

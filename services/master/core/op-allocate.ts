@@ -4,45 +4,63 @@ import {
   MAX_HELD_PER_MEMBER,
   MAX_OBJECT_BYTES,
 } from '../../../packages/protocol/limits';
-import { Tier, type Allocate } from '../../../packages/protocol/messages';
+import { Tier, type Allocate, type ReplicateConfig } from '../../../packages/protocol/messages';
 import { formatSize } from '../../../packages/protocol/sizes';
 import { result } from '../../../packages/protocol/result';
-import { packBlocks } from './blocks';
+import { packBlocks, type CacheTier } from './blocks';
 import type { Cluster, Member } from './cluster';
 import { openGrant } from './grants';
 import { checkJournalRoom } from './journal-room';
 import { laterAnswer } from './later-answer';
 import { writePlan } from './plans';
 import { checkConfig, checkProviders, noRoomError, withOneCopy } from './replicate-config';
+import { replicasOf } from './stored-object';
 import { stripe, STRIPE_BYTES, type Rotation } from './striping';
 
-/** How often an allocation waits for freed blocks to return before it gives up. */
-const MAX_WAITS = 4;
 const MAX_AVOIDED = 64;
 
 /** The rotation after each open grant that a further one may follow. */
 const rotations = new WeakMap<object, Rotation>();
 
-/** Answers once the grant is on stable storage. It waits for room that only the journal holds back. */
+/** Answers once there is room and the grant is on stable storage. */
 export function allocate(
   cluster: Cluster,
   member: Member,
   id: number,
   request: Allocate,
-  waits = 0,
 ): undefined {
-  const { session } = member;
-  if (session === undefined) return;
-  checkJournalRoom(cluster);
-  const { offset, length } = request;
-  const { placement } = cluster;
+  checkRange(request);
+  const config = copiesToWrite(cluster, checkConfig(cluster, request.config));
+  const later = laterAnswer(cluster, member, id);
+  cluster.room.add({
+    bytesIn: (tier) => request.length * replicasOf(config, tier),
+    attempt() {
+      let full: CacheTier | undefined;
+      later.answer(() => void (full = grant(cluster, member, id, { ...request, config })));
+      return full;
+    },
+    refuse: (tier) =>
+      later.answer(() => {
+        throw noRoomError(cluster, config, tier, request.length);
+      }),
+  });
+}
+
+function copiesToWrite({ placement }: Cluster, config: ReplicateConfig): ReplicateConfig {
   const ssdOnly =
     placement.providerCount(Tier.TIER_DRAM) === 0 && placement.providerCount(Tier.TIER_SSD) > 0;
-  const config = withOneCopy(
-    checkConfig(cluster, request.config),
-    ssdOnly ? Tier.TIER_SSD : Tier.TIER_DRAM,
-  );
-  checkRange(request);
+  return withOneCopy(config, ssdOnly ? Tier.TIER_SSD : Tier.TIER_DRAM);
+}
+
+/** Gives the tier that has no room, if there is one. */
+function grant(
+  cluster: Cluster,
+  member: Member,
+  id: number,
+  request: Allocate & { config: ReplicateConfig },
+): CacheTier | undefined {
+  const { offset, length, config } = request;
+  checkJournalRoom(cluster);
   checkProviders(cluster, config);
   const held = cluster.metadata.grants.get(member.id);
   if (held?.has(id)) throw new TorteError('INVALID', `allocation ${id} exists already`);
@@ -55,16 +73,11 @@ export function allocate(
   const avoid = request.avoid.slice(-MAX_AVOIDED);
   const writerHost = member.lease.record.host;
   const blocks = stripe(cluster, { offset, length, config, avoid, writerHost }, rotation);
-  if (!Array.isArray(blocks)) {
-    const later = laterAnswer(cluster, member, id);
-    const retry = (): void => later.answer(() => allocate(cluster, member, id, request, waits + 1));
-    if (waits < MAX_WAITS && cluster.space.awaitFreed(retry)) return;
-    throw noRoomError(cluster, config, blocks, length);
-  }
+  if (!Array.isArray(blocks)) return blocks;
 
   const { dramShardBytes, ssdShardBytes } = cluster.settings;
   const shards = { dramShardBytes, ssdShardBytes };
-  const grant = {
+  const record = {
     memberId: member.id,
     id,
     blocks: packBlocks(blocks),
@@ -73,11 +86,12 @@ export function allocate(
     ...shards,
     connections: [],
   };
-  cluster.record({ grant });
-  if (length % STRIPE_BYTES === 0) rotations.set(grant, rotation);
+  cluster.record({ grant: record });
+  if (length % STRIPE_BYTES === 0) rotations.set(record, rotation);
   const answer = result(id);
   answer.plan = writePlan({ size: offset + length, ...shards }, blocks);
-  cluster.out.replyOnceSynced(session, answer);
+  if (member.session !== undefined) cluster.out.replyOnceSynced(member.session, answer);
+  return undefined;
 }
 
 function checkRange({ offset, length }: Allocate): void {

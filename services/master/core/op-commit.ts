@@ -1,11 +1,17 @@
 import { TorteError, TransientError } from '../../../packages/protocol/errors';
-import { checkKey } from '../../../packages/protocol/keys';
 import { checksumBytes } from '../../../packages/protocol/limits';
 import type { Commit, GrantRecord } from '../../../packages/protocol/messages';
 import { CACHE_TIERS, type Block } from './blocks';
 import type { Cluster, Member } from './cluster';
 import { openGrant, takeGrant } from './grants';
-import { checkVersion, isCovered, isReadable, replaceObject, storedObject } from './objects';
+import {
+  checkVersion,
+  isCovered,
+  isReadable,
+  replaceObject,
+  currentSlot,
+  objectAt,
+} from './objects';
 import { checkConfig, checkProviders, withOneCopy } from './replicate-config';
 import { PLAIN, replicasOf, shardBytesOf, type StoredObject } from './stored-object';
 
@@ -20,15 +26,17 @@ export function commit(cluster: Cluster, member: Member, request: Commit): numbe
     for (const block of takeGrant(cluster, grant)) blocks.push(block);
   }
   try {
-    checkKey(request.key);
     const object = assemble(cluster, request, grants, blocks);
-    const before = storedObject(cluster, request.key);
+    const before = objectAt(cluster, currentSlot(cluster, request.key));
     if (request.ifVersion !== undefined) {
       const current = before && isReadable(cluster, before) ? before : undefined;
       checkVersion(request.key, current, request.ifVersion);
     }
     checkHolders(cluster, object, request.repeatable);
     object.version = cluster.nextVersion();
+    object.unevictable = request.unevictable;
+    object.expiresAtMs =
+      request.ttlMs && Math.min(cluster.wallMs + request.ttlMs, Number.MAX_SAFE_INTEGER);
     replaceObject(cluster, request.key, before, object);
     if (!blocks.every((block) => isFirm(cluster, block))) {
       cluster.repair.examine(cluster.metadata.index.find(request.key));

@@ -3,7 +3,7 @@ import { MAX_KEYS_PER_EXISTS } from '../../../packages/protocol/limits';
 import type { Exists, Result } from '../../../packages/protocol/messages';
 import { result } from '../../../packages/protocol/result';
 import type { Cluster, Member } from './cluster';
-import { findObject } from './objects';
+import { currentSlot, isReadable, objectAt } from './objects';
 import { withUnindexed } from './read-through';
 
 export function exists(
@@ -18,8 +18,16 @@ export function exists(
   return withUnindexed(cluster, member, id, keys, (unindexed) => {
     const answer = result(id);
     answer.found = Buffer.from(
-      keys.map((key, at) => ((findObject(cluster, key) ?? unindexed(at)) ? 1 : 0)),
+      keys.map((key, at) => (report(cluster, key) || unindexed(at) ? 1 : 0)),
     );
     return answer;
   });
+}
+
+function report(cluster: Cluster, key: Buffer): boolean {
+  const slot = currentSlot(cluster, key);
+  const object = objectAt(cluster, slot);
+  if (!object || !isReadable(cluster, object)) return false;
+  cluster.usage.reported(slot);
+  return true;
 }

@@ -24,8 +24,13 @@ export function list(cluster: Cluster, request: ListRequest): ListResponse {
   for (; slot < end && objects.length < limit; slot++) {
     if (!index.has(slot) || !index.keyStartsWith(slot, request.prefix)) continue;
     const object = unpackObject(index.value(slot));
-    if (!isReadable(cluster, object)) continue;
-    objects.push({ key: Buffer.from(index.key(slot)), version: object.version, size: object.size });
+    if (!isReadable(cluster, object) || cluster.expiry.isDue(slot)) continue;
+    objects.push({
+      key: Buffer.from(index.key(slot)),
+      version: object.version,
+      size: object.size,
+      ...cluster.usage.of(slot),
+    });
   }
   return { objects, cursor: slot < index.slotLimit ? writeCursor(cluster, slot) : NO_BYTES };
 }

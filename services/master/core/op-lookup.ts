@@ -6,7 +6,7 @@ import { result } from '../../../packages/protocol/result';
 import { isBacked } from './backing-state';
 import type { Cluster, Member } from './cluster';
 import type { Source } from './loads';
-import { isCached, isServed, storedObject } from './objects';
+import { currentSlot, isCached, isServed, objectAt } from './objects';
 import { readPlan } from './plans';
 import { laterAnswer } from './later-answer';
 import type { StoredObject } from './stored-object';
@@ -17,13 +17,16 @@ export function lookup(
   member: Member,
   id: number,
   request: Lookup,
+  loaded = false,
 ): Result | undefined {
   if (member.pins.size >= MAX_HELD_PER_MEMBER) {
     throw new TorteError('UNAVAILABLE', `a client may have ${MAX_HELD_PER_MEMBER} reads open`);
   }
-  const object = storedObject(cluster, request.key);
-  if (object && isServed(cluster, object)) return readCached(cluster, member, id, request, object);
-  if (!cluster.loads.mayLoad(object)) return describe(id, request, undefined).answer;
+  const slot = currentSlot(cluster, request.key);
+  const object = objectAt(cluster, slot);
+  if (object && isServed(cluster, object))
+    return readCached(cluster, member, id, request, slot, object, loaded);
+  if (!cluster.loads.mayLoad(object)) return miss(cluster, id, request);
   if (object && !object.foreign && isBacked(object)) {
     const { answer, end } = describe(id, request, object);
     if (end === undefined) return answer;
@@ -37,14 +40,15 @@ export function lookup(
     done: (outcome) =>
       later.answer(() => {
         if (outcome instanceof TorteError) {
-          const held = storedObject(cluster, request.key);
+          const heldAt = currentSlot(cluster, request.key);
+          const held = objectAt(cluster, heldAt);
           if (!held || !isCached(cluster, held)) throw outcome;
-          return readCached(cluster, member, id, request, held);
+          return readCached(cluster, member, id, request, heldAt, held, false);
         }
-        if (outcome === null) return describe(id, request, undefined).answer;
+        if (outcome === null) return miss(cluster, id, request);
         return outcome
           ? readStaged(cluster, member, id, request, outcome)
-          : lookup(cluster, member, id, request);
+          : lookup(cluster, member, id, request, true);
       }),
   });
   return undefined;
@@ -55,12 +59,23 @@ function readCached(
   member: Member,
   id: number,
   request: Lookup,
+  slot: number,
   object: StoredObject,
+  loaded: boolean,
 ): Result {
   const { answer, end } = describe(id, request, object);
-  if (end === undefined) return answer;
-  hold(cluster, member, answer, object.version);
-  return Object.assign(answer, readPlan(cluster, object, request.offset, end, member.lease.record));
+  if (end !== undefined) {
+    hold(cluster, member, answer, object.version);
+    Object.assign(answer, readPlan(cluster, object, request.offset, end, member.lease.record));
+  }
+  if (!answer.failure) cluster.usage.read(slot, object, loaded);
+  return answer;
+}
+
+function miss(cluster: Cluster, id: number, request: Lookup): Result {
+  const { answer } = describe(id, request, undefined);
+  answer.shouldCache = cluster.usage.missed(request.key);
+  return answer;
 }
 
 function readStaged(
@@ -80,6 +95,7 @@ function readStaged(
   }
   const { answer, end } = describe(id, request, { version, size: found.size });
   if (end === undefined) return answer;
+  if (request.offset === 0 || request.length === undefined) cluster.usage.counts.backingHits++;
   const later = laterAnswer(cluster, member, id);
   cluster.stagedReads.read(source, request.offset, end, {
     progress: later.progress,

@@ -39,7 +39,7 @@ export function replicate(
       );
     }
     outcome.configBefore = object.config;
-    updateObject(cluster, request.key, { ...object, config });
+    updateObject(cluster, request.key, { ...object, config, demoted: false });
     return object.version;
   });
 

@@ -68,6 +68,8 @@ export function describeObject(cluster: Cluster, object: StoredObject): ObjectIn
     providers: [...providers].sort(),
     blocks: [],
     flushedVersion: object.flushedVersion,
+    expiresAtMs: object.expiresAtMs,
+    unevictable: object.unevictable,
   };
 }
 

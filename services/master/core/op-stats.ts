@@ -15,6 +15,7 @@ export function stats(cluster: Cluster): StatsResponse {
     underReplicated: cluster.repair.underReplicated.size,
     dirty: cluster.backlog.dirty.size,
     flushesFailing: cluster.backlog.failingCount,
+    cache: { ...cluster.usage.counts },
     flushError: cluster.backlog.error,
     providers: providers.sort((a, b) => (a.name < b.name ? -1 : 1)),
     clients: [...cluster.sessions.values()].filter(({ provider }) => !provider).length,

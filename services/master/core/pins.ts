@@ -35,6 +35,11 @@ export class Pins {
     if (this.undeclared.size === 0) this.cluster.jobs.push(this.examine());
   }
 
+  /** Or may be, by a member that has yet to declare its pins. */
+  isPinned(version: number): boolean {
+    return this.undeclared.size > 0 || this.firstOfVersion.has(version);
+  }
+
   pin(version: number): Pin {
     const pin: Pin = { version, previous: undefined, next: this.firstOfVersion.get(version) };
     if (pin.next) pin.next.previous = pin;

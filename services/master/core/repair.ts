@@ -18,7 +18,7 @@ import {
 } from './objects';
 import { RateLimit } from './rate-limit';
 import { SlotSet } from './slot-set';
-import { namesSegment, unpackObject, type StoredObject } from './stored-object';
+import { namesSegment, shardBytesOf, unpackObject, type StoredObject } from './stored-object';
 
 /** Queues in the order served. Those from LAST_COPY on are repairs, whose rate is bounded. */
 const [AWAITED, DRAINING, LAST_COPY, TWO_COPIES, MORE_COPIES] = [0, 1, 2, 3, 4];
@@ -143,7 +143,10 @@ export class Repair {
       if (!isCached(cluster, object)) assessment = undefined;
     }
     this.unreadable.set(slot, object !== undefined && !isReadable(cluster, object));
-    this.underReplicated.set(slot, assessment?.underReplicated ?? false);
+    this.underReplicated.set(
+      slot,
+      (assessment?.underReplicated ?? false) && !cluster.evictor.isDemoting(slot),
+    );
     if (object && !assessment && !isClean(object))
       noteSetback(cluster, object.blocks, onlyCopyIsLost);
     if (object && !assessment && isClean(object) && object.blocks.length > 0) {
@@ -172,7 +175,8 @@ export class Repair {
   }
 
   private queueFor(slot: number, { draining, fewestCopies }: Assessment): number {
-    if (this.cluster.waits.has(slot)) return AWAITED;
+    const { waits, evictor } = this.cluster;
+    if (waits.has(slot) || evictor.isDemoting(slot)) return AWAITED;
     if (draining) return DRAINING;
     return fewestCopies <= 1 ? LAST_COPY : fewestCopies === 2 ? TWO_COPIES : MORE_COPIES;
   }
@@ -218,6 +222,8 @@ export class Repair {
     if (typeof begun === 'number') {
       this.waitedForRoom.set(slot, false);
       if (queue >= LAST_COPY) this.rate.spend(begun);
+    } else if (begun.code === 'FULL' && this.evictFor(slot, object, assessment)) {
+      this.deferred.set(slot, true);
     } else if (begun.code === 'FULL' && queue < LAST_COPY && this.awaitRoom(slot)) {
       this.deferred.set(slot, true);
     } else if (assessment.draining && object.foreign) {
@@ -228,6 +234,15 @@ export class Repair {
       this.defer(slot, begun);
     }
     return object.blocks.length;
+  }
+
+  private evictFor(slot: number, object: StoredObject, { gaps }: Assessment): boolean {
+    const { evictor, space } = this.cluster;
+    const { tier } = gaps[0];
+    const bytes = Math.min(object.size, gaps.length * shardBytesOf(object, tier));
+    if (evictor.evictableBytes(tier) < bytes || !evictor.makeRoom(tier, bytes)) return false;
+    space.awaitFreed(() => this.examine(slot));
+    return true;
   }
 
   /** With nowhere to move to, a copy leaves a draining segment once the backing store has it. */
@@ -256,6 +271,7 @@ export class Repair {
 
   private defer(slot: number, cause: TorteError): void {
     const { cluster } = this;
+    if (cluster.evictor.isDemoting(slot)) return cluster.evictor.abandonDemotion(slot);
     if (this.deferred.size === 0) this.retryAtMs = cluster.nowMs + LEAST_RETRY_MS;
     this.deferred.set(slot, true);
     noteSetback(cluster, unpackObject(cluster.metadata.index.value(slot)).blocks, () => cause);

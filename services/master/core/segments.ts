@@ -78,6 +78,7 @@ export function trackSegment(cluster: Cluster, provider: Provider, record: Segme
 export function removeSegment(cluster: Cluster, segment: Segment): void {
   cluster.record({ segmentRemoved: segment.id });
   cluster.segments.delete(segment.id);
+  cluster.evictor.tenants.forgetSegment(segment.id);
   segment.provider.segments.delete(segment);
   // A stream's rotation may still name it.
   segment.presence = 'lost';

@@ -39,3 +39,9 @@ export function blockBytes(block: number): number {
 export function blockOffset(block: number): number {
   return blockSlabStart(block) * UNIT_BYTES + blockSlot(block) * blockBytes(block);
 }
+
+/** The part of its segment that the block's slab takes. */
+export function slabRange(block: number): { start: number; end: number } {
+  const start = blockSlabStart(block) * UNIT_BYTES;
+  return { start, end: start + blockSlabUnits(block) * UNIT_BYTES };
+}

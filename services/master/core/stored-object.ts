@@ -93,7 +93,7 @@ export function unpackObject(packed: Buffer): StoredObject {
   const blocksEnd = HEADER_BYTES + packed.readUInt32LE(22) * PACKED_BLOCK_BYTES;
   const expiryAt = blocksEnd + (flags & IN_BACKING ? 8 : 0);
   return {
-    version: packed.readDoubleLE(0),
+    version: versionOf(packed),
     size: packed.readDoubleLE(8),
     config: { dramReplicas: packed[16], nvmeofReplicas: packed[17], flush: packed[18] },
     dramShardBytes: 1 << packed[20],
@@ -120,6 +120,10 @@ export function blocksAt(page: Buffer, start: number): Block[] {
 /** Whether the packed object that begins at `start` is never flushed and has none of the traits. */
 export function isPlainAt(page: Buffer, start: number): boolean {
   return page[start + 18] === 0 && page[start + 19] === 0;
+}
+
+export function versionOf(packed: Buffer): number {
+  return packed.readDoubleLE(0);
 }
 
 export function namesSegment(packed: Buffer, segmentIds: ReadonlySet<number>): boolean {

@@ -5,6 +5,7 @@ import { invariant } from '../../../packages/protocol/errors';
 import { readBlocks } from './blocks';
 import type { Cluster, Job } from './cluster';
 import { trackMember } from './members';
+import { noteObject } from './objects';
 import { trackProvider } from './providers';
 import { trackSegment, updatePresence } from './segments';
 import { blocksAt, isPlainAt, unpackObject } from './stored-object';
@@ -32,8 +33,8 @@ export function* takeOver(cluster: Cluster): Job {
   let slot = 0;
   const claim = (page: Buffer, start: number): void => {
     space.claim(blocksAt(page, start));
-    if (isPlainAt(page, start)) return;
-    cluster.backlog.note(slot, unpackObject(metadata.index.value(slot)));
+    if (isPlainAt(page, start) && !cluster.evictor.enabled) return;
+    noteObject(cluster, slot, unpackObject(metadata.index.value(slot)));
   };
   for (; slot < metadata.index.slotLimit; slot++) {
     if (metadata.index.has(slot)) metadata.index.visitValue(slot, claim);

@@ -37,6 +37,9 @@ export const SETTINGS: CoreSettings = {
   lazyDelayMs: 5000,
   readThrough: false,
   overwriteForeign: false,
+  evict: 'none',
+  heatThreshold: 2,
+  heatWindowMs: 120_000,
 };
 /** Long enough for a provider that has stopped to count as lost. */
 export const UNTIL_LOST_MS = SETTINGS.repairAfterMs + 4000;

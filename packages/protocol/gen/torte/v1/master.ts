@@ -171,6 +171,12 @@ export interface ListedObject {
   key: Buffer;
   version: number;
   size: number;
+  /**
+   * Reads since the key was put or this Master began to lead, and the last of those or of the reads,
+   * in milliseconds since 1970.
+   */
+  useCount: number;
+  lastAccessMs: number;
 }
 
 export interface StatsRequest {
@@ -196,6 +202,7 @@ export interface StatsResponse {
   quarantine: QuarantineStats[];
   /** Up to 100 of the members that have moved bytes or fallen back, the latter first. */
   transports: MemberTransports[];
+  cache?: CacheStats | undefined;
 }
 
 export interface MemberTransports {
@@ -222,6 +229,18 @@ export interface VouchRequest {
 export interface VouchResponse {
   /** What waited for that member. */
   quarantinedBytes: number;
+}
+
+/** Since this Master began to lead. A hit counts for the slowest tier that it needed. */
+export interface CacheStats {
+  dramHits: number;
+  ssdHits: number;
+  backingHits: number;
+  misses: number;
+  evictions: number;
+  demotions: number;
+  promotions: number;
+  expirations: number;
 }
 
 export interface ProviderStats {
@@ -1361,7 +1380,7 @@ export const ListResponse: MessageFns<ListResponse> = {
 };
 
 function createBaseListedObject(): ListedObject {
-  return { key: Buffer.alloc(0), version: 0, size: 0 };
+  return { key: Buffer.alloc(0), version: 0, size: 0, useCount: 0, lastAccessMs: 0 };
 }
 
 export const ListedObject: MessageFns<ListedObject> = {
@@ -1374,6 +1393,12 @@ export const ListedObject: MessageFns<ListedObject> = {
     }
     if (message.size !== 0) {
       writer.uint32(24).uint64(message.size);
+    }
+    if (message.useCount !== 0) {
+      writer.uint32(32).uint32(message.useCount);
+    }
+    if (message.lastAccessMs !== 0) {
+      writer.uint32(40).uint64(message.lastAccessMs);
     }
     return writer;
   },
@@ -1413,6 +1438,22 @@ export const ListedObject: MessageFns<ListedObject> = {
             }
 
             message.size = longToNumber(reader.uint64());
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.useCount = reader.uint32();
+            continue;
+          }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.lastAccessMs = longToNumber(reader.uint64());
             continue;
           }
         }
@@ -1479,6 +1520,7 @@ function createBaseStatsResponse(): StatsResponse {
     flushError: "",
     quarantine: [],
     transports: [],
+    cache: undefined,
   };
 }
 
@@ -1525,6 +1567,9 @@ export const StatsResponse: MessageFns<StatsResponse> = {
     }
     for (const v of message.transports) {
       MemberTransports.encode(v!, writer.uint32(114).fork()).join();
+    }
+    if (message.cache !== undefined) {
+      CacheStats.encode(message.cache, writer.uint32(122).fork()).join();
     }
     return writer;
   },
@@ -1652,6 +1697,14 @@ export const StatsResponse: MessageFns<StatsResponse> = {
             }
 
             message.transports.push(MemberTransports.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 15: {
+            if (tag !== 122) {
+              break;
+            }
+
+            message.cache = CacheStats.decode(reader, reader.uint32());
             continue;
           }
         }
@@ -1902,6 +1955,138 @@ export const VouchResponse: MessageFns<VouchResponse> = {
             }
 
             message.quarantinedBytes = longToNumber(reader.uint64());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseCacheStats(): CacheStats {
+  return {
+    dramHits: 0,
+    ssdHits: 0,
+    backingHits: 0,
+    misses: 0,
+    evictions: 0,
+    demotions: 0,
+    promotions: 0,
+    expirations: 0,
+  };
+}
+
+export const CacheStats: MessageFns<CacheStats> = {
+  encode(message: CacheStats, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.dramHits !== 0) {
+      writer.uint32(8).uint64(message.dramHits);
+    }
+    if (message.ssdHits !== 0) {
+      writer.uint32(16).uint64(message.ssdHits);
+    }
+    if (message.backingHits !== 0) {
+      writer.uint32(24).uint64(message.backingHits);
+    }
+    if (message.misses !== 0) {
+      writer.uint32(32).uint64(message.misses);
+    }
+    if (message.evictions !== 0) {
+      writer.uint32(40).uint64(message.evictions);
+    }
+    if (message.demotions !== 0) {
+      writer.uint32(48).uint64(message.demotions);
+    }
+    if (message.promotions !== 0) {
+      writer.uint32(56).uint64(message.promotions);
+    }
+    if (message.expirations !== 0) {
+      writer.uint32(64).uint64(message.expirations);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): CacheStats {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseCacheStats();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.dramHits = longToNumber(reader.uint64());
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.ssdHits = longToNumber(reader.uint64());
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.backingHits = longToNumber(reader.uint64());
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.misses = longToNumber(reader.uint64());
+            continue;
+          }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.evictions = longToNumber(reader.uint64());
+            continue;
+          }
+          case 6: {
+            if (tag !== 48) {
+              break;
+            }
+
+            message.demotions = longToNumber(reader.uint64());
+            continue;
+          }
+          case 7: {
+            if (tag !== 56) {
+              break;
+            }
+
+            message.promotions = longToNumber(reader.uint64());
+            continue;
+          }
+          case 8: {
+            if (tag !== 64) {
+              break;
+            }
+
+            message.expirations = longToNumber(reader.uint64());
             continue;
           }
         }

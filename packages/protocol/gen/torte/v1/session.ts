@@ -165,6 +165,9 @@ export interface Commit {
    * provider has since gone quiet.
    */
   repeatable: boolean;
+  /** The key is deleted this long after the commit. 0 is never. */
+  ttlMs: number;
+  unevictable: boolean;
 }
 
 /** Gives up an allocation after a write that was not acknowledged. */
@@ -274,6 +277,8 @@ export interface Result {
     | undefined;
   /** Sync: the keys that have yet to land. */
   unflushed: number;
+  /** Lookup of a missing key: it has been missed often enough lately to be worth storing. */
+  shouldCache: boolean;
 }
 
 export interface ObjectInfo {
@@ -289,6 +294,9 @@ export interface ObjectInfo {
   blocks: ShardCopy[];
   /** The version known to be in the backing store, or 0. */
   flushedVersion: number;
+  /** Milliseconds since 1970, or 0 for never. */
+  expiresAtMs: number;
+  unevictable: boolean;
 }
 
 export interface ShardCopy {
@@ -1315,6 +1323,8 @@ function createBaseCommit(): Commit {
     checksums: Buffer.alloc(0),
     ifVersion: undefined,
     repeatable: false,
+    ttlMs: 0,
+    unevictable: false,
   };
 }
 
@@ -1341,6 +1351,12 @@ export const Commit: MessageFns<Commit> = {
     }
     if (message.repeatable !== false) {
       writer.uint32(48).bool(message.repeatable);
+    }
+    if (message.ttlMs !== 0) {
+      writer.uint32(56).uint64(message.ttlMs);
+    }
+    if (message.unevictable !== false) {
+      writer.uint32(64).bool(message.unevictable);
     }
     return writer;
   },
@@ -1414,6 +1430,22 @@ export const Commit: MessageFns<Commit> = {
             }
 
             message.repeatable = reader.bool();
+            continue;
+          }
+          case 7: {
+            if (tag !== 56) {
+              break;
+            }
+
+            message.ttlMs = longToNumber(reader.uint64());
+            continue;
+          }
+          case 8: {
+            if (tag !== 64) {
+              break;
+            }
+
+            message.unevictable = reader.bool();
             continue;
           }
         }
@@ -2011,6 +2043,7 @@ function createBaseResult(): Result {
     windowEnd: 0,
     flush: undefined,
     unflushed: 0,
+    shouldCache: false,
   };
 }
 
@@ -2057,6 +2090,9 @@ export const Result: MessageFns<Result> = {
     }
     if (message.unflushed !== 0) {
       writer.uint32(112).uint64(message.unflushed);
+    }
+    if (message.shouldCache !== false) {
+      writer.uint32(120).bool(message.shouldCache);
     }
     return writer;
   },
@@ -2186,6 +2222,14 @@ export const Result: MessageFns<Result> = {
             message.unflushed = longToNumber(reader.uint64());
             continue;
           }
+          case 15: {
+            if (tag !== 120) {
+              break;
+            }
+
+            message.shouldCache = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -2209,6 +2253,8 @@ function createBaseObjectInfo(): ObjectInfo {
     providers: [],
     blocks: [],
     flushedVersion: 0,
+    expiresAtMs: 0,
+    unevictable: false,
   };
 }
 
@@ -2237,6 +2283,12 @@ export const ObjectInfo: MessageFns<ObjectInfo> = {
     }
     if (message.flushedVersion !== 0) {
       writer.uint32(64).uint64(message.flushedVersion);
+    }
+    if (message.expiresAtMs !== 0) {
+      writer.uint32(72).uint64(message.expiresAtMs);
+    }
+    if (message.unevictable !== false) {
+      writer.uint32(80).bool(message.unevictable);
     }
     return writer;
   },
@@ -2316,6 +2368,22 @@ export const ObjectInfo: MessageFns<ObjectInfo> = {
             }
 
             message.flushedVersion = longToNumber(reader.uint64());
+            continue;
+          }
+          case 9: {
+            if (tag !== 72) {
+              break;
+            }
+
+            message.expiresAtMs = longToNumber(reader.uint64());
+            continue;
+          }
+          case 10: {
+            if (tag !== 80) {
+              break;
+            }
+
+            message.unevictable = reader.bool();
             continue;
           }
         }

@@ -1,0 +1,77 @@
+// Allocations that found no room, but for which some is on its way: blocks that wait only for the
+// journal, or that eviction can free. They are served in order, so small ones cannot starve a large one.
+
+import { Fifo } from '../../../packages/protocol/fifo';
+import { CACHE_TIERS, type CacheTier } from './blocks';
+import { PROMISE_MS } from './cache/usage';
+import type { Cluster } from './cluster';
+
+export interface Claim {
+  /** What it needs in a tier, all copies counted. */
+  bytesIn(tier: CacheTier): number;
+  /** Allocates, or gives up by itself, or else names the tier that has no room. */
+  attempt(): CacheTier | undefined;
+  refuse(tier: CacheTier): void;
+}
+
+/** Without eviction, how often a claim waits for freed blocks to return. */
+const MAX_WAITS = 4;
+const MAX_CLAIMS = 262_144;
+/** For objects that are in use to become evictable. A promise that `exists` made runs out before. */
+const PATIENCE_MS = PROMISE_MS + 500;
+
+export class RoomQueue {
+  private readonly waiting = new Fifo<Claim>();
+  private serving = false;
+  private waits = 0;
+  /** When room was last on its way, or the queue last empty. */
+  private hopefulMs = 0;
+
+  constructor(private readonly cluster: Cluster) {}
+
+  add(claim: Claim): void {
+    if (this.waiting.length >= MAX_CLAIMS) return claim.refuse(CACHE_TIERS[0]);
+    this.waiting.push(claim);
+    if (this.waiting.length > 1) return;
+    this.hopefulMs = this.cluster.nowMs;
+    this.tick();
+  }
+
+  /** Also when blocks have returned. */
+  tick(): void {
+    if (this.serving) return;
+    this.serving = true;
+    this.serve();
+    this.serving = false;
+  }
+
+  private serve(): void {
+    for (let claim = this.waiting.first; claim; claim = this.waiting.first) {
+      const full = claim.attempt();
+      if (full !== undefined && this.isWorthWaiting(full, claim.bytesIn(full))) return;
+      this.waiting.shift();
+      this.waits = 0;
+      if (full === undefined) this.hopefulMs = this.cluster.nowMs;
+      else claim.refuse(full);
+    }
+  }
+
+  private isWorthWaiting(tier: CacheTier, bytes: number): boolean {
+    const { evictor, space, placement, metadata, nowMs, out } = this.cluster;
+    const returningBytes = space.returningBytes(tier);
+    if (returningBytes > 0) out.sync('soon');
+    if (!evictor.enabled) return returningBytes > 0 && this.waits++ < MAX_WAITS;
+
+    // Nothing is evicted for a claim that could not be met even so. Writes and reads in flight will end.
+    const { freeBytes, sizeBytes } = placement.room(tier);
+    const possible = freeBytes + returningBytes + evictor.evictableBytes(tier) >= bytes;
+    const inFlight =
+      metadata.grants.size + metadata.retired.size + this.cluster.backlog.dirty.size > 0;
+    if (possible && evictor.makeRoom(tier, bytes, (this.waiting.length - 1) * bytes))
+      this.hopefulMs = nowMs;
+    const mayCome = possible
+      ? evictor.evictableBytes(tier) + space.returningBytes(tier) > 0 || inFlight
+      : inFlight && bytes <= sizeBytes;
+    return mayCome && nowMs - this.hopefulMs < PATIENCE_MS;
+  }
+}
