@@ -4,6 +4,7 @@ const fs = require('node:fs');
 const { tmpdir } = require('node:os');
 const path = require('node:path');
 const { installLine, installWherePermitted } = require('./debian-packages');
+const { generateProtocol } = require('./generate-protocol');
 const { ROOT, fail, run, say, tool } = require('./run');
 
 const GENERATED = 'packages/protocol/gen';
@@ -39,7 +40,7 @@ const CHECKS = {
   'buf lint': () => run(tool('buf'), ['lint']),
   'buf format': () => run(tool('buf'), ['format', '--diff', '--exit-code']),
   'clang-format': () => run('clang-format', ['--dry-run', '--Werror', ...nativeSources]),
-  'generated code': () => isFresh(GENERATED, (dir) => run(tool('buf'), ['generate', '-o', dir])),
+  'generated code': () => isFresh(GENERATED, generateProtocol),
   'settings page': () => isFresh('docs/settings.md', writeSettingsPage),
 };
 

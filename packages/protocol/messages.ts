@@ -3,7 +3,6 @@ export * from './gen/torte/v1/journal';
 export * from './gen/torte/v1/master';
 export * from './gen/torte/v1/session';
 export * from './gen/torte/v1/types';
-
-export const NO_BYTES: Buffer = Buffer.alloc(0);
 export * from './gen/torte/v1/transfer';
 export * from './gen/torte/v1/backing';
+export { NO_BYTES } from './wire';

@@ -12,6 +12,7 @@ export function result(id: number, version = 0): Result {
     partial: false,
     pin: 0,
     windowEnd: 0,
-    unflushed: 0, shouldCache: false,
+    unflushed: 0,
+    shouldCache: false,
   };
 }

@@ -2,7 +2,7 @@
 // source: torte/v1/backing.proto
 
 /* eslint-disable */
-import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
+import { BinaryReader, BinaryWriter, NO_BYTES } from "../../../wire";
 import { Failure, ReplicateConfig } from "./types";
 
 /** What the backing store keeps with an object's bytes, or says of an object that Torte did not write. */
@@ -76,7 +76,7 @@ export interface FlushAttempt {
 
 function createBaseBackingObject(): BackingObject {
   return {
-    key: Buffer.alloc(0),
+    key: NO_BYTES,
     version: 0,
     size: 0,
     config: undefined,
@@ -134,7 +134,7 @@ export const BackingObject: MessageFns<BackingObject> = {
               break;
             }
 
-            message.key = Buffer.from(reader.bytes());
+            message.key = reader.bytes();
             continue;
           }
           case 2: {
@@ -142,7 +142,7 @@ export const BackingObject: MessageFns<BackingObject> = {
               break;
             }
 
-            message.version = longToNumber(reader.uint64());
+            message.version = reader.uint64();
             continue;
           }
           case 3: {
@@ -150,7 +150,7 @@ export const BackingObject: MessageFns<BackingObject> = {
               break;
             }
 
-            message.size = longToNumber(reader.uint64());
+            message.size = reader.uint64();
             continue;
           }
           case 4: {
@@ -182,7 +182,7 @@ export const BackingObject: MessageFns<BackingObject> = {
               break;
             }
 
-            message.expiresAtMs = longToNumber(reader.uint64());
+            message.expiresAtMs = reader.uint64();
             continue;
           }
           case 8: {
@@ -207,7 +207,7 @@ export const BackingObject: MessageFns<BackingObject> = {
 };
 
 function createBaseBackingRead(): BackingRead {
-  return { key: Buffer.alloc(0), tag: "", start: 0 };
+  return { key: NO_BYTES, tag: "", start: 0 };
 }
 
 export const BackingRead: MessageFns<BackingRead> = {
@@ -242,7 +242,7 @@ export const BackingRead: MessageFns<BackingRead> = {
               break;
             }
 
-            message.key = Buffer.from(reader.bytes());
+            message.key = reader.bytes();
             continue;
           }
           case 2: {
@@ -258,7 +258,7 @@ export const BackingRead: MessageFns<BackingRead> = {
               break;
             }
 
-            message.start = longToNumber(reader.uint64());
+            message.start = reader.uint64();
             continue;
           }
         }
@@ -275,7 +275,7 @@ export const BackingRead: MessageFns<BackingRead> = {
 };
 
 function createBaseBeginFlush(): BeginFlush {
-  return { key: Buffer.alloc(0) };
+  return { key: NO_BYTES };
 }
 
 export const BeginFlush: MessageFns<BeginFlush> = {
@@ -304,7 +304,7 @@ export const BeginFlush: MessageFns<BeginFlush> = {
               break;
             }
 
-            message.key = Buffer.from(reader.bytes());
+            message.key = reader.bytes();
             continue;
           }
         }
@@ -321,7 +321,7 @@ export const BeginFlush: MessageFns<BeginFlush> = {
 };
 
 function createBasePrepareFlush(): PrepareFlush {
-  return { key: Buffer.alloc(0), attempt: 0, token: "", irrevocable: false };
+  return { key: NO_BYTES, attempt: 0, token: "", irrevocable: false };
 }
 
 export const PrepareFlush: MessageFns<PrepareFlush> = {
@@ -359,7 +359,7 @@ export const PrepareFlush: MessageFns<PrepareFlush> = {
               break;
             }
 
-            message.key = Buffer.from(reader.bytes());
+            message.key = reader.bytes();
             continue;
           }
           case 2: {
@@ -367,7 +367,7 @@ export const PrepareFlush: MessageFns<PrepareFlush> = {
               break;
             }
 
-            message.attempt = longToNumber(reader.uint64());
+            message.attempt = reader.uint64();
             continue;
           }
           case 3: {
@@ -400,7 +400,7 @@ export const PrepareFlush: MessageFns<PrepareFlush> = {
 };
 
 function createBaseEndFlush(): EndFlush {
-  return { key: Buffer.alloc(0), attempt: 0, failure: undefined, unanswered: false };
+  return { key: NO_BYTES, attempt: 0, failure: undefined, unanswered: false };
 }
 
 export const EndFlush: MessageFns<EndFlush> = {
@@ -438,7 +438,7 @@ export const EndFlush: MessageFns<EndFlush> = {
               break;
             }
 
-            message.key = Buffer.from(reader.bytes());
+            message.key = reader.bytes();
             continue;
           }
           case 2: {
@@ -446,7 +446,7 @@ export const EndFlush: MessageFns<EndFlush> = {
               break;
             }
 
-            message.attempt = longToNumber(reader.uint64());
+            message.attempt = reader.uint64();
             continue;
           }
           case 3: {
@@ -517,7 +517,7 @@ export const FlushAttempt: MessageFns<FlushAttempt> = {
               break;
             }
 
-            message.id = longToNumber(reader.uint64());
+            message.id = reader.uint64();
             continue;
           }
           case 2: {
@@ -556,17 +556,6 @@ export const FlushAttempt: MessageFns<FlushAttempt> = {
     }
   },
 };
-
-function longToNumber(int64: { toString(): string }): number {
-  const num = globalThis.Number(int64.toString());
-  if (num > globalThis.Number.MAX_SAFE_INTEGER) {
-    throw new globalThis.Error("Value is larger than Number.MAX_SAFE_INTEGER");
-  }
-  if (num < globalThis.Number.MIN_SAFE_INTEGER) {
-    throw new globalThis.Error("Value is smaller than Number.MIN_SAFE_INTEGER");
-  }
-  return num;
-}
 
 interface MessageFns<T> {
   encode(message: T, writer?: BinaryWriter): BinaryWriter;

@@ -2,7 +2,7 @@
 // source: torte/v1/buf_provider.proto
 
 /* eslint-disable */
-import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
+import { BinaryReader, BinaryWriter, NO_BYTES } from "../../../wire";
 import {
   type CallOptions,
   type ChannelCredentials,
@@ -143,7 +143,7 @@ export const SetupSegmentRequest: MessageFns<SetupSegmentRequest> = {
               break;
             }
 
-            message.attempt = longToNumber(reader.uint64());
+            message.attempt = reader.uint64();
             continue;
           }
           case 3: {
@@ -151,7 +151,7 @@ export const SetupSegmentRequest: MessageFns<SetupSegmentRequest> = {
               break;
             }
 
-            message.sequence = longToNumber(reader.uint64());
+            message.sequence = reader.uint64();
             continue;
           }
           case 4: {
@@ -439,7 +439,7 @@ export const DoBatchTransferRequest: MessageFns<DoBatchTransferRequest> = {
               break;
             }
 
-            message.batchId = longToNumber(reader.uint64());
+            message.batchId = reader.uint64();
             continue;
           }
           case 3: {
@@ -561,7 +561,7 @@ export const BatchTransferStatusRequest: MessageFns<BatchTransferStatusRequest> 
               break;
             }
 
-            message.batchId = longToNumber(reader.uint64());
+            message.batchId = reader.uint64();
             continue;
           }
           case 3: {
@@ -685,12 +685,12 @@ export const FenceRequest: MessageFns<FenceRequest> = {
               break;
             }
 
-            message.memberId = longToNumber(reader.uint64());
+            message.memberId = reader.uint64();
             continue;
           }
           case 3: {
             if (tag === 24) {
-              message.connectionIds.push(longToNumber(reader.uint64()));
+              message.connectionIds.push(reader.uint64());
 
               continue;
             }
@@ -698,7 +698,7 @@ export const FenceRequest: MessageFns<FenceRequest> = {
             if (tag === 26) {
               const end2 = reader.uint32() + reader.pos;
               while (reader.pos < end2) {
-                message.connectionIds.push(longToNumber(reader.uint64()));
+                message.connectionIds.push(reader.uint64());
               }
 
               continue;
@@ -711,7 +711,7 @@ export const FenceRequest: MessageFns<FenceRequest> = {
               break;
             }
 
-            message.batchesThrough = longToNumber(reader.uint64());
+            message.batchesThrough = reader.uint64();
             continue;
           }
           case 5: {
@@ -799,10 +799,10 @@ export const BufProviderService = {
     path: "/torte.v1.BufProvider/SetupSegment" as const,
     requestStream: false as const,
     responseStream: false as const,
-    requestSerialize: (value: SetupSegmentRequest): Buffer => Buffer.from(SetupSegmentRequest.encode(value).finish()),
+    requestSerialize: (value: SetupSegmentRequest): Buffer => SetupSegmentRequest.encode(value).finish(),
     requestDeserialize: (value: Buffer): SetupSegmentRequest => SetupSegmentRequest.decode(value),
     responseSerialize: (value: SetupSegmentResponse): Buffer =>
-      Buffer.from(SetupSegmentResponse.encode(value).finish()),
+      SetupSegmentResponse.encode(value).finish(),
     responseDeserialize: (value: Buffer): SetupSegmentResponse => SetupSegmentResponse.decode(value),
   },
   /** Sets up this provider's queue pairs to a segment's owner now, instead of on first use. */
@@ -811,10 +811,10 @@ export const BufProviderService = {
     requestStream: false as const,
     responseStream: false as const,
     requestSerialize: (value: SetupRDMAConnectionsRequest): Buffer =>
-      Buffer.from(SetupRDMAConnectionsRequest.encode(value).finish()),
+      SetupRDMAConnectionsRequest.encode(value).finish(),
     requestDeserialize: (value: Buffer): SetupRDMAConnectionsRequest => SetupRDMAConnectionsRequest.decode(value),
     responseSerialize: (value: SetupRDMAConnectionsResponse): Buffer =>
-      Buffer.from(SetupRDMAConnectionsResponse.encode(value).finish()),
+      SetupRDMAConnectionsResponse.encode(value).finish(),
     responseDeserialize: (value: Buffer): SetupRDMAConnectionsResponse => SetupRDMAConnectionsResponse.decode(value),
   },
   /** Starts a batch with this provider as its initiator. A repeat of a batch's id starts nothing. */
@@ -823,10 +823,10 @@ export const BufProviderService = {
     requestStream: false as const,
     responseStream: false as const,
     requestSerialize: (value: DoBatchTransferRequest): Buffer =>
-      Buffer.from(DoBatchTransferRequest.encode(value).finish()),
+      DoBatchTransferRequest.encode(value).finish(),
     requestDeserialize: (value: Buffer): DoBatchTransferRequest => DoBatchTransferRequest.decode(value),
     responseSerialize: (value: DoBatchTransferResponse): Buffer =>
-      Buffer.from(DoBatchTransferResponse.encode(value).finish()),
+      DoBatchTransferResponse.encode(value).finish(),
     responseDeserialize: (value: Buffer): DoBatchTransferResponse => DoBatchTransferResponse.decode(value),
   },
   batchTransferStatus: {
@@ -834,10 +834,10 @@ export const BufProviderService = {
     requestStream: false as const,
     responseStream: false as const,
     requestSerialize: (value: BatchTransferStatusRequest): Buffer =>
-      Buffer.from(BatchTransferStatusRequest.encode(value).finish()),
+      BatchTransferStatusRequest.encode(value).finish(),
     requestDeserialize: (value: Buffer): BatchTransferStatusRequest => BatchTransferStatusRequest.decode(value),
     responseSerialize: (value: BatchTransferStatusResponse): Buffer =>
-      Buffer.from(BatchTransferStatusResponse.encode(value).finish()),
+      BatchTransferStatusResponse.encode(value).finish(),
     responseDeserialize: (value: Buffer): BatchTransferStatusResponse => BatchTransferStatusResponse.decode(value),
   },
   /** Cuts off a writer, so that its blocks can be used again. */
@@ -845,9 +845,9 @@ export const BufProviderService = {
     path: "/torte.v1.BufProvider/Fence" as const,
     requestStream: false as const,
     responseStream: false as const,
-    requestSerialize: (value: FenceRequest): Buffer => Buffer.from(FenceRequest.encode(value).finish()),
+    requestSerialize: (value: FenceRequest): Buffer => FenceRequest.encode(value).finish(),
     requestDeserialize: (value: Buffer): FenceRequest => FenceRequest.decode(value),
-    responseSerialize: (value: FenceResponse): Buffer => Buffer.from(FenceResponse.encode(value).finish()),
+    responseSerialize: (value: FenceResponse): Buffer => FenceResponse.encode(value).finish(),
     responseDeserialize: (value: Buffer): FenceResponse => FenceResponse.decode(value),
   },
 } as const;
@@ -952,17 +952,6 @@ export const BufProviderClient = makeGenericClientConstructor(
   service: typeof BufProviderService;
   serviceName: string;
 };
-
-function longToNumber(int64: { toString(): string }): number {
-  const num = globalThis.Number(int64.toString());
-  if (num > globalThis.Number.MAX_SAFE_INTEGER) {
-    throw new globalThis.Error("Value is larger than Number.MAX_SAFE_INTEGER");
-  }
-  if (num < globalThis.Number.MIN_SAFE_INTEGER) {
-    throw new globalThis.Error("Value is smaller than Number.MIN_SAFE_INTEGER");
-  }
-  return num;
-}
 
 interface MessageFns<T> {
   encode(message: T, writer?: BinaryWriter): BinaryWriter;

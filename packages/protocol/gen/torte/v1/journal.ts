@@ -2,7 +2,7 @@
 // source: torte/v1/journal.proto
 
 /* eslint-disable */
-import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
+import { BinaryReader, BinaryWriter, NO_BYTES } from "../../../wire";
 import { NvmeofTarget, OpenConnection, ProviderInfo, RdmaAccess, ReplicateConfig, Tier } from "./types";
 
 /** Records that take effect together or not at all. */
@@ -275,7 +275,7 @@ export const JournalRecord: MessageFns<JournalRecord> = {
               break;
             }
 
-            message.memberRemoved = longToNumber(reader.uint64());
+            message.memberRemoved = reader.uint64();
             continue;
           }
           case 4: {
@@ -347,7 +347,7 @@ export const JournalRecord: MessageFns<JournalRecord> = {
               break;
             }
 
-            message.objects = Buffer.from(reader.bytes());
+            message.objects = reader.bytes();
             continue;
           }
           case 13: {
@@ -372,7 +372,7 @@ export const JournalRecord: MessageFns<JournalRecord> = {
 };
 
 function createBaseClusterRecord(): ClusterRecord {
-  return { id: Buffer.alloc(0), reservedVersion: 0, lastMemberId: 0, lastSegmentId: 0, backing: "" };
+  return { id: NO_BYTES, reservedVersion: 0, lastMemberId: 0, lastSegmentId: 0, backing: "" };
 }
 
 export const ClusterRecord: MessageFns<ClusterRecord> = {
@@ -413,7 +413,7 @@ export const ClusterRecord: MessageFns<ClusterRecord> = {
               break;
             }
 
-            message.id = Buffer.from(reader.bytes());
+            message.id = reader.bytes();
             continue;
           }
           case 2: {
@@ -421,7 +421,7 @@ export const ClusterRecord: MessageFns<ClusterRecord> = {
               break;
             }
 
-            message.reservedVersion = longToNumber(reader.uint64());
+            message.reservedVersion = reader.uint64();
             continue;
           }
           case 3: {
@@ -429,7 +429,7 @@ export const ClusterRecord: MessageFns<ClusterRecord> = {
               break;
             }
 
-            message.lastMemberId = longToNumber(reader.uint64());
+            message.lastMemberId = reader.uint64();
             continue;
           }
           case 4: {
@@ -462,7 +462,7 @@ export const ClusterRecord: MessageFns<ClusterRecord> = {
 };
 
 function createBaseMemberRecord(): MemberRecord {
-  return { id: 0, secret: Buffer.alloc(0), leaseMs: 0, host: "", zone: "" };
+  return { id: 0, secret: NO_BYTES, leaseMs: 0, host: "", zone: "" };
 }
 
 export const MemberRecord: MessageFns<MemberRecord> = {
@@ -503,7 +503,7 @@ export const MemberRecord: MessageFns<MemberRecord> = {
               break;
             }
 
-            message.id = longToNumber(reader.uint64());
+            message.id = reader.uint64();
             continue;
           }
           case 2: {
@@ -511,7 +511,7 @@ export const MemberRecord: MessageFns<MemberRecord> = {
               break;
             }
 
-            message.secret = Buffer.from(reader.bytes());
+            message.secret = reader.bytes();
             continue;
           }
           case 3: {
@@ -600,7 +600,7 @@ export const ProviderRecord: MessageFns<ProviderRecord> = {
 function createBaseSegmentRecord(): SegmentRecord {
   return {
     id: 0,
-    uid: Buffer.alloc(0),
+    uid: NO_BYTES,
     provider: "",
     tier: 0,
     sizeBytes: 0,
@@ -665,7 +665,7 @@ export const SegmentRecord: MessageFns<SegmentRecord> = {
               break;
             }
 
-            message.uid = Buffer.from(reader.bytes());
+            message.uid = reader.bytes();
             continue;
           }
           case 3: {
@@ -689,7 +689,7 @@ export const SegmentRecord: MessageFns<SegmentRecord> = {
               break;
             }
 
-            message.sizeBytes = longToNumber(reader.uint64());
+            message.sizeBytes = reader.uint64();
             continue;
           }
           case 6: {
@@ -733,7 +733,7 @@ function createBaseGrantRecord(): GrantRecord {
   return {
     memberId: 0,
     id: 0,
-    blocks: Buffer.alloc(0),
+    blocks: NO_BYTES,
     offset: 0,
     length: 0,
     dramShardBytes: 0,
@@ -789,7 +789,7 @@ export const GrantRecord: MessageFns<GrantRecord> = {
               break;
             }
 
-            message.memberId = longToNumber(reader.uint64());
+            message.memberId = reader.uint64();
             continue;
           }
           case 2: {
@@ -797,7 +797,7 @@ export const GrantRecord: MessageFns<GrantRecord> = {
               break;
             }
 
-            message.id = longToNumber(reader.uint64());
+            message.id = reader.uint64();
             continue;
           }
           case 3: {
@@ -805,7 +805,7 @@ export const GrantRecord: MessageFns<GrantRecord> = {
               break;
             }
 
-            message.blocks = Buffer.from(reader.bytes());
+            message.blocks = reader.bytes();
             continue;
           }
           case 4: {
@@ -813,7 +813,7 @@ export const GrantRecord: MessageFns<GrantRecord> = {
               break;
             }
 
-            message.offset = longToNumber(reader.uint64());
+            message.offset = reader.uint64();
             continue;
           }
           case 5: {
@@ -821,7 +821,7 @@ export const GrantRecord: MessageFns<GrantRecord> = {
               break;
             }
 
-            message.length = longToNumber(reader.uint64());
+            message.length = reader.uint64();
             continue;
           }
           case 6: {
@@ -862,7 +862,7 @@ export const GrantRecord: MessageFns<GrantRecord> = {
 };
 
 function createBaseObjectRecord(): ObjectRecord {
-  return { key: Buffer.alloc(0), value: Buffer.alloc(0) };
+  return { key: NO_BYTES, value: NO_BYTES };
 }
 
 export const ObjectRecord: MessageFns<ObjectRecord> = {
@@ -894,7 +894,7 @@ export const ObjectRecord: MessageFns<ObjectRecord> = {
               break;
             }
 
-            message.key = Buffer.from(reader.bytes());
+            message.key = reader.bytes();
             continue;
           }
           case 2: {
@@ -902,7 +902,7 @@ export const ObjectRecord: MessageFns<ObjectRecord> = {
               break;
             }
 
-            message.value = Buffer.from(reader.bytes());
+            message.value = reader.bytes();
             continue;
           }
         }
@@ -919,7 +919,7 @@ export const ObjectRecord: MessageFns<ObjectRecord> = {
 };
 
 function createBaseRetiredRecord(): RetiredRecord {
-  return { id: 0, version: 0, blocks: Buffer.alloc(0) };
+  return { id: 0, version: 0, blocks: NO_BYTES };
 }
 
 export const RetiredRecord: MessageFns<RetiredRecord> = {
@@ -954,7 +954,7 @@ export const RetiredRecord: MessageFns<RetiredRecord> = {
               break;
             }
 
-            message.id = longToNumber(reader.uint64());
+            message.id = reader.uint64();
             continue;
           }
           case 2: {
@@ -962,7 +962,7 @@ export const RetiredRecord: MessageFns<RetiredRecord> = {
               break;
             }
 
-            message.version = longToNumber(reader.uint64());
+            message.version = reader.uint64();
             continue;
           }
           case 3: {
@@ -970,7 +970,7 @@ export const RetiredRecord: MessageFns<RetiredRecord> = {
               break;
             }
 
-            message.blocks = Buffer.from(reader.bytes());
+            message.blocks = reader.bytes();
             continue;
           }
         }
@@ -1028,7 +1028,7 @@ export const OutcomeRecord: MessageFns<OutcomeRecord> = {
               break;
             }
 
-            message.memberId = longToNumber(reader.uint64());
+            message.memberId = reader.uint64();
             continue;
           }
           case 2: {
@@ -1036,7 +1036,7 @@ export const OutcomeRecord: MessageFns<OutcomeRecord> = {
               break;
             }
 
-            message.operationId = longToNumber(reader.uint64());
+            message.operationId = reader.uint64();
             continue;
           }
           case 3: {
@@ -1044,7 +1044,7 @@ export const OutcomeRecord: MessageFns<OutcomeRecord> = {
               break;
             }
 
-            message.version = longToNumber(reader.uint64());
+            message.version = reader.uint64();
             continue;
           }
           case 4: {
@@ -1052,7 +1052,7 @@ export const OutcomeRecord: MessageFns<OutcomeRecord> = {
               break;
             }
 
-            message.settledBelow = longToNumber(reader.uint64());
+            message.settledBelow = reader.uint64();
             continue;
           }
           case 5: {
@@ -1077,7 +1077,7 @@ export const OutcomeRecord: MessageFns<OutcomeRecord> = {
 };
 
 function createBaseFlushRecord(): FlushRecord {
-  return { key: Buffer.alloc(0), token: "", doubts: [] };
+  return { key: NO_BYTES, token: "", doubts: [] };
 }
 
 export const FlushRecord: MessageFns<FlushRecord> = {
@@ -1112,7 +1112,7 @@ export const FlushRecord: MessageFns<FlushRecord> = {
               break;
             }
 
-            message.key = Buffer.from(reader.bytes());
+            message.key = reader.bytes();
             continue;
           }
           case 2: {
@@ -1177,7 +1177,7 @@ export const Doubt: MessageFns<Doubt> = {
               break;
             }
 
-            message.attempt = longToNumber(reader.uint64());
+            message.attempt = reader.uint64();
             continue;
           }
           case 2: {
@@ -1185,7 +1185,7 @@ export const Doubt: MessageFns<Doubt> = {
               break;
             }
 
-            message.untilMs = longToNumber(reader.uint64());
+            message.untilMs = reader.uint64();
             continue;
           }
         }
@@ -1200,17 +1200,6 @@ export const Doubt: MessageFns<Doubt> = {
     }
   },
 };
-
-function longToNumber(int64: { toString(): string }): number {
-  const num = globalThis.Number(int64.toString());
-  if (num > globalThis.Number.MAX_SAFE_INTEGER) {
-    throw new globalThis.Error("Value is larger than Number.MAX_SAFE_INTEGER");
-  }
-  if (num < globalThis.Number.MIN_SAFE_INTEGER) {
-    throw new globalThis.Error("Value is smaller than Number.MIN_SAFE_INTEGER");
-  }
-  return num;
-}
 
 interface MessageFns<T> {
   encode(message: T, writer?: BinaryWriter): BinaryWriter;

@@ -2,7 +2,7 @@
 // source: torte/v1/master.proto
 
 /* eslint-disable */
-import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
+import { BinaryReader, BinaryWriter, NO_BYTES } from "../../../wire";
 import {
   type CallOptions,
   type ChannelCredentials,
@@ -356,7 +356,7 @@ export const TakeFlushJobsResponse: MessageFns<TakeFlushJobsResponse> = {
               break;
             }
 
-            message.keys.push(Buffer.from(reader.bytes()));
+            message.keys.push(reader.bytes());
             continue;
           }
         }
@@ -419,7 +419,7 @@ export const FetchSnapshotRequest: MessageFns<FetchSnapshotRequest> = {
 };
 
 function createBaseFetchSnapshotResponse(): FetchSnapshotResponse {
-  return { chunk: Buffer.alloc(0) };
+  return { chunk: NO_BYTES };
 }
 
 export const FetchSnapshotResponse: MessageFns<FetchSnapshotResponse> = {
@@ -448,7 +448,7 @@ export const FetchSnapshotResponse: MessageFns<FetchSnapshotResponse> = {
               break;
             }
 
-            message.chunk = Buffer.from(reader.bytes());
+            message.chunk = reader.bytes();
             continue;
           }
         }
@@ -465,7 +465,7 @@ export const FetchSnapshotResponse: MessageFns<FetchSnapshotResponse> = {
 };
 
 function createBaseRegisterSegmentRequest(): RegisterSegmentRequest {
-  return { lease: undefined, uid: Buffer.alloc(0), tier: 0, sizeBytes: 0, nvmeof: undefined, rdma: undefined };
+  return { lease: undefined, uid: NO_BYTES, tier: 0, sizeBytes: 0, nvmeof: undefined, rdma: undefined };
 }
 
 export const RegisterSegmentRequest: MessageFns<RegisterSegmentRequest> = {
@@ -517,7 +517,7 @@ export const RegisterSegmentRequest: MessageFns<RegisterSegmentRequest> = {
               break;
             }
 
-            message.uid = Buffer.from(reader.bytes());
+            message.uid = reader.bytes();
             continue;
           }
           case 3: {
@@ -533,7 +533,7 @@ export const RegisterSegmentRequest: MessageFns<RegisterSegmentRequest> = {
               break;
             }
 
-            message.sizeBytes = longToNumber(reader.uint64());
+            message.sizeBytes = reader.uint64();
             continue;
           }
           case 5: {
@@ -882,7 +882,7 @@ export const AsyncBatchTransferResponse: MessageFns<AsyncBatchTransferResponse> 
               break;
             }
 
-            message.taskId = longToNumber(reader.uint64());
+            message.taskId = reader.uint64();
             continue;
           }
         }
@@ -928,7 +928,7 @@ export const QueryTaskRequest: MessageFns<QueryTaskRequest> = {
               break;
             }
 
-            message.taskId = longToNumber(reader.uint64());
+            message.taskId = reader.uint64();
             continue;
           }
         }
@@ -1125,7 +1125,7 @@ export const DrainResponse: MessageFns<DrainResponse> = {
               break;
             }
 
-            message.remainingBytes = longToNumber(reader.uint64());
+            message.remainingBytes = reader.uint64();
             continue;
           }
           case 2: {
@@ -1149,7 +1149,7 @@ export const DrainResponse: MessageFns<DrainResponse> = {
               break;
             }
 
-            message.lostObjects = longToNumber(reader.uint64());
+            message.lostObjects = reader.uint64();
             continue;
           }
           case 5: {
@@ -1157,7 +1157,7 @@ export const DrainResponse: MessageFns<DrainResponse> = {
               break;
             }
 
-            message.lostKeys.push(Buffer.from(reader.bytes()));
+            message.lostKeys.push(reader.bytes());
             continue;
           }
         }
@@ -1255,7 +1255,7 @@ export const SyncResponse: MessageFns<SyncResponse> = {
 };
 
 function createBaseListRequest(): ListRequest {
-  return { prefix: Buffer.alloc(0), cursor: Buffer.alloc(0), limit: 0 };
+  return { prefix: NO_BYTES, cursor: NO_BYTES, limit: 0 };
 }
 
 export const ListRequest: MessageFns<ListRequest> = {
@@ -1290,7 +1290,7 @@ export const ListRequest: MessageFns<ListRequest> = {
               break;
             }
 
-            message.prefix = Buffer.from(reader.bytes());
+            message.prefix = reader.bytes();
             continue;
           }
           case 2: {
@@ -1298,7 +1298,7 @@ export const ListRequest: MessageFns<ListRequest> = {
               break;
             }
 
-            message.cursor = Buffer.from(reader.bytes());
+            message.cursor = reader.bytes();
             continue;
           }
           case 3: {
@@ -1323,7 +1323,7 @@ export const ListRequest: MessageFns<ListRequest> = {
 };
 
 function createBaseListResponse(): ListResponse {
-  return { objects: [], cursor: Buffer.alloc(0) };
+  return { objects: [], cursor: NO_BYTES };
 }
 
 export const ListResponse: MessageFns<ListResponse> = {
@@ -1363,7 +1363,7 @@ export const ListResponse: MessageFns<ListResponse> = {
               break;
             }
 
-            message.cursor = Buffer.from(reader.bytes());
+            message.cursor = reader.bytes();
             continue;
           }
         }
@@ -1380,7 +1380,7 @@ export const ListResponse: MessageFns<ListResponse> = {
 };
 
 function createBaseListedObject(): ListedObject {
-  return { key: Buffer.alloc(0), version: 0, size: 0, useCount: 0, lastAccessMs: 0 };
+  return { key: NO_BYTES, version: 0, size: 0, useCount: 0, lastAccessMs: 0 };
 }
 
 export const ListedObject: MessageFns<ListedObject> = {
@@ -1421,7 +1421,7 @@ export const ListedObject: MessageFns<ListedObject> = {
               break;
             }
 
-            message.key = Buffer.from(reader.bytes());
+            message.key = reader.bytes();
             continue;
           }
           case 2: {
@@ -1429,7 +1429,7 @@ export const ListedObject: MessageFns<ListedObject> = {
               break;
             }
 
-            message.version = longToNumber(reader.uint64());
+            message.version = reader.uint64();
             continue;
           }
           case 3: {
@@ -1437,7 +1437,7 @@ export const ListedObject: MessageFns<ListedObject> = {
               break;
             }
 
-            message.size = longToNumber(reader.uint64());
+            message.size = reader.uint64();
             continue;
           }
           case 4: {
@@ -1453,7 +1453,7 @@ export const ListedObject: MessageFns<ListedObject> = {
               break;
             }
 
-            message.lastAccessMs = longToNumber(reader.uint64());
+            message.lastAccessMs = reader.uint64();
             continue;
           }
         }
@@ -1600,7 +1600,7 @@ export const StatsResponse: MessageFns<StatsResponse> = {
               break;
             }
 
-            message.objects = longToNumber(reader.uint64());
+            message.objects = reader.uint64();
             continue;
           }
           case 3: {
@@ -1608,7 +1608,7 @@ export const StatsResponse: MessageFns<StatsResponse> = {
               break;
             }
 
-            message.underReplicated = longToNumber(reader.uint64());
+            message.underReplicated = reader.uint64();
             continue;
           }
           case 4: {
@@ -1616,7 +1616,7 @@ export const StatsResponse: MessageFns<StatsResponse> = {
               break;
             }
 
-            message.dirty = longToNumber(reader.uint64());
+            message.dirty = reader.uint64();
             continue;
           }
           case 5: {
@@ -1640,7 +1640,7 @@ export const StatsResponse: MessageFns<StatsResponse> = {
               break;
             }
 
-            message.quarantinedBytes = longToNumber(reader.uint64());
+            message.quarantinedBytes = reader.uint64();
             continue;
           }
           case 8: {
@@ -1648,7 +1648,7 @@ export const StatsResponse: MessageFns<StatsResponse> = {
               break;
             }
 
-            message.copiedBytes = longToNumber(reader.uint64());
+            message.copiedBytes = reader.uint64();
             continue;
           }
           case 9: {
@@ -1656,7 +1656,7 @@ export const StatsResponse: MessageFns<StatsResponse> = {
               break;
             }
 
-            message.scrubbedBytes = longToNumber(reader.uint64());
+            message.scrubbedBytes = reader.uint64();
             continue;
           }
           case 10: {
@@ -1664,7 +1664,7 @@ export const StatsResponse: MessageFns<StatsResponse> = {
               break;
             }
 
-            message.badBlocks = longToNumber(reader.uint64());
+            message.badBlocks = reader.uint64();
             continue;
           }
           case 11: {
@@ -1672,7 +1672,7 @@ export const StatsResponse: MessageFns<StatsResponse> = {
               break;
             }
 
-            message.flushesFailing = longToNumber(reader.uint64());
+            message.flushesFailing = reader.uint64();
             continue;
           }
           case 12: {
@@ -1759,7 +1759,7 @@ export const MemberTransports: MessageFns<MemberTransports> = {
               break;
             }
 
-            message.memberId = longToNumber(reader.uint64());
+            message.memberId = reader.uint64();
             continue;
           }
           case 2: {
@@ -1838,7 +1838,7 @@ export const QuarantineStats: MessageFns<QuarantineStats> = {
               break;
             }
 
-            message.memberId = longToNumber(reader.uint64());
+            message.memberId = reader.uint64();
             continue;
           }
           case 2: {
@@ -1854,7 +1854,7 @@ export const QuarantineStats: MessageFns<QuarantineStats> = {
               break;
             }
 
-            message.bytes = longToNumber(reader.uint64());
+            message.bytes = reader.uint64();
             continue;
           }
           case 4: {
@@ -1908,7 +1908,7 @@ export const VouchRequest: MessageFns<VouchRequest> = {
               break;
             }
 
-            message.memberId = longToNumber(reader.uint64());
+            message.memberId = reader.uint64();
             continue;
           }
         }
@@ -1954,7 +1954,7 @@ export const VouchResponse: MessageFns<VouchResponse> = {
               break;
             }
 
-            message.quarantinedBytes = longToNumber(reader.uint64());
+            message.quarantinedBytes = reader.uint64();
             continue;
           }
         }
@@ -2030,7 +2030,7 @@ export const CacheStats: MessageFns<CacheStats> = {
               break;
             }
 
-            message.dramHits = longToNumber(reader.uint64());
+            message.dramHits = reader.uint64();
             continue;
           }
           case 2: {
@@ -2038,7 +2038,7 @@ export const CacheStats: MessageFns<CacheStats> = {
               break;
             }
 
-            message.ssdHits = longToNumber(reader.uint64());
+            message.ssdHits = reader.uint64();
             continue;
           }
           case 3: {
@@ -2046,7 +2046,7 @@ export const CacheStats: MessageFns<CacheStats> = {
               break;
             }
 
-            message.backingHits = longToNumber(reader.uint64());
+            message.backingHits = reader.uint64();
             continue;
           }
           case 4: {
@@ -2054,7 +2054,7 @@ export const CacheStats: MessageFns<CacheStats> = {
               break;
             }
 
-            message.misses = longToNumber(reader.uint64());
+            message.misses = reader.uint64();
             continue;
           }
           case 5: {
@@ -2062,7 +2062,7 @@ export const CacheStats: MessageFns<CacheStats> = {
               break;
             }
 
-            message.evictions = longToNumber(reader.uint64());
+            message.evictions = reader.uint64();
             continue;
           }
           case 6: {
@@ -2070,7 +2070,7 @@ export const CacheStats: MessageFns<CacheStats> = {
               break;
             }
 
-            message.demotions = longToNumber(reader.uint64());
+            message.demotions = reader.uint64();
             continue;
           }
           case 7: {
@@ -2078,7 +2078,7 @@ export const CacheStats: MessageFns<CacheStats> = {
               break;
             }
 
-            message.promotions = longToNumber(reader.uint64());
+            message.promotions = reader.uint64();
             continue;
           }
           case 8: {
@@ -2086,7 +2086,7 @@ export const CacheStats: MessageFns<CacheStats> = {
               break;
             }
 
-            message.expirations = longToNumber(reader.uint64());
+            message.expirations = reader.uint64();
             continue;
           }
         }
@@ -2247,7 +2247,7 @@ export const SegmentStats: MessageFns<SegmentStats> = {
               break;
             }
 
-            message.sizeBytes = longToNumber(reader.uint64());
+            message.sizeBytes = reader.uint64();
             continue;
           }
           case 4: {
@@ -2255,7 +2255,7 @@ export const SegmentStats: MessageFns<SegmentStats> = {
               break;
             }
 
-            message.usedBytes = longToNumber(reader.uint64());
+            message.usedBytes = reader.uint64();
             continue;
           }
         }
@@ -2282,9 +2282,9 @@ export const MasterService = {
     path: "/torte.v1.Master/Session" as const,
     requestStream: true as const,
     responseStream: true as const,
-    requestSerialize: (value: SessionRequest): Buffer => Buffer.from(SessionRequest.encode(value).finish()),
+    requestSerialize: (value: SessionRequest): Buffer => SessionRequest.encode(value).finish(),
     requestDeserialize: (value: Buffer): SessionRequest => SessionRequest.decode(value),
-    responseSerialize: (value: SessionResponse): Buffer => Buffer.from(SessionResponse.encode(value).finish()),
+    responseSerialize: (value: SessionResponse): Buffer => SessionResponse.encode(value).finish(),
     responseDeserialize: (value: Buffer): SessionResponse => SessionResponse.decode(value),
   },
   registerSegment: {
@@ -2292,10 +2292,10 @@ export const MasterService = {
     requestStream: false as const,
     responseStream: false as const,
     requestSerialize: (value: RegisterSegmentRequest): Buffer =>
-      Buffer.from(RegisterSegmentRequest.encode(value).finish()),
+      RegisterSegmentRequest.encode(value).finish(),
     requestDeserialize: (value: Buffer): RegisterSegmentRequest => RegisterSegmentRequest.decode(value),
     responseSerialize: (value: RegisterSegmentResponse): Buffer =>
-      Buffer.from(RegisterSegmentResponse.encode(value).finish()),
+      RegisterSegmentResponse.encode(value).finish(),
     responseDeserialize: (value: Buffer): RegisterSegmentResponse => RegisterSegmentResponse.decode(value),
   },
   /** Forgets a segment, with every copy in it. */
@@ -2304,19 +2304,19 @@ export const MasterService = {
     requestStream: false as const,
     responseStream: false as const,
     requestSerialize: (value: UnregisterSegmentRequest): Buffer =>
-      Buffer.from(UnregisterSegmentRequest.encode(value).finish()),
+      UnregisterSegmentRequest.encode(value).finish(),
     requestDeserialize: (value: Buffer): UnregisterSegmentRequest => UnregisterSegmentRequest.decode(value),
     responseSerialize: (value: UnregisterSegmentResponse): Buffer =>
-      Buffer.from(UnregisterSegmentResponse.encode(value).finish()),
+      UnregisterSegmentResponse.encode(value).finish(),
     responseDeserialize: (value: Buffer): UnregisterSegmentResponse => UnregisterSegmentResponse.decode(value),
   },
   getSegment: {
     path: "/torte.v1.Master/GetSegment" as const,
     requestStream: false as const,
     responseStream: false as const,
-    requestSerialize: (value: GetSegmentRequest): Buffer => Buffer.from(GetSegmentRequest.encode(value).finish()),
+    requestSerialize: (value: GetSegmentRequest): Buffer => GetSegmentRequest.encode(value).finish(),
     requestDeserialize: (value: Buffer): GetSegmentRequest => GetSegmentRequest.decode(value),
-    responseSerialize: (value: GetSegmentResponse): Buffer => Buffer.from(GetSegmentResponse.encode(value).finish()),
+    responseSerialize: (value: GetSegmentResponse): Buffer => GetSegmentResponse.encode(value).finish(),
     responseDeserialize: (value: Buffer): GetSegmentResponse => GetSegmentResponse.decode(value),
   },
   /** Has the owner of the requests' source segments run them. Only exposed segments may be named. */
@@ -2325,19 +2325,19 @@ export const MasterService = {
     requestStream: false as const,
     responseStream: false as const,
     requestSerialize: (value: AsyncBatchTransferRequest): Buffer =>
-      Buffer.from(AsyncBatchTransferRequest.encode(value).finish()),
+      AsyncBatchTransferRequest.encode(value).finish(),
     requestDeserialize: (value: Buffer): AsyncBatchTransferRequest => AsyncBatchTransferRequest.decode(value),
     responseSerialize: (value: AsyncBatchTransferResponse): Buffer =>
-      Buffer.from(AsyncBatchTransferResponse.encode(value).finish()),
+      AsyncBatchTransferResponse.encode(value).finish(),
     responseDeserialize: (value: Buffer): AsyncBatchTransferResponse => AsyncBatchTransferResponse.decode(value),
   },
   queryTask: {
     path: "/torte.v1.Master/QueryTask" as const,
     requestStream: false as const,
     responseStream: false as const,
-    requestSerialize: (value: QueryTaskRequest): Buffer => Buffer.from(QueryTaskRequest.encode(value).finish()),
+    requestSerialize: (value: QueryTaskRequest): Buffer => QueryTaskRequest.encode(value).finish(),
     requestDeserialize: (value: Buffer): QueryTaskRequest => QueryTaskRequest.decode(value),
-    responseSerialize: (value: QueryTaskResponse): Buffer => Buffer.from(QueryTaskResponse.encode(value).finish()),
+    responseSerialize: (value: QueryTaskResponse): Buffer => QueryTaskResponse.encode(value).finish(),
     responseDeserialize: (value: Buffer): QueryTaskResponse => QueryTaskResponse.decode(value),
   },
   /** Starts moving every copy off a provider, or tells how far that has come. Call it until it is done. */
@@ -2345,9 +2345,9 @@ export const MasterService = {
     path: "/torte.v1.Master/Drain" as const,
     requestStream: false as const,
     responseStream: false as const,
-    requestSerialize: (value: DrainRequest): Buffer => Buffer.from(DrainRequest.encode(value).finish()),
+    requestSerialize: (value: DrainRequest): Buffer => DrainRequest.encode(value).finish(),
     requestDeserialize: (value: Buffer): DrainRequest => DrainRequest.decode(value),
-    responseSerialize: (value: DrainResponse): Buffer => Buffer.from(DrainResponse.encode(value).finish()),
+    responseSerialize: (value: DrainResponse): Buffer => DrainResponse.encode(value).finish(),
     responseDeserialize: (value: Buffer): DrainResponse => DrainResponse.decode(value),
   },
   /**
@@ -2358,9 +2358,9 @@ export const MasterService = {
     path: "/torte.v1.Master/Sync" as const,
     requestStream: false as const,
     responseStream: false as const,
-    requestSerialize: (value: SyncRequest): Buffer => Buffer.from(SyncRequest.encode(value).finish()),
+    requestSerialize: (value: SyncRequest): Buffer => SyncRequest.encode(value).finish(),
     requestDeserialize: (value: Buffer): SyncRequest => SyncRequest.decode(value),
-    responseSerialize: (value: SyncResponse): Buffer => Buffer.from(SyncResponse.encode(value).finish()),
+    responseSerialize: (value: SyncResponse): Buffer => SyncResponse.encode(value).finish(),
     responseDeserialize: (value: Buffer): SyncResponse => SyncResponse.decode(value),
   },
   /**
@@ -2371,27 +2371,27 @@ export const MasterService = {
     path: "/torte.v1.Master/Vouch" as const,
     requestStream: false as const,
     responseStream: false as const,
-    requestSerialize: (value: VouchRequest): Buffer => Buffer.from(VouchRequest.encode(value).finish()),
+    requestSerialize: (value: VouchRequest): Buffer => VouchRequest.encode(value).finish(),
     requestDeserialize: (value: Buffer): VouchRequest => VouchRequest.decode(value),
-    responseSerialize: (value: VouchResponse): Buffer => Buffer.from(VouchResponse.encode(value).finish()),
+    responseSerialize: (value: VouchResponse): Buffer => VouchResponse.encode(value).finish(),
     responseDeserialize: (value: Buffer): VouchResponse => VouchResponse.decode(value),
   },
   list: {
     path: "/torte.v1.Master/List" as const,
     requestStream: false as const,
     responseStream: false as const,
-    requestSerialize: (value: ListRequest): Buffer => Buffer.from(ListRequest.encode(value).finish()),
+    requestSerialize: (value: ListRequest): Buffer => ListRequest.encode(value).finish(),
     requestDeserialize: (value: Buffer): ListRequest => ListRequest.decode(value),
-    responseSerialize: (value: ListResponse): Buffer => Buffer.from(ListResponse.encode(value).finish()),
+    responseSerialize: (value: ListResponse): Buffer => ListResponse.encode(value).finish(),
     responseDeserialize: (value: Buffer): ListResponse => ListResponse.decode(value),
   },
   stats: {
     path: "/torte.v1.Master/Stats" as const,
     requestStream: false as const,
     responseStream: false as const,
-    requestSerialize: (value: StatsRequest): Buffer => Buffer.from(StatsRequest.encode(value).finish()),
+    requestSerialize: (value: StatsRequest): Buffer => StatsRequest.encode(value).finish(),
     requestDeserialize: (value: Buffer): StatsRequest => StatsRequest.decode(value),
-    responseSerialize: (value: StatsResponse): Buffer => Buffer.from(StatsResponse.encode(value).finish()),
+    responseSerialize: (value: StatsResponse): Buffer => StatsResponse.encode(value).finish(),
     responseDeserialize: (value: Buffer): StatsResponse => StatsResponse.decode(value),
   },
   /** The newest snapshot file, for a Master too far behind the journal in etcd. Standbys answer too. */
@@ -2399,10 +2399,10 @@ export const MasterService = {
     path: "/torte.v1.Master/FetchSnapshot" as const,
     requestStream: false as const,
     responseStream: true as const,
-    requestSerialize: (value: FetchSnapshotRequest): Buffer => Buffer.from(FetchSnapshotRequest.encode(value).finish()),
+    requestSerialize: (value: FetchSnapshotRequest): Buffer => FetchSnapshotRequest.encode(value).finish(),
     requestDeserialize: (value: Buffer): FetchSnapshotRequest => FetchSnapshotRequest.decode(value),
     responseSerialize: (value: FetchSnapshotResponse): Buffer =>
-      Buffer.from(FetchSnapshotResponse.encode(value).finish()),
+      FetchSnapshotResponse.encode(value).finish(),
     responseDeserialize: (value: Buffer): FetchSnapshotResponse => FetchSnapshotResponse.decode(value),
   },
   /** For a provider's flush worker, where there is no Redis. It waits a while for a first job. */
@@ -2410,10 +2410,10 @@ export const MasterService = {
     path: "/torte.v1.Master/TakeFlushJobs" as const,
     requestStream: false as const,
     responseStream: false as const,
-    requestSerialize: (value: TakeFlushJobsRequest): Buffer => Buffer.from(TakeFlushJobsRequest.encode(value).finish()),
+    requestSerialize: (value: TakeFlushJobsRequest): Buffer => TakeFlushJobsRequest.encode(value).finish(),
     requestDeserialize: (value: Buffer): TakeFlushJobsRequest => TakeFlushJobsRequest.decode(value),
     responseSerialize: (value: TakeFlushJobsResponse): Buffer =>
-      Buffer.from(TakeFlushJobsResponse.encode(value).finish()),
+      TakeFlushJobsResponse.encode(value).finish(),
     responseDeserialize: (value: Buffer): TakeFlushJobsResponse => TakeFlushJobsResponse.decode(value),
   },
 } as const;
@@ -2641,17 +2641,6 @@ export const MasterClient = makeGenericClientConstructor(MasterService, "torte.v
   service: typeof MasterService;
   serviceName: string;
 };
-
-function longToNumber(int64: { toString(): string }): number {
-  const num = globalThis.Number(int64.toString());
-  if (num > globalThis.Number.MAX_SAFE_INTEGER) {
-    throw new globalThis.Error("Value is larger than Number.MAX_SAFE_INTEGER");
-  }
-  if (num < globalThis.Number.MIN_SAFE_INTEGER) {
-    throw new globalThis.Error("Value is smaller than Number.MIN_SAFE_INTEGER");
-  }
-  return num;
-}
 
 interface MessageFns<T> {
   encode(message: T, writer?: BinaryWriter): BinaryWriter;

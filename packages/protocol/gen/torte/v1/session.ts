@@ -2,7 +2,7 @@
 // source: torte/v1/session.proto
 
 /* eslint-disable */
-import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
+import { BinaryReader, BinaryWriter, NO_BYTES } from "../../../wire";
 import { BeginFlush, EndFlush, FlushAttempt, PrepareFlush } from "./backing";
 import { BatchStatus, Damage, TransferRequest } from "./transfer";
 import {
@@ -388,7 +388,7 @@ export const SessionRequest: MessageFns<SessionRequest> = {
           }
           case 2: {
             if (tag === 16) {
-              message.releases.push(longToNumber(reader.uint64()));
+              message.releases.push(reader.uint64());
 
               continue;
             }
@@ -396,7 +396,7 @@ export const SessionRequest: MessageFns<SessionRequest> = {
             if (tag === 18) {
               const end2 = reader.uint32() + reader.pos;
               while (reader.pos < end2) {
-                message.releases.push(longToNumber(reader.uint64()));
+                message.releases.push(reader.uint64());
               }
 
               continue;
@@ -409,7 +409,7 @@ export const SessionRequest: MessageFns<SessionRequest> = {
               break;
             }
 
-            message.settledBelow = longToNumber(reader.uint64());
+            message.settledBelow = reader.uint64();
             continue;
           }
           case 4: {
@@ -425,7 +425,7 @@ export const SessionRequest: MessageFns<SessionRequest> = {
               break;
             }
 
-            message.renewal = longToNumber(reader.uint64());
+            message.renewal = reader.uint64();
             continue;
           }
           case 6: {
@@ -538,7 +538,7 @@ export const SessionResponse: MessageFns<SessionResponse> = {
               break;
             }
 
-            message.renewal = longToNumber(reader.uint64());
+            message.renewal = reader.uint64();
             continue;
           }
         }
@@ -658,7 +658,7 @@ export const Hello: MessageFns<Hello> = {
               break;
             }
 
-            message.attempt = longToNumber(reader.uint64());
+            message.attempt = reader.uint64();
             continue;
           }
           case 6: {
@@ -679,7 +679,7 @@ export const Hello: MessageFns<Hello> = {
           }
           case 8: {
             if (tag === 64) {
-              message.allocations.push(longToNumber(reader.uint64()));
+              message.allocations.push(reader.uint64());
 
               continue;
             }
@@ -687,7 +687,7 @@ export const Hello: MessageFns<Hello> = {
             if (tag === 66) {
               const end2 = reader.uint32() + reader.pos;
               while (reader.pos < end2) {
-                message.allocations.push(longToNumber(reader.uint64()));
+                message.allocations.push(reader.uint64());
               }
 
               continue;
@@ -708,7 +708,7 @@ export const Hello: MessageFns<Hello> = {
               break;
             }
 
-            message.segmentUids.push(Buffer.from(reader.bytes()));
+            message.segmentUids.push(reader.bytes());
             continue;
           }
         }
@@ -757,7 +757,7 @@ export const HeldPin: MessageFns<HeldPin> = {
               break;
             }
 
-            message.lookupId = longToNumber(reader.uint64());
+            message.lookupId = reader.uint64();
             continue;
           }
           case 2: {
@@ -765,7 +765,7 @@ export const HeldPin: MessageFns<HeldPin> = {
               break;
             }
 
-            message.version = longToNumber(reader.uint64());
+            message.version = reader.uint64();
             continue;
           }
         }
@@ -985,7 +985,7 @@ export const Operation: MessageFns<Operation> = {
               break;
             }
 
-            message.id = longToNumber(reader.uint64());
+            message.id = reader.uint64();
             continue;
           }
           case 2: {
@@ -1122,7 +1122,7 @@ export const Operation: MessageFns<Operation> = {
 };
 
 function createBaseLookup(): Lookup {
-  return { key: Buffer.alloc(0), offset: 0, length: undefined, minVersion: 0, allowStale: false };
+  return { key: NO_BYTES, offset: 0, length: undefined, minVersion: 0, allowStale: false };
 }
 
 export const Lookup: MessageFns<Lookup> = {
@@ -1163,7 +1163,7 @@ export const Lookup: MessageFns<Lookup> = {
               break;
             }
 
-            message.key = Buffer.from(reader.bytes());
+            message.key = reader.bytes();
             continue;
           }
           case 2: {
@@ -1171,7 +1171,7 @@ export const Lookup: MessageFns<Lookup> = {
               break;
             }
 
-            message.offset = longToNumber(reader.uint64());
+            message.offset = reader.uint64();
             continue;
           }
           case 3: {
@@ -1179,7 +1179,7 @@ export const Lookup: MessageFns<Lookup> = {
               break;
             }
 
-            message.length = longToNumber(reader.uint64());
+            message.length = reader.uint64();
             continue;
           }
           case 4: {
@@ -1187,7 +1187,7 @@ export const Lookup: MessageFns<Lookup> = {
               break;
             }
 
-            message.minVersion = longToNumber(reader.uint64());
+            message.minVersion = reader.uint64();
             continue;
           }
           case 5: {
@@ -1257,7 +1257,7 @@ export const Allocate: MessageFns<Allocate> = {
               break;
             }
 
-            message.offset = longToNumber(reader.uint64());
+            message.offset = reader.uint64();
             continue;
           }
           case 2: {
@@ -1265,7 +1265,7 @@ export const Allocate: MessageFns<Allocate> = {
               break;
             }
 
-            message.length = longToNumber(reader.uint64());
+            message.length = reader.uint64();
             continue;
           }
           case 3: {
@@ -1281,7 +1281,7 @@ export const Allocate: MessageFns<Allocate> = {
               break;
             }
 
-            message.follows = longToNumber(reader.uint64());
+            message.follows = reader.uint64();
             continue;
           }
           case 5: {
@@ -1317,10 +1317,10 @@ export const Allocate: MessageFns<Allocate> = {
 
 function createBaseCommit(): Commit {
   return {
-    key: Buffer.alloc(0),
+    key: NO_BYTES,
     allocations: [],
     config: undefined,
-    checksums: Buffer.alloc(0),
+    checksums: NO_BYTES,
     ifVersion: undefined,
     repeatable: false,
     ttlMs: 0,
@@ -1379,12 +1379,12 @@ export const Commit: MessageFns<Commit> = {
               break;
             }
 
-            message.key = Buffer.from(reader.bytes());
+            message.key = reader.bytes();
             continue;
           }
           case 2: {
             if (tag === 16) {
-              message.allocations.push(longToNumber(reader.uint64()));
+              message.allocations.push(reader.uint64());
 
               continue;
             }
@@ -1392,7 +1392,7 @@ export const Commit: MessageFns<Commit> = {
             if (tag === 18) {
               const end2 = reader.uint32() + reader.pos;
               while (reader.pos < end2) {
-                message.allocations.push(longToNumber(reader.uint64()));
+                message.allocations.push(reader.uint64());
               }
 
               continue;
@@ -1413,7 +1413,7 @@ export const Commit: MessageFns<Commit> = {
               break;
             }
 
-            message.checksums = Buffer.from(reader.bytes());
+            message.checksums = reader.bytes();
             continue;
           }
           case 5: {
@@ -1421,7 +1421,7 @@ export const Commit: MessageFns<Commit> = {
               break;
             }
 
-            message.ifVersion = longToNumber(reader.uint64());
+            message.ifVersion = reader.uint64();
             continue;
           }
           case 6: {
@@ -1437,7 +1437,7 @@ export const Commit: MessageFns<Commit> = {
               break;
             }
 
-            message.ttlMs = longToNumber(reader.uint64());
+            message.ttlMs = reader.uint64();
             continue;
           }
           case 8: {
@@ -1501,7 +1501,7 @@ export const Abort: MessageFns<Abort> = {
               break;
             }
 
-            message.allocation = longToNumber(reader.uint64());
+            message.allocation = reader.uint64();
             continue;
           }
           case 2: {
@@ -1544,7 +1544,7 @@ export const Abort: MessageFns<Abort> = {
 };
 
 function createBaseDelete(): Delete {
-  return { key: Buffer.alloc(0), ifVersion: undefined };
+  return { key: NO_BYTES, ifVersion: undefined };
 }
 
 export const Delete: MessageFns<Delete> = {
@@ -1576,7 +1576,7 @@ export const Delete: MessageFns<Delete> = {
               break;
             }
 
-            message.key = Buffer.from(reader.bytes());
+            message.key = reader.bytes();
             continue;
           }
           case 2: {
@@ -1584,7 +1584,7 @@ export const Delete: MessageFns<Delete> = {
               break;
             }
 
-            message.ifVersion = longToNumber(reader.uint64());
+            message.ifVersion = reader.uint64();
             continue;
           }
         }
@@ -1630,7 +1630,7 @@ export const Exists: MessageFns<Exists> = {
               break;
             }
 
-            message.keys.push(Buffer.from(reader.bytes()));
+            message.keys.push(reader.bytes());
             continue;
           }
         }
@@ -1647,7 +1647,7 @@ export const Exists: MessageFns<Exists> = {
 };
 
 function createBaseStat(): Stat {
-  return { key: Buffer.alloc(0), blocks: false };
+  return { key: NO_BYTES, blocks: false };
 }
 
 export const Stat: MessageFns<Stat> = {
@@ -1679,7 +1679,7 @@ export const Stat: MessageFns<Stat> = {
               break;
             }
 
-            message.key = Buffer.from(reader.bytes());
+            message.key = reader.bytes();
             continue;
           }
           case 2: {
@@ -1705,7 +1705,7 @@ export const Stat: MessageFns<Stat> = {
 
 function createBaseReplicate(): Replicate {
   return {
-    key: Buffer.alloc(0),
+    key: NO_BYTES,
     dramReplicas: undefined,
     nvmeofReplicas: undefined,
     flush: undefined,
@@ -1751,7 +1751,7 @@ export const Replicate: MessageFns<Replicate> = {
               break;
             }
 
-            message.key = Buffer.from(reader.bytes());
+            message.key = reader.bytes();
             continue;
           }
           case 2: {
@@ -1783,7 +1783,7 @@ export const Replicate: MessageFns<Replicate> = {
               break;
             }
 
-            message.ifVersion = longToNumber(reader.uint64());
+            message.ifVersion = reader.uint64();
             continue;
           }
         }
@@ -1800,7 +1800,7 @@ export const Replicate: MessageFns<Replicate> = {
 };
 
 function createBaseReport(): Report {
-  return { key: Buffer.alloc(0), version: 0, damage: [] };
+  return { key: NO_BYTES, version: 0, damage: [] };
 }
 
 export const Report: MessageFns<Report> = {
@@ -1835,7 +1835,7 @@ export const Report: MessageFns<Report> = {
               break;
             }
 
-            message.key = Buffer.from(reader.bytes());
+            message.key = reader.bytes();
             continue;
           }
           case 2: {
@@ -1843,7 +1843,7 @@ export const Report: MessageFns<Report> = {
               break;
             }
 
-            message.version = longToNumber(reader.uint64());
+            message.version = reader.uint64();
             continue;
           }
           case 3: {
@@ -1960,7 +1960,7 @@ export const Sync: MessageFns<Sync> = {
 };
 
 function createBaseAwaitFlush(): AwaitFlush {
-  return { key: Buffer.alloc(0), version: 0, urgent: false };
+  return { key: NO_BYTES, version: 0, urgent: false };
 }
 
 export const AwaitFlush: MessageFns<AwaitFlush> = {
@@ -1995,7 +1995,7 @@ export const AwaitFlush: MessageFns<AwaitFlush> = {
               break;
             }
 
-            message.key = Buffer.from(reader.bytes());
+            message.key = reader.bytes();
             continue;
           }
           case 2: {
@@ -2003,7 +2003,7 @@ export const AwaitFlush: MessageFns<AwaitFlush> = {
               break;
             }
 
-            message.version = longToNumber(reader.uint64());
+            message.version = reader.uint64();
             continue;
           }
           case 3: {
@@ -2033,9 +2033,9 @@ function createBaseResult(): Result {
     failure: undefined,
     version: 0,
     size: 0,
-    plan: Buffer.alloc(0),
-    checksums: Buffer.alloc(0),
-    found: Buffer.alloc(0),
+    plan: NO_BYTES,
+    checksums: NO_BYTES,
+    found: NO_BYTES,
     object: undefined,
     partial: false,
     transfers: undefined,
@@ -2115,7 +2115,7 @@ export const Result: MessageFns<Result> = {
               break;
             }
 
-            message.id = longToNumber(reader.uint64());
+            message.id = reader.uint64();
             continue;
           }
           case 2: {
@@ -2131,7 +2131,7 @@ export const Result: MessageFns<Result> = {
               break;
             }
 
-            message.version = longToNumber(reader.uint64());
+            message.version = reader.uint64();
             continue;
           }
           case 4: {
@@ -2139,7 +2139,7 @@ export const Result: MessageFns<Result> = {
               break;
             }
 
-            message.size = longToNumber(reader.uint64());
+            message.size = reader.uint64();
             continue;
           }
           case 5: {
@@ -2147,7 +2147,7 @@ export const Result: MessageFns<Result> = {
               break;
             }
 
-            message.plan = Buffer.from(reader.bytes());
+            message.plan = reader.bytes();
             continue;
           }
           case 6: {
@@ -2155,7 +2155,7 @@ export const Result: MessageFns<Result> = {
               break;
             }
 
-            message.checksums = Buffer.from(reader.bytes());
+            message.checksums = reader.bytes();
             continue;
           }
           case 7: {
@@ -2163,7 +2163,7 @@ export const Result: MessageFns<Result> = {
               break;
             }
 
-            message.found = Buffer.from(reader.bytes());
+            message.found = reader.bytes();
             continue;
           }
           case 8: {
@@ -2195,7 +2195,7 @@ export const Result: MessageFns<Result> = {
               break;
             }
 
-            message.pin = longToNumber(reader.uint64());
+            message.pin = reader.uint64();
             continue;
           }
           case 12: {
@@ -2203,7 +2203,7 @@ export const Result: MessageFns<Result> = {
               break;
             }
 
-            message.windowEnd = longToNumber(reader.uint64());
+            message.windowEnd = reader.uint64();
             continue;
           }
           case 13: {
@@ -2219,7 +2219,7 @@ export const Result: MessageFns<Result> = {
               break;
             }
 
-            message.unflushed = longToNumber(reader.uint64());
+            message.unflushed = reader.uint64();
             continue;
           }
           case 15: {
@@ -2311,7 +2311,7 @@ export const ObjectInfo: MessageFns<ObjectInfo> = {
               break;
             }
 
-            message.version = longToNumber(reader.uint64());
+            message.version = reader.uint64();
             continue;
           }
           case 2: {
@@ -2319,7 +2319,7 @@ export const ObjectInfo: MessageFns<ObjectInfo> = {
               break;
             }
 
-            message.size = longToNumber(reader.uint64());
+            message.size = reader.uint64();
             continue;
           }
           case 3: {
@@ -2367,7 +2367,7 @@ export const ObjectInfo: MessageFns<ObjectInfo> = {
               break;
             }
 
-            message.flushedVersion = longToNumber(reader.uint64());
+            message.flushedVersion = reader.uint64();
             continue;
           }
           case 9: {
@@ -2375,7 +2375,7 @@ export const ObjectInfo: MessageFns<ObjectInfo> = {
               break;
             }
 
-            message.expiresAtMs = longToNumber(reader.uint64());
+            message.expiresAtMs = reader.uint64();
             continue;
           }
           case 10: {
@@ -2449,7 +2449,7 @@ export const ShardCopy: MessageFns<ShardCopy> = {
               break;
             }
 
-            message.offset = longToNumber(reader.uint64());
+            message.offset = reader.uint64();
             continue;
           }
           case 3: {
@@ -2457,7 +2457,7 @@ export const ShardCopy: MessageFns<ShardCopy> = {
               break;
             }
 
-            message.length = longToNumber(reader.uint64());
+            message.length = reader.uint64();
             continue;
           }
           case 4: {
@@ -2536,7 +2536,7 @@ export const BufHandle: MessageFns<BufHandle> = {
               break;
             }
 
-            message.offset = longToNumber(reader.uint64());
+            message.offset = reader.uint64();
             continue;
           }
           case 3: {
@@ -2544,7 +2544,7 @@ export const BufHandle: MessageFns<BufHandle> = {
               break;
             }
 
-            message.size = longToNumber(reader.uint64());
+            message.size = reader.uint64();
             continue;
           }
           case 4: {
@@ -2567,17 +2567,6 @@ export const BufHandle: MessageFns<BufHandle> = {
     }
   },
 };
-
-function longToNumber(int64: { toString(): string }): number {
-  const num = globalThis.Number(int64.toString());
-  if (num > globalThis.Number.MAX_SAFE_INTEGER) {
-    throw new globalThis.Error("Value is larger than Number.MAX_SAFE_INTEGER");
-  }
-  if (num < globalThis.Number.MIN_SAFE_INTEGER) {
-    throw new globalThis.Error("Value is smaller than Number.MIN_SAFE_INTEGER");
-  }
-  return num;
-}
 
 interface MessageFns<T> {
   encode(message: T, writer?: BinaryWriter): BinaryWriter;

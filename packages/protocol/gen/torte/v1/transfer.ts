@@ -2,7 +2,7 @@
 // source: torte/v1/transfer.proto
 
 /* eslint-disable */
-import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
+import { BinaryReader, BinaryWriter, NO_BYTES } from "../../../wire";
 import { BackingRead } from "./backing";
 import { Failure } from "./types";
 
@@ -151,7 +151,7 @@ export const TransferRequest: MessageFns<TransferRequest> = {
               break;
             }
 
-            message.sourceOffset = longToNumber(reader.uint64());
+            message.sourceOffset = reader.uint64();
             continue;
           }
           case 4: {
@@ -167,7 +167,7 @@ export const TransferRequest: MessageFns<TransferRequest> = {
               break;
             }
 
-            message.targetOffset = longToNumber(reader.uint64());
+            message.targetOffset = reader.uint64();
             continue;
           }
           case 6: {
@@ -175,7 +175,7 @@ export const TransferRequest: MessageFns<TransferRequest> = {
               break;
             }
 
-            message.length = longToNumber(reader.uint64());
+            message.length = reader.uint64();
             continue;
           }
           case 7: {
@@ -208,7 +208,7 @@ export const TransferRequest: MessageFns<TransferRequest> = {
 };
 
 function createBasePlannedRead(): PlannedRead {
-  return { plan: Buffer.alloc(0), checksums: Buffer.alloc(0), start: 0 };
+  return { plan: NO_BYTES, checksums: NO_BYTES, start: 0 };
 }
 
 export const PlannedRead: MessageFns<PlannedRead> = {
@@ -243,7 +243,7 @@ export const PlannedRead: MessageFns<PlannedRead> = {
               break;
             }
 
-            message.plan = Buffer.from(reader.bytes());
+            message.plan = reader.bytes();
             continue;
           }
           case 2: {
@@ -251,7 +251,7 @@ export const PlannedRead: MessageFns<PlannedRead> = {
               break;
             }
 
-            message.checksums = Buffer.from(reader.bytes());
+            message.checksums = reader.bytes();
             continue;
           }
           case 3: {
@@ -259,7 +259,7 @@ export const PlannedRead: MessageFns<PlannedRead> = {
               break;
             }
 
-            message.start = longToNumber(reader.uint64());
+            message.start = reader.uint64();
             continue;
           }
         }
@@ -276,7 +276,7 @@ export const PlannedRead: MessageFns<PlannedRead> = {
 };
 
 function createBaseRequestStatus(): RequestStatus {
-  return { state: 0, bytes: 0, failure: undefined, damage: [], checksums: Buffer.alloc(0) };
+  return { state: 0, bytes: 0, failure: undefined, damage: [], checksums: NO_BYTES };
 }
 
 export const RequestStatus: MessageFns<RequestStatus> = {
@@ -325,7 +325,7 @@ export const RequestStatus: MessageFns<RequestStatus> = {
               break;
             }
 
-            message.bytes = longToNumber(reader.uint64());
+            message.bytes = reader.uint64();
             continue;
           }
           case 3: {
@@ -349,7 +349,7 @@ export const RequestStatus: MessageFns<RequestStatus> = {
               break;
             }
 
-            message.checksums = Buffer.from(reader.bytes());
+            message.checksums = reader.bytes();
             continue;
           }
         }
@@ -409,7 +409,7 @@ export const Damage: MessageFns<Damage> = {
               break;
             }
 
-            message.offset = longToNumber(reader.uint64());
+            message.offset = reader.uint64();
             continue;
           }
           case 3: {
@@ -489,17 +489,6 @@ export const BatchStatus: MessageFns<BatchStatus> = {
     }
   },
 };
-
-function longToNumber(int64: { toString(): string }): number {
-  const num = globalThis.Number(int64.toString());
-  if (num > globalThis.Number.MAX_SAFE_INTEGER) {
-    throw new globalThis.Error("Value is larger than Number.MAX_SAFE_INTEGER");
-  }
-  if (num < globalThis.Number.MIN_SAFE_INTEGER) {
-    throw new globalThis.Error("Value is smaller than Number.MIN_SAFE_INTEGER");
-  }
-  return num;
-}
 
 interface MessageFns<T> {
   encode(message: T, writer?: BinaryWriter): BinaryWriter;

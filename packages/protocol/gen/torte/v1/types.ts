@@ -2,7 +2,7 @@
 // source: torte/v1/types.proto
 
 /* eslint-disable */
-import { BinaryReader, BinaryWriter } from "@bufbuild/protobuf/wire";
+import { BinaryReader, BinaryWriter, NO_BYTES } from "../../../wire";
 
 export enum ErrorCode {
   ERROR_CODE_UNSPECIFIED = 0,
@@ -288,7 +288,7 @@ export const ReplicateConfig: MessageFns<ReplicateConfig> = {
 };
 
 function createBaseLease(): Lease {
-  return { clusterId: Buffer.alloc(0), memberId: 0, secret: Buffer.alloc(0) };
+  return { clusterId: NO_BYTES, memberId: 0, secret: NO_BYTES };
 }
 
 export const Lease: MessageFns<Lease> = {
@@ -323,7 +323,7 @@ export const Lease: MessageFns<Lease> = {
               break;
             }
 
-            message.clusterId = Buffer.from(reader.bytes());
+            message.clusterId = reader.bytes();
             continue;
           }
           case 2: {
@@ -331,7 +331,7 @@ export const Lease: MessageFns<Lease> = {
               break;
             }
 
-            message.memberId = longToNumber(reader.uint64());
+            message.memberId = reader.uint64();
             continue;
           }
           case 3: {
@@ -339,7 +339,7 @@ export const Lease: MessageFns<Lease> = {
               break;
             }
 
-            message.secret = Buffer.from(reader.bytes());
+            message.secret = reader.bytes();
             continue;
           }
         }
@@ -356,7 +356,7 @@ export const Lease: MessageFns<Lease> = {
 };
 
 function createBaseProviderInfo(): ProviderInfo {
-  return { name: "", host: "", zone: "", controlAddress: "", dataAddress: "", shmSocket: "", key: Buffer.alloc(0) };
+  return { name: "", host: "", zone: "", controlAddress: "", dataAddress: "", shmSocket: "", key: NO_BYTES };
 }
 
 export const ProviderInfo: MessageFns<ProviderInfo> = {
@@ -451,7 +451,7 @@ export const ProviderInfo: MessageFns<ProviderInfo> = {
               break;
             }
 
-            message.key = Buffer.from(reader.bytes());
+            message.key = reader.bytes();
             continue;
           }
         }
@@ -475,7 +475,7 @@ function createBaseSegmentDescriptor(): SegmentDescriptor {
     provider: "",
     dataAddress: "",
     shmSocket: "",
-    credential: Buffer.alloc(0),
+    credential: NO_BYTES,
     nvmeof: undefined,
     rdma: undefined,
   };
@@ -547,7 +547,7 @@ export const SegmentDescriptor: MessageFns<SegmentDescriptor> = {
               break;
             }
 
-            message.sizeBytes = longToNumber(reader.uint64());
+            message.sizeBytes = reader.uint64();
             continue;
           }
           case 4: {
@@ -579,7 +579,7 @@ export const SegmentDescriptor: MessageFns<SegmentDescriptor> = {
               break;
             }
 
-            message.credential = Buffer.from(reader.bytes());
+            message.credential = reader.bytes();
             continue;
           }
           case 8: {
@@ -622,7 +622,7 @@ function createBaseNvmeofTarget(): NvmeofTarget {
     hostSecret: "",
     controllerSecret: "",
     wwid: "",
-    uid: Buffer.alloc(0),
+    uid: NO_BYTES,
     claimAddress: "",
   };
 }
@@ -755,7 +755,7 @@ export const NvmeofTarget: MessageFns<NvmeofTarget> = {
               break;
             }
 
-            message.uid = Buffer.from(reader.bytes());
+            message.uid = reader.bytes();
             continue;
           }
           case 11: {
@@ -983,7 +983,7 @@ export const TransportReport_BytesByTransportEntry: MessageFns<TransportReport_B
               break;
             }
 
-            message.value = longToNumber(reader.uint64());
+            message.value = reader.uint64();
             continue;
           }
         }
@@ -1122,7 +1122,7 @@ export const OpenConnection: MessageFns<OpenConnection> = {
               break;
             }
 
-            message.connectionId = longToNumber(reader.uint64());
+            message.connectionId = reader.uint64();
             continue;
           }
         }
@@ -1137,17 +1137,6 @@ export const OpenConnection: MessageFns<OpenConnection> = {
     }
   },
 };
-
-function longToNumber(int64: { toString(): string }): number {
-  const num = globalThis.Number(int64.toString());
-  if (num > globalThis.Number.MAX_SAFE_INTEGER) {
-    throw new globalThis.Error("Value is larger than Number.MAX_SAFE_INTEGER");
-  }
-  if (num < globalThis.Number.MIN_SAFE_INTEGER) {
-    throw new globalThis.Error("Value is smaller than Number.MIN_SAFE_INTEGER");
-  }
-  return num;
-}
 
 interface MessageFns<T> {
   encode(message: T, writer?: BinaryWriter): BinaryWriter;
