@@ -18,6 +18,7 @@ import { benchRepair } from './repair';
 import { formatReport, type Report, type TransferRow } from './report';
 import { benchRestart } from './restart';
 import { benchSsd } from './ssd';
+import { benchTrace } from './trace';
 import { WorkingSet } from './working-set';
 
 export interface BenchOptions {
@@ -30,6 +31,11 @@ export interface BenchOptions {
   workingSetBytes?: number;
   objects?: number;
   backing?: string;
+  /** The trace to replay, and the cache to replay it against. */
+  file?: string;
+  capacity?: number;
+  blockBytes?: number;
+  evict?: string;
   json: boolean;
 }
 
@@ -47,6 +53,7 @@ const SCENARIOS: Record<string, Scenario> = {
     return { report, text: formatReport(report) };
   },
   ssd: benchSsd,
+  trace: benchTrace,
   repair: benchRepair,
   'keep-shm': benchKeepShm,
   restart: benchRestart,
@@ -61,6 +68,8 @@ export async function runBench(options: BenchOptions): Promise<void> {
     const known = Object.keys(SCENARIOS).join(', ');
     throw new UsageError(`${JSON.stringify(scenario)} is not a scenario: choose from ${known}`);
   }
+  if (options.file !== undefined && scenario !== 'trace')
+    throw new UsageError(`only the trace scenario takes a file: run "torte bench ${scenario}"`);
   const stop = stopSignal();
   try {
     const { report, text } = await SCENARIOS[scenario](options, stop);

@@ -137,11 +137,14 @@ export const COMMANDS: { [C in CommandName]: CommandDeclaration<C> } = {
   bench: {
     summary: 'measure throughput and latency by size and transport',
     operands: {
-      '[scenario]': 'transfers (the default), failover, flush, keep-shm, restart, ssd or repair',
+      '[scenario]':
+        'transfers (the default), failover, flush, keep-shm, restart, ssd, repair or trace',
+      '[file]': 'for trace: the requests to replay, as JSON lines with hash_ids',
     },
     examples: [
       'torte bench',
       'torte bench ssd',
+      'torte bench trace requests.jsonl --capacity 5000 --evict lru',
       'torte bench --sizes 64KiB,1MiB --transport tcp --json',
     ],
     load: () => import('./commands/bench.js'),

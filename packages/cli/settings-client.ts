@@ -200,6 +200,27 @@ export const CLIENT_SETTINGS = [
     otherwise: '1000000',
   },
   {
+    name: 'capacity',
+    type: type.integer(1, 100_000_000),
+    commands: ['bench'],
+    help: 'blocks that the pool holds when a trace is replayed',
+    otherwise: '10000',
+  },
+  {
+    name: 'blockSize',
+    type: type.powerOfTwoSize(16 * 1024, 16 * MiB),
+    commands: ['bench'],
+    help: 'the size of each block of a trace',
+    otherwise: '64KiB',
+  },
+  {
+    name: 'evict',
+    type: type.oneOf('lru', 'adaptive'),
+    commands: ['bench'],
+    help: 'the eviction policy to replay a trace against',
+    otherwise: 'adaptive',
+  },
+  {
     name: 'workingSet',
     type: type.size(MiB),
     commands: ['bench'],

@@ -205,7 +205,7 @@ export const SERVER_SETTINGS = [
   },
   {
     name: 'evict',
-    type: type.oneOf('none', 'lru'),
+    type: type.oneOf('none', 'lru', 'adaptive'),
     commands: ['up', 'master'],
     help: 'how to make room in a full pool; with none, a put is refused with FULL',
     default: 'none',

@@ -1,8 +1,10 @@
 import type { EvictionPolicy } from './policy';
+import { AdaptivePolicy } from './policy-adaptive';
 import { LruPolicy } from './policy-lru';
 
-export type EvictionMode = 'none' | 'lru';
+export type EvictionMode = 'none' | 'lru' | 'adaptive';
 
 export function createPolicy(mode: EvictionMode): EvictionPolicy | undefined {
-  return mode === 'lru' ? new LruPolicy() : undefined;
+  if (mode === 'none') return undefined;
+  return mode === 'lru' ? new LruPolicy() : new AdaptivePolicy();
 }
