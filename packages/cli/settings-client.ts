@@ -159,6 +159,20 @@ export const CLIENT_SETTINGS = [
     help: 'only if the key is at this version; 0 means only if it is absent',
   },
   {
+    name: 'ttl',
+    type: type.duration('1ms', '3650d'),
+    commands: ['put'],
+    help: 'delete the key this long after the put',
+    otherwise: 'never',
+  },
+  {
+    name: 'unevictable',
+    type: type.onOff,
+    commands: ['put'],
+    help: 'never evict it, even if the Master runs with --evict',
+    default: 'false',
+  },
+  {
     name: 'offset',
     type: type.size(),
     commands: ['get'],
@@ -215,7 +229,7 @@ export const CLIENT_SETTINGS = [
   },
   {
     name: 'evict',
-    type: type.oneOf('lru', 'adaptive'),
+    type: type.oneOf('none', 'lru', 'adaptive'),
     commands: ['bench'],
     help: 'the eviction policy to replay a trace against',
     otherwise: 'adaptive',
