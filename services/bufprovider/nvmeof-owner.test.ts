@@ -1,6 +1,7 @@
 // A file stands for a namespace that two hosts share: no lock of either host's is involved.
 import { mkdtempSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { TransientError } from '../../packages/protocol/errors';
 import { ownNamespace } from './nvmeof-owner';
 import { OWNER_BLOCK, Trailer, TRAILER_BYTES } from './nvmeof-trailer';
 
@@ -31,4 +32,12 @@ test("an owner that finds another's mark gives up", async () => {
   const owner = await ownNamespace(trailer, 'it');
   const rival = setInterval(() => void trailer.writeRecord(OWNER_BLOCK, Buffer.alloc(32, 7)), 50);
   expect(await owner.lost.finally(() => clearInterval(rival))).toMatchObject({ code: 'CONFLICT' });
+});
+
+test('I/O that fails is an error to try again after, which a provider outlives', async () => {
+  const gone = await Trailer.open(join(dir, 'namespace'), TRAILER_BYTES, Buffer.alloc(16));
+  await expect(gone.read(OWNER_BLOCK, 1)).rejects.toThrow(TransientError);
+  await gone.close();
+  await expect(gone.read(OWNER_BLOCK, 1)).rejects.toThrow(TransientError);
+  await expect(gone.write(OWNER_BLOCK)).rejects.toThrow(TransientError);
 });
