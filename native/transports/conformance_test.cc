@@ -31,6 +31,13 @@ INSTANTIATE_TEST_SUITE_P(Transports, Conformance,
                          ::testing::ValuesIn(with_rdma({"local", "shm", "tcp"})),
                          [](const auto& each) { return each.param; });
 
+// Where the provider can cut a member off. NVMe-oF has claims instead: test/guest/nvmeof.test.js.
+class ProviderConformance : public Conformance {};
+
+INSTANTIATE_TEST_SUITE_P(Transports, ProviderConformance,
+                         ::testing::ValuesIn(with_rdma({"local", "shm", "tcp"})),
+                         [](const auto& each) { return each.param; });
+
 INSTANTIATE_TEST_SUITE_P(Nvmeof, Conformance,
                          ::testing::ValuesIn(std::vector<std::string>(has_nvme_target(), "nvmeof")),
                          [](const auto& each) { return each.param; });
@@ -165,8 +172,7 @@ TEST_P(Conformance, RefusesAWrongCredentialOrCluster) {
   EXPECT_TRUE(same(one.at(0, kSize), Bytes(kSize)));
 }
 
-TEST_P(Conformance, AWithdrawnSegmentIsUnknown) {
-  if (bypasses_provider()) GTEST_SKIP() << "a provider has no say in direct reads";
+TEST_P(ProviderConformance, AWithdrawnSegmentIsUnknown) {
   client.write(single, value);
   one.server->withdraw(1).get();
   EXPECT_TRUE(
@@ -174,8 +180,7 @@ TEST_P(Conformance, AWithdrawnSegmentIsUnknown) {
   EXPECT_TRUE(eventually([&] { return one.medium.use_count() == 1; }));
 }
 
-TEST_P(Conformance, NothingLandsAfterAFenceIsConfirmed) {
-  if (bypasses_provider()) GTEST_SKIP() << "claims are tested in test/guest/nvmeof.test.js";
+TEST_P(ProviderConformance, NothingLandsAfterAFenceIsConfirmed) {
   client.write(single, value);
   Bytes big = random_bytes(4 * MiB);
   std::vector<uint64_t> ids;
