@@ -2,7 +2,7 @@
 // are still counted on, so that a short absence moves nothing. No copy is surplus until every shard
 // has all that it should on providers that answer: new copies are complete before old ones go.
 
-import type { ReplicateConfig } from '../../../packages/protocol/messages';
+import { Tier, type ReplicateConfig } from '../../../packages/protocol/messages';
 import { isClean } from './backing-state';
 import { CACHE_TIERS, type Block, type CacheTier } from './blocks';
 import type { Cluster, Segment } from './cluster';
@@ -30,14 +30,22 @@ export interface Assessment {
   fewestCopies: number;
 }
 
-export function wantedCopies(object: StoredObject): ReplicateConfig {
+export function wantedCopies({ placement }: Cluster, object: StoredObject): ReplicateConfig {
   const { config, blocks } = object;
-  if (object.demoted)
-    return { ...config, dramReplicas: 0, nvmeofReplicas: Math.max(1, config.nvmeofReplicas) };
+  if (object.demoted) {
+    // It keeps the redundancy that it had in DRAM, as far as there are providers for that.
+    const moved = Math.min(config.dramReplicas, placement.providerCount(Tier.TIER_SSD));
+    return {
+      ...config,
+      dramReplicas: 0,
+      nvmeofReplicas: Math.max(1, moved, config.nvmeofReplicas),
+    };
+  }
   return isClean(object) ? config : withOneCopy(config, blocks.at(0)?.tier ?? CACHE_TIERS[0]);
 }
 
-export function assess({ segments }: Cluster, object: StoredObject): Assessment {
+export function assess(cluster: Cluster, object: StoredObject): Assessment {
+  const { segments } = cluster;
   const found: Assessment = {
     gaps: [],
     surplus: object.blocks.filter(({ segmentId }) => !segments.has(segmentId)),
@@ -47,7 +55,7 @@ export function assess({ segments }: Cluster, object: StoredObject): Assessment 
     fewestCopies: Infinity,
   };
   const spare: Block[] = [];
-  const copiesWanted = wantedCopies(object);
+  const copiesWanted = wantedCopies(cluster, object);
   for (const tier of CACHE_TIERS) {
     const wanted = replicasOf(copiesWanted, tier);
     if (wanted === 0) {
@@ -85,7 +93,7 @@ export function assess({ segments }: Cluster, object: StoredObject): Assessment 
     });
   }
   // An object that is to live only in the backing store keeps all its copies until it is there.
-  const awaitsFlush = copiesWanted !== object.config;
+  const awaitsFlush = copiesWanted !== object.config && !object.demoted;
   if (found.satisfied && !awaitsFlush) found.surplus = found.surplus.concat(spare);
   return found;
 }

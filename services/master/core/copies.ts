@@ -77,7 +77,7 @@ export class Copies {
     if (placed.length === 0) {
       return noRoomError(
         this.cluster,
-        wantedCopies(object),
+        wantedCopies(this.cluster, object),
         gaps[0].tier,
         shardRange(object, gaps[0]).length,
       );

@@ -125,7 +125,9 @@ export class Loads {
     if (!one || cluster.journalRoom !== 'plenty') return this.finish(key, source);
     const range = { offset: 0, length: object.size, config: one, avoid: [], writerHost: '' };
     cluster.room.add({
-      bytesIn: () => object.size,
+      config: one,
+      bytes: object.size,
+      objectBytes: object.size,
       attempt: () => {
         const blocks = stripe(cluster, range, []);
         if (!Array.isArray(blocks)) return blocks;

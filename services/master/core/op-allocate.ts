@@ -14,7 +14,6 @@ import { checkJournalRoom } from './journal-room';
 import { laterAnswer } from './later-answer';
 import { writePlan } from './plans';
 import { checkConfig, checkProviders, noRoomError, withOneCopy } from './replicate-config';
-import { replicasOf } from './stored-object';
 import { stripe, STRIPE_BYTES, type Rotation } from './striping';
 
 const MAX_AVOIDED = 64;
@@ -33,7 +32,9 @@ export function allocate(
   const config = copiesToWrite(cluster, checkConfig(cluster, request.config));
   const later = laterAnswer(cluster, member, id);
   cluster.room.add({
-    bytesIn: (tier) => request.length * replicasOf(config, tier),
+    config,
+    bytes: request.length,
+    objectBytes: Math.max(request.offset + request.length, request.objectBytes ?? 0),
     attempt() {
       let full: CacheTier | undefined;
       later.answer(() => void (full = grant(cluster, member, id, { ...request, config })));

@@ -18,16 +18,16 @@ export function exists(
   return withUnindexed(cluster, member, id, keys, (unindexed) => {
     const answer = result(id);
     answer.found = Buffer.from(
-      keys.map((key, at) => (report(cluster, key) || unindexed(at) ? 1 : 0)),
+      keys.map((key, at) => (report(cluster, member, key) || unindexed(at) ? 1 : 0)),
     );
     return answer;
   });
 }
 
-function report(cluster: Cluster, key: Buffer): boolean {
+function report(cluster: Cluster, member: Member, key: Buffer): boolean {
   const slot = currentSlot(cluster, key);
   const object = objectAt(cluster, slot);
   if (!object || !isReadable(cluster, object)) return false;
-  cluster.usage.reported(slot);
+  cluster.usage.reported(slot, member.id);
   return true;
 }

@@ -35,6 +35,10 @@ export class Pins {
     if (this.undeclared.size === 0) this.cluster.jobs.push(this.examine());
   }
 
+  get allDeclared(): boolean {
+    return this.undeclared.size === 0;
+  }
+
   /** Or may be, by a member that has yet to declare its pins. */
   isPinned(version: number): boolean {
     return this.undeclared.size > 0 || this.firstOfVersion.has(version);

@@ -4,8 +4,9 @@
 
 import { TorteError } from '../../../packages/protocol/errors';
 import { Fifo } from '../../../packages/protocol/fifo';
-import { assess, type Assessment } from './assessment';
+import { assess, wantedCopies, type Assessment } from './assessment';
 import { hasBackingCopy, isBacked, isClean, wantsFlush } from './backing-state';
+import { fitsEmptyTier } from './cache/need';
 import type { Cluster, Job } from './cluster';
 import { noteSetback } from './drain';
 import {
@@ -18,7 +19,13 @@ import {
 } from './objects';
 import { RateLimit } from './rate-limit';
 import { SlotSet } from './slot-set';
-import { namesSegment, shardBytesOf, unpackObject, type StoredObject } from './stored-object';
+import {
+  namesSegment,
+  replicasOf,
+  shardBytesOf,
+  unpackObject,
+  type StoredObject,
+} from './stored-object';
 
 /** Queues in the order served. Those from LAST_COPY on are repairs, whose rate is bounded. */
 const [AWAITED, DRAINING, LAST_COPY, TWO_COPIES, MORE_COPIES] = [0, 1, 2, 3, 4];
@@ -145,7 +152,7 @@ export class Repair {
     this.unreadable.set(slot, object !== undefined && !isReadable(cluster, object));
     this.underReplicated.set(
       slot,
-      (assessment?.underReplicated ?? false) && !cluster.evictor.isDemoting(slot),
+      (assessment?.underReplicated ?? false) && !cluster.evictor.isMoving(slot),
     );
     if (object && !assessment && !isClean(object))
       noteSetback(cluster, object.blocks, onlyCopyIsLost);
@@ -176,7 +183,7 @@ export class Repair {
 
   private queueFor(slot: number, { draining, fewestCopies }: Assessment): number {
     const { waits, evictor } = this.cluster;
-    if (waits.has(slot) || evictor.isDemoting(slot)) return AWAITED;
+    if (waits.has(slot) || evictor.isMoving(slot)) return AWAITED;
     if (draining) return DRAINING;
     return fewestCopies <= 1 ? LAST_COPY : fewestCopies === 2 ? TWO_COPIES : MORE_COPIES;
   }
@@ -238,10 +245,15 @@ export class Repair {
 
   private evictFor(slot: number, object: StoredObject, { gaps }: Assessment): boolean {
     const { evictor, space } = this.cluster;
+    if (!evictor.enabled) return false;
     const { tier } = gaps[0];
     const bytes = Math.min(object.size, gaps.length * shardBytesOf(object, tier));
-    if (evictor.evictableBytes(tier) < bytes || !evictor.makeRoom(tier, bytes)) return false;
-    space.awaitFreed(() => this.examine(slot));
+    const need = { bytes, copies: replicasOf(wantedCopies(this.cluster, object), tier) };
+    const possible =
+      evictor.reachableBytes(tier) >= bytes * gaps[0].count &&
+      fitsEmptyTier(this.cluster, tier, { ...need, bytes: object.size });
+    if (!possible || !(evictor.isPaused || evictor.makeRoom(tier, need))) return false;
+    if (!evictor.isPaused) space.onceFreed(() => this.examine(slot));
     return true;
   }
 
@@ -271,7 +283,8 @@ export class Repair {
 
   private defer(slot: number, cause: TorteError): void {
     const { cluster } = this;
-    if (cluster.evictor.isDemoting(slot)) return cluster.evictor.abandonDemotion(slot);
+    if (cluster.evictor.isMoving(slot) && !cluster.waits.has(slot))
+      return cluster.evictor.abandonMove(slot);
     if (this.deferred.size === 0) this.retryAtMs = cluster.nowMs + LEAST_RETRY_MS;
     this.deferred.set(slot, true);
     noteSetback(cluster, unpackObject(cluster.metadata.index.value(slot)).blocks, () => cause);

@@ -2,13 +2,19 @@
 // journal, or that eviction can free. They are served in order, so small ones cannot starve a large one.
 
 import { Fifo } from '../../../packages/protocol/fifo';
+import type { ReplicateConfig } from '../../../packages/protocol/messages';
 import { CACHE_TIERS, type CacheTier } from './blocks';
+import { fitsEmptyTier } from './cache/need';
 import { PROMISE_MS } from './cache/usage';
 import type { Cluster } from './cluster';
+import { replicasOf } from './stored-object';
 
 export interface Claim {
-  /** What it needs in a tier, all copies counted. */
-  bytesIn(tier: CacheTier): number;
+  config: ReplicateConfig;
+  /** Of one copy. */
+  bytes: number;
+  /** Of the object that this is part of, as far as is known. */
+  objectBytes: number;
   /** Allocates, or gives up by itself, or else names the tier that has no room. */
   attempt(): CacheTier | undefined;
   refuse(tier: CacheTier): void;
@@ -48,7 +54,7 @@ export class RoomQueue {
   private serve(): void {
     for (let claim = this.waiting.first; claim; claim = this.waiting.first) {
       const full = claim.attempt();
-      if (full !== undefined && this.isWorthWaiting(full, claim.bytesIn(full))) return;
+      if (full !== undefined && this.isWorthWaiting(full, claim)) return;
       this.waiting.shift();
       this.waits = 0;
       if (full === undefined) this.hopefulMs = this.cluster.nowMs;
@@ -56,22 +62,26 @@ export class RoomQueue {
     }
   }
 
-  private isWorthWaiting(tier: CacheTier, bytes: number): boolean {
-    const { evictor, space, placement, metadata, nowMs, out } = this.cluster;
+  private isWorthWaiting(tier: CacheTier, { config, bytes, objectBytes }: Claim): boolean {
+    const { evictor, space, metadata, nowMs, out } = this.cluster;
     const returningBytes = space.returningBytes(tier);
     if (returningBytes > 0) out.sync('soon');
     if (!evictor.enabled) return returningBytes > 0 && this.waits++ < MAX_WAITS;
 
-    // Nothing is evicted for a claim that could not be met even so. Writes and reads in flight will end.
-    const { freeBytes, sizeBytes } = placement.room(tier);
-    const possible = freeBytes + returningBytes + evictor.evictableBytes(tier) >= bytes;
-    const inFlight =
-      metadata.grants.size + metadata.retired.size + this.cluster.backlog.dirty.size > 0;
-    if (possible && evictor.makeRoom(tier, bytes, (this.waiting.length - 1) * bytes))
+    // Nothing is evicted for a claim that could not be met even so.
+    const copies = replicasOf(config, tier);
+    if (!fitsEmptyTier(this.cluster, tier, { bytes: objectBytes, copies })) return false;
+    const reachableBytes = evictor.reachableBytes(tier);
+    const possible = reachableBytes >= bytes * copies;
+    const behindBytes = (this.waiting.length - 1) * bytes * copies;
+    if (evictor.isPaused || (possible && evictor.makeRoom(tier, { bytes, copies }, behindBytes))) {
       this.hopefulMs = nowMs;
-    const mayCome = possible
-      ? evictor.evictableBytes(tier) + space.returningBytes(tier) > 0 || inFlight
-      : inFlight && bytes <= sizeBytes;
-    return mayCome && nowMs - this.hopefulMs < PATIENCE_MS;
+    }
+    // Writes and reads in flight will end, and what is dirty will be flushed.
+    const inFlight = metadata.grants.size + metadata.retired.size > 0;
+    const laterBytes = reachableBytes + evictor.dirtyBytes(tier);
+    const mayCome =
+      laterBytes >= bytes * copies && laterBytes > this.cluster.placement.room(tier).freeBytes;
+    return (mayCome || inFlight) && nowMs - this.hopefulMs < PATIENCE_MS;
   }
 }

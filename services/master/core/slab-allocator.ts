@@ -77,6 +77,13 @@ export class SlabAllocator {
     return block;
   }
 
+  /** Whether `allocate` would give a block. */
+  fits(bytes: number): boolean {
+    const block = this.allocate(bytes);
+    if (block >= 0) this.free(block);
+    return block >= 0;
+  }
+
   free(block: number): void {
     this.checkWellFormed(block);
     const start = blockSlabStart(block);

@@ -44,9 +44,14 @@ export class Space {
   /** Runs `retry` when more blocks have returned. False if none are on their way. */
   awaitFreed(retry: () => void): boolean {
     if (this.freed.length === 0) return false;
-    this.waiting.push(retry);
+    this.onceFreed(retry);
     this.cluster.out.sync('soon');
     return true;
+  }
+
+  /** For a caller who knows that some will be freed. */
+  onceFreed(retry: () => void): void {
+    this.waiting.push(retry);
   }
 
   journalSynced(position: number): void {

@@ -2,34 +2,58 @@
 // Entries are never removed, only overwritten: whoever uses one checks it against the index.
 
 import type { Block } from '../blocks';
-import { UNIT_BYTES } from '../size-classes';
+import { MAX_SLAB_UNITS, UNIT_BYTES } from '../size-classes';
 import { blockBytes, blockOffset } from '../slab-allocator';
+import { slabRange } from '../slab-block';
+
+interface Unit {
+  /** A block that begins in the unit, which says what slab the unit is part of. */
+  handle: number;
+  /** For each block that begins in the unit, its slot plus one. */
+  tenants: Uint32Array;
+}
 
 export class SlabTenants {
-  /** By segment, then by unit: for each block that begins in the unit, its slot plus one. */
-  private readonly bySegment = new Map<number, (Uint32Array | undefined)[]>();
+  private readonly bySegment = new Map<number, (Unit | undefined)[]>();
 
   note(slot: number, { segmentId, handle }: Block): void {
     const [offset, bytes] = [blockOffset(handle), blockBytes(handle)];
     let units = this.bySegment.get(segmentId);
     if (!units) this.bySegment.set(segmentId, (units = []));
-    const [unit, count] = [Math.floor(offset / UNIT_BYTES), Math.ceil(UNIT_BYTES / bytes)];
-    let tenants = units[unit];
-    if (tenants?.length !== count) tenants = units[unit] = new Uint32Array(count);
-    tenants[Math.floor((offset % UNIT_BYTES) / bytes)] = slot + 1;
+    const [at, count] = [Math.floor(offset / UNIT_BYTES), Math.ceil(UNIT_BYTES / bytes)];
+    let unit = units[at];
+    if (unit?.tenants.length !== count) {
+      unit = units[at] = { handle, tenants: new Uint32Array(count) };
+    }
+    unit.handle = handle;
+    unit.tenants[Math.floor((offset % UNIT_BYTES) / bytes)] = slot + 1;
   }
 
-  /** Slots that may have a block that begins in this range. */
+  /** Slots that may have a block in a slab that overlaps this range of whole units. */
   within(segmentId: number, start: number, end: number): number[] {
     const units = this.bySegment.get(segmentId) ?? [];
     const slots = new Set<number>();
-    for (let unit = Math.floor(start / UNIT_BYTES); unit * UNIT_BYTES < end; unit++) {
-      for (const tenant of units[unit] ?? []) if (tenant > 0) slots.add(tenant - 1);
+    const first = Math.max(0, start / UNIT_BYTES - MAX_SLAB_UNITS);
+    for (const unit of units.slice(first, end / UNIT_BYTES + MAX_SLAB_UNITS)) {
+      if (!unit || !slabOverlaps(unit.handle, start, end)) continue;
+      for (const tenant of unit.tenants) if (tenant > 0) slots.add(tenant - 1);
     }
     return [...slots];
+  }
+
+  /** A slot that may have a block in the segment, or -1. */
+  sample(segmentId: number, random: () => number): number {
+    const units = this.bySegment.get(segmentId) ?? [];
+    const tenants = units.at(Math.floor(random() * units.length))?.tenants;
+    return tenants ? tenants[Math.floor(random() * tenants.length)] - 1 : -1;
   }
 
   forgetSegment(segmentId: number): void {
     this.bySegment.delete(segmentId);
   }
+}
+
+export function slabOverlaps(handle: number, start: number, end: number): boolean {
+  const slab = slabRange(handle);
+  return slab.start < end && slab.end > start;
 }

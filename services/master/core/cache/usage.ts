@@ -24,6 +24,9 @@ export class Usage {
   private readonly reads = new Column(Uint32Array);
   private readonly accessedMs = new Column(Float64Array);
   private readonly promisedUntilMs = new Column(Float64Array);
+  /** How many reads the promise is for: one for each change of asker. */
+  private readonly promisedReads = new Column(Uint32Array);
+  private readonly lastAsker = new Column(Float64Array);
   private readonly heat = new Heat();
 
   constructor(private readonly cluster: Cluster) {}
@@ -33,7 +36,7 @@ export class Usage {
   }
 
   isPromised(slot: number): boolean {
-    return this.promisedUntilMs.get(slot) > this.cluster.nowMs;
+    return this.promisedReads.get(slot) > 0 && this.promisedUntilMs.get(slot) > this.cluster.nowMs;
   }
 
   /** The slot has a new version. */
@@ -46,10 +49,14 @@ export class Usage {
     if (this.isPromised(slot)) this.promisedUntilMs.set(slot, 0);
   }
 
-  reported(slot: number): void {
+  reported(slot: number, memberId: number): void {
     const { evictor, nowMs } = this.cluster;
     if (!evictor.enabled) return;
     evictor.use(slot);
+    if (!this.isPromised(slot)) this.promisedReads.set(slot, 1);
+    else if (this.lastAsker.get(slot) !== memberId)
+      this.promisedReads.set(slot, this.promisedReads.get(slot) + 1);
+    this.lastAsker.set(slot, memberId);
     this.promisedUntilMs.set(slot, nowMs + PROMISE_MS);
   }
 
@@ -61,7 +68,7 @@ export class Usage {
     this.reads.set(slot, Math.min(this.reads.get(slot) + 1, 2 ** 32 - 1));
     this.accessedMs.set(slot, wallMs);
     // Asking and then reading is one use.
-    if (this.isPromised(slot)) this.promisedUntilMs.set(slot, 0);
+    if (this.isPromised(slot)) this.promisedReads.set(slot, this.promisedReads.get(slot) - 1);
     else if (!loaded) evictor.use(slot);
     if (object.demoted) evictor.promote(slot);
   }

@@ -145,6 +145,8 @@ export interface Allocate {
   follows: number;
   /** Segments that this writer has failed to reach. */
   avoid: number[];
+  /** The whole object's size, if more will follow: nothing is evicted for one that cannot fit. */
+  objectBytes?: number | undefined;
 }
 
 /** Makes written allocations the key's new version. They are used up even if it fails. */
@@ -1212,7 +1214,7 @@ export const Lookup: MessageFns<Lookup> = {
 };
 
 function createBaseAllocate(): Allocate {
-  return { offset: 0, length: 0, config: undefined, follows: 0, avoid: [] };
+  return { offset: 0, length: 0, config: undefined, follows: 0, avoid: [], objectBytes: undefined };
 }
 
 export const Allocate: MessageFns<Allocate> = {
@@ -1235,6 +1237,9 @@ export const Allocate: MessageFns<Allocate> = {
         writer.uint32(v);
       }
       writer.join();
+    }
+    if (message.objectBytes !== undefined) {
+      writer.uint32(48).uint64(message.objectBytes);
     }
     return writer;
   },
@@ -1301,6 +1306,14 @@ export const Allocate: MessageFns<Allocate> = {
             }
 
             break;
+          }
+          case 6: {
+            if (tag !== 48) {
+              break;
+            }
+
+            message.objectBytes = reader.uint64();
+            continue;
           }
         }
         if ((tag & 7) === 4 || tag === 0) {
