@@ -10,6 +10,7 @@ import type { Transport } from '../packages/engine/transfer';
 import { TorteError } from '../packages/protocol/errors';
 import { formatSize, GiB, KiB, MiB } from '../packages/protocol/sizes';
 import { measureMemcpy, measureRawTcp } from './baselines';
+import { benchChurn } from './churn';
 import { withBenchCluster } from './cluster';
 import { benchFailover } from './failover';
 import { benchKeepShm } from './keep-shm';
@@ -58,6 +59,7 @@ const SCENARIOS: Record<string, Scenario> = {
   'keep-shm': benchKeepShm,
   restart: benchRestart,
   failover: benchFailover,
+  churn: benchChurn,
   // The AWS SDK is slow to load.
   flush: async (options, signal) => (await import('./flush.js')).benchFlush(options, signal),
 };

@@ -138,7 +138,13 @@ describe('commands', () => {
       expect(stat.blocks).toHaveLength(2);
       expect(await text('stat', 'model/a', '--blocks')).toMatch(/2 of 2[^]*SEGMENT OFFSET/);
       expect(await json('ls', 'model/')).toEqual([
-        { key: 'model/a', version: stat.version, size: 3 },
+        {
+          key: 'model/a',
+          version: stat.version,
+          size: 3,
+          useCount: expect.any(Number),
+          lastAccessMs: expect.any(Number),
+        },
       ]);
       expect(await json('ls', 'other/')).toEqual([]);
       expect((await json('status')).providers).toHaveLength(2);

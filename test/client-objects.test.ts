@@ -195,6 +195,8 @@ test('list and exists go past one page, and give each key once', () =>
       keys.map(async (key, i) => ({
         key,
         size: i % 3,
+        useCount: 0,
+        lastAccessMs: expect.any(Number),
         version: (await store.put(key, Buffer.alloc(i % 3))).version,
       })),
     );

@@ -238,8 +238,8 @@ export const CLIENT_SETTINGS = [
     name: 'workingSet',
     type: type.size(MiB),
     commands: ['bench'],
-    help: 'bytes to cycle through at each size',
-    otherwise: '1GiB',
+    help: 'bytes to cycle through at each size; for churn, the size of the pool',
+    otherwise: '1GiB, or 512MiB for churn',
   },
   {
     name: 'transport',

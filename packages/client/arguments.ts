@@ -47,6 +47,20 @@ export function checkDuration(name: string, value: unknown): number | undefined 
   throw invalid(`${name} must be a number of milliseconds above 0, not ${shown(value)}`);
 }
 
+export function checkTtl(value: unknown): number | undefined {
+  if (value === undefined) return undefined;
+  if (typeof value === 'number' && value > 0 && value <= Number.MAX_SAFE_INTEGER)
+    return Math.ceil(value);
+  throw invalid(
+    `ttlMs must be a finite number of milliseconds above 0, not ${shown(value)}: leave it out for a key that never expires`,
+  );
+}
+
+export function checkFlag(name: string, value: unknown): boolean | undefined {
+  if (value === undefined || typeof value === 'boolean') return value;
+  throw invalid(`${name} must be true or false, not ${shown(value)}`);
+}
+
 export function checkDrainTimeout(value: unknown): number | undefined {
   if (value === undefined || (typeof value === 'number' && value >= 0)) return value;
   throw invalid(`drainTimeoutMs must be a number of milliseconds, not ${shown(value)}`);

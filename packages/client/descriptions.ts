@@ -2,7 +2,9 @@
 
 import {
   BufStatus,
+  CacheStats,
   FlushMode as WireFlushMode,
+  NO_BYTES,
   ProviderState,
   Tier,
   type ObjectInfo,
@@ -56,6 +58,8 @@ export function toObjectStat(key: string, info: ObjectInfo, withBlocks: boolean)
     nvmeofReplicated,
     flushedVersion: info.flushedVersion || -1,
     providers,
+    ...(info.expiresAtMs > 0 && { expiresAtMs: info.expiresAtMs }),
+    evictable: !info.unevictable,
     ...(withBlocks && { blocks: info.blocks.map(toBlockStat) }),
   };
 }
@@ -75,10 +79,12 @@ function toBlockStat({ tier, offset, length, provider, handle }: ShardCopy): Blo
 export function toClusterStatus({
   providers,
   transports,
+  cache = CacheStats.decode(NO_BYTES),
   ...totals
 }: StatsResponse): ClusterStatus {
   return {
     ...totals,
+    cache,
     transports: transports.map(({ report, ...member }) => ({
       ...member,
       bytesByTransport: report?.bytesByTransport ?? {},

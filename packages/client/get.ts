@@ -14,6 +14,9 @@ import type { GetIntoResult } from './types';
 /** Gives the buffers for `length` bytes of what was found. It is asked again for each attempt. */
 export type Destination = (length: number, found: Result) => readonly Span[];
 
+/** Is told whether a missing key is hot enough to be worth storing. */
+export type Missed = (shouldCache: boolean) => void;
+
 export function notFound(key: Buffer): TorteError {
   return new TorteError('NOT_FOUND', `there is no key ${quoteKey(key)}`);
 }
@@ -24,9 +27,12 @@ export function get(
   scope: Scope,
   lookup: Lookup,
   destination: Destination,
+  missed?: Missed,
 ): Promise<GetIntoResult | null> {
   return retrying(link, scope, async () => {
-    const found = checkFound(await link.send(scope, { lookup }));
+    const answer = await link.send(scope, { lookup });
+    if (answer.version === 0) missed?.(answer.shouldCache);
+    const found = checkFound(answer);
     if (!found) return null;
     const { version, size } = found;
     const bytesRead = lengthOf(lookup, found);

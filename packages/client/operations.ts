@@ -9,7 +9,7 @@ import type { Lookup } from '../protocol/messages';
 import { formatSize } from '../protocol/sizes';
 import { checkBuffers, checkCount } from './arguments';
 import { toObjectStat } from './descriptions';
-import { get, intoBuffers } from './get';
+import { get, intoBuffers, type Missed } from './get';
 import type { Link } from './link';
 import type { Work } from './scheduler';
 import { totalBytes } from './spans';
@@ -39,15 +39,21 @@ export function getIntoWork(
   key: string,
   into: Buffers,
   options: GetIntoOptions,
+  missed?: Missed,
 ): Work<GetIntoResult | null> {
   const buffers = checkBuffers(into);
   const bytes = totalBytes(buffers);
   const lookup = lookupRequest(key, options, bytes);
   const destination = intoBuffers(lookup.key, buffers);
-  return { key, writes: false, bytes, run: (task) => get(link, task, lookup, destination) };
+  return { key, writes: false, bytes, run: (task) => get(link, task, lookup, destination, missed) };
 }
 
-export function getWork(link: Link, key: string, options: GetOptions): Work<GetResult | null> {
+export function getWork(
+  link: Link,
+  key: string,
+  options: GetOptions,
+  missed?: Missed,
+): Work<GetResult | null> {
   const lookup = lookupRequest(key, options, options.length);
   return {
     key,
@@ -55,7 +61,13 @@ export function getWork(link: Link, key: string, options: GetOptions): Work<GetR
     bytes: 0,
     async run(task) {
       let data!: Buffer;
-      const read = await get(link, task, lookup, (length) => [(data = resultBuffer(key, length))]);
+      const read = await get(
+        link,
+        task,
+        lookup,
+        (length) => [(data = resultBuffer(key, length))],
+        missed,
+      );
       return read && { data, version: read.version, size: read.size };
     },
   };

@@ -29,9 +29,10 @@ export async function putStream(
   scope: Scope,
   request: PutRequest,
   source: ByteSource,
+  expectedBytes?: number,
 ): Promise<number> {
   const writes: Promise<Part>[] = [];
-  const trail = { follows: 0, avoid: [] };
+  const trail = { follows: 0, avoid: [], objectBytes: expectedBytes };
   try {
     for await (const { bytes, last } of partsOf(scope, source)) {
       const { length } = bytes;

@@ -29,7 +29,7 @@ export interface PartRequest {
   buffers: readonly Span[];
   config: ReplicateConfig;
   /** Shared by the parts of one put: its latest allocation, and the segments that have failed it. */
-  trail: { follows: number; avoid: number[] };
+  trail: { follows: number; avoid: number[]; objectBytes?: number };
 }
 
 /** Gives the new version. */
@@ -41,7 +41,11 @@ export function put(
   size: number,
 ): Promise<number> {
   const { config } = request;
-  const trail = { follows: 0, avoid: [] };
+  const trail = {
+    follows: 0,
+    avoid: [],
+    objectBytes: size > MAX_ALLOCATION_BYTES ? size : undefined,
+  };
   return retrying(link, scope, async () => {
     const parts: Part[] = [];
     try {
@@ -60,9 +64,9 @@ export function put(
 
 export async function writePart(link: Link, scope: Scope, part: PartRequest): Promise<Part> {
   const { offset, length, buffers, config, trail } = part;
-  const { follows, avoid } = trail;
+  const { follows, avoid, objectBytes } = trail;
   const { id, plan } = await link.ask(scope, {
-    allocate: { offset, length, config, follows, avoid },
+    allocate: { offset, length, config, follows, avoid, objectBytes },
   });
   trail.follows = id;
   const checksums = Buffer.allocUnsafe(checksumBytes(length));

@@ -20,6 +20,7 @@ import { callMaster, type MasterMethod } from './master-call';
 import { delWork, existsWork, getIntoWork, getWork, observed, statWork } from './operations';
 import type { ByteSource } from './put-stream';
 import { Scheduler, type Work } from './scheduler';
+import { SharedLoads } from './shared-loads';
 import { syncWork } from './sync';
 import { TaskTable } from './task-table';
 import type * as api from './types';
@@ -32,6 +33,7 @@ export class Store {
   private readonly scheduler: Scheduler;
   private readonly tasks: TaskTable;
   private readonly calls: MasterCalls;
+  private readonly loads: SharedLoads;
   private closing?: Promise<api.CloseResult>;
 
   /** Use `connect`. */
@@ -42,6 +44,7 @@ export class Store {
   ) {
     this.scheduler = new Scheduler(link);
     this.tasks = new TaskTable(this.scheduler, new LazyFlushes(link.session));
+    this.loads = new SharedLoads(link, this.scheduler);
     this.calls = new MasterCalls(link.session);
   }
 
@@ -53,10 +56,13 @@ export class Store {
 
   asyncGet(key: string, buffers: api.Buffers, options: api.GetIntoOptions = {}): api.TaskId {
     return this.tasks.add('get', key, options, (status) =>
-      observed(getIntoWork(this.link, key, buffers, options), (read) => {
-        if (!read) throw notFound(encodeKey(key));
-        Object.assign(status, read);
-      }),
+      observed(
+        getIntoWork(this.link, key, buffers, options, (hot) => (status.shouldCache = hot)),
+        (read) => {
+          if (!read) throw notFound(encodeKey(key));
+          Object.assign(status, read);
+        },
+      ),
     );
   }
 
@@ -115,10 +121,15 @@ export class Store {
     return this.scheduler.run(() => getIntoWork(this.link, key, buffers, options), options);
   }
 
+  /** On a miss, concurrent callers share one `load`, whose result is stored if the key is hot. */
+  getOrLoad(key: string, load: api.Load, options: api.GetOrLoadOptions = {}): Promise<Buffer> {
+    return this.loads.getOrLoad(key, load, options);
+  }
+
   putStream(
     key: string,
     source: ByteSource,
-    options: api.PutOptions = {},
+    options: api.PutStreamOptions = {},
   ): Promise<api.WriteResult> {
     return this.write(() => putStreamWork(this.link, key, source, options), options);
   }

@@ -96,6 +96,17 @@ export interface PutOptions extends ReplicateConfig, ConditionOptions {
   evictable?: boolean;
 }
 
+export interface PutStreamOptions extends PutOptions {
+  /** The stream's length, if known: a cache then evicts nothing for one that cannot fit. */
+  expectedBytes?: number;
+}
+
+/** Fetches or computes a missing key's value. */
+export type Load = () => Uint8Array | string | Promise<Uint8Array | string>;
+
+/** For the put, if there is one. `timeoutMs` is for the get and the put each, and not for `load`. */
+export type GetOrLoadOptions = Omit<PutOptions, 'ifVersion'>;
+
 /** Omitted fields keep their value. */
 export interface ReplicateOptions extends ReplicateConfig, ConditionOptions {}
 
@@ -229,6 +240,9 @@ export interface ObjectStat {
   /** -1 if the backing store has no copy. */
   flushedVersion: number;
   providers: string[];
+  /** Milliseconds since 1970, by the Master's clock. Absent if it never expires. */
+  expiresAtMs?: number;
+  evictable: boolean;
   blocks?: BlockStat[];
 }
 
@@ -236,6 +250,22 @@ export interface ListEntry {
   key: string;
   version: number;
   size: number;
+  /** Reads of this version since the leader began. */
+  useCount: number;
+  /** The last put or read, in milliseconds since 1970, or 0 for none since the leader began. */
+  lastAccessMs: number;
+}
+
+/** Counts since the leader began. */
+export interface CacheStatus {
+  dramHits: number;
+  ssdHits: number;
+  backingHits: number;
+  misses: number;
+  evictions: number;
+  demotions: number;
+  promotions: number;
+  expirations: number;
 }
 
 export interface ProviderStatus {
@@ -263,6 +293,7 @@ export interface ClusterStatus {
   copiedBytes: number;
   scrubbedBytes: number;
   badBlocks: number;
+  cache: CacheStatus;
   providers: ProviderStatus[];
   /** Up to 100 of the members that have moved bytes or fallen back, as of their last renewal. */
   transports: MemberTransports[];

@@ -6,7 +6,15 @@ import { encodeKey, quoteKey } from '../protocol/keys';
 import { MAX_OBJECT_BYTES } from '../protocol/limits';
 import { FlushMode, type ReplicateConfig, type Result } from '../protocol/messages';
 import { formatSize } from '../protocol/sizes';
-import { checkBuffers, checkConfig, checkConfigChange, checkCount, invalid } from './arguments';
+import {
+  checkBuffers,
+  checkConfig,
+  checkConfigChange,
+  checkCount,
+  checkFlag,
+  checkTtl,
+  invalid,
+} from './arguments';
 import type { Link } from './link';
 import { put, type PutRequest } from './put';
 import { checkSource, putStream } from './put-stream';
@@ -14,7 +22,7 @@ import { retrying } from './retry';
 import type { Task, Work } from './scheduler';
 import type { Scope } from './scope';
 import { totalBytes } from './spans';
-import type { Buffers, PutOptions, ReplicateOptions, TaskStatus } from './types';
+import type { Buffers, PutOptions, PutStreamOptions, ReplicateOptions, TaskStatus } from './types';
 
 export interface Written {
   version: number;
@@ -60,11 +68,12 @@ export function putStreamWork(
   link: Link,
   key: string,
   source: unknown,
-  options: PutOptions,
+  options: PutStreamOptions,
 ): Work<Written> {
   const [request, chunks] = [putRequest(key, options), checkSource(source)];
+  const expectedBytes = checkCount('expectedBytes', options.expectedBytes);
   const run = async (task: Task): Promise<Written> => {
-    const version = await putStream(link, task, request, chunks);
+    const version = await putStream(link, task, request, chunks, expectedBytes);
     if (request.config.flush === FlushMode.FLUSH_MODE_EAGER) {
       task.standAside();
       const wait = (scope: Scope): Promise<void> => awaitFlush(link, scope, request.key, version);
@@ -105,10 +114,10 @@ export function replicateWork(
   return { key, writes: true, bytes: 0, run };
 }
 
-function putRequest(key: string, options: PutOptions): PutRequest {
+export function putRequest(key: string, options: PutOptions): PutRequest {
   const ifVersion = checkCount('ifVersion', options.ifVersion);
-  const ttlMs = checkCount('ttlMs', options.ttlMs) ?? 0;
-  const unevictable = options.evictable === false;
+  const ttlMs = checkTtl(options.ttlMs) ?? 0;
+  const unevictable = checkFlag('evictable', options.evictable) === false;
   return { key: encodeKey(key), config: checkConfig(options), ifVersion, ttlMs, unevictable };
 }
 

@@ -14,7 +14,16 @@ export async function run({ operands: [key, file], settings }: Invocation<'put'>
       const progress = new ProgressBar(!input.isTerminal);
       progress.totalBytes = input.sizeBytes;
       const { dram: dramReplicas, nvmeof: nvmeofReplicas, flush, ifVersion } = settings;
-      const options = { dramReplicas, nvmeofReplicas, flush, ifVersion, signal };
+      const options = {
+        dramReplicas,
+        nvmeofReplicas,
+        flush,
+        ifVersion,
+        signal,
+        ttlMs: settings.ttl,
+        evictable: !settings.unevictable,
+        expectedBytes: input.sizeBytes,
+      };
       const result = await store
         .putStream(key, progress.count(input.chunks), options)
         .finally(() => progress.close());

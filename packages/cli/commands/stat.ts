@@ -18,6 +18,8 @@ export async function run({ operands: [key], settings }: Invocation<'stat'>): Pr
       ['SSD replicas', `${stat.nvmeofReplicated} of ${stat.config.nvmeofReplicas}`],
       ['flush', stat.config.flush],
       ['flushed version', stat.flushedVersion < 0 ? 'none' : String(stat.flushedVersion)],
+      ['expires', stat.expiresAtMs ? showTime(stat.expiresAtMs) : 'never'],
+      ['evictable', stat.evictable ? 'yes' : 'no'],
       ['providers', stat.providers.map(showName).join(', ') || 'none'],
     ]),
   );
@@ -29,4 +31,10 @@ export async function run({ operands: [key], settings }: Invocation<'stat'>): Pr
     ),
   );
   console.log(`\n${formatTable([header, ...rows])}`);
+}
+
+/** A time to live may end later than a Date can say. */
+function showTime(atMs: number): string {
+  const date = new Date(atMs);
+  return Number.isNaN(date.getTime()) ? `${atMs} ms after 1970` : date.toISOString();
 }

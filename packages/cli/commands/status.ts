@@ -7,6 +7,7 @@ export async function run({ settings }: Invocation<'status'>): Promise<void> {
   const status = await withStore(settings, (store) => store.status());
   if (settings.json) return console.log(toJson(status));
 
+  const { cache } = status;
   console.log(
     formatTable([
       ['leader', showName(status.leader)],
@@ -17,6 +18,11 @@ export async function run({ settings }: Invocation<'status'>): Promise<void> {
         `${status.dirty}${status.flushesFailing ? ` (${status.flushesFailing} failing)` : ''}`,
       ],
       ...(status.flushError ? [['last flush error', showName(status.flushError)]] : []),
+      ['hits', `${cache.dramHits} DRAM, ${cache.ssdHits} SSD, ${cache.backingHits} backing store`],
+      ['misses', String(cache.misses)],
+      ['evicted', String(cache.evictions)],
+      ['expired', String(cache.expirations)],
+      ['moved', `${cache.demotions} down to SSD, ${cache.promotions} up to DRAM`],
       ['copied', formatSize(status.copiedBytes)],
       ['scrubbed', formatSize(status.scrubbedBytes)],
       ['bad blocks', String(status.badBlocks)],
