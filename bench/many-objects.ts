@@ -74,7 +74,7 @@ export class ManyObjects {
   /** Goes on through the keys, and so overwrites them once all are there. */
   async put(count: number, signal?: AbortSignal): Promise<void> {
     const end = this.puts + count;
-    const allocate = { offset: 0, length: OBJECT_BYTES, config: CONFIG, follows: 0 };
+    const allocate = { offset: 0, length: OBJECT_BYTES, config: CONFIG, follows: 0, ahead: false };
     const lane = async (): Promise<void> => {
       while (this.puts < end) {
         signal?.throwIfAborted();

@@ -117,7 +117,7 @@ async function getStream(
 /** Once the first plan fails, each window is looked up afresh, and must be of the same version. */
 function windowReader(
   link: Link,
-  { key, allowStale }: Lookup,
+  { key, allowStale, keep }: Lookup,
   found: Result,
 ): (scope: Scope, offset: number, bytes: Buffer) => Promise<void> {
   let planFailed = false;
@@ -147,7 +147,7 @@ function windowReader(
       if (!(error instanceof TransientError)) throw error;
       planFailed = true;
     }
-    const lookup = { key, offset, length: bytes.length, minVersion: 0, allowStale };
+    const lookup = { key, offset, length: bytes.length, minVersion: 0, allowStale, keep };
     const read = await get(link, scope, lookup, (_, { version }) => {
       if (version !== found.version) throw changed();
       return [bytes];

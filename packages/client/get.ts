@@ -4,7 +4,8 @@
 import { damageOf } from '../engine';
 import { fromFailure, TorteError, TransientError } from '../protocol/errors';
 import { quoteKey } from '../protocol/keys';
-import type { Lookup, Result } from '../protocol/messages';
+import { KeepWish, type Lookup, type Result } from '../protocol/messages';
+import type { KeptPlan } from './kept-plans';
 import { transferError, type Link } from './link';
 import { retrying } from './retry';
 import type { Scope } from './scope';
@@ -21,13 +22,61 @@ export function notFound(key: Buffer): TorteError {
   return new TorteError('NOT_FOUND', `there is no key ${quoteKey(key)}`);
 }
 
-/** Gives null for a missing key. */
+/** A client with no more tasks than this has time to keep every plan. */
+const LIGHT_LOAD = 4;
+
+/** As `get`, from a kept plan if there is one, and keeping the plan if the Master allows. */
+export function getKeeping(
+  link: Link,
+  scope: Scope,
+  key: string,
+  lookup: Lookup,
+  destination: Destination,
+  missed?: Missed,
+): Promise<GetIntoResult | null> {
+  lookup.keep = link.load <= LIGHT_LOAD ? KeepWish.KEEP_WISH_ALWAYS : KeepWish.KEEP_WISH_IF_REREAD;
+  const kept = link.kept.borrow(key);
+  return kept
+    ? getKept(link, scope, kept, lookup, destination, missed)
+    : get(link, scope, lookup, destination, missed, key);
+}
+
+async function getKept(
+  link: Link,
+  scope: Scope,
+  kept: KeptPlan,
+  lookup: Lookup,
+  destination: Destination,
+  missed?: Missed,
+): Promise<GetIntoResult | null> {
+  const { key, found } = kept;
+  const { id, version, size } = found;
+  try {
+    if (version >= lookup.minVersion && lookup.offset < size) {
+      const bytesRead = lengthOf(lookup, found);
+      const buffers = destination(bytesRead, found);
+      if (bytesRead > 0)
+        await readPinned(link, scope, lookup.key, found, lookup.offset, bytesRead, buffers);
+      link.session.noteReread(id);
+      return { version, size, bytesRead };
+    }
+  } catch (error) {
+    if (scope.reason || !(error instanceof TorteError) || error.code === 'INVALID') throw error;
+  } finally {
+    link.kept.giveBack(kept);
+  }
+  link.kept.revoke(id);
+  return get(link, scope, lookup, destination, missed, key);
+}
+
+/** Gives null for a missing key. With `keepAs`, the plan may be kept under that key. */
 export function get(
   link: Link,
   scope: Scope,
   lookup: Lookup,
   destination: Destination,
   missed?: Missed,
+  keepAs?: string,
 ): Promise<GetIntoResult | null> {
   return retrying(link, scope, async () => {
     const answer = await link.send(scope, { lookup });
@@ -38,6 +87,7 @@ export function get(
     const bytesRead = lengthOf(lookup, found);
     const end = lookup.offset + bytesRead;
     let window = found;
+    let kept = false;
     try {
       const buffers = destination(bytesRead, found);
       for (let at = lookup.offset; at < end;) {
@@ -50,9 +100,10 @@ export function get(
         window = await link.send(scope, { lookup: { ...lookup, offset: at, length: end - at } });
         checkSameVersion(lookup.key, window, version);
       }
+      kept = found.kept && keepAs !== undefined && link.kept.offer(keepAs, found);
       return { version, size, bytesRead };
     } finally {
-      link.session.release(window.id);
+      if (!kept) link.session.release(window.id);
     }
   });
 }

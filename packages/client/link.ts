@@ -12,7 +12,9 @@ import { fromFailure, messageOf, TorteError, TransientError } from '../protocol/
 import type { Result } from '../protocol/messages';
 import type { Request } from '../protocol/operation-log';
 import { Session, type SessionParts } from '../protocol/session';
+import { KeptPlans } from './kept-plans';
 import { Scope } from './scope';
+import { SpareGrants } from './spare-grants';
 
 export type Mover = Pick<
   Engine,
@@ -30,9 +32,13 @@ export interface LinkParts extends SessionParts {
 
 export class Link {
   readonly session: Session;
+  readonly kept: KeptPlans;
+  readonly spares: SpareGrants;
   readonly clock: Clock;
   readonly timeoutMs: number;
   private readonly engine: Mover;
+  /** How many tasks are running. */
+  load = 0;
   onInterrupted: (error: TorteError) => void = () => undefined;
 
   constructor(parts: LinkParts) {
@@ -41,10 +47,16 @@ export class Link {
     this.session = new Session(parts, {
       introduce: () => ({ host: parts.host, zone: parts.zone, segmentUids: [] }),
       welcomed: (lease, fresh) => fresh && directory.beginLease(lease),
-      announced: (announcement) => directory.apply(announcement),
+      announced: (announcement) => {
+        directory.apply(announcement);
+        this.spares.giveBack();
+      },
+      revoked: (lookupId) => this.kept.revoke(lookupId),
       report: () => parts.engine.report(),
       interrupted: (error) => this.onInterrupted(error),
     });
+    this.kept = new KeptPlans(this.session);
+    this.spares = new SpareGrants(this.session, this.clock);
   }
 
   /** Resolves with the result, even a failed one. */

@@ -5,11 +5,11 @@ import { constants } from 'node:buffer';
 import { TorteError } from '../protocol/errors';
 import { encodeKey, quoteKey } from '../protocol/keys';
 import { MAX_KEYS_PER_EXISTS } from '../protocol/limits';
-import type { Lookup } from '../protocol/messages';
+import { KeepWish, type Lookup } from '../protocol/messages';
 import { formatSize } from '../protocol/sizes';
 import { checkBuffers, checkCount } from './arguments';
 import { toObjectStat } from './descriptions';
-import { get, intoBuffers, type Missed } from './get';
+import { getKeeping, intoBuffers, type Missed } from './get';
 import type { Link } from './link';
 import type { Work } from './scheduler';
 import { totalBytes } from './spans';
@@ -31,6 +31,7 @@ export function lookupRequest(key: string, options: GetIntoOptions, length: unkn
     length: checkCount('length', length),
     minVersion: checkCount('minVersion', options.minVersion) ?? 0,
     allowStale: Boolean(options.allowStale),
+    keep: KeepWish.KEEP_WISH_UNSPECIFIED,
   };
 }
 
@@ -45,7 +46,12 @@ export function getIntoWork(
   const bytes = totalBytes(buffers);
   const lookup = lookupRequest(key, options, bytes);
   const destination = intoBuffers(lookup.key, buffers);
-  return { key, writes: false, bytes, run: (task) => get(link, task, lookup, destination, missed) };
+  return {
+    key,
+    writes: false,
+    bytes,
+    run: (task) => getKeeping(link, task, key, lookup, destination, missed),
+  };
 }
 
 export function getWork(
@@ -61,9 +67,10 @@ export function getWork(
     bytes: 0,
     async run(task) {
       let data!: Buffer;
-      const read = await get(
+      const read = await getKeeping(
         link,
         task,
+        key,
         lookup,
         (length) => [(data = resultBuffer(key, length))],
         missed,

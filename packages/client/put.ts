@@ -65,9 +65,12 @@ export function put(
 export async function writePart(link: Link, scope: Scope, part: PartRequest): Promise<Part> {
   const { offset, length, buffers, config, trail } = part;
   const { follows, avoid, objectBytes } = trail;
-  const { id, plan } = await link.ask(scope, {
-    allocate: { offset, length, config, follows, avoid, objectBytes },
-  });
+  const first = offset === 0 && follows === 0;
+  const { id, plan } =
+    (first ? link.spares.take(length, config) : undefined) ??
+    (await link.ask(scope, {
+      allocate: { offset, length, config, follows, avoid, objectBytes, ahead: false },
+    }));
   trail.follows = id;
   const checksums = Buffer.allocUnsafe(checksumBytes(length));
   let faults: readonly Fault[] = [];
@@ -81,6 +84,7 @@ export async function writePart(link: Link, scope: Scope, part: PartRequest): Pr
     throw scope.reason ?? transferError('write to', result);
   } catch (error) {
     trail.avoid = [...new Set([...trail.avoid, ...segmentsOf(faults, 'canceled')])];
+    if (faults.length > 0 && !scope.reason) link.spares.giveBack();
     abandon(link, id, faults);
     throw error;
   }

@@ -62,7 +62,6 @@ export class Scheduler {
   private readonly barriers = new WriteBarriers<Task>((task) => this.enqueue(task));
   private readonly ready = new Fifo<Task>();
   private readonly unfinished = new Set<Task>();
-  private runningTasks = 0;
   private runningBytes = 0;
   private startScheduled = false;
   private onIdle?: () => void;
@@ -115,7 +114,7 @@ export class Scheduler {
   uncount(task: Task): void {
     if (!task.counted) return;
     task.counted = false;
-    this.runningTasks--;
+    this.link.load--;
     this.runningBytes -= task.work.bytes;
     if (this.ready.length > 0) this.scheduleStart();
   }
@@ -147,7 +146,7 @@ export class Scheduler {
     this.startScheduled = false;
     for (let task = this.ready.first; task; task = this.ready.first) {
       if (task.phase === 'waiting') {
-        if (this.runningTasks >= MAX_RUNNING_TASKS || this.runningBytes >= MAX_RUNNING_BYTES) break;
+        if (this.link.load >= MAX_RUNNING_TASKS || this.runningBytes >= MAX_RUNNING_BYTES) break;
         this.start(task);
       }
       this.ready.shift();
@@ -157,8 +156,10 @@ export class Scheduler {
 
   private start(task: Task): void {
     task.phase = 'running';
+    // A write that times out may still take effect, and no later read may come before it.
+    if (task.writes) this.link.kept.drop(task.key);
     task.counted = true;
-    this.runningTasks++;
+    this.link.load++;
     this.runningBytes += task.work.bytes;
     task.work.run(task).then(
       (value) => this.end(task, undefined, value),

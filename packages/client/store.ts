@@ -253,6 +253,7 @@ export class Store {
     await drained;
     clearInterval(watch);
     await this.engine.close();
+    link.spares.giveBack();
     link.session.close();
     this.calls.close();
     return this.lender.close(drainTimeoutMs);

@@ -36,6 +36,10 @@ export const MAX_HELD_PER_MEMBER = 262_144;
 /** An upload to the backing store counts as progress for as long as it would take at 4 MB/s. */
 export const SLOWEST_UPLOAD_BYTES_PER_MS = 4000;
 
+/** Plans kept for further reads: by one client, and by all. */
+export const MAX_KEPT_PLANS = 65_536;
+export const MAX_KEPT_PINS = 1_048_576;
+
 /** Tasks past these two wait in the client. */
 export const MAX_RUNNING_TASKS = 4096;
 export const MAX_RUNNING_BYTES = 256 * MiB;

@@ -27,6 +27,8 @@ export class OperationLog {
   private readonly pending = new Map<number, Entry>();
   private readonly pins = new Map<number, number>();
   private readonly allocations = new Set<number>();
+  /** Pins whose plans may be used again. */
+  readonly kept = new Set<number>();
   private unsent: Entry[] = [];
   private releases: number[] = [];
   private lastId = 0;
@@ -71,6 +73,7 @@ export class OperationLog {
 
   /** Lets go of a pin, or of an allocation that no write can still reach. */
   release(id: number): void {
+    if (this.kept.size > 0) this.kept.delete(id);
     if (this.pins.delete(id) || this.allocations.delete(id)) this.releases.push(id);
   }
 
@@ -100,6 +103,7 @@ export class OperationLog {
     this.pending.delete(result.id);
     const { commit, abort } = entry.operation;
     if (result.pin) this.pins.set(result.id, result.pin);
+    if (result.kept) this.kept.add(result.id);
     if (entry.operation.allocate && !result.failure) this.allocations.add(result.id);
     if (commit && result.version > 0)
       for (const id of commit.allocations) this.allocations.delete(id);

@@ -14,5 +14,6 @@ export function result(id: number, version = 0): Result {
     windowEnd: 0,
     unflushed: 0,
     shouldCache: false,
+    kept: false,
   };
 }

@@ -4,7 +4,7 @@
 
 import type { Cancel, Clock } from './clock';
 import { toFailure, TransientError, type TorteError } from './errors';
-import { SESSION_VERSION } from './limits';
+import { MAX_KEPT_PLANS, SESSION_VERSION } from './limits';
 import { MasterStream, type Dial } from './master-stream';
 import type {
   Announcement,
@@ -25,6 +25,8 @@ export interface SessionOwner {
   announced(announcement: Announcement): void;
   /** Asked at each periodic renewal. */
   report?(): TransportReport;
+  /** A kept plan must not be read from again. */
+  revoked?(lookupId: number): void;
   /** The session goes on trying until it is closed. */
   interrupted(error: TorteError): void;
 }
@@ -45,6 +47,7 @@ export class Session {
   private readonly clock: Clock;
   private readonly renewals = new Map<number, { sentMs: number; done?: Heard }>();
   private readonly awaitingRenewal = new Set<() => void>();
+  private readonly rereads: number[] = [];
   private lastRenewal = 0;
   private validUntilMs = -Infinity;
   private leaseMs = 0;
@@ -96,6 +99,15 @@ export class Session {
   /** Whether the pin or allocation has been held without a break, as far as the lease is certain. */
   holds(id: number): boolean {
     return this.log.holds(id);
+  }
+
+  mayKeep(lookupId: number): boolean {
+    return this.log.kept.has(lookupId);
+  }
+
+  /** Goes with the next message, since the Master only counts it. */
+  noteReread(lookupId: number): void {
+    if (this.rereads.length < MAX_KEPT_PLANS) this.rereads.push(lookupId);
   }
 
   release(id: number): void {
@@ -156,6 +168,7 @@ export class Session {
       serving: parts.serving ?? [],
       leave: parts.leave ?? false,
       transports: parts.transports,
+      rereads: this.rereads.splice(0),
     };
   }
 
@@ -188,10 +201,11 @@ export class Session {
     });
   }
 
-  private receive({ welcome, announcement, results, renewal }: SessionResponse): void {
+  private receive({ welcome, announcement, results, revoked, renewal }: SessionResponse): void {
     if (welcome) this.welcome(welcome);
     if (announcement) this.owner.announced(announcement);
     for (const result of results) this.log.answer(result);
+    for (const id of revoked) this.revoke(id);
     if (renewal) this.confirm(renewal);
     if (this.log.hasUnsent) this.scheduleFlush();
   }
@@ -207,6 +221,10 @@ export class Session {
     if (fresh) this.log.leaseEnded();
     this.keepRenewing();
     this.owner.welcomed(lease, fresh, welcome);
+  }
+
+  private revoke(lookupId: number): void {
+    if (this.log.kept.delete(lookupId)) this.owner.revoked?.(lookupId);
   }
 
   private confirm(renewal: number): void {
@@ -226,6 +244,8 @@ export class Session {
     this.cancelRenewal?.();
     for (const { done } of this.renewals.values()) done?.(false);
     this.renewals.clear();
+    // No revocation can arrive now, and the next Master may not know what was kept.
+    for (const id of this.log.kept) this.revoke(id);
   }
 
   private interrupt(error: TorteError): void {

@@ -20,6 +20,7 @@ import { Fences } from './fences';
 import { FlushAttempts } from './flush-attempts';
 import { FlushBacklog } from './flush-backlog';
 import type { JournalRoom } from './journal-room';
+import { KeptPins } from './kept-pins';
 import { Loads } from './loads';
 import type { LeaseEntry, Metadata } from './metadata';
 import { Outbox } from './output';
@@ -132,6 +133,7 @@ export class Cluster {
   readonly space = new Space(this);
   readonly placement = new Placement(this);
   readonly pins = new Pins(this);
+  readonly keptPins = new KeptPins(this);
   readonly fences = new Fences(this);
   readonly batches = new Batches(this);
   readonly copies = new Copies(this);

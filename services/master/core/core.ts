@@ -46,6 +46,19 @@ import { takeOver } from './take-over';
 
 export const TICK_MS = 100;
 
+const TICKING = [
+  'batches',
+  'fences',
+  'repair',
+  'scrub',
+  'flushAttempts',
+  'backlog',
+  'stagedReads',
+  'expiry',
+  'room',
+  'keptPins',
+] as const;
+
 export class Core {
   private readonly cluster: Cluster;
 
@@ -85,20 +98,7 @@ export class Core {
     expireLeases(this.cluster);
     watchProviders(this.cluster);
     watchSegments(this.cluster);
-    const { batches, fences, repair, scrub, flushAttempts, backlog, stagedReads, expiry, room } =
-      this.cluster;
-    const parts = [
-      batches,
-      fences,
-      repair,
-      scrub,
-      flushAttempts,
-      backlog,
-      stagedReads,
-      expiry,
-      room,
-    ];
-    for (const part of parts) part.tick();
+    for (const part of TICKING) this.cluster[part].tick();
   }
 
   get hasWork(): boolean {
@@ -163,7 +163,14 @@ export class Core {
   /** May answer in a later event. */
   sync(request: SyncRequest, answer: (response: SyncResponse | TorteError) => void): void {
     const done = (error?: TorteError): void => answer(error ?? {});
-    sync(this.cluster, request, { isWanted: () => true, progress: () => undefined, done });
+    this.cluster.keptPins.whenNoneIsStale(() => {
+      try {
+        sync(this.cluster, request, { isWanted: () => true, progress: () => undefined, done });
+      } catch (error) {
+        if (!(error instanceof TorteError)) throw error;
+        done(error);
+      }
+    });
   }
 
   probed(key: Buffer, found: Probed): void {

@@ -4,6 +4,24 @@
 import { NO_BYTES, type GrantRecord } from '../../../packages/protocol/messages';
 import { packBlocks, readBlocks, type Block } from './blocks';
 import type { Cluster, Member } from './cluster';
+import { blockBytes } from './slab-allocator';
+
+/** Only the leader that made it knows that a grant was made ahead of need. */
+export type Grant = GrantRecord & { ahead?: boolean };
+
+/** By segment: what has been granted ahead, and so is not in use as far as anyone can tell. */
+export function spareBytes({ metadata, members }: Cluster): Map<number, number> {
+  const bytes = new Map<number, number>();
+  for (const [memberId, held] of metadata.grants) {
+    for (const grant of members.has(memberId) ? (held.values() as Iterable<Grant>) : []) {
+      if (!grant.ahead || grant.connections.length > 0) continue;
+      for (const { segmentId, handle } of readBlocks(grant.blocks)) {
+        bytes.set(segmentId, (bytes.get(segmentId) ?? 0) + blockBytes(handle));
+      }
+    }
+  }
+  return bytes;
+}
 
 /** A grant that its member may still write and commit. */
 export function openGrant(cluster: Cluster, member: Member, id: number): GrantRecord | undefined {

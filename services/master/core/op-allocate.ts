@@ -5,11 +5,11 @@ import {
   MAX_OBJECT_BYTES,
 } from '../../../packages/protocol/limits';
 import { Tier, type Allocate, type ReplicateConfig } from '../../../packages/protocol/messages';
-import { formatSize } from '../../../packages/protocol/sizes';
+import { formatSize, GiB, MiB } from '../../../packages/protocol/sizes';
 import { result } from '../../../packages/protocol/result';
-import { packBlocks, type CacheTier } from './blocks';
+import { CACHE_TIERS, packBlocks, type CacheTier } from './blocks';
 import type { Cluster, Member } from './cluster';
-import { openGrant } from './grants';
+import { openGrant, type Grant } from './grants';
 import { checkJournalRoom } from './journal-room';
 import { laterAnswer } from './later-answer';
 import { writePlan } from './plans';
@@ -17,6 +17,9 @@ import { checkConfig, checkProviders, noRoomError, withOneCopy } from './replica
 import { stripe, STRIPE_BYTES, type Rotation } from './striping';
 
 const MAX_AVOIDED = 64;
+const LEAST_SPARE_BYTES = 128 * MiB;
+/** In a smaller cache, space granted ahead would cost a share of the hits. */
+const LEAST_CACHE_BYTES = 4 * GiB;
 
 /** The rotation after each open grant that a further one may follow. */
 const rotations = new WeakMap<object, Rotation>();
@@ -30,6 +33,7 @@ export function allocate(
 ): undefined {
   checkRange(request);
   const config = copiesToWrite(cluster, checkConfig(cluster, request.config));
+  if (request.ahead) checkRoomToSpare(cluster, config);
   const later = laterAnswer(cluster, member, id);
   cluster.room.add({
     config,
@@ -45,6 +49,18 @@ export function allocate(
         throw noRoomError(cluster, config, tier, request.length);
       }),
   });
+}
+
+/** Space that nobody needs yet must never be why another put is refused. */
+function checkRoomToSpare({ placement, evictor }: Cluster, config: ReplicateConfig): void {
+  for (const tier of CACHE_TIERS) {
+    if (replicasOf(config, tier) === 0) continue;
+    const { freeBytes, sizeBytes } = placement.room(tier);
+    const spare = evictor.enabled
+      ? sizeBytes >= LEAST_CACHE_BYTES
+      : freeBytes >= Math.max(sizeBytes / 8, LEAST_SPARE_BYTES);
+    if (!spare) throw new TorteError('FULL', 'the pool has no room to grant ahead');
+  }
 }
 
 function copiesToWrite({ placement }: Cluster, config: ReplicateConfig): ReplicateConfig {
@@ -78,7 +94,7 @@ function grant(
 
   const { dramShardBytes, ssdShardBytes } = cluster.settings;
   const shards = { dramShardBytes, ssdShardBytes };
-  const record = {
+  const record: Grant = {
     memberId: member.id,
     id,
     blocks: packBlocks(blocks),
@@ -86,6 +102,7 @@ function grant(
     length,
     ...shards,
     connections: [],
+    ahead: request.ahead,
   };
   cluster.record({ grant: record });
   if (length % STRIPE_BYTES === 0) rotations.set(record, rotation);

@@ -1,12 +1,13 @@
 import { failure, TorteError } from '../../../packages/protocol/errors';
 import { quoteKey } from '../../../packages/protocol/keys';
-import { MAX_HELD_PER_MEMBER } from '../../../packages/protocol/limits';
-import type { Lookup, Result } from '../../../packages/protocol/messages';
+import { MAX_HELD_PER_MEMBER, MAX_SHARD_BYTES } from '../../../packages/protocol/limits';
+import { KeepWish, type Lookup, type Result } from '../../../packages/protocol/messages';
 import { result } from '../../../packages/protocol/result';
 import { isBacked } from './backing-state';
 import type { Cluster, Member } from './cluster';
 import type { Source } from './loads';
 import { currentSlot, isCached, isServed, objectAt } from './objects';
+import type { Pin } from './pins';
 import { readPlan } from './plans';
 import { laterAnswer } from './later-answer';
 import type { StoredObject } from './stored-object';
@@ -65,11 +66,27 @@ function readCached(
 ): Result {
   const { answer, end } = describe(id, request, object);
   if (end !== undefined) {
-    hold(cluster, member, answer, object.version);
+    const pin = hold(cluster, member, answer, object.version);
+    const whole = request.offset === 0 && end === object.size;
+    if (whole && isWorthKeeping(cluster, request, slot, object)) {
+      answer.kept = cluster.keptPins.keep(pin, member, id, slot);
+    }
     Object.assign(answer, readPlan(cluster, object, request.offset, end, member.lease.record));
   }
   if (!answer.failure) cluster.usage.read(slot, object, loaded);
   return answer;
+}
+
+/** A cache must see every read, and be free to evict between them. */
+function isWorthKeeping(
+  { evictor, usage }: Cluster,
+  { keep }: Lookup,
+  slot: number,
+  object: StoredObject,
+): boolean {
+  if (evictor.enabled || object.expiresAtMs > 0 || object.size > MAX_SHARD_BYTES) return false;
+  const reread = keep === KeepWish.KEEP_WISH_IF_REREAD && usage.wasRead(slot);
+  return reread || keep === KeepWish.KEEP_WISH_ALWAYS;
 }
 
 function miss(cluster: Cluster, id: number, request: Lookup): Result {
@@ -133,8 +150,10 @@ function describe(
   return { answer, end: end > offset ? end : undefined };
 }
 
-function hold({ pins }: Cluster, member: Member, answer: Result, version: number): void {
+function hold({ pins }: Cluster, member: Member, answer: Result, version: number): Pin {
   pins.release(member, answer.id);
-  member.pins.set(answer.id, pins.pin(version));
+  const pin = pins.pin(version);
+  member.pins.set(answer.id, pin);
   answer.pin = version;
+  return pin;
 }

@@ -5,10 +5,12 @@ import {
   type StatsResponse,
 } from '../../../packages/protocol/messages';
 import type { Cluster, Provider } from './cluster';
+import { spareBytes } from './grants';
 import { listReports } from './transport-reports';
 
 export function stats(cluster: Cluster): StatsResponse {
-  const providers = [...cluster.providers.values()].map(describeProvider);
+  const spare = spareBytes(cluster);
+  const providers = [...cluster.providers.values()].map((each) => describeProvider(each, spare));
   return {
     leader: cluster.settings.address,
     objects: cluster.metadata.index.size - cluster.repair.unreadable.size,
@@ -28,7 +30,7 @@ export function stats(cluster: Cluster): StatsResponse {
   };
 }
 
-function describeProvider(provider: Provider): ProviderStats {
+function describeProvider(provider: Provider, spare: Map<number, number>): ProviderStats {
   const { info, segments } = provider;
   return {
     name: info.name,
@@ -41,7 +43,7 @@ function describeProvider(provider: Provider): ProviderStats {
         id,
         tier: record.tier,
         sizeBytes: record.sizeBytes,
-        usedBytes: allocator?.usedBytes ?? 0,
+        usedBytes: (allocator?.usedBytes ?? 0) - (spare.get(id) ?? 0),
       })),
   };
 }

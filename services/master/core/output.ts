@@ -89,7 +89,7 @@ export class Outbox {
   message(session: number, bytes = 0): SessionResponse {
     let open = this.open.get(session);
     if (!open || open.bytes > MESSAGE_TARGET_BYTES) {
-      open = { message: { results: [], renewal: 0 }, bytes: 0 };
+      open = { message: { results: [], revoked: [], renewal: 0 }, bytes: 0 };
       this.open.set(session, open);
       this.command({ kind: 'send', session, message: open.message });
     }
@@ -110,7 +110,7 @@ export class Outbox {
   replyOnceSynced(session: number, answer: Result): void {
     let message = this.openOnceSynced.get(session);
     if (!message) {
-      this.openOnceSynced.set(session, (message = { results: [], renewal: 0 }));
+      this.openOnceSynced.set(session, (message = { results: [], revoked: [], renewal: 0 }));
       this.commandOnceSynced({ kind: 'send', session, message });
     }
     message.results.push(answer);

@@ -5,6 +5,7 @@
 import { NO_BYTES, type HeldPin, type RetiredRecord } from '../../../packages/protocol/messages';
 import { packBlocks, readBlocks, type Block } from './blocks';
 import type { Cluster, Job, Member } from './cluster';
+import type { Keeper } from './kept-pins';
 
 export interface Pin {
   readonly version: number;
@@ -12,6 +13,7 @@ export interface Pin {
   previous?: Pin;
   next?: Pin;
   holds?: Retirement[];
+  keeper?: Keeper;
 }
 
 interface Retirement {
@@ -51,7 +53,8 @@ export class Pins {
     return pin;
   }
 
-  unpin({ version, previous, next, holds }: Pin): void {
+  unpin({ version, previous, next, holds, keeper }: Pin): void {
+    if (keeper) this.cluster.keptPins.released(keeper);
     if (next) next.previous = previous;
     if (previous) previous.next = next;
     else if (next) this.firstOfVersion.set(version, next);
@@ -85,7 +88,10 @@ export class Pins {
   /** The caller has just recorded that the version no longer has these blocks. */
   retire(version: number, blocks: readonly Block[]): void {
     if (blocks.length === 0) return;
-    const allDeclared = this.undeclared.size === 0;
+    const { allDeclared } = this;
+    for (let pin = this.firstOfVersion.get(version); pin; pin = pin.next) {
+      if (pin.keeper) this.cluster.keptPins.revoke(pin.keeper);
+    }
     if (allDeclared && !this.firstOfVersion.has(version)) {
       this.cluster.space.free(blocks);
       return;

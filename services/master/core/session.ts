@@ -8,6 +8,7 @@ import { result } from '../../../packages/protocol/result';
 import type { Cluster, Member } from './cluster';
 import { releaseGrant } from './grants';
 import { endLease, endSession, greet } from './members';
+import { objectAt } from './objects';
 import { abort } from './op-abort';
 import { allocate } from './op-allocate';
 import { awaitFlush } from './op-await-flush';
@@ -44,6 +45,7 @@ export function receive(cluster: Cluster, session: number, message: SessionReque
     return;
   }
   member.heardMs = cluster.nowMs;
+  for (const id of message.rereads) countReread(cluster, member, id);
   for (const id of message.releases) {
     if (cluster.pins.release(member, id) || cluster.waits.cancel(member, id)) continue;
     releaseGrant(cluster, member, id);
@@ -59,6 +61,12 @@ export function receive(cluster: Cluster, session: number, message: SessionReque
     startServing(cluster, member.provider, message.serving);
   }
   if (message.leave) endLease(cluster, member);
+}
+
+function countReread(cluster: Cluster, member: Member, lookupId: number): void {
+  const keeper = member.pins.get(lookupId)?.keeper;
+  const object = keeper?.revocation === 0 ? objectAt(cluster, keeper.slot) : undefined;
+  if (keeper && object) cluster.usage.read(keeper.slot, object, false);
 }
 
 function operate(cluster: Cluster, member: Member, operation: Operation): Result | undefined {

@@ -35,6 +35,10 @@ export class Usage {
     return { useCount: this.reads.get(slot), lastAccessMs: this.accessedMs.get(slot) };
   }
 
+  wasRead(slot: number): boolean {
+    return this.reads.get(slot) > 0;
+  }
+
   isPromised(slot: number): boolean {
     return this.promisedReads.get(slot) > 0 && this.promisedUntilMs.get(slot) > this.cluster.nowMs;
   }

@@ -17,6 +17,14 @@ import {
   TransportReport,
 } from "./types";
 
+/** Whether the reader would keep the plan of a whole object for further reads. */
+export enum KeepWish {
+  KEEP_WISH_UNSPECIFIED = 0,
+  /** KEEP_WISH_IF_REREAD - It is busy, and would only if the object has been read before. */
+  KEEP_WISH_IF_REREAD = 1,
+  KEEP_WISH_ALWAYS = 2,
+}
+
 export enum BufStatus {
   BUF_STATUS_UNSPECIFIED = 0,
   /** BUF_STATUS_INIT - Allocated. */
@@ -51,7 +59,11 @@ export interface SessionRequest {
   /** Ends the lease now. */
   leave: boolean;
   /** With the periodic renewals. */
-  transports?: TransportReport | undefined;
+  transports?:
+    | TransportReport
+    | undefined;
+  /** Ids of kept lookups, once for each further read that used them. */
+  rereads: number[];
 }
 
 export interface SessionResponse {
@@ -62,6 +74,8 @@ export interface SessionResponse {
   announcement?: Announcement | undefined;
   results: Result[];
   renewal: number;
+  /** Kept lookups whose plans are out of date: read from them no more, and release them. */
+  revoked: number[];
 }
 
 export interface Hello {
@@ -130,6 +144,7 @@ export interface Lookup {
   minVersion: number;
   /** If the newest version is lost, read the older one in the backing store. */
   allowStale: boolean;
+  keep: KeepWish;
 }
 
 /** Grants blocks, under this operation's id, for a range of an object that is yet to be committed. */
@@ -146,7 +161,11 @@ export interface Allocate {
   /** Segments that this writer has failed to reach. */
   avoid: number[];
   /** The whole object's size, if more will follow: nothing is evicted for one that cannot fit. */
-  objectBytes?: number | undefined;
+  objectBytes?:
+    | number
+    | undefined;
+  /** No put needs it yet. It is refused when the pool is nearly full, and does not count as used. */
+  ahead: boolean;
 }
 
 /** Makes written allocations the key's new version. They are used up even if it fails. */
@@ -281,6 +300,8 @@ export interface Result {
   unflushed: number;
   /** Lookup of a missing key: it has been missed often enough lately to be worth storing. */
   shouldCache: boolean;
+  /** Lookup: the plan may be used again until it is revoked or the stream ends. */
+  kept: boolean;
 }
 
 export interface ObjectInfo {
@@ -327,6 +348,7 @@ function createBaseSessionRequest(): SessionRequest {
     serving: [],
     leave: false,
     transports: undefined,
+    rereads: [],
   };
 }
 
@@ -363,6 +385,13 @@ export const SessionRequest: MessageFns<SessionRequest> = {
     }
     if (message.transports !== undefined) {
       TransportReport.encode(message.transports, writer.uint32(66).fork()).join();
+    }
+    if (message.rereads.length !== 0) {
+      writer.uint32(74).fork();
+      for (const v of message.rereads) {
+        writer.uint64(v);
+      }
+      writer.join();
     }
     return writer;
   },
@@ -464,6 +493,24 @@ export const SessionRequest: MessageFns<SessionRequest> = {
             message.transports = TransportReport.decode(reader, reader.uint32());
             continue;
           }
+          case 9: {
+            if (tag === 72) {
+              message.rereads.push(reader.uint64());
+
+              continue;
+            }
+
+            if (tag === 74) {
+              const end2 = reader.uint32() + reader.pos;
+              while (reader.pos < end2) {
+                message.rereads.push(reader.uint64());
+              }
+
+              continue;
+            }
+
+            break;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -478,7 +525,7 @@ export const SessionRequest: MessageFns<SessionRequest> = {
 };
 
 function createBaseSessionResponse(): SessionResponse {
-  return { welcome: undefined, announcement: undefined, results: [], renewal: 0 };
+  return { welcome: undefined, announcement: undefined, results: [], renewal: 0, revoked: [] };
 }
 
 export const SessionResponse: MessageFns<SessionResponse> = {
@@ -494,6 +541,13 @@ export const SessionResponse: MessageFns<SessionResponse> = {
     }
     if (message.renewal !== 0) {
       writer.uint32(32).uint64(message.renewal);
+    }
+    if (message.revoked.length !== 0) {
+      writer.uint32(42).fork();
+      for (const v of message.revoked) {
+        writer.uint64(v);
+      }
+      writer.join();
     }
     return writer;
   },
@@ -542,6 +596,24 @@ export const SessionResponse: MessageFns<SessionResponse> = {
 
             message.renewal = reader.uint64();
             continue;
+          }
+          case 5: {
+            if (tag === 40) {
+              message.revoked.push(reader.uint64());
+
+              continue;
+            }
+
+            if (tag === 42) {
+              const end2 = reader.uint32() + reader.pos;
+              while (reader.pos < end2) {
+                message.revoked.push(reader.uint64());
+              }
+
+              continue;
+            }
+
+            break;
           }
         }
         if ((tag & 7) === 4 || tag === 0) {
@@ -1124,7 +1196,7 @@ export const Operation: MessageFns<Operation> = {
 };
 
 function createBaseLookup(): Lookup {
-  return { key: NO_BYTES, offset: 0, length: undefined, minVersion: 0, allowStale: false };
+  return { key: NO_BYTES, offset: 0, length: undefined, minVersion: 0, allowStale: false, keep: 0 };
 }
 
 export const Lookup: MessageFns<Lookup> = {
@@ -1143,6 +1215,9 @@ export const Lookup: MessageFns<Lookup> = {
     }
     if (message.allowStale !== false) {
       writer.uint32(40).bool(message.allowStale);
+    }
+    if (message.keep !== 0) {
+      writer.uint32(48).int32(message.keep);
     }
     return writer;
   },
@@ -1200,6 +1275,14 @@ export const Lookup: MessageFns<Lookup> = {
             message.allowStale = reader.bool();
             continue;
           }
+          case 6: {
+            if (tag !== 48) {
+              break;
+            }
+
+            message.keep = reader.int32() as any;
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -1214,7 +1297,7 @@ export const Lookup: MessageFns<Lookup> = {
 };
 
 function createBaseAllocate(): Allocate {
-  return { offset: 0, length: 0, config: undefined, follows: 0, avoid: [], objectBytes: undefined };
+  return { offset: 0, length: 0, config: undefined, follows: 0, avoid: [], objectBytes: undefined, ahead: false };
 }
 
 export const Allocate: MessageFns<Allocate> = {
@@ -1240,6 +1323,9 @@ export const Allocate: MessageFns<Allocate> = {
     }
     if (message.objectBytes !== undefined) {
       writer.uint32(48).uint64(message.objectBytes);
+    }
+    if (message.ahead !== false) {
+      writer.uint32(56).bool(message.ahead);
     }
     return writer;
   },
@@ -1313,6 +1399,14 @@ export const Allocate: MessageFns<Allocate> = {
             }
 
             message.objectBytes = reader.uint64();
+            continue;
+          }
+          case 7: {
+            if (tag !== 56) {
+              break;
+            }
+
+            message.ahead = reader.bool();
             continue;
           }
         }
@@ -2057,6 +2151,7 @@ function createBaseResult(): Result {
     flush: undefined,
     unflushed: 0,
     shouldCache: false,
+    kept: false,
   };
 }
 
@@ -2106,6 +2201,9 @@ export const Result: MessageFns<Result> = {
     }
     if (message.shouldCache !== false) {
       writer.uint32(120).bool(message.shouldCache);
+    }
+    if (message.kept !== false) {
+      writer.uint32(128).bool(message.kept);
     }
     return writer;
   },
@@ -2241,6 +2339,14 @@ export const Result: MessageFns<Result> = {
             }
 
             message.shouldCache = reader.bool();
+            continue;
+          }
+          case 16: {
+            if (tag !== 128) {
+              break;
+            }
+
+            message.kept = reader.bool();
             continue;
           }
         }
