@@ -10,6 +10,11 @@ module.exports = [
     tests: ['test/fault-use-after-free.test.ts'],
   },
   {
+    name: 'native parsers, under libFuzzer',
+    packages: ['clang', 'libclang-rt-dev', 'libibverbs-dev'],
+    script: 'scripts/fuzz',
+  },
+  {
     name: 'native, on arm64',
     packages: ['libgtest-dev', 'g++-aarch64-linux-gnu', 'qemu-user'],
     script: 'scripts/native-test-arm64',
@@ -55,6 +60,12 @@ module.exports = [
       'test/load.test.ts',
       'test/load-cold-start.test.ts',
     ],
+  },
+  {
+    name: 'chaos',
+    packages: ['iproute2', 'etcd-server', 'redis-server', 'ceph-mon', 'ceph-osd', 'radosgw'],
+    needsRoot: true,
+    tests: ['test/chaos/chaos.test.ts'],
   },
   {
     name: "the Master's disk, full",
