@@ -4,6 +4,7 @@
 import type { Tier } from '../../../packages/protocol/messages';
 import type { Block, CacheTier } from './blocks';
 import type { Cluster, Provider, Segment } from './cluster';
+import type { SlabAllocator } from './slab-allocator';
 
 export interface Wish {
   tier: CacheTier;
@@ -49,12 +50,15 @@ interface Candidates {
 
 export class Placement {
   private readonly byTier = new Map<Tier, Candidates>();
+  /** Kept as blocks come and go, since a cache asks after every put. */
+  private readonly rooms = new Map<Tier, { freeBytes: number; sizeBytes: number }>();
 
   constructor(private readonly cluster: Cluster) {}
 
   /** A segment has come, gone or changed its presence. */
   invalidate(): void {
     this.byTier.clear();
+    this.rooms.clear();
   }
 
   /** How many providers can take a copy in the tier now. */
@@ -69,12 +73,28 @@ export class Placement {
 
   /** Of the segments that can take blocks now. */
   room(tier: CacheTier): { freeBytes: number; sizeBytes: number } {
+    const known = this.rooms.get(tier);
+    if (known) return { ...known };
     const room = { freeBytes: 0, sizeBytes: 0 };
     for (const segment of this.candidates(tier).all) {
       room.freeBytes += freeBytesOf(segment);
       room.sizeBytes += segment.record.sizeBytes;
     }
-    return room;
+    this.rooms.set(tier, room);
+    return { ...room };
+  }
+
+  /** Every change to the allocator of a DRAM or SSD segment goes through here. */
+  changeSpace<T>(
+    segment: Segment | undefined,
+    change: (allocator: SlabAllocator) => T,
+  ): T | undefined {
+    if (!segment?.allocator) return undefined;
+    const room = takesBlocks(segment) ? this.rooms.get(segment.record.tier) : undefined;
+    if (room) room.freeBytes -= segment.allocator.freeBytes;
+    const outcome = change(segment.allocator);
+    if (room) room.freeBytes += segment.allocator.freeBytes;
+    return outcome;
   }
 
   place(wish: Wish): Placed | undefined {
@@ -101,7 +121,7 @@ export class Placement {
     const penalty = penaltyOf(before, wish);
     const better = this.placeBetter(wish, penalty - (penalty % PENALTY.sharesZone));
     const fit = penalty < Infinity;
-    return better ?? (fit ? allocate(before, wish) : undefined) ?? this.place(wish);
+    return better ?? (fit ? this.allocate(before, wish) : undefined) ?? this.place(wish);
   }
 
   /** Somewhere that keeps copies further apart than a place with this penalty, if there is one. */
@@ -115,10 +135,16 @@ export class Placement {
     for (let left = segments; ;) {
       const segment = this.choose(left, wish, penaltyLimit);
       if (!segment) return undefined;
-      const placed = allocate(segment, wish);
+      const placed = this.allocate(segment, wish);
       if (placed) return placed;
       left = left.filter((other) => other !== segment);
     }
+  }
+
+  private allocate(segment: Segment, { tier, shard, bytes }: Wish): Placed | undefined {
+    const handle = this.changeSpace(segment, (allocator) => allocator.allocate(bytes)) ?? -1;
+    if (handle < 0) return undefined;
+    return { segment, block: { segmentId: segment.id, tier, shard, handle } };
   }
 
   private choose(segments: Segment[], wish: Wish, penaltyLimit: number): Segment | undefined {
@@ -173,12 +199,6 @@ function takesBlocks(segment: Segment): boolean {
 
 function freeBytesOf(segment: Segment): number {
   return segment.allocator?.freeBytes ?? 0;
-}
-
-function allocate(segment: Segment, { tier, shard, bytes }: Wish): Placed | undefined {
-  const handle = segment.allocator?.allocate(bytes) ?? -1;
-  if (handle < 0) return undefined;
-  return { segment, block: { segmentId: segment.id, tier, shard, handle } };
 }
 
 function penaltyOf(segment: Segment, wish: Wish): number {

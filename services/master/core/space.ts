@@ -25,14 +25,16 @@ export class Space {
 
   /** For blocks that were allocated in this step and never recorded. */
   giveBack(blocks: readonly Block[]): void {
+    const { placement, segments } = this.cluster;
     for (const { segmentId, handle } of blocks) {
-      this.cluster.segments.get(segmentId)?.allocator?.free(handle);
+      placement.changeSpace(segments.get(segmentId), (allocator) => allocator.free(handle));
     }
   }
 
   claim(blocks: readonly Block[]): void {
+    const { placement, segments } = this.cluster;
     for (const { segmentId, handle } of blocks) {
-      this.cluster.segments.get(segmentId)?.allocator?.claim(handle);
+      placement.changeSpace(segments.get(segmentId), (allocator) => allocator.claim(handle));
     }
   }
 
