@@ -49,13 +49,15 @@ export function parseHeader(bytes: Buffer): ParsedHeader {
   const version = bytes.readUInt32LE(8);
   if (version !== VERSION) return `its layout is version ${version}, not ${VERSION}`;
   if (!digestOf(bytes).equals(bytes.subarray(DIGEST_AT))) return 'its header is damaged';
+  const [sizeBytes, writtenAtMs] = [64, 72].map((at) => Number(bytes.readBigUInt64LE(at)));
+  if (![sizeBytes, writtenAtMs].every(Number.isSafeInteger)) return 'its header is damaged';
   return {
     clean: bytes.readUInt32LE(12) === 1,
     uid: bytes.subarray(16, 32),
     clusterId: bytes.subarray(32, 48),
     bootId: bytes.subarray(48, 64),
-    sizeBytes: Number(bytes.readBigUInt64LE(64)),
-    writtenAtMs: Number(bytes.readBigUInt64LE(72)),
+    sizeBytes,
+    writtenAtMs,
     segmentId: bytes.readUInt32LE(80),
   };
 }

@@ -87,6 +87,7 @@ class Cursor {
     for (let weight = 128; byte >= 128; weight *= 128) {
       byte = this.bytes[this.at++];
       value += (byte & 0x7f) * weight;
+      if (!Number.isSafeInteger(value)) throw new Error('a number is too large');
     }
     return value;
   }
