@@ -13,13 +13,8 @@ import { openGrant, type Grant } from './grants';
 import { checkJournalRoom } from './journal-room';
 import { laterAnswer } from './later-answer';
 import { writePlan } from './plans';
-import {
-  checkConfig,
-  checkProviders,
-  noRoomError,
-  replicasOf,
-  withOneCopy,
-} from './replicate-config';
+import { checkConfig, checkProviders, noRoomError, withOneCopy } from './replicate-config';
+import { replicasOf } from './stored-object';
 import { stripe, STRIPE_BYTES, type Rotation } from './striping';
 
 const MAX_AVOIDED = 64;
