@@ -1,11 +1,11 @@
 // GPU memory to and from a real NVMe-oF namespace and Soft-RoCE, on the stand-ins for NVIDIA's parts.
 const assert = require('node:assert/strict');
-const { spawn, spawnSync } = require('node:child_process');
+const { spawnSync } = require('node:child_process');
 const { randomBytes } = require('node:crypto');
-const { once } = require('node:events');
 const fs = require('node:fs');
 const path = require('node:path');
 const { after, before, test } = require('node:test');
+const { client, lend, startMaster, stopAll, until } = require('./testing/cluster');
 const { Subsystem } = require('./testing/nvme-subsystem');
 
 const BUILT = path.join(__dirname, '../../build/gpu');
@@ -25,24 +25,12 @@ if (process.env.CUFILE_LOGFILE_PATH !== LOG) {
   process.exit(spawnSync(process.execPath, args, { env, stdio: 'inherit' }).status ?? 1);
 }
 
-const { connect } = require('../../dist/packages/client');
+const { parseNvmeofUrl } = require('../../dist/services/bufprovider/nvmeof-url');
 const cuda = require(`${BUILT}/application.node`);
 
 const MiB = 2 ** 20;
-const CLI = require.resolve('../../dist/packages/cli/main.js');
 const ON_SSD = { dramReplicas: 0, nvmeofReplicas: 1 };
-const children = [];
 let pool, store, overRdma;
-
-async function start(...args) {
-  const flags = ['--listen', '127.0.0.1:0', '--log-level', 'error'];
-  const stdio = ['ignore', 'pipe', 'inherit'];
-  const child = spawn(process.execPath, [CLI, ...args, ...flags], { stdio });
-  children.push(child);
-  const [line] = await Promise.race([once(child.stdout, 'data'), once(child, 'exit')]);
-  assert.match(String(line), /^ready /);
-  return String(line).split(/\s/)[1];
-}
 
 function upload(bytes, device = 0) {
   const address = cuda.allocate(device, bytes.length);
@@ -75,23 +63,20 @@ function bytesThroughCufile() {
 before(async () => {
   fs.writeFileSync(LOG, '');
   pool = new Subsystem('gpu', 65 * MiB);
-  const master = await start('master', '--dir', fs.mkdtempSync('/tmp/master-'));
-  const lent = ['--nvmeof', pool.url('tcp'), '--memory', '32MiB', '--rdma-devices', 'rxe1'];
-  await start('provider', '--master', master, ...lent);
-  store = await connect({ master, transports: ['nvmeof'] });
-  overRdma = await connect({ master, transports: ['rdma'], rdmaDevices: ['rxe0'] });
+  startMaster();
+  const nvmeof = [parseNvmeofUrl(pool.url('tcp'))];
+  await lend({ nvmeof, memoryBytes: 32 * MiB, rdmaDevices: ['rxe1'] });
+  store = await client(['nvmeof']);
+  overRdma = await client(['rdma'], { rdmaDevices: ['rxe0'] });
   // cuFile opens in the background, and pinned memory serves until then.
   const block = upload(randomBytes(4096));
-  for (const since = Date.now(); bytesThroughCufile().write === 0;) {
-    assert.ok(Date.now() - since < 30_000, 'cuFile was never used');
+  await until(async () => {
     await store.put('first', block, ON_SSD);
-  }
+    return bytesThroughCufile().write > 0;
+  });
 });
 
-after(async () => {
-  for (const each of [store, overRdma]) await each?.close({ drainTimeoutMs: 0 });
-  for (const child of children) child.kill('SIGKILL');
-});
+after(stopAll);
 
 test('whole blocks go through cuFile, and a ragged end through pinned memory', async () => {
   const bytes = randomBytes(2 * MiB + 5);

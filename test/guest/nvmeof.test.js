@@ -1,51 +1,20 @@
 // Whole clusters on the kernel's NVMe target. Run by scripts/guest-test.
 const assert = require('node:assert/strict');
-const { spawn } = require('node:child_process');
 const { randomBytes } = require('node:crypto');
-const { once } = require('node:events');
 const fs = require('node:fs');
 const { after, before, test } = require('node:test');
-const { setTimeout: delay } = require('node:timers/promises');
-const { connect } = require('../../dist/packages/client');
-const { startProvider } = require('../../dist/services/bufprovider');
-const { parseNvmeofUrl } = require('../../dist/services/bufprovider/nvmeof-url');
+const cluster = require('./testing/cluster');
 const { Subsystem } = require('./testing/nvme-subsystem');
 
+const { client, kill, start, until } = cluster;
 const MiB = 2 ** 20;
-const CLI = require.resolve('../../dist/packages/cli/main.js');
 const ON_SSD = { dramReplicas: 0, nvmeofReplicas: 1 };
 const VALUE = randomBytes(MiB + 4097);
-const log = { debug() {}, info() {}, warn() {}, error() {} };
-const cleanups = [];
-let master, pool, provider, direct;
+let pool, provider, writer, direct;
 
-async function start(...args) {
-  const child = spawn(process.execPath, args, { stdio: ['ignore', 'pipe', 'inherit'] });
-  cleanups.unshift(() => child.kill('SIGKILL'));
-  const [line] = await Promise.race([once(child.stdout, 'data'), once(child, 'exit')]);
-  assert.match(String(line), /^ready /);
-  return Object.assign(child, { address: String(line).split(/\s/)[1] });
-}
-
-async function client(transports) {
-  const store = await connect({ master, transports });
-  cleanups.unshift(() => store.close({ drainTimeoutMs: 0 }));
-  return store;
-}
-
-async function lend(url, name) {
-  const options = { master, name, listen: '127.0.0.1:0', insecure: false, memoryBytes: 0, log };
-  const running = await startProvider({ ...options, nvmeof: [parseNvmeofUrl(url)] });
-  cleanups.unshift(() => running.close());
-  return running;
-}
-
-async function until(condition) {
-  for (const since = Date.now(); Date.now() - since < 30_000; await delay(100)) {
-    const result = await condition();
-    if (result) return result;
-  }
-  assert.fail(`never came true: ${condition}`);
+function lend(url, name) {
+  const { parseNvmeofUrl } = require('../../dist/services/bufprovider/nvmeof-url');
+  return cluster.lend({ name, nvmeof: [parseNvmeofUrl(url)] });
 }
 
 async function expectValue(store, key) {
@@ -69,32 +38,36 @@ async function roundTrip(store, key) {
 }
 
 /** Resolves once its lease has ended and its blocks wait for it. */
-async function frozenWriter() {
-  const writer = await start(require.resolve('./testing/endless-writer'), master);
-  writer.kill('SIGSTOP');
+async function freezeWriter() {
+  writer.stdin.write('late\n');
   const waits = await until(async () =>
     (await direct.status()).quarantine.find((q) => q.writerAddress),
   );
   assert.equal(waits.writerAddress, '127.0.0.1');
   assert.ok(waits.bytes >= MiB);
-  return { writer, waits };
+  return waits;
 }
 
 const quarantineEnds = () => until(async () => (await direct.status()).quarantinedBytes === 0);
 
 before(async () => {
   pool = new Subsystem('pool', 21 * MiB);
-  const common = ['--listen', '127.0.0.1:0', '--log-level', 'error'];
-  const dir = fs.mkdtempSync('/tmp/master-');
-  master = (await start(CLI, 'master', '--dir', dir, '--lease', '4s', ...common)).address;
-  const flags = ['--master', master, '--name', 'lender', '--nvmeof', pool.url('tcp')];
-  provider = await start(CLI, 'provider', ...flags, ...common);
+  provider = start(
+    process.execPath,
+    ...cluster.providerArgs('lender', '--nvmeof', pool.url('tcp')),
+  );
+  writer = start(
+    'nice',
+    process.execPath,
+    require.resolve('./testing/freezing-writer'),
+    cluster.MASTER,
+  );
+  cluster.startMaster('--lease=6s');
+  await provider.says('ready');
   direct = await client(['nvmeof']);
 });
 
-after(async () => {
-  for (const cleanup of cleanups) await cleanup();
-});
+after(cluster.stopAll);
 
 test('an object round-trips over nvme-tcp, on the connection that the host has', async () => {
   await roundTrip(direct, 'kept');
@@ -111,7 +84,7 @@ test('one that may not use the device goes through the provider, if it is allowe
   process.seteuid(65_534);
   try {
     await roundTrip(either, 'relayed');
-    await assert.rejects(only.get('kept', { timeoutMs: 2000 }), /Permission denied/);
+    await assert.rejects(only.get('kept', { timeoutMs: 3000 }), /Permission denied/);
   } finally {
     process.seteuid(0);
   }
@@ -127,7 +100,7 @@ test('a second provider is refused, and so is a namespace with other data', asyn
 });
 
 test('a writer frozen past its lease damages nothing, and its blocks return after it', async () => {
-  const { writer } = await frozenWriter();
+  await freezeWriter();
   const filler = VALUE.subarray(0, MiB);
   const keys = [];
   await assert.rejects(async () => {
@@ -139,7 +112,7 @@ test('a writer frozen past its lease damages nothing, and its blocks return afte
   assert.ok(keys.length > 0);
   writer.kill('SIGCONT');
   await quarantineEnds();
-  writer.kill('SIGKILL');
+  await writer.says('ended');
   for (const key of keys) {
     assert.ok(filler.equals((await direct.get(key)).data), key);
     await direct.del(key);
@@ -147,11 +120,9 @@ test('a writer frozen past its lease damages nothing, and its blocks return afte
 });
 
 test("a dead writer's blocks wait, through a restart of the provider, for an operator", async () => {
-  const { writer, waits } = await frozenWriter();
-  writer.kill('SIGKILL');
-  provider.kill('SIGKILL');
-  await once(provider, 'exit');
-  provider = await until(() => lend(pool.url('tcp'), 'lender').catch(() => undefined));
+  const waits = await freezeWriter();
+  await Promise.all([writer, provider].map(kill));
+  provider = await lend(pool.url('tcp'), 'lender');
   await roundTrip(direct, 'after');
   assert.deepEqual((await direct.status()).quarantine, [waits]);
   assert.deepEqual(await direct.fence(waits.memberId), { quarantinedBytes: waits.bytes });

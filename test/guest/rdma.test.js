@@ -2,62 +2,26 @@
 //
 // Clients have rxe0 and rxe2, and providers rxe1 and rxe3, on two links that fail separately.
 const assert = require('node:assert/strict');
-const { execSync, spawn } = require('node:child_process');
+const { execSync } = require('node:child_process');
 const { randomBytes } = require('node:crypto');
-const { once } = require('node:events');
 const fs = require('node:fs');
 const { after, before, test } = require('node:test');
-const { setTimeout: delay } = require('node:timers/promises');
-const { connect } = require('../../dist/packages/client');
 const { rdmaDevices } = require('../../dist/packages/engine');
+const cluster = require('./testing/cluster');
 
+const { kill, start, until } = cluster;
 const MiB = 2 ** 20;
-const CLI = require.resolve('../../dist/packages/cli/main.js');
 const VALUE = randomBytes(12 * MiB + 77);
-const cleanups = [];
 const warnings = [];
-// The guest is ours alone, and with a known port all the servers can start at once.
-const master = '127.0.0.1:7410';
 let providers, strict;
 
 const ip = (command) => execSync(`ip ${command}`);
 const packets = (device) =>
   Number(fs.readFileSync(`/sys/class/infiniband/${device}/ports/1/hw_counters/rcvd_pkts`));
 
-async function start(program, ...args) {
-  const child = spawn(program, args, { stdio: ['ignore', 'pipe', 'inherit'] });
-  cleanups.unshift(() => child.kill('SIGKILL'));
-  const [line] = await Promise.race([once(child.stdout, 'data'), once(child, 'exit')]);
-  assert.match(String(line), /^ready /);
-  return Object.assign(child, { address: String(line).split(/\s/)[1] });
-}
-
-const QUIET = '--log-level=error';
-const providerCommand = (name) => [
-  ...[
-    process.execPath,
-    CLI,
-    'provider',
-    '--listen=127.0.0.1:0',
-    QUIET,
-    `--master=${master}`,
-    `--name=${name}`,
-  ],
-  ...['--memory=64MiB', '--transport=rdma', '--rdma-devices=rxe1,rxe3'],
-];
-
-async function client(transports) {
-  const store = await connect({ master, transports, rdmaDevices: ['rxe0', 'rxe2:1'] });
-  cleanups.unshift(() => store.close());
-  return store;
-}
-
-async function until(condition, pauseMs = 100) {
-  for (const since = Date.now(); Date.now() - since < 40_000; await delay(pauseMs)) {
-    if (await condition()) return;
-  }
-  assert.fail(`never came true: ${condition}`);
-}
+const providerArgs = (name) =>
+  cluster.providerArgs(name, '--memory=64MiB', '--transport=rdma', '--rdma-devices=rxe1,rxe3');
+const client = (transports) => cluster.client(transports, { rdmaDevices: ['rxe0', 'rxe2:1'] });
 
 /** Calls `fault` once the transfer has moved some of its bytes, and not all. */
 async function interrupt(store, transfer, fault) {
@@ -95,17 +59,24 @@ before(async () => {
     setLink(`veth${n}`, true);
     execSync(`rdma link add rxe${n} type rxe netdev veth${n}`);
   }
-  const dir = fs.mkdtempSync('/tmp/master-');
-  const [a, b] = await Promise.all([
-    ...['a', 'b'].map((name) => start(...providerCommand(name))),
-    start(process.execPath, CLI, 'master', `--listen=${master}`, QUIET, `--dir=${dir}`),
-  ]);
-  providers = { a, b };
+  const [a, b] = ['a', 'b'].map((name) => start(process.execPath, ...providerArgs(name)));
+  const unprivileged = start(
+    ...['nice', 'prlimit', '--memlock=1048576', 'setpriv', '--bounding-set=-ipc_lock'],
+    ...[
+      process.execPath,
+      '--require',
+      require.resolve('./testing/await-cue'),
+      ...providerArgs('c'),
+    ],
+  );
+  providers = { a, b, unprivileged };
+  cluster.startMaster();
+  await Promise.all([a.says('ready'), b.says('ready')]);
   strict = await client(['rdma']);
 });
 
 after(async () => {
-  for (const cleanup of cleanups) await cleanup();
+  await cluster.stopAll();
   setLink('veth0', true);
 });
 
@@ -147,9 +118,10 @@ test('a put whose link goes down finishes on the other, and the link is used aga
   await strict.del('cut');
 });
 
-test('with every link down, a get falls back to tcp unless only rdma is allowed', async () => {
+test('with every link down, a get falls back to tcp unless only rdma is allowed', async (t) => {
   const store = await client(['rdma', 'tcp']);
   const setLinks = (up) => ['veth0', 'veth2'].forEach((name) => setLink(name, up));
+  t.after(() => setLinks(true));
   await interrupt(
     store,
     () => expectValue(store, 'large'),
@@ -180,14 +152,13 @@ test('a get whose provider is killed ends with the bytes of the other copy', asy
     () => expectValue(strict, 'large'),
     () => providers.a.kill('SIGKILL'),
   );
-  providers.b.kill('SIGKILL');
-  await once(providers.b, 'exit');
+  await kill(providers.b);
   await assert.rejects(strict.get('large', { timeoutMs: 3000 }), /provider/);
 });
 
 test('a provider that may not lock its memory serves over tcp, and names the fix', async () => {
-  const unprivileged = ['setpriv', '--bounding-set=-ipc_lock', ...providerCommand('c')];
-  await start('prlimit', '--memlock=1048576', ...unprivileged);
+  providers.unprivileged.stdin.end();
+  await providers.unprivileged.says('ready');
   const store = await client(['rdma', 'tcp']);
   await store.put('small', VALUE.subarray(0, 100), { dramReplicas: 1 });
   assert.equal(store.bytesByTransport().tcp, 100);
