@@ -1,5 +1,6 @@
 // The system packages that building and testing need. Each is looked for by what it provides, so a
 // machine that has the tool from elsewhere needs no Debian package.
+const { spawnSync } = require('node:child_process');
 const { existsSync } = require('node:fs');
 const path = require('node:path');
 const { run, say } = require('./run');
@@ -11,16 +12,26 @@ const command =
     names.some((name) => inAny((process.env.PATH ?? '').split(path.delimiter), name));
 const header = (name) => () => inAny(['/usr/include', '/usr/local/include'], name);
 
+function hasLibFuzzer() {
+  const { stderr } = spawnSync('clang++', ['-fsanitize=fuzzer', '-###', '-x', 'c++', '/dev/null'], {
+    encoding: 'utf8',
+  });
+  const library = /[^"]*libclang_rt\.fuzzer[^"]*/.exec(stderr ?? '');
+  return library !== null && existsSync(library[0]);
+}
+
 const IS_PRESENT = {
   bsdutils: command('script'),
   'ceph-mon': command('ceph-mon'),
   'ceph-osd': command('ceph-osd'),
+  clang: command('clang++'),
   'clang-format': command('clang-format'),
   cmake: command('cmake'),
   'etcd-server': command('etcd'),
   'g++': command('g++', 'clang++'),
   'g++-aarch64-linux-gnu': command('aarch64-linux-gnu-g++'),
   iproute2: command('ip'),
+  'libclang-rt-dev': hasLibFuzzer,
   'libgtest-dev': header('gtest/gtest.h'),
   'libibverbs-dev': header('infiniband/verbs.h'),
   make: command('make', 'ninja'),

@@ -3,13 +3,11 @@
 #include <poll.h>
 
 #include "engine/bytes.h"
+#include "nvmeof/claim_reply.h"
 #include "transports/socket.h"
 
 namespace torte {
 namespace {
-
-// A welcome, the offset of the goodbye, and its token.
-constexpr size_t kClaimReplyBytes = wire::kWelcomeBytes + 8 + 16;
 
 bool becomes_ready(const Fd& socket, short event, std::chrono::milliseconds patience) {
   pollfd wanted{socket.get(), event, 0};
@@ -52,18 +50,18 @@ WriterClaim::Answer WriterClaim::ask(const std::string& address, const wire::Hel
     if (count == 0 || (count < 0 && !would_block())) break;
     if (count > 0) have += count;
   }
-  const auto welcome = wire::parse_welcome(std::span(reply).first(have)).frame;
-  if (have < reply.size() || !welcome) {
+  const auto answer = parse_claim_reply(std::span(reply).first(have));
+  if (!answer) {
     // One more byte takes back a claim that the provider may still come to.
     send_greeting(socket.get(), std::array{std::byte{0}});
     return silence;
   }
-  if (welcome->status == wire::Status::io) return silence;
-  if (welcome->status != wire::Status::ok) return {{}, wire::outcome_of(welcome->status)};
+  if (answer->status == wire::Status::io) return silence;
+  if (answer->status != wire::Status::ok) return {{}, wire::outcome_of(answer->status)};
   auto claim = std::make_shared<WriterClaim>();
   claim->connection_id_ = hello.connection_id;
-  claim->goodbye_offset_ = get_le<uint64_t>(&reply[wire::kWelcomeBytes]);
-  claim->token_ = get_le<decltype(token_)>(&reply[wire::kWelcomeBytes + 8]);
+  claim->goodbye_offset_ = answer->goodbye_offset;
+  claim->token_ = answer->token;
   claim->disk_ = std::move(disk);
   claim->until_goodbye_ = std::move(until_goodbye);
   return {std::move(claim)};
