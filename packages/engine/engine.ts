@@ -147,9 +147,11 @@ export class Engine {
   report(others: readonly string[] = []): TransportReport {
     const fallbacks = [...others, ...this.native.fallbacks()];
     for (const text of fallbacks) {
-      if (this.toldFallbacks.has(text) || this.toldFallbacks.size >= MAX_REMEMBERED_FALLBACKS)
+      // The cause follows the colon, and one outage is met in several ways.
+      const [subject] = text.split(': ');
+      if (this.toldFallbacks.has(subject) || this.toldFallbacks.size >= MAX_REMEMBERED_FALLBACKS)
         continue;
-      this.toldFallbacks.add(text);
+      this.toldFallbacks.add(subject);
       this.onFallback?.(text);
     }
     const moved = Object.entries(this.bytesByTransport()).filter(([, bytes]) => bytes > 0);
