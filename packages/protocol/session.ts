@@ -53,6 +53,8 @@ export class Session {
   private leaseMs = 0;
   private cancelRenewal?: Cancel;
   private flushScheduled = false;
+  /** The lease has been given up, and no new one has begun. */
+  private left = false;
 
   lease?: Lease;
   /** Counts the streams opened. */
@@ -102,7 +104,7 @@ export class Session {
   }
 
   mayKeep(lookupId: number): boolean {
-    return this.log.kept.has(lookupId);
+    return !this.left && this.log.kept.has(lookupId);
   }
 
   /** Goes with the next message, since the Master only counts it. */
@@ -129,7 +131,10 @@ export class Session {
 
   /** Ends the lease. Unless the session is closed too, it takes a new one. */
   leave(): void {
-    if (this.connected) this.send({ ...this.log.take(), leave: true });
+    if (!this.connected) return;
+    this.send({ ...this.log.take(), leave: true });
+    this.left = true;
+    this.revokeAll();
   }
 
   close(): void {
@@ -217,6 +222,7 @@ export class Session {
     this.lease = lease;
     this.leaseMs = leaseMs;
     this.connected = true;
+    this.left = false;
     this.interruption = undefined;
     if (fresh) this.log.leaseEnded();
     this.keepRenewing();
@@ -225,6 +231,10 @@ export class Session {
 
   private revoke(lookupId: number): void {
     if (this.log.kept.delete(lookupId)) this.owner.revoked?.(lookupId);
+  }
+
+  private revokeAll(): void {
+    for (const id of this.log.kept) this.revoke(id);
   }
 
   private confirm(renewal: number): void {
@@ -245,7 +255,7 @@ export class Session {
     for (const { done } of this.renewals.values()) done?.(false);
     this.renewals.clear();
     // No revocation can arrive now, and the next Master may not know what was kept.
-    for (const id of this.log.kept) this.revoke(id);
+    this.revokeAll();
   }
 
   private interrupt(error: TorteError): void {

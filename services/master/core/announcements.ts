@@ -54,6 +54,11 @@ export function announceRemoval(cluster: Cluster, segmentId: number): void {
   }
 }
 
+/** Any announcement makes a client give back what it was granted ahead. */
+export function announceNothing(cluster: Cluster, member: Member): void {
+  tell(cluster, member, { complete: false, added: [], removed: [] });
+}
+
 function tell({ out }: Cluster, { session, provider }: Member, announcement: Announcement): void {
   if (session === undefined) return;
   if (provider) {

@@ -2,6 +2,7 @@
 // nothing in flight, or in quarantine (see fences.ts).
 
 import { NO_BYTES, type GrantRecord } from '../../../packages/protocol/messages';
+import { announceNothing } from './announcements';
 import { packBlocks, readBlocks, type Block } from './blocks';
 import type { Cluster, Member } from './cluster';
 import { blockBytes } from './slab-allocator';
@@ -21,6 +22,22 @@ export function spareBytes({ metadata, members }: Cluster): Map<number, number> 
     }
   }
   return bytes;
+}
+
+/** Asks for all that was granted ahead. False if there is none. */
+export function recallSpares(cluster: Cluster): boolean {
+  let recalled = false;
+  for (const [memberId, held] of cluster.metadata.grants) {
+    const member = cluster.members.get(memberId);
+    if (member?.session === undefined) continue;
+    for (const grant of held.values() as Iterable<Grant>) {
+      if (!grant.ahead || grant.connections.length > 0) continue;
+      announceNothing(cluster, member);
+      recalled = true;
+      break;
+    }
+  }
+  return recalled;
 }
 
 /** A grant that its member may still write and commit. */

@@ -1,9 +1,12 @@
 // Pins that a client may keep after its read, so that it can read the key again without a lookup. One
-// is revoked when its version loses a block, and the client then lets it go.
+// is revoked when its version loses a block or a provider of it goes quiet, and the client lets it go.
 
 import { MAX_KEPT_PINS } from '../../../packages/protocol/limits';
-import type { Cluster, Member } from './cluster';
+import type { Cluster, Job, Member } from './cluster';
 import type { Pin } from './pins';
+import { namesSegment } from './stored-object';
+
+const PINS_PER_SLICE = 4096;
 
 export interface Keeper {
   readonly member: Member;
@@ -37,6 +40,28 @@ export class KeptPins {
     // A client that reconnects has kept nothing.
     const { session } = keeper.member;
     if (session !== undefined) this.cluster.out.message(session).revoked.push(keeper.lookupId);
+  }
+
+  /** Plans that name a quiet segment may rank it first, and a reader would wait for it. */
+  *revokeOn(segmentId: number): Job {
+    const {
+      members,
+      metadata: { index },
+    } = this.cluster;
+    const ids = new Set([segmentId]);
+    let seen = 0;
+    for (const member of members.values()) {
+      for (const { keeper } of member.pins.values()) {
+        if (keeper?.revocation === 0 && namesSegment(index.value(keeper.slot), ids))
+          this.revoke(keeper);
+        if (++seen % PINS_PER_SLICE === 0) yield;
+      }
+    }
+  }
+
+  /** Whether a client has yet to let go of a revoked pin. */
+  get isRevoking(): boolean {
+    return this.revoked.size > 0;
   }
 
   released(keeper: Keeper): void {

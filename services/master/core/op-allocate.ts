@@ -39,6 +39,7 @@ export function allocate(
   cluster.room.add({
     config,
     bytes: request.length,
+    ahead: request.ahead,
     objectBytes: Math.max(request.offset + request.length, request.objectBytes ?? 0),
     attempt() {
       let full: CacheTier | undefined;
@@ -53,13 +54,13 @@ export function allocate(
 }
 
 /** Space that nobody needs yet must never be why another put is refused. */
-function checkRoomToSpare({ placement, evictor }: Cluster, config: ReplicateConfig): void {
+function checkRoomToSpare({ placement, evictor, room }: Cluster, config: ReplicateConfig): void {
   for (const tier of CACHE_TIERS) {
     if (replicasOf(config, tier) === 0) continue;
     const { freeBytes, sizeBytes } = placement.room(tier);
     const spare = evictor.enabled
       ? sizeBytes >= LEAST_CACHE_BYTES
-      : freeBytes >= Math.max(sizeBytes / 8, LEAST_SPARE_BYTES);
+      : room.isEmpty && freeBytes >= Math.max(sizeBytes / 8, LEAST_SPARE_BYTES);
     if (!spare) throw new TorteError('FULL', 'the pool has no room to grant ahead');
   }
 }

@@ -1,5 +1,6 @@
 // Allocations that found no room, but for which some is on its way: blocks that wait only for the
-// journal, or that eviction can free. They are served in order, so small ones cannot starve a large one.
+// journal, that clients have been asked to let go, or that eviction can free. They are served in order,
+// so small ones cannot starve a large one.
 
 import { Fifo } from '../../../packages/protocol/fifo';
 import type { ReplicateConfig } from '../../../packages/protocol/messages';
@@ -7,6 +8,7 @@ import { CACHE_TIERS, type CacheTier } from './blocks';
 import { fitsEmptyTier } from './cache/need';
 import { PROMISE_MS } from './cache/usage';
 import type { Cluster } from './cluster';
+import { recallSpares } from './grants';
 import { replicasOf } from './stored-object';
 
 export interface Claim {
@@ -15,6 +17,8 @@ export interface Claim {
   bytes: number;
   /** Of the object that this is part of, as far as is known. */
   objectBytes: number;
+  /** No put needs it yet. */
+  ahead?: boolean;
   /** Allocates, or gives up by itself, or else names the tier that has no room. */
   attempt(): CacheTier | undefined;
   refuse(tier: CacheTier): void;
@@ -22,6 +26,8 @@ export interface Claim {
 
 /** Without eviction, how often a claim waits for freed blocks to return. */
 const MAX_WAITS = 4;
+/** For clients to give back spare grants and revoked pins. One that is frozen never answers. */
+const RECALL_MS = 2000;
 const MAX_CLAIMS = 262_144;
 /** For objects that are in use to become evictable. A promise that `exists` made runs out before. */
 const PATIENCE_MS = PROMISE_MS + 500;
@@ -34,6 +40,10 @@ export class RoomQueue {
   private hopefulMs = 0;
 
   constructor(private readonly cluster: Cluster) {}
+
+  get isEmpty(): boolean {
+    return this.waiting.length === 0;
+  }
 
   add(claim: Claim): void {
     if (this.waiting.length >= MAX_CLAIMS) return claim.refuse(CACHE_TIERS[0]);
@@ -62,11 +72,16 @@ export class RoomQueue {
     }
   }
 
-  private isWorthWaiting(tier: CacheTier, { config, bytes, objectBytes }: Claim): boolean {
-    const { evictor, space, metadata, nowMs, out } = this.cluster;
+  private isWorthWaiting(tier: CacheTier, { config, bytes, objectBytes, ahead }: Claim): boolean {
+    const { evictor, space, metadata, keptPins, nowMs, out } = this.cluster;
     const returningBytes = space.returningBytes(tier);
     if (returningBytes > 0) out.sync('soon');
-    if (!evictor.enabled) return returningBytes > 0 && this.waits++ < MAX_WAITS;
+    if (!evictor.enabled) {
+      if (ahead) return false;
+      const patient = nowMs - this.hopefulMs < RECALL_MS;
+      if (patient && (recallSpares(this.cluster) || keptPins.isRevoking)) return true;
+      return returningBytes > 0 && this.waits++ < MAX_WAITS;
+    }
 
     // Nothing is evicted for a claim that could not be met even so.
     const copies = replicasOf(config, tier);

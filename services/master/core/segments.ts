@@ -18,6 +18,7 @@ import {
 import { formatSize } from '../../../packages/protocol/sizes';
 import { announceRemoval, announceSegment } from './announcements';
 import type { Cluster, Presence, Provider, Segment } from './cluster';
+import { recallSpares } from './grants';
 import { SlabAllocator } from './slab-allocator';
 
 const UID_BYTES = 16;
@@ -107,6 +108,10 @@ export function updatePresence(cluster: Cluster, segment: Segment): void {
   const overdue = cluster.nowMs - segment.aliveAtMs > cluster.settings.repairAfterMs;
   const presence: Presence = alive ? 'alive' : overdue ? 'lost' : 'quiet';
   if (presence === segment.presence) return;
+  if (segment.presence === 'alive' && segment.allocator?.usedBytes) {
+    recallSpares(cluster);
+    cluster.jobs.push(cluster.keptPins.revokeOn(segment.id));
+  }
   segment.presence = presence;
   cluster.placement.invalidate();
   cluster.repair.survey(segment.allocator?.usedBytes ? [segment.id] : []);
@@ -132,6 +137,7 @@ export function setDraining(cluster: Cluster, segment: Segment, draining: boolea
   if (segment.record.draining === draining) return;
   segment.record = { ...segment.record, draining };
   segment.setback = undefined;
+  if (draining) recallSpares(cluster);
   cluster.record({ segment: segment.record });
   cluster.placement.invalidate();
   cluster.repair.survey([segment.id]);
