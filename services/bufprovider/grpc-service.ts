@@ -2,7 +2,7 @@
 // which only its Master knows.
 
 import type { Engine, SegmentDirectory, SegmentServer } from '../../packages/engine';
-import { TorteError, TransientError } from '../../packages/protocol/errors';
+import { messageOf, TorteError, TransientError } from '../../packages/protocol/errors';
 import { unary, type GrpcService } from '../../packages/protocol/grpc-server';
 import {
   BufProviderService,
@@ -17,7 +17,7 @@ import type { Registrar } from './registrar';
 export interface ServiceParts {
   session: Session;
   engine: Pick<Engine, 'connectRdma'>;
-  server: SegmentServer;
+  server: Pick<SegmentServer, 'fence'>;
   directory: SegmentDirectory;
   batches: BatchRunner;
   registrar: Pick<Registrar, 'directWriters'>;
@@ -57,7 +57,11 @@ export function providerService({
       throw new TorteError('CONFLICT', `announcement ${sequence} came before ${expected}`);
     }
     if (sequence === expected) {
-      if (announcement) directory.apply(announcement);
+      try {
+        if (announcement) directory.apply(announcement);
+      } catch (error) {
+        throw new TorteError('INVALID', `a segment cannot be used: ${messageOf(error)}`);
+      }
       applied = { attempt, sequence };
     }
     return {};

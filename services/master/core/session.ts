@@ -86,6 +86,8 @@ function operate(cluster: Cluster, member: Member, operation: Operation): Result
   if (operation.awaitFlush) return awaitFlush(cluster, member, id, operation.awaitFlush);
   if (operation.beginFlush)
     return cluster.flushAttempts.begin(member, id, operation.beginFlush.key);
+  if ((operation.prepareFlush ?? operation.endFlush) && !member.provider)
+    throw new TorteError('DENIED', 'only a provider may flush');
   if (operation.prepareFlush && member.session !== undefined) {
     cluster.flushAttempts.prepare(operation.prepareFlush);
     cluster.out.replyOnceSynced(member.session, result(id));
