@@ -18,6 +18,7 @@ import { measurePutGet, type Clients } from './put-get';
 import { benchRepair } from './repair';
 import { formatReport, type Report, type TransferRow } from './report';
 import { benchRestart } from './restart';
+import { benchScale } from './scale';
 import { benchSsd } from './ssd';
 import { benchTrace } from './trace';
 import { WorkingSet } from './working-set';
@@ -60,6 +61,7 @@ const SCENARIOS: Record<string, Scenario> = {
   restart: benchRestart,
   failover: benchFailover,
   churn: benchChurn,
+  scale: benchScale,
   // The AWS SDK is slow to load.
   flush: async (options, signal) => (await import('./flush.js')).benchFlush(options, signal),
 };
