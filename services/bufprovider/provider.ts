@@ -143,7 +143,14 @@ export class Provider {
       },
     );
     this.calls = new MasterCalls(this.session);
-    this.registrar = new Registrar(this.session, this.calls, this.server, this.batches, log);
+    this.registrar = new Registrar(
+      this.session,
+      this.calls,
+      this.server,
+      this.batches,
+      systemClock,
+      log,
+    );
   }
 
   /** Resolves when the segments are in the pool, however long the Master takes to appear. */

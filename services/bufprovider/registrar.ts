@@ -1,8 +1,8 @@
 // Keeps a provider's segments registered with the Master, and served under the ids that it gave.
 // A segment is used only once both are so.
 
-import { setTimeout as delay } from 'node:timers/promises';
 import type { SegmentMedium, SegmentServer } from '../../packages/engine';
+import type { Clock } from '../../packages/protocol/clock';
 import { messageOf, TorteError, TransientError } from '../../packages/protocol/errors';
 import type { Log } from '../../packages/protocol/log';
 import type { MasterCalls } from '../../packages/protocol/master-calls';
@@ -39,9 +39,10 @@ export class Registrar {
 
   constructor(
     private readonly session: Session,
-    private readonly calls: MasterCalls,
-    private readonly server: SegmentServer,
+    private readonly calls: Pick<MasterCalls, 'call'>,
+    private readonly server: Pick<SegmentServer, 'serve' | 'withdraw' | 'pin' | 'unpin'>,
     private readonly batches: Pick<BatchRunner, 'release'>,
+    private readonly clock: Clock,
     private readonly log: Log,
   ) {}
 
@@ -77,7 +78,7 @@ export class Registrar {
         } catch (error) {
           if (!(error instanceof TransientError)) throw error;
         }
-        await delay(RETRY_MS);
+        await new Promise<void>((resolve) => this.clock.after(RETRY_MS, resolve));
       }
     });
   }

@@ -1,9 +1,12 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { CheckedStore } from '../../packages/backing/checked-store';
 import type { FlushQueue } from '../../packages/backing/queue/flush-queue';
 import { LocalQueue } from '../../packages/backing/queue/queue-local';
 import { systemClock } from '../../packages/protocol/clock';
 import { TransientError, type TorteError } from '../../packages/protocol/errors';
+import { openClient } from '../../packages/protocol/grpc-client';
 import type { Log } from '../../packages/protocol/log';
+import { BufProviderClient } from '../../packages/protocol/messages';
 import { BackingService } from './backing/backing-service';
 import type { RebuildTarget } from './backing/rebuild';
 import type { CoreSettings } from './core/cluster';
@@ -35,13 +38,29 @@ export async function lead(
   for (const job = core.takeOver(); !job.next().done;) await nextTurn();
   const [url, identity] = [settings.backingUrl, core.restoredFrom];
   const queue = url && (await openQueue(settings.redisUrl, metadata.cluster.id, log));
-  const backing = queue ? new BackingService({ url, identity, queue, clock, log }) : undefined;
+  const backing = queue
+    ? new BackingService({
+        url,
+        identity,
+        store: new CheckedStore(url, identity, clock),
+        queue,
+        clock,
+        log,
+      })
+    : undefined;
   const leader = new Leader({
     core,
     journal,
     clock,
     log,
-    linkTo: (target, report) => new GrpcProviderLink(target, report, log),
+    linkTo: (target, report) =>
+      new GrpcProviderLink(
+        target,
+        report,
+        openClient(BufProviderClient, target.address),
+        clock,
+        log,
+      ),
     backing,
     jobs: queue instanceof LocalQueue ? queue : undefined,
   });
@@ -61,7 +80,7 @@ async function openQueue(redisUrl: string, clusterId: Buffer, log: Log): Promise
   return new BullQueue(redisUrl, clusterId, log);
 }
 
-function rebuildTarget(leader: Leader, journal: Journal, address: string): RebuildTarget {
+export function rebuildTarget(leader: Leader, journal: Journal, address: string): RebuildTarget {
   return {
     async restore(objects, identity) {
       if (journal.room !== 'plenty') throw new TransientError('UNAVAILABLE', JOURNAL_FULL);

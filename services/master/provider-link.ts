@@ -1,14 +1,14 @@
 // The Master's calls to one provider. Announcements go one at a time and in order, and are repeated
 // until they arrive, so one dead provider holds up nobody else's.
 
-import { setTimeout as delay } from 'node:timers/promises';
+import type { Clock } from '../../packages/protocol/clock';
 import { messageOf } from '../../packages/protocol/errors';
-import { callUnary, openClient, type UnaryMethod } from '../../packages/protocol/grpc-client';
+import { callUnary, type UnaryMethod } from '../../packages/protocol/grpc-client';
 import type { Log } from '../../packages/protocol/log';
-import {
+import type {
+  Announcement,
   BufProviderClient,
-  type Announcement,
-  type TransferRequest,
+  TransferRequest,
 } from '../../packages/protocol/messages';
 import type { ProviderCall, ProviderLinkTarget } from './core/output';
 import type { ProviderLink, Report } from './leader';
@@ -19,7 +19,6 @@ const RETRY_MS = 100;
 const FAILURES_BEFORE_WARNING = 20;
 
 export class GrpcProviderLink implements ProviderLink {
-  private readonly client: BufProviderClient;
   private unsent?: Announcement;
   private announcing?: Promise<void>;
   private sequence = 0;
@@ -28,10 +27,10 @@ export class GrpcProviderLink implements ProviderLink {
   constructor(
     private readonly target: ProviderLinkTarget,
     private readonly report: Report,
+    private readonly client: BufProviderClient,
+    private readonly clock: Clock,
     private readonly log: Log,
-  ) {
-    this.client = openClient(BufProviderClient, target.address);
-  }
+  ) {}
 
   call(call: ProviderCall): void {
     const { client } = this;
@@ -96,7 +95,7 @@ export class GrpcProviderLink implements ProviderLink {
             const fields = { provider: name, cause: messageOf(error) };
             this.log.warn(fields, 'cannot call a provider that has joined: check its --advertise');
           }
-          await delay(RETRY_MS, undefined, { ref: false });
+          await new Promise<void>((resolve) => this.clock.after(RETRY_MS, resolve));
         }
       }
     }

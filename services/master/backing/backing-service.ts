@@ -2,7 +2,7 @@
 // that has never seen it, feeds the flush queue, answers probes and sweeps. Only the rebuild keeps
 // it from serving.
 
-import { CheckedStore, WrongStoreError } from '../../../packages/backing/checked-store';
+import { WrongStoreError, type CheckedStore } from '../../../packages/backing/checked-store';
 import {
   asTorteError,
   pause,
@@ -23,6 +23,7 @@ export interface BackingParts {
   url: string;
   /** As the metadata has it. */
   identity: string;
+  store: Pick<CheckedStore, 'identity' | 'open' | 'close'>;
   queue: FlushQueue;
   clock: Clock;
   log: Log;
@@ -39,13 +40,13 @@ const SWEEP_EVERY_MS = 3_600_000;
 const ABANDONED_AFTER_MS = 24 * 3_600_000;
 
 export class BackingService implements BackingLink {
-  private readonly store: CheckedStore;
+  private readonly store: BackingParts['store'];
   private readonly closing = sharedAbort();
   private readonly waitingProbes = new Fifo<() => void>();
   private runningProbes = 0;
 
   constructor(private readonly parts: BackingParts) {
-    this.store = new CheckedStore(parts.url, parts.identity, parts.clock);
+    this.store = parts.store;
   }
 
   /** Resolves when the Master may be called ready, or has failed or stopped. */

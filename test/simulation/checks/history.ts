@@ -1,0 +1,257 @@
+// What applications asked and were told, held against the guarantees as each task ends.
+
+import type {
+  FlushMode,
+  GetIntoOptions,
+  GetIntoResult,
+  PutOptions,
+} from '../../../packages/client/types';
+import { TransientError, type TorteError } from '../../../packages/protocol/errors';
+import { putOf, SPAN_BYTES, tagOf } from '../model/memory';
+import type { OperationKind } from '../shape';
+import type { Simulation } from '../simulation';
+import type { Process } from '../world';
+
+export interface Task {
+  /** Rises in the order of submission. */
+  readonly id: number;
+  readonly kind: OperationKind;
+  readonly client: Process;
+  readonly key: string;
+  readonly options: Omit<PutOptions, 'flush'> &
+    GetIntoOptions & { cluster?: boolean; flush?: FlushMode | boolean };
+  readonly size: number;
+  readonly beganMs: number;
+  readonly beganWallMs: number;
+  /** The highest version that anybody had been told when it began. */
+  readonly versionBefore: number;
+  /** It must see the writes of others that ended before this. */
+  readonly horizonMs: number;
+  endedMs: number;
+  /** One that was `refused` took no effect. One that is `unknown` may have, or may yet. */
+  state: 'running' | 'done' | 'refused' | 'unknown';
+  /** Written, read or deleted. A put that has not ended gets it from whoever reads it. */
+  version: number;
+  error?: TorteError;
+  /** A power cut may have taken it back. */
+  undoable: boolean;
+}
+
+const ATOMIC = '1: atomic';
+const RISING = '2: versions only rise';
+export const ORDER = '3: order';
+export const DONE = '4: COMPLETE means done';
+const REFUSALS = ['CONFLICT', 'FULL', 'NOT_ENOUGH_PROVIDERS', 'INVALID', 'UNSUPPORTED'];
+
+/** Whether `a` takes effect before `b`, if at all. */
+export function precedes(a: Task, b: Task): boolean {
+  return (a.client === b.client && a.id < b.id) || (a.state === 'done' && a.endedMs < b.beganMs);
+}
+
+export class History {
+  /** By id, which counts from 1. */
+  readonly tasks: Task[] = [];
+  private readonly syncedMs = new Map<Process | 'everybody', number>();
+  private readonly putsByVersion = new Map<number, Task>();
+  private lastId = 0;
+  private highestVersion = 0;
+  /** All that ended before this is on stable storage. */
+  private durableMs = 0;
+
+  constructor(private readonly simulation: Simulation) {}
+
+  begin(
+    client: Process,
+    kind: OperationKind,
+    key: string,
+    options: Task['options'],
+    size = 0,
+  ): Task {
+    const { world, shape } = this.simulation;
+    const horizonMs = Math.max(
+      world.nowMs - shape.settings.leaseMs,
+      this.syncedMs.get(client) ?? 0,
+      this.syncedMs.get('everybody') ?? 0,
+    );
+    const id = ++this.lastId;
+    world.note(client.name, `#${id} ${kind} ${key} ${size || ''} ${JSON.stringify(options)}`);
+    return (this.tasks[id] = {
+      id,
+      kind,
+      client,
+      key,
+      options,
+      size,
+      beganMs: world.nowMs,
+      beganWallMs: world.wallMs,
+      versionBefore: this.highestVersion,
+      horizonMs,
+      endedMs: Infinity,
+      state: 'running',
+      version: 0,
+      undoable: false,
+    });
+  }
+
+  lastVersionOf(key: string): number {
+    return this.writesTo(key).findLast(({ state }) => state === 'done')?.version ?? 0;
+  }
+
+  mayBeDeleting(put: Task): boolean {
+    return this.writesTo(put.key).some(
+      (task) =>
+        task.kind === 'del' &&
+        (task.state === 'running' || task.state === 'unknown') &&
+        !precedes(task, put),
+    );
+  }
+
+  powerCut(safeBeforeMs: number): void {
+    this.tasks.forEach((task) => {
+      const flushed = task.state === 'done' && !task.error && task.options.flush === 'eager';
+      if (task.endedMs >= Math.max(safeBeforeMs, this.durableMs) && !flushed) task.undoable = true;
+    });
+  }
+
+  failed(task: Task, error: TorteError): void {
+    const { world } = this.simulation;
+    task.error = error;
+    world.reach(`${task.kind} failed: ${error.code}`);
+    const outcome = `${error.code}: ${error.message}`;
+    if (task.kind === 'put' && error.version) {
+      this.end(task, 'done', outcome);
+      return this.learnVersion(task, error.version);
+    }
+    const refused = error instanceof TransientError || REFUSALS.includes(error.code);
+    this.end(task, refused ? 'refused' : 'unknown', outcome);
+    if (task.kind === 'put' && refused && task.version > 0 && !task.undoable)
+      world.fail(ATOMIC, `put ${task.id} was refused, and yet it has been read`);
+    if (
+      error.code === 'CORRUPT' &&
+      !world.paths['fault: flip a block'] &&
+      !world.paths['a delayed DELETE removed a newer version']
+    )
+      world.fail(
+        '5: never wrong bytes',
+        `${task.kind} ${task.id} found damage where there is none: ${error.message}`,
+      );
+  }
+
+  put(task: Task, version: number): void {
+    this.end(task, 'done', `version ${version}`);
+    this.learnVersion(task, version);
+    if (task.options.flush === 'eager') this.checkFlushed(task, task.key, version);
+  }
+
+  deleted(task: Task, version: number): void {
+    this.end(task, 'done', version ? `version ${version}` : 'missing');
+    task.version = version;
+  }
+
+  replicated(task: Task, version: number): void {
+    const { custody, world } = this.simulation;
+    const { dramReplicas = 0, nvmeofReplicas = 0, flush } = task.options;
+    this.end(task, 'done', `version ${version}`);
+    if (!custody.hadCopies(task.key, version, [dramReplicas, nvmeofReplicas], task.beganMs))
+      world.fail(DONE, `replicate ${task.id} completed without its copies`);
+    if (flush === 'eager') this.checkFlushed(task, task.key, version);
+  }
+
+  synced(task: Task): void {
+    const { custody } = this.simulation;
+    this.end(task, 'done', 'synced');
+    const who = task.options.cluster ? 'everybody' : task.client;
+    this.syncedMs.set(who, Math.max(this.syncedMs.get(who) ?? 0, task.beganMs));
+    this.durableMs = Math.max(this.durableMs, task.beganMs);
+    if (!task.options.flush) return;
+    this.tasks.forEach((put) => {
+      const owed = put.kind === 'put' && put.state === 'done' && put.options.flush !== 'none';
+      if (!owed || put.undoable || !precedes(put, task)) return;
+      if (!custody.mayBeMissing(put.key, put.version, task.beganMs))
+        this.checkFlushed(task, put.key, put.version);
+    });
+  }
+
+  got(get: Task, read: (GetIntoResult & { tags: number[] }) | null): void {
+    const { world, custody, shape } = this.simulation;
+    const { key, id } = get;
+    const put = read?.tags.length
+      ? this.tasks[putOf(read.tags[0])]
+      : read && custody.putAt(key, read.version);
+    this.end(get, 'done', read ? `version ${read.version}, from #${put?.id}` : 'missing');
+    const owed = this.writesTo(key).filter(
+      (write) =>
+        write.state === 'done' &&
+        !write.undoable &&
+        (write.client === get.client ? write.id < id : write.endedMs < get.horizonMs),
+    );
+    const sinceMs = get.beganMs - shape.settings.leaseMs;
+    if (!read) {
+      const missed = owed.find(
+        ({ kind, version }) => kind === 'put' && !custody.mayBeMissing(key, version, sinceMs),
+      );
+      if (missed)
+        world.fail(ORDER, `get ${id} found nothing, though nothing undid put ${missed.id}`);
+      return;
+    }
+    const { offset = 0, allowStale } = get.options;
+    const whole =
+      put?.key === key && put.size === read.size && read.bytesRead === put.size - offset;
+    if (!whole || read.tags.some((tag, at) => tag !== tagOf(put.id, offset + at * SPAN_BYTES)))
+      return world.fail(ATOMIC, `get ${id} gave ${read.tags.join()}, which no put of ${key} wrote`);
+    if (put.state === 'refused' && !put.undoable)
+      world.fail(ATOMIC, `get ${id} read put ${put.id}, which was refused`);
+    if (precedes(get, put)) world.fail(ORDER, `get ${id} read put ${put.id}, which came after it`);
+    get.version = read.version;
+    this.learnVersion(put, read.version);
+    const current = custody.current(key);
+    if (current && current.version > read.version)
+      world.reach('a get read a version that has been replaced');
+    const newer = owed.findLast(
+      (write) =>
+        precedes(put, write) ||
+        write.version > read.version ||
+        (write.kind === 'del' && write.version === read.version),
+    );
+    if (!newer) return;
+    if (allowStale && custody.mayBeMissing(key, read.version, sinceMs))
+      world.reach('allowStale read an older version');
+    else world.fail(ORDER, `get ${id} read put ${put.id} after ${newer.kind} ${newer.id}`);
+  }
+
+  private checkFlushed(task: Task, key: string, version: number): void {
+    if (this.simulation.custody.hasFlushed(key, version)) return;
+    this.simulation.world.fail(
+      DONE,
+      `${task.kind} ${task.id} completed before version ${version} of ${key} was flushed`,
+    );
+  }
+
+  private learnVersion(put: Task, version: number): void {
+    const { world } = this.simulation;
+    const other = this.putsByVersion.get(version) ?? put;
+    if (other !== put)
+      world.fail(RISING, `puts ${other.id} and ${put.id} both have version ${version}`);
+    if (version <= put.versionBefore)
+      world.fail(RISING, `put ${put.id} has ${version}, after ${put.versionBefore}`);
+    if (put.version > 0 && put.version !== version && !put.undoable)
+      world.fail(ATOMIC, `put ${put.id} has both versions ${put.version} and ${version}`);
+    this.putsByVersion.set(version, put);
+    put.version = version;
+    this.highestVersion = Math.max(this.highestVersion, version);
+  }
+
+  private end(task: Task, state: Task['state'], outcome: string): void {
+    const { world } = this.simulation;
+    task.state = state;
+    task.endedMs = world.nowMs;
+    if (state === 'done') world.reach(`${task.kind} completed`);
+    world.note(task.client.name, `#${task.id} ${task.kind} ${task.key} -> ${outcome}`);
+  }
+
+  private writesTo(key: string): Task[] {
+    return this.tasks.filter(
+      (task) => task.key === key && (task.kind === 'put' || task.kind === 'del'),
+    );
+  }
+}

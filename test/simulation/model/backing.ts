@@ -1,0 +1,148 @@
+// The backing store. A request may take effect long after its worker has given up. On some seeds it is
+// like S3, where a DELETE cannot be called back. It checks that it only moves forward.
+
+import {
+  UnansweredError,
+  type BackingStore,
+  type Removal,
+  type Upload,
+} from '../../../packages/backing/backing-store';
+import { unlessAborted } from '../../../packages/backing/deadline';
+import { TorteError, TransientError } from '../../../packages/protocol/errors';
+import type { BackingObject } from '../../../packages/protocol/messages';
+import { KiB } from '../../../packages/protocol/sizes';
+import type { Simulation } from '../simulation';
+import { Process } from '../world';
+import { fill, SPAN_BYTES, tagOf, tagsIn } from './memory';
+
+type Call = <T>(signal: AbortSignal | undefined, serve: () => T, lingers?: boolean) => Promise<T>;
+
+const PART_BYTES = 256 * KiB;
+const TIMEOUT_MS = 3000;
+const SIGNATURE_MS = 15 * 60_000;
+const FORWARD = '7: the backing store only moves forward';
+
+export class SimulatedBacking {
+  readonly process: Process;
+  readonly objects = new Map<string, { object: BackingObject; tags: number[] }>();
+  /** The highest version that each key has ever had here. */
+  readonly highest = new Map<string, number>();
+  private readonly openTokens = new Set<string>();
+  private readonly likeS3: boolean;
+  private lastToken = 0;
+
+  constructor(private readonly simulation: Simulation) {
+    this.process = new Process(simulation.world, 'backing');
+    this.likeS3 = simulation.world.random.chance(0.6);
+  }
+
+  versionOf(key: string): number {
+    return this.objects.get(key)?.object.version ?? 0;
+  }
+
+  connect(from: Process): BackingStore {
+    const { network, memory } = this.simulation;
+    const { objects } = this;
+    const call: Call = async (signal, serve, lingers) => {
+      signal?.throwIfAborted();
+      const answer = network.call(
+        from,
+        this.process,
+        { timeoutMs: TIMEOUT_MS, lingers, once: true },
+        serve,
+      );
+      return signal ? unlessAborted(answer, signal) : answer;
+    };
+    return {
+      identity: () => Promise.resolve('simulated'),
+      head: (key, signal) => call(signal, () => objects.get(String(key))?.object),
+      async *read(key, tag, start, length, signal) {
+        const tags = await call(signal, () => {
+          const found = objects.get(String(key));
+          if (found?.object.tag === tag) return found.tags;
+          throw new TorteError(found ? 'CONFLICT' : 'NOT_FOUND', 'the backing object has changed');
+        });
+        from.world.reach('an object was loaded from the backing store');
+        yield fill(memory.allocate(length), (at) => tags[(start + at) / SPAN_BYTES]);
+      },
+      async *list(signal) {
+        yield await call(signal, () => [...objects.values()].map(({ object }) => object));
+      },
+      beginUpload: (object, signal) => call(signal, () => this.upload(call, object)),
+      beginRemoval: (key, signal) => call(signal, () => this.removal(call, String(key))),
+      revoke: (_key, token, signal) => call(signal, () => void this.openTokens.delete(token)),
+      sweep: (olderThanMs, signal) =>
+        call(signal, () => void (olderThanMs || this.openTokens.clear())),
+      close: () => undefined,
+    };
+  }
+
+  private newToken(): string {
+    const token = `token${++this.lastToken}`;
+    this.openTokens.add(token);
+    return token;
+  }
+
+  private useToken(token: string): void {
+    if (this.openTokens.delete(token)) return;
+    this.simulation.world.reach('a revoked change reached the backing store');
+    throw new TransientError('UNAVAILABLE', 'the change has been revoked');
+  }
+
+  private upload(call: Call, object: BackingObject): Upload {
+    const { world, custody } = this.simulation;
+    const { version, size } = object;
+    const [key, token] = [String(object.key), this.newToken()];
+    const parts: number[][] = [];
+    const complete = (): void => {
+      this.useToken(token);
+      const tags = parts.flat();
+      const what = `version ${version} of ${key}`;
+      world.note('backing', `has ${what}`);
+      const put = custody.putAt(key, version);
+      const whole = put?.size === size && tags.length === Math.ceil(size / SPAN_BYTES);
+      if (!whole || tags.some((tag, at) => tag !== tagOf(put.id, at * SPAN_BYTES)))
+        world.fail('5: never wrong bytes', `${what} was flushed as ${tags.join()}`);
+      if (version < (this.highest.get(key) ?? 0))
+        world.fail(FORWARD, `${what} landed after ${this.highest.get(key)}`);
+      if (!custody.current(key)?.mayBeInBacking)
+        world.fail(FORWARD, `${what} landed after its removal`);
+      this.highest.set(key, version);
+      this.objects.set(key, { object: { ...object, tag: token }, tags });
+    };
+    return {
+      token,
+      partBytes: PART_BYTES,
+      writePart(index, bytes, signal) {
+        const tags = tagsIn(bytes);
+        return call(signal, () => void (parts[index] = tags));
+      },
+      complete: (signal) => call(signal, complete, true),
+    };
+  }
+
+  private removal(call: Call, key: string): Removal {
+    const { world } = this.simulation;
+    const [token, meant, begunMs] = [this.newToken(), this.highest.get(key) ?? 0, world.wallMs];
+    const remove = (): void => {
+      if (!this.likeS3) this.useToken(token);
+      else if (world.wallMs - begunMs > SIGNATURE_MS)
+        throw new TorteError('DENIED', 'it is too late');
+      world.note('backing', `removes ${key}`);
+      if (this.versionOf(key) > meant) {
+        if (this.likeS3) world.reach('a delayed DELETE removed a newer version');
+        else world.fail(FORWARD, `a removal of version ${meant} of ${key} took a newer one`);
+      }
+      this.objects.delete(key);
+    };
+    return {
+      token,
+      irrevocable: this.likeS3,
+      perform: (signal) =>
+        call(signal, remove, true).catch((error: TorteError) => {
+          if (!this.likeS3 || error.code === 'DENIED') throw error;
+          throw new UnansweredError('UNAVAILABLE', 'a DELETE may yet land');
+        }),
+    };
+  }
+}

@@ -1,0 +1,146 @@
+// Carries the real services' messages over the simulated network, encoded as they would be.
+
+import type { ServiceDefinition, StatusObject } from '@grpc/grpc-js';
+import { TorteError } from '../../../packages/protocol/errors';
+import { callUnary } from '../../../packages/protocol/grpc-client';
+import { fromStatus, toStatus } from '../../../packages/protocol/grpc-errors';
+import type { GrpcService } from '../../../packages/protocol/grpc-server';
+import type { MasterCalls } from '../../../packages/protocol/master-calls';
+import type { Dial } from '../../../packages/protocol/master-stream';
+import { MasterService, type MasterClient } from '../../../packages/protocol/messages';
+import type { Leader, StreamEvents } from '../../../services/master/leader';
+import type { Simulation } from '../simulation';
+import type { Process } from '../world';
+import { unreachable } from './network';
+
+export interface Endpoint {
+  process: Process;
+  service: GrpcService;
+  /** Of a Master. Throws unless it leads. */
+  leader?: () => Leader;
+}
+
+type Reply = (status: StatusObject | null, response?: unknown) => void;
+type Handler = (call: { request: unknown }, reply: Reply) => void;
+
+/** Stands for a generated client, as far as its unary methods go. */
+export function stub<Client>(
+  { network, endpoints, world }: Simulation,
+  from: Process,
+  address: string,
+  timeoutMs: number,
+): Client {
+  const call = (method: string, request: unknown): Promise<unknown> => {
+    const endpoint = endpoints.get(address);
+    if (!endpoint) return network.call(from, undefined, { timeoutMs }, () => undefined);
+    const { process, service } = endpoint;
+    const codec = (service.definition as ServiceDefinition)[method];
+    const bytes = codec.requestSerialize(request);
+    const serve = (): Promise<unknown> =>
+      new Promise((resolve, reject) => {
+        world.detail(process.name, method, request);
+        const handle = service.handlers[method] as unknown as Handler;
+        handle({ request: codec.requestDeserialize(bytes) }, (status, response) => {
+          world.detail(process.name, `answers ${method}`, status?.details ?? response);
+          if (status) reject(fromStatus(address, status));
+          else resolve(codec.responseDeserialize(codec.responseSerialize(response)));
+        });
+      });
+    return network.call(from, process, { timeoutMs }, serve);
+  };
+  const get = (_target: object, method: string) => {
+    if (method === 'close') return () => undefined;
+    return (request: unknown, _metadata: unknown, _options: unknown, done: Reply) =>
+      call(method, request).then(
+        (response) => done(null, response),
+        (error: TorteError) => done(toStatus(error)),
+      );
+  };
+  return new Proxy({}, { get }) as Client;
+}
+
+export function masterCalls(
+  simulation: Simulation,
+  from: Process,
+  session: { address: string },
+): MasterCalls {
+  const call: MasterCalls['call'] = (method, request, timeoutMs) => {
+    const client = stub<MasterClient>(simulation, from, session.address, timeoutMs);
+    return callUnary(session.address, method(client), request, timeoutMs);
+  };
+  return { call } as MasterCalls;
+}
+
+export function dialFrom({ network, endpoints, world }: Simulation, member: Process): Dial {
+  const codec = MasterService.session;
+  return (address, events) => {
+    let listening = true;
+    const closed = (error = unreachable(address)): void => {
+      if (!listening) return;
+      listening = false;
+      network.resets.delete(reset);
+      events.closed(error);
+    };
+    let reset = (): void => undefined;
+    const { process: master, leader } = endpoints.get(address) ?? {};
+    if (!master?.alive || !leader) {
+      member.wake(network.delayMs(), closed);
+      return { send: () => undefined, close: () => (listening = false) };
+    }
+
+    const [up, down] = [network.pipe(member, master), network.pipe(master, member)];
+    let accepted: StreamEvents | undefined;
+    const hangUp = (): void => {
+      accepted?.closed();
+      accepted = undefined;
+    };
+    // Each end finds out in its own time, and may hear more until then.
+    reset = () => {
+      member.wake(network.delayMs(), closed);
+      master.wake(network.delayMs(world.random.chance(0.3)), hangUp);
+    };
+    network.resets.add(reset);
+    master.onExit.add((silently) => silently || down(closed));
+    member.onExit.add((silently) => {
+      network.resets.delete(reset);
+      if (!silently) up(hangUp);
+    });
+    up(() => {
+      try {
+        accepted = leader().accept({
+          send(message) {
+            if (!master.alive) return;
+            const bytes = codec.responseSerialize(message);
+            down(() => {
+              if (!listening) return;
+              const heard = codec.responseDeserialize(bytes);
+              world.detail(member.name, 'hears', heard);
+              events.received(heard);
+            });
+          },
+          end: (error) => master.alive && down(() => closed(error)),
+        });
+      } catch (error) {
+        if (!(error instanceof TorteError)) throw error;
+        down(() => closed(error));
+      }
+    });
+    return {
+      send(message) {
+        if (network.suffers('drop')) reset();
+        const bytes = codec.requestSerialize(message);
+        up(() => {
+          if (!accepted) return;
+          const heard = codec.requestDeserialize(bytes);
+          world.detail(master.name, `hears from ${member.name}`, heard);
+          accepted.receive(heard);
+        });
+      },
+      close() {
+        listening = false;
+        network.resets.delete(reset);
+        up(hangUp);
+      },
+    };
+  };
+}

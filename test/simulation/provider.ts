@@ -1,0 +1,185 @@
+// A provider's machine: its media, and the real session, registrar, service, batch runner and flush
+// worker, wired as services/bufprovider/provider.ts wires them.
+
+import type { JobSource } from '../../packages/backing/queue/flush-queue';
+import { LONG_POLL_MS } from '../../packages/backing/queue/queue-local';
+import { SegmentDirectory } from '../../packages/engine';
+import { TransientError } from '../../packages/protocol/errors';
+import { Tier, type ProviderInfo } from '../../packages/protocol/messages';
+import { Session } from '../../packages/protocol/session';
+import { MiB } from '../../packages/protocol/sizes';
+import { BatchRunner } from '../../services/bufprovider/batch-runner';
+import { FlushWorker } from '../../services/bufprovider/flush/flush-worker';
+import { providerService } from '../../services/bufprovider/grpc-service';
+import type { LentSegment, Place } from '../../services/bufprovider/lent-segment';
+import { Registrar } from '../../services/bufprovider/registrar';
+import { DataServer } from './model/data-server';
+import { SimulatedEngine } from './model/engine';
+import { dialFrom, masterCalls } from './model/grpc';
+import { checksumsOf } from './model/memory';
+import type { Lending } from './shape';
+import type { Simulation } from './simulation';
+import { Process } from './world';
+
+const STAGING_BYTES = 8 * MiB;
+
+export class ProviderNode {
+  process!: Process;
+  private readonly lent = new Map<Tier, LentSegment>();
+  private lives = 0;
+
+  constructor(
+    private readonly simulation: Simulation,
+    readonly name: string,
+    private readonly lending: Lending,
+  ) {}
+
+  start(): void {
+    const { simulation, name, lending } = this;
+    const { world, memory, shape } = simulation;
+    const clock = (this.process = new Process(world, name));
+    const { log } = clock;
+    const address = `${name}:${7500 + ++this.lives}`;
+    const place = { host: name, zone: '' };
+    const addresses = { controlAddress: address, dataAddress: address, shmSocket: '' };
+    const info: ProviderInfo = { name, ...place, ...addresses, key: world.random.bytes(32) };
+    const server = new DataServer(clock, memory);
+    const engine: SimulatedEngine = new SimulatedEngine(simulation, clock, (id) =>
+      batchOf(batches, id),
+    );
+    const directory = new SegmentDirectory(engine);
+    const store = simulation.backing.connect(clock);
+    const { allocate } = memory;
+    const batches = new BatchRunner({
+      engine,
+      clock,
+      allocate,
+      segmentOf: (id) => registrar.segmentOf(id),
+      loads: { checksumsOf, store: () => Promise.resolve(store) },
+    });
+    const polls = new Set<() => void>();
+    const session: Session = new Session(
+      { addresses: simulation.masterAddresses, dial: dialFrom(simulation, clock), clock },
+      {
+        introduce: () => ({ ...place, provider: info, segmentUids: registrar.uids }),
+        welcomed(lease, fresh) {
+          if (fresh) {
+            world.note(name, `is member ${lease.memberId}`);
+            batches.beginLease(lease.clusterId);
+            directory.beginLease(lease);
+          }
+          for (const callOff of polls) callOff();
+          registrar.registerAll().catch((error: unknown) => world.crash(error));
+        },
+        announced: () => undefined,
+        interrupted: (error) => error instanceof TransientError || world.crash(error),
+      },
+    );
+    const calls = masterCalls(simulation, clock, session);
+    const registrar: Registrar = new Registrar(session, calls, server, batches, clock, log);
+    const stagingBytes = shape.settings.backingUrl ? STAGING_BYTES : 0;
+    for (const [tier, bytes] of [
+      [Tier.TIER_DRAM, lending.dramBytes],
+      [Tier.TIER_SSD, lending.ssdBytes],
+      [Tier.TIER_STAGING, stagingBytes],
+    ]) {
+      if (bytes > 0) registrar.add(this.lent.get(tier) ?? this.lend(tier, bytes));
+    }
+    const service = providerService({
+      session,
+      engine: { connectRdma: () => Promise.resolve([]) },
+      server,
+      directory,
+      batches,
+      registrar,
+      stopping: new AbortController().signal,
+    });
+    simulation.endpoints.set(address, { process: clock, service });
+    simulation.dataServers.set(address, server);
+    session.open();
+    if (!shape.settings.backingUrl) return;
+    const jobs = jobSource(simulation, clock, session, polls);
+    new FlushWorker({ session, engine, store, clock, jobs, log, allocate });
+  }
+
+  freeze(durationMs: number): void {
+    this.process.freeze(durationMs);
+  }
+
+  crash(losesPower: boolean): void {
+    this.process.exit(losesPower);
+    for (const [tier, { medium }] of this.lent) {
+      if (tier === Tier.TIER_SSD || (this.outlivesProcess(tier) && !losesPower)) continue;
+      medium.close();
+      this.lent.delete(tier);
+    }
+  }
+
+  private outlivesProcess(tier: Tier): boolean {
+    return tier === Tier.TIER_SSD || (tier === Tier.TIER_DRAM && this.lending.kept);
+  }
+
+  private lend(
+    tier: Tier,
+    sizeBytes: number,
+    uid = this.simulation.world.random.bytes(16),
+  ): LentSegment {
+    const medium = this.simulation.memory.newMedium(sizeBytes, tier !== Tier.TIER_SSD);
+    const outlivesProcess = this.outlivesProcess(tier);
+    const segment = {
+      tier,
+      uid,
+      medium,
+      outlivesProcess,
+      place: undefined as Place | undefined,
+      servedAt: (place: Place) => void (outlivesProcess && (segment.place = place)),
+      startOver: () => {
+        medium.close();
+        return Promise.resolve(this.lend(tier, sizeBytes, outlivesProcess ? undefined : uid));
+      },
+      close: () => Promise.resolve(),
+    };
+    this.lent.set(tier, segment);
+    return segment;
+  }
+}
+
+function batchOf(batches: BatchRunner, transferId: number): number | undefined {
+  for (const { id, runs } of batches['unfinished'])
+    for (const run of runs) if (run['transferId'] === transferId) return id;
+  return undefined;
+}
+
+/** Long polls of the Master's queue. A new stream calls off those in `polls`. */
+function jobSource(
+  { network, endpoints }: Simulation,
+  worker: Process,
+  session: Session,
+  polls: Set<() => void>,
+): Pick<JobSource, 'take'> {
+  const take: JobSource['take'] = (urgent, most) =>
+    new Promise((resolve, reject) => {
+      const { lease, address, connected } = session;
+      const { process: master, leader } = endpoints.get(address) ?? {};
+      if (!connected || !master || !leader)
+        throw new TransientError('UNAVAILABLE', 'no Master is in reach');
+      const gone = new AbortController();
+      const hangUp = (): void => void master.wake(network.delayMs(), () => gone.abort());
+      const callOff = (): void => {
+        hangUp();
+        resolve([]);
+      };
+      polls.add(callOff);
+      worker.onExit.add(hangUp);
+      void network
+        .call(worker, master, { timeoutMs: 2 * LONG_POLL_MS, once: true }, () =>
+          leader().takeFlushJobs({ lease, urgent, most }, gone.signal),
+        )
+        .then(resolve, reject)
+        .finally(() => {
+          polls.delete(callOff);
+          worker.onExit.delete(hangUp);
+        });
+    });
+  return { take };
+}

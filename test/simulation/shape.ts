@@ -1,0 +1,120 @@
+// What one seed is made of. Each leaves out many features and faults at random, so that those it keeps
+// meet each other far more often than they would if every seed had them all.
+
+import type { FlushMode } from '../../packages/client/types';
+import { KiB, MiB } from '../../packages/protocol/sizes';
+import type { CoreSettings } from '../../services/master/core/cluster';
+import { FAULTS, type FaultName } from './faults';
+import type { Random } from './random';
+
+export type OperationKind = 'put' | 'get' | 'del' | 'replicate' | 'sync';
+
+export interface Lending {
+  dramBytes: number;
+  ssdBytes: number;
+  /** Its DRAM outlives its process. */
+  kept: boolean;
+}
+
+export interface Shape {
+  settings: Omit<CoreSettings, 'address'>;
+  /** With more than one they share etcd. One alone has a journal file. */
+  masters: number;
+  electionLeaseMs: number;
+  snapshotAfterBytes: number;
+  /** How far a Master's wall clock may be off, either way. */
+  skewMs: number;
+  providers: Lending[];
+  clients: number;
+  /** Clients run on the providers' hosts, and so use shared memory. */
+  sharesHosts: boolean;
+  keys: number;
+  largestBytes: number;
+  mostReplicas: number;
+  flushModes: FlushMode[];
+  usesTtl: boolean;
+  /** A kind is listed as often as it is likely. */
+  mix: OperationKind[];
+  operations: number;
+  stormMs: number;
+  faults: FaultName[];
+  faultCount: number;
+  latencyMs: number;
+  stallMs: number;
+  /** Chances for each message or transfer, while the storm lasts. */
+  noise: {
+    slow: number;
+    late: number;
+    drop: number;
+    repeat: number;
+    lateBytes: number;
+    lateRequest: number;
+  };
+}
+
+export function drawShape(random: Random): Shape {
+  const sometimes = (value: number, chance = 0.5): number => (random.chance(chance) ? value : 0);
+  const backed = random.chance(0.55);
+  const hasSsd = random.chance(0.4);
+  const segmentBytes = (): number => random.pick([1, 2, 2, 4, 8]) * MiB;
+  const faults = (Object.keys(FAULTS) as FaultName[]).filter(() => random.chance(0.4));
+  const weighted = (kind: OperationKind, least: number, most: number): OperationKind[] =>
+    Array<OperationKind>(random.integer(least, most)).fill(kind);
+  const flushModes = (['none', 'lazy', 'eager'] as const).filter(() => random.chance(0.7));
+  return {
+    settings: {
+      leaseMs: random.pick([1000, 1000, 2000, 4000]),
+      repairAfterMs: random.pick([300, 1000, 3000]),
+      repairBytesPerSecond: sometimes(4 * MiB, 0.2),
+      scrubBytesPerSecond: sometimes(64 * MiB, faults.includes('flip a block') ? 0.6 : 0.1),
+      scrubIntervalMs: 2000,
+      dramShardBytes: random.pick([64, 128, 256]) * KiB,
+      ssdShardBytes: random.pick([128, 256, 1024]) * KiB,
+      backingUrl: backed ? 'simulated' : '',
+      redisUrl: '',
+      lazyDelayMs: random.pick([0, 200, 1000]),
+      readThrough: backed && random.chance(0.2),
+      overwriteForeign: backed && random.chance(0.2),
+      evict: random.pick(['none', 'none', 'lru', 'adaptive'] as const),
+      heatThreshold: 2,
+      heatWindowMs: 120_000,
+    },
+    masters: random.pick([1, 1, 1, 2, 2]),
+    electionLeaseMs: random.pick([1000, 2000]),
+    snapshotAfterBytes: random.pick([2 * KiB, 8 * KiB, 32 * KiB]),
+    skewMs: sometimes(3000, 0.25),
+    providers: Array.from({ length: random.integer(2, 4) }, () => ({
+      dramBytes: segmentBytes(),
+      ssdBytes: hasSsd ? sometimes(2 * segmentBytes(), 0.8) : 0,
+      kept: random.chance(0.3),
+    })),
+    clients: random.integer(1, 3),
+    sharesHosts: random.chance(0.4),
+    keys: random.pick([1, 2, 4, 8, 16]),
+    largestBytes: random.pick([16, 128, 256, 640]) * KiB,
+    mostReplicas: random.pick([1, 2, 2, 3]),
+    flushModes: backed && flushModes.length > 0 ? flushModes : ['none'],
+    usesTtl: random.chance(0.2),
+    mix: [
+      ...weighted('put', 3, 8),
+      ...weighted('get', 2, 10),
+      ...weighted('del', 0, 3),
+      ...weighted('replicate', 0, 2),
+      ...weighted('sync', 0, 2),
+    ],
+    operations: random.integer(30, 110),
+    stormMs: random.integer(3000, 8000),
+    faults,
+    faultCount: faults.length > 0 ? random.integer(1, 8) : 0,
+    latencyMs: random.pick([0.2, 1, 5]),
+    stallMs: random.pick([200, 2000]),
+    noise: {
+      slow: sometimes(0.1),
+      late: sometimes(0.005, 0.3),
+      drop: sometimes(0.01, 0.3),
+      repeat: sometimes(0.05, 0.3),
+      lateBytes: sometimes(0.05),
+      lateRequest: sometimes(random.pick([0.02, 0.2])),
+    },
+  };
+}
