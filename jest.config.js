@@ -1,3 +1,5 @@
+const { availableParallelism } = require('node:os');
+
 // Workers inherit this, and so share the servers that last as long as the run.
 process.env.TEST_RUN_ID = `${process.pid}-${Date.now()}`;
 
@@ -13,5 +15,7 @@ module.exports = {
     // A lazy import() must name the compiled file, which among the sources ends in .ts.
     '^(\\.{1,2}/.*)\\.js$': '$1',
   },
+  // Tests mostly wait on timers, but each starts servers whose leases a starved machine would miss.
+  maxWorkers: Math.min(availableParallelism() + 1, 8),
   testTimeout: 120_000,
 };

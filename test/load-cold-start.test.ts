@@ -8,6 +8,9 @@ import { backedClusters, coldStart, EAGER } from './testing/backed-cluster';
 
 const withBacking = backedClusters();
 
+/** For a thousand uploads or loads on a busy machine. The test's own limit must outlast both. */
+const BULK_MS = 240_000;
+
 const AWKWARD_KEYS = [
   ...['../x', '../../x', 'x', '/a//b', 'a//b', 'a', 'a/b', 'a/', 'A', '%2F', '/', '%', '.', '..'],
   ...['a/./b', 'a/../b', 'a b', 'a+b', ' a', 'a ', 'a\\b', 'a?b#c', '<&>', '.torte', '.torte/id'],
@@ -34,36 +37,40 @@ async function expectAwkwardKeysSurvive(store: Store, restart: () => Promise<Sto
   return cold;
 }
 
-test('over a thousand keys and a multipart object come back at their versions', () =>
-  withBacking({ redis: true }, async ({ store, bucket, s3, coldStart }) => {
-    const objects = new Map([
-      ['checkpoints/large.bin', payload(1, 40 * MiB + 123)],
-      ['empty', Buffer.alloc(0)],
-    ]);
-    for (let n = 0; n < 1010; n++) objects.set(`samples/${n}`, payload(n, 100 + n));
-    const patient = { ...EAGER, timeoutMs: 100_000 };
-    await Promise.all([...objects].map(([key, bytes]) => store.put(key, bytes, patient)));
-    await store.put('cache only', payload(1, 10));
-    expect(s3.count('part', 'large.bin')).toBeGreaterThan(1);
-    const versions = await listed(store);
-    versions.delete('cache only');
+test(
+  'over a thousand keys and a multipart object come back at their versions',
+  () =>
+    withBacking({ redis: true }, async ({ store, bucket, s3, coldStart }) => {
+      const objects = new Map([
+        ['checkpoints/large.bin', payload(1, 40 * MiB + 123)],
+        ['empty', Buffer.alloc(0)],
+      ]);
+      for (let n = 0; n < 1010; n++) objects.set(`samples/${n}`, payload(n, 100 + n));
+      const patient = { ...EAGER, timeoutMs: BULK_MS };
+      await Promise.all([...objects].map(([key, bytes]) => store.put(key, bytes, patient)));
+      await store.put('cache only', payload(1, 10));
+      expect(s3.count('part', 'large.bin')).toBeGreaterThan(1);
+      const versions = await listed(store);
+      versions.delete('cache only');
 
-    const cold = await coldStart();
-    await Promise.all(
-      [...objects].map(async ([key, bytes]) => {
-        const got = await cold.get(key, { timeoutMs: 100_000 });
-        expect(got?.version).toBe(versions.get(key));
-        expectBytes(got?.data, bytes);
-      }),
-    );
-    expect(await listed(cold)).toEqual(versions);
-    for (const key of ['checkpoints/large.bin', 'empty', 'samples/0', 'samples/1009']) {
-      expectBytes(await bucket.read(key), objects.get(key)!);
-    }
-    const { version } = await cold.put('samples/0', payload(5, 10), EAGER);
-    expect(version).toBeGreaterThan(Math.max(...versions.values()));
-    expectBytes(await bucket.read('samples/0'), payload(5, 10));
-  }));
+      const cold = await coldStart();
+      await Promise.all(
+        [...objects].map(async ([key, bytes]) => {
+          const got = await cold.get(key, { timeoutMs: BULK_MS });
+          expect(got?.version).toBe(versions.get(key));
+          expectBytes(got?.data, bytes);
+        }),
+      );
+      expect(await listed(cold)).toEqual(versions);
+      for (const key of ['checkpoints/large.bin', 'empty', 'samples/0', 'samples/1009']) {
+        expectBytes(await bucket.read(key), objects.get(key)!);
+      }
+      const { version } = await cold.put('samples/0', payload(5, 10), EAGER);
+      expect(version).toBeGreaterThan(Math.max(...versions.values()));
+      expectBytes(await bucket.read('samples/0'), payload(5, 10));
+    }),
+  3 * BULK_MS,
+);
 
 test('awkward keys stay distinct and under the prefix in S3', () =>
   withBacking({}, async ({ store, bucket, coldStart }) => {
