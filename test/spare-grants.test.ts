@@ -27,13 +27,13 @@ async function keepPutting(store: Store): Promise<() => Promise<void>> {
 
 const inCluster = sharedCluster({ memory: `${POOL_MIB}MiB`, lease: '60s' });
 
-test('a put of the whole pool succeeds right after puts that left spare grants', () =>
+test('nearly the whole pool can be put while another client holds spare grants, and all of it after', () =>
   inCluster(async (cluster) => {
-    const store = await cluster.connect();
+    const [busy, store] = [await cluster.connect(), await cluster.connect()];
     const whole = store.alloc(POOL_MIB * MiB);
-    const stop = await keepPutting(store);
-    await stop();
-    await store.del('busy');
+    const stop = await keepPutting(busy);
+    await store.put('large', whole.subarray(4 * MiB)).finally(stop);
+    await Promise.all([store.del('busy'), store.del('large')]);
     await store.put('whole', whole);
     expect(await store.del('whole')).toBe(true);
   }));
