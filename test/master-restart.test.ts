@@ -94,6 +94,9 @@ describe('across a restart', () => {
       await until(() => proxy.heldBytes('up') > 0);
       const write = writer.put('written', payload(2, MiB));
       await until(async () => (await usedBytes(other)) === 2 * MiB);
+      // The grant is sent once it is synced, and so reaches the writer ahead of this answer.
+      await other.sync();
+      await writer.stat('read');
 
       await cluster.master.restart();
       await other.del('read');

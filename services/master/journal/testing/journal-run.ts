@@ -90,7 +90,7 @@ export class JournalRun {
     const { key, value } = changeOf(lastMemberId);
     const id = paddingBytes > 0 ? Buffer.alloc(paddingBytes) : NO_BYTES;
     const records: JournalRecord[] = [
-      { cluster: { id, reservedVersion: 0, lastMemberId, lastSegmentId: 0 } },
+      { cluster: { id, reservedVersion: 0, lastMemberId, lastSegmentId: 0, backing: '' } },
       { object: { key: Buffer.from(key), value: Buffer.from(value) } },
     ];
     for (const record of records) this.metadata.apply(record);
