@@ -88,6 +88,10 @@ describe('across a restart', () => {
       const slow = { transports: ['tcp' as const], stallMs: 30_000 };
       const [reader, writer] = [await cluster.connect(slow), await cluster.connect(slow)];
       const other = await cluster.connect({ transports: ['shm'] });
+      // Connections are made first, since a handshake is given up on sooner than a transfer.
+      await writer.put('warm', payload(3, MiB));
+      await reader.get('warm');
+      await empty(other);
       await other.put('read', payload(1, MiB));
       proxy.hold('up');
       const read = reader.get('read');
