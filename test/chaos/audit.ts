@@ -38,6 +38,13 @@ function reachStatus(store: Store, goal: string, met: (status: ClusterStatus) =>
 const allAlive = ({ providers }: ClusterStatus) =>
   providers.every(({ state }) => state === 'alive');
 
+async function drop(store: Store, recorder: Recorder, key: string): Promise<void> {
+  const { message } = await recorder.record({ kind: 'del', key, final: true }, async () => ({
+    outcome: (await store.del(key)) ? 'ok' : 'missing',
+  }));
+  if (message) throw new Error(`${key} could not be deleted: ${message}`);
+}
+
 /** A key that stays unreadable is recorded, for the checker to excuse or not, and deleted. */
 async function readOrDrop(store: Store, recorder: Recorder, key: string): Promise<void> {
   for (let attempt = 1; ; attempt++) {
@@ -47,7 +54,7 @@ async function readOrDrop(store: Store, recorder: Recorder, key: string): Promis
       read(store, key, {}),
     );
     if (outcome === 'ok' || outcome === 'missing') return;
-    if (final) return void (await store.del(key));
+    if (final) return drop(store, recorder, key);
   }
 }
 
@@ -78,12 +85,14 @@ async function main({ master, dir, bucket, env }: AuditOptions): Promise<void> {
   await reachStatus(store, 'regained every replica', (s) => s.underReplicated === 0);
   // After an unanswered S3 DELETE a key stays dirty for 20 minutes, though it has landed. Keys that
   // may have had one were just compared with the bucket, and go before dirty keys are counted.
-  await Promise.all(KEYS.filter((key) => !key.startsWith('backed/')).map((key) => store.del(key)));
+  await Promise.all(
+    KEYS.filter((key) => !key.startsWith('backed/')).map((key) => drop(store, recorder, key)),
+  );
   await reachStatus(store, 'flushed everything', (s) => s.dirty === 0);
   const { badBlocks, copiedBytes } = await store.status();
   console.log(`the last leader dropped ${badBlocks} bad blocks and copied ${copiedBytes} bytes`);
 
-  await Promise.all(KEYS.map((key) => store.del(key)));
+  await Promise.all(KEYS.map((key) => drop(store, recorder, key)));
   await reachStatus(
     store,
     'freed every byte',

@@ -1,4 +1,4 @@
-// A client process. It runs the workload until its input ends.
+// A client process. It runs the workload until its input ends, and prints a dot for each success.
 
 import { connect, TorteError, type Store } from 'torte';
 import { Recorder } from './history';
@@ -26,7 +26,8 @@ async function main(options: ClientOptions): Promise<void> {
   process.stdin.on('end', () => stop.abort()).resume();
   const store = await connectOnceReachable(options);
   console.log('ready');
-  await new Workload(store, new Recorder(options.dir, options.client), options).run(stop.signal);
+  const recorder = new Recorder(options.dir, options.client, () => process.stdout.write('.'));
+  await new Workload(store, recorder, options).run(stop.signal);
   await store.close();
 }
 

@@ -13,7 +13,7 @@ export interface Call extends ReplicateConfig {
   /** Empty for a sync. */
   key: string;
   ifVersion?: number;
-  /** A get after the faults stopped, which only a loss may fail. */
+  /** Made by the audit, after the faults stopped. Only a loss may fail such a get. */
   final?: boolean;
   /** The seed of the payload put or read. -1 for bytes that are nobody's. */
   writer?: number;
@@ -71,6 +71,7 @@ export class Recorder {
   constructor(
     dir: string,
     private readonly client: number,
+    private readonly onSuccess?: () => void,
   ) {
     this.fd = openSync(join(dir, `client-${client}.jsonl`), 'a');
   }
@@ -88,6 +89,7 @@ export class Recorder {
       }),
     );
     this.write({ n, ...answer, endMs: nowMs() });
+    if (answer.outcome === 'ok') this.onSuccess?.();
     return answer;
   }
 

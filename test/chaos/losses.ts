@@ -3,8 +3,9 @@
 
 import type { Fault, Operation } from './history';
 
-/** Whether it may remove the key's object from the backing store. */
-export function mayUnflush({ kind, flush }: Operation): boolean {
+/** Whether it may remove the key's object from the backing store, other than to clear up. */
+export function mayUnflush({ kind, flush, final }: Operation): boolean {
+  if (final) return false;
   return kind === 'del' || flush === 'none' || (kind === 'put' && flush === undefined);
 }
 

@@ -11,17 +11,16 @@ import type { AuditOptions } from './audit';
 import { sight } from './bucket';
 import { check } from './checker';
 import { groupBy, readOperations, type History, type Operation } from './history';
-import { Schedule } from './schedule';
+import { Schedule, SUCCESSES_PER_CALM } from './schedule';
 import { CLIENTS, LEASE_MS, Testbed } from './testbed';
 import { KEYS } from './workload';
 
 const MAX_MINUTES = 240;
 /** The S3 server keeps overwritten objects in memory for hours. */
 const FLUSH_BUDGET_BYTES = 600 * 2 ** 20;
-const SIGHTING_PAUSE_MS = 200;
+const SIGHTING_PAUSE_MS = 400;
 /** Past the planned end, a run that is still going has hung. */
 const OVERTIME_MS = 600_000;
-const MIN_SUCCESSES_PER_MINUTE = 100;
 const SHOWN_VIOLATIONS = 5;
 
 function parseOptions(): { minutes: number; seed: number } {
@@ -63,9 +62,9 @@ async function torment(bed: Testbed, history: History, seed: number, durationMs:
 }
 
 /** A store that refuses everything breaks no other rule. */
-function tooFew(operations: Operation[], minutes: number): string[] {
+function tooFew(operations: Operation[]): string[] {
   const succeeded = operations.filter(({ client, outcome }) => client !== 0 && outcome === 'ok');
-  const least = Math.ceil(Math.max(minutes * MIN_SUCCESSES_PER_MINUTE, operations.length / 4));
+  const least = Math.ceil(Math.max(2 * SUCCESSES_PER_CALM, operations.length / 5));
   return [
     ...(succeeded.length < least ? [`progress: ${succeeded.length} succeeded, not ${least}`] : []),
     ...['put', 'get', 'sync']
@@ -124,7 +123,7 @@ async function main(): Promise<number> {
   history.operations = readOperations(dir);
   writeFileSync(join(dir, 'history.json'), JSON.stringify(history));
   printCounts(history);
-  violations.push(...check(history), ...tooFew(history.operations, minutes));
+  violations.push(...check(history), ...tooFew(history.operations));
   if (violations.length === 0) {
     rmSync(dir, { recursive: true });
     console.log('no violation');

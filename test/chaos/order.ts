@@ -5,7 +5,9 @@
 import { groupBy, type Fault, type Operation } from './history';
 import { backedFromMs, destroyedFromMs } from './losses';
 
-const MAX_STATES = 2_000_000;
+/** A good history takes about four a step. A bad one can take exponentially many. */
+const STATES_PER_STEP = 60;
+const MIN_STATES = 200_000;
 const SHOWN_EACH_SIDE = 3;
 
 export interface Step extends Operation {
@@ -28,7 +30,7 @@ export const isRefused = ({ outcome }: Operation) =>
 
 const isCertain = (step: Operation) =>
   ['ok', 'missing'].includes(step.outcome) ||
-  step.final ||
+  (step.kind === 'get' && step.final) ||
   (isWrite(step) && step.outcome === 'CONFLICT');
 
 /** Undefined if there is such an order, and otherwise where the best attempt stopped. */
@@ -38,6 +40,7 @@ export function unexplained(steps: Step[], faults: Fault[]): string | undefined 
   const dueMs = lanes.map(deadlines);
   const register = new Register(steps, faults);
 
+  const maxStates = Math.max(MIN_STATES, STATES_PER_STEP * telling.length);
   const seen = new Set<string>();
   const stack: State[] = [{ done: lanes.map(() => 0), highestVersion: 0 }];
   let best = { state: stack[0], limitMs: -Infinity };
@@ -45,7 +48,7 @@ export function unexplained(steps: Step[], faults: Fault[]): string | undefined 
     const { done, current, highestVersion } = state;
     const name = `${done.join()}/${current?.writer}/${highestVersion}`;
     if (seen.has(name)) continue;
-    if (seen.add(name).size > MAX_STATES) break;
+    if (seen.add(name).size > maxStates) break;
 
     // Nothing that began after this can come next: a step that had ended by then is still ahead.
     const limitMs = Math.min(...done.map((at, lane) => dueMs[lane][at]));
@@ -75,7 +78,7 @@ export function unexplained(steps: Step[], faults: Fault[]): string | undefined 
       .slice(Math.max(0, done[n] - SHOWN_EACH_SIDE), done[n] + SHOWN_EACH_SIDE),
   );
   return [
-    `no order explains the answers${seen.size > MAX_STATES ? ' within the search limit' : ''}.`,
+    `no order explains the answers${seen.size > maxStates ? ' within the search limit' : ''}.`,
     `It held ${current ? `put ${current.writer}` : 'nothing'}, and no step marked ? can come next:`,
     ...around
       .sort((a, b) => a.step.startMs - b.step.startMs)

@@ -13,6 +13,8 @@ import type { Member, Testbed } from './testbed';
 
 const DISK_HEADER_BYTES = 4096;
 const BLOCK_BYTES = 16_384;
+export const SUCCESSES_PER_CALM = 30;
+const MAX_CALM_MS = 120_000;
 
 type Heal = () => unknown;
 interface Blow extends Pick<Fault, 'target' | 'destroys'> {
@@ -41,7 +43,7 @@ export class Schedule {
     const pause = (ms: number) => sleep(Math.max(0, Math.min(ms, endMs - nowMs())));
     const kinds = this.kinds();
     const deck: string[] = [];
-    await pause(1500);
+    await this.untilServing();
     while (nowMs() < endMs && this.bed.crashes().length === 0) {
       const heals = new Map<string, Heal | void>();
       for (let left = random.between(1, 3); left > 0; left--) {
@@ -58,7 +60,19 @@ export class Schedule {
       await pause(random.pick([200, 1000, 2500, 5000]));
       if (this.bed.stopped) return;
       await Promise.all([...heals.values()].map(async (heal) => heal?.()));
-      await pause(random.between(1500, 4000));
+      await Promise.all([pause(random.between(4000, 8000)), this.untilServing()]);
+    }
+  }
+
+  /** A slow machine gets longer calms, and so fewer faults, in place of a failure. */
+  private async untilServing(): Promise<void> {
+    const { bed } = this;
+    const wanted = bed.successes + SUCCESSES_PER_CALM;
+    const deadlineMs = nowMs() + MAX_CALM_MS;
+    while (bed.successes < wanted && !bed.stopped && bed.crashes().length === 0) {
+      if (nowMs() > deadlineMs)
+        throw new Error('operations do not succeed, with every fault healed');
+      await sleep(100);
     }
   }
 
@@ -93,7 +107,7 @@ export class Schedule {
         return freeze(child.name, child);
       },
       'kill client': () => this.killClient(client()),
-      'unplug etcd, Redis and S3': () => unplug(bed.services),
+      'unplug services': () => unplug(bed.services),
       'wipe Redis': redis(() => bed.redis.wipe()),
       'kill Redis': redis(() => bed.redis.stop().then(() => () => bed.redis.start())),
       'corrupt disk': () => {

@@ -38,6 +38,8 @@ export class Testbed {
   /** For a process on any of the hosts. */
   s3Env: Record<string, string> = {};
   stopped = false;
+  /** Of all clients, so far. */
+  successes = 0;
   redis!: TestRedis;
   services!: Host;
   private readonly started = new Set<Child>();
@@ -111,7 +113,12 @@ export class Testbed {
       host: host.ip,
       master: this.cluster.address,
     };
-    return this.spawn(`client-${client}`, 'client.ts', options, host);
+    const child = this.spawn(`client-${client}`, 'client.ts', options, host);
+    child.process.stdout.on(
+      'data',
+      (text) => (this.successes += String(text).split('.').length - 1),
+    );
+    return child;
   }
 
   /** Runs a file of this folder on a host. */
@@ -139,7 +146,8 @@ export class Testbed {
     return this.processes()
       .filter(({ exit }) => exit)
       .filter(
-        (child) => !this.toldToEnd.has(child) || /ABRT|SEGV|BUS|ILL/.test(child.exit?.signal ?? ''),
+        (child) =>
+          !this.toldToEnd.has(child) || /^SIG(ABRT|SEGV|BUS|ILL)$/.test(child.exit?.signal ?? ''),
       )
       .map(
         ({ name, exit, stderr }) =>

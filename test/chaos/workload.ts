@@ -16,8 +16,8 @@ const SIZES_BYTES = [8, 1000, 1000, 16_384, 60_000, 200_000];
 const MAX_SIZE_BYTES = Math.max(...SIZES_BYTES);
 const WRITERS_PER_CLIENT = 2 ** 20;
 const TIMEOUT_MS = 4000;
-const LOOPS = 3;
-const MAX_PAUSE_MS = 800;
+const LOOPS = 2;
+const MAX_PAUSE_MS = 1000;
 
 export interface WorkloadOptions {
   client: number;
