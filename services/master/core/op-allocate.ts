@@ -7,7 +7,7 @@ import {
 import { Tier, type Allocate, type ReplicateConfig } from '../../../packages/protocol/messages';
 import { formatSize, GiB, MiB } from '../../../packages/protocol/sizes';
 import { result } from '../../../packages/protocol/result';
-import { CACHE_TIERS, packBlocks, type CacheTier } from './blocks';
+import { CACHE_TIERS, packBlocks, type Block, type CacheTier } from './blocks';
 import type { Cluster, Member } from './cluster';
 import { openGrant, type Grant } from './grants';
 import { checkJournalRoom } from './journal-room';
@@ -65,6 +65,15 @@ function checkRoomToSpare({ placement, evictor, room }: Cluster, config: Replica
   }
 }
 
+/** Nor may it push a put off the provider that suits it best. */
+function isCrowded({ segments }: Cluster, { segmentId, tier }: Block): boolean {
+  let freeBytes = 0;
+  for (const { record, allocator } of segments.get(segmentId)?.provider.segments ?? []) {
+    if (record.tier === tier && allocator) freeBytes += record.sizeBytes - allocator.usedBytes;
+  }
+  return freeBytes < LEAST_SPARE_BYTES;
+}
+
 function copiesToWrite({ placement }: Cluster, config: ReplicateConfig): ReplicateConfig {
   const ssdOnly =
     placement.providerCount(Tier.TIER_DRAM) === 0 && placement.providerCount(Tier.TIER_SSD) > 0;
@@ -93,6 +102,10 @@ function grant(
   const writerHost = member.lease.record.host;
   const blocks = stripe(cluster, { offset, length, config, avoid, writerHost }, rotation);
   if (!Array.isArray(blocks)) return blocks;
+  if (request.ahead && !cluster.evictor.enabled && blocks.some((b) => isCrowded(cluster, b))) {
+    cluster.space.giveBack(blocks);
+    throw new TorteError('FULL', 'the provider has no room to grant ahead');
+  }
 
   const { dramShardBytes, ssdShardBytes } = cluster.settings;
   const shards = { dramShardBytes, ssdShardBytes };

@@ -60,3 +60,14 @@ test('a put that lacks only the blocks of a revoked plan waits for them', () => 
   holder.release(plan);
   expect(other.state(write.id)).toBe('COMPLETE');
 });
+
+test("nothing is granted ahead from the last room on the writer's host", () => {
+  const s = new Scenario();
+  s.provider('far', { dramBytes: 1024 * MiB });
+  s.provider('near', { dramBytes: 96 * MiB });
+  const client = s.client({ host: 'near' });
+  expect(client.state(client.beginWrite(8 * MiB, {}, { ahead: true }).id)).toBe('FULL');
+  client.put('k', 96 * MiB);
+  expect(client.holders('k')).toContain('near');
+  expect(s.usedBytes()).toBe(96 * MiB);
+});
