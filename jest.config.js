@@ -17,5 +17,6 @@ module.exports = {
   },
   // Tests mostly wait on timers, but each starts servers whose leases a starved machine would miss.
   maxWorkers: Math.min(availableParallelism() + 1, 8),
+  testSequencer: '<rootDir>/scripts/jest-sequencer.js',
   testTimeout: 120_000,
 };
