@@ -23,6 +23,7 @@ export class ClientNode {
   unfinished = 0;
   private engine!: SimulatedEngine;
   private link!: Link;
+  private usual?: Required<ReplicateConfig>;
   private scheduler!: Scheduler;
 
   constructor(
@@ -95,12 +96,13 @@ export class ClientNode {
     const { history, memory, shape, world } = this.simulation;
     const { random } = world;
     const pages = shape.largestBytes / PAGE_BYTES;
-    // Applications often repeat one size.
-    const size = random.chance(0.5)
-      ? shape.largestBytes
-      : random.integer(1, pages) * PAGE_BYTES - 100;
+
+    const size =
+      shape.steady || random.chance(0.5)
+        ? shape.largestBytes
+        : random.integer(1, pages) * PAGE_BYTES - 100;
     const options = {
-      ...this.config(),
+      ...(shape.steady ? (this.usual ??= this.config()) : this.config()),
       ...this.condition(key),
       ...(shape.usesTtl && random.chance(0.3) && { ttlMs: random.integer(50, 5000) }),
       ...(random.chance(0.1) && { evictable: false }),

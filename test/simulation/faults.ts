@@ -75,9 +75,9 @@ export type FaultName = keyof typeof FAULTS;
 export function strike(simulation: Simulation): number {
   const { world, shape } = simulation;
   const name = world.random.pick(shape.faults);
-  const durationMs = world.random.chance(0.5)
-    ? world.random.spread(5, 1000)
-    : world.random.between(1000, 5000);
+  const durationMs =
+    shape.longestFaultMs *
+    (world.random.chance(0.5) ? world.random.spread(0.001, 1) : world.random.next());
   const victim = FAULTS[name](simulation, durationMs);
   if (victim === undefined) return 0;
   world.reach(`fault: ${name}`);

@@ -18,6 +18,12 @@ interface Options {
 const MAX_SEED = 2 ** 31;
 const MAX_JOBS = 256;
 const PROGRESS_EVERY = 1000;
+/** A seed's garbage then dies young, and no job takes another's core. */
+const WORKER_FLAGS = [
+  '--min-semi-space-size=64',
+  '--max-semi-space-size=64',
+  '--single-threaded-gc',
+];
 
 const count = (least: number, most: number) => (text: string) => {
   if (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text);
@@ -62,7 +68,7 @@ async function runSeeds({ seeds, from, jobs, keepGoing }: Options): Promise<bool
   };
   const job = (): Promise<void> =>
     new Promise((resolve) => {
-      const worker = fork(process.argv[1], { execArgv: ['--max-semi-space-size=64'] });
+      const worker = fork(process.argv[1], { execArgv: WORKER_FLAGS });
       let seed = 0;
       const feed = (): void => {
         if (next < from + seeds && (keepGoing || failures.length === 0))

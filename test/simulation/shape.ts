@@ -2,7 +2,7 @@
 // meet each other far more often than they would if every seed had them all.
 
 import type { FlushMode } from '../../packages/client/types';
-import { KiB, MiB } from '../../packages/protocol/sizes';
+import { GiB, KiB, MiB } from '../../packages/protocol/sizes';
 import type { CoreSettings } from '../../services/master/core/cluster';
 import { FAULTS, type FaultName } from './faults';
 import type { Random } from './random';
@@ -33,12 +33,16 @@ export interface Shape {
   mostReplicas: number;
   flushModes: FlushMode[];
   usesTtl: boolean;
+  /** Every put is alike and the pool is large, so that space is granted ahead. */
+  steady: boolean;
   /** A kind is listed as often as it is likely. */
   mix: OperationKind[];
   operations: number;
   stormMs: number;
   faults: FaultName[];
   faultCount: number;
+  /** Brief faults leave more of the work from before them under way. */
+  longestFaultMs: number;
   latencyMs: number;
   stallMs: number;
   /** Chances for each message or transfer, while the storm lasts. */
@@ -56,8 +60,22 @@ export function drawShape(random: Random): Shape {
   const sometimes = (value: number, chance = 0.5): number => (random.chance(chance) ? value : 0);
   const backed = random.chance(0.55);
   const hasSsd = random.chance(0.4);
-  const segmentBytes = (): number => random.pick([1, 2, 2, 4, 8]) * MiB;
-  const faults = (Object.keys(FAULTS) as FaultName[]).filter(() => random.chance(0.4));
+  const steady = random.chance(0.25);
+  // A cache grants ahead only if it has 4 GiB.
+  const steadyBytes = random.chance(0.15) ? 2 * GiB : 96 * MiB;
+  const segmentBytes = (): number => (steady ? steadyBytes : random.pick([1, 1, 2, 2, 4]) * MiB);
+  const share = random.pick([0.1, 0.2, 0.5]);
+  const faults = (Object.keys(FAULTS) as FaultName[]).filter(() => random.chance(share));
+  // These undo the most, so they are in more seeds.
+  faults.push(
+    random.pick([
+      "cut a Master's power",
+      "cut a Master's power",
+      'crash a Master',
+      'crash a provider',
+      'freeze a client',
+    ]),
+  );
   const weighted = (kind: OperationKind, least: number, most: number): OperationKind[] =>
     Array<OperationKind>(random.integer(least, most)).fill(kind);
   const flushModes = (['none', 'lazy', 'eager'] as const).filter(() => random.chance(0.7));
@@ -88,24 +106,26 @@ export function drawShape(random: Random): Shape {
       ssdBytes: hasSsd ? sometimes(2 * segmentBytes(), 0.8) : 0,
       kept: random.chance(0.3),
     })),
-    clients: random.integer(1, 3),
+    clients: random.integer(1, steady ? 2 : 3),
     sharesHosts: random.chance(0.4),
     keys: random.pick([1, 2, 4, 8, 16]),
     largestBytes: random.pick([16, 128, 256, 640]) * KiB,
     mostReplicas: random.pick([1, 2, 2, 3]),
     flushModes: backed && flushModes.length > 0 ? flushModes : ['none'],
     usesTtl: random.chance(0.2),
+    steady,
     mix: [
-      ...weighted('put', 3, 8),
+      ...weighted('put', steady ? 8 : 3, steady ? 16 : 8),
       ...weighted('get', 2, 10),
       ...weighted('del', 0, 3),
       ...weighted('replicate', 0, 2),
       ...weighted('sync', 0, 2),
     ],
-    operations: random.integer(30, 110),
-    stormMs: random.integer(3000, 8000),
+    operations: random.integer(steady ? 60 : 25, 90),
+    stormMs: random.integer(1500, 7000),
     faults,
-    faultCount: faults.length > 0 ? random.integer(1, 8) : 0,
+    faultCount: random.integer(1, 8),
+    longestFaultMs: random.pick([100, 1500, 5000, 5000]),
     latencyMs: random.pick([0.2, 1, 5]),
     stallMs: random.pick([200, 2000]),
     noise: {
@@ -113,7 +133,7 @@ export function drawShape(random: Random): Shape {
       late: sometimes(0.005, 0.3),
       drop: sometimes(0.01, 0.3),
       repeat: sometimes(0.05, 0.3),
-      lateBytes: sometimes(0.05),
+      lateBytes: sometimes(random.pick([0.02, 0.15]), 0.6),
       lateRequest: sometimes(random.pick([0.02, 0.2])),
     },
   };

@@ -27,6 +27,22 @@ export interface Outcome {
 }
 
 const WARM_UP_MS = 300;
+/** Moments at which a fault has much to upset, and the chance that one follows at once. */
+const CUES: Record<string, number | undefined> = {
+  'put completed': 0.05,
+  'get completed': 0.03,
+  'del completed': 0.05,
+  'an eager put was committed': 0.15,
+  'a change to the backing store was begun': 0.1,
+  'a provider was given a batch': 0.1,
+  'a get used a kept plan': 0.1,
+  'a kept plan was revoked': 0.1,
+  'a put used space granted ahead': 0.05,
+  'a Master took over a running cluster': 0.3,
+  'a lease ran out': 0.2,
+  'a connection was fenced': 0.05,
+  'log: took a snapshot': 0.03,
+};
 
 export class Simulation {
   readonly shape: Shape;
@@ -85,11 +101,14 @@ export class Simulation {
   private async storm(): Promise<void> {
     const { world, shape, network } = this;
     const { random } = world;
-    const bursts = Array.from({ length: Math.ceil(shape.operations / 6) }, () => ({
-      atMs: random.between(0, shape.stormMs),
-      lengthMs: random.spread(2, 200),
-      key: random.pick(this.keys),
-    }));
+    const bursts = Array.from(
+      { length: Math.ceil(shape.operations / (shape.steady ? 45 : 6)) },
+      () => ({
+        atMs: random.between(0, shape.stormMs),
+        lengthMs: random.spread(shape.steady ? 50 : 2, 300),
+        key: random.pick(this.keys),
+      }),
+    );
     for (let n = 0; n < shape.operations; n++) {
       const { atMs, lengthMs, key } = random.pick(bursts);
       const [client, kind] = [random.pick(this.clients), random.pick(shape.mix)];
@@ -98,12 +117,22 @@ export class Simulation {
       world.after(atMs + random.between(0, lengthMs), () => client.process.wake(0, submit));
     }
     let overMs = 0;
-    for (let n = 0; n < shape.faultCount; n++) {
+    const strikeIn = (delayMs: number): void =>
+      void world.after(delayMs, () => {
+        if (network.stormy) overMs = Math.max(overMs, world.nowMs + strike(this));
+      });
+    let cuesLeft = shape.faultCount;
+    world.onReach = (path) => {
+      if (cuesLeft === 0 || !random.chance(CUES[path] ?? 0)) return;
+      cuesLeft--;
+      strikeIn(random.spread(0.1, 30));
+    };
+    for (let n = 0; n < shape.faultCount / 2; n++) {
       const { atMs, lengthMs } = random.pick(bursts);
       const delayMs = random.chance(0.7)
         ? atMs + random.between(0, lengthMs + 20)
         : random.between(0, shape.stormMs);
-      world.after(delayMs, () => (overMs = Math.max(overMs, world.nowMs + strike(this))));
+      strikeIn(delayMs);
     }
     network.stormy = true;
     await world.sleep(shape.stormMs + WARM_UP_MS);

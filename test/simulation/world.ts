@@ -43,6 +43,7 @@ export class World {
   /** Of the time of every event, and of every line of the history. */
   digest = 0;
   violation?: Violation;
+  onReach: (path: string) => void = () => undefined;
   private readonly heap: Event[] = [];
   private lastOrder = 0;
 
@@ -69,6 +70,7 @@ export class World {
 
   reach(path: string): void {
     this.paths[path] = (this.paths[path] ?? 0) + 1;
+    this.onReach(path);
   }
 
   note(who: string, text: string): void {

@@ -163,6 +163,7 @@ export class Custody {
           world.fail(DONE, `${what} has a shard on ${holders.size} of ${wanted} providers`);
       }
     }
+    if (put.options.flush === 'eager') world.reach('an eager put was committed');
     const tags = object.blocks.flatMap((block) => this.tagsIn(object, block) ?? []);
     if (tags.some(({ tag, offset }) => tag !== tagOf(put.id, offset) && tag !== FLIPPED))
       world.fail(DONE, `${what} was committed with a copy that does not have its bytes`);

@@ -28,8 +28,10 @@ export class Reuse {
   stamp({ commands, onceSynced }: Output): number {
     const stamp = ++this.lastStamp;
     for (const command of commands.concat(onceSynced)) {
-      if (command.kind === 'call' && command.call.method === 'doBatchTransfer')
+      if (command.kind === 'call' && command.call.method === 'doBatchTransfer') {
         this.batchStamps.set(command.call.batchId, stamp);
+        this.simulation.world.reach('a provider was given a batch');
+      }
       if (command.kind !== 'send') continue;
       for (const { plan } of command.message.results)
         for (let at = STAMP_AT; at < plan.length; at += REQUEST_BYTES)

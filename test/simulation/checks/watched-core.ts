@@ -3,6 +3,7 @@
 import type { JournalRecord, SessionRequest } from '../../../packages/protocol/messages';
 import type { Cluster } from '../../../services/master/core/cluster';
 import { Core } from '../../../services/master/core/core';
+import type { Grant } from '../../../services/master/core/grants';
 import type { Metadata } from '../../../services/master/core/metadata';
 import type { Output } from '../../../services/master/core/output';
 import type { Journal } from '../../../services/master/journal/journal';
@@ -86,6 +87,13 @@ export class WatchedCore extends Core {
   }
 
   override receive(session: number, message: SessionRequest): void {
+    const { world } = this.simulation;
+    const grants = this.metadata.grants.get(this.state.sessions.get(session)?.id ?? -1);
+    const isAhead = (id: number): boolean => Boolean((grants?.get(id) as Grant | undefined)?.ahead);
+    if (message.operations.some(({ commit }) => commit?.allocations.some(isAhead)))
+      world.reach('a put used space granted ahead');
+    if (message.releases.some(isAhead)) world.reach('space granted ahead was given back');
+    if (message.rereads.length > 0) world.reach('a get used a kept plan');
     this.hear(session);
     super.receive(session, message);
   }
@@ -113,7 +121,9 @@ export class WatchedCore extends Core {
     const stamp = reuse.stamp(output);
     if (!this.leads) return output;
     this.watchPresence();
-    const { records, position } = output;
+    const { records, position, commands } = output;
+    if (commands.some((command) => command.kind === 'send' && command.message.revoked.length > 0))
+      world.reach('a kept plan was revoked');
     if (records.length === 0) return output;
     world.detail(this.process.name, `records ${position}`, records);
     const holdings: Holding[] = [];

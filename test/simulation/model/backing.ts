@@ -80,6 +80,7 @@ export class SimulatedBacking {
   private newToken(): string {
     const token = `token${++this.lastToken}`;
     this.openTokens.add(token);
+    this.simulation.world.reach('a change to the backing store was begun');
     return token;
   }
 

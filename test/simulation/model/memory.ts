@@ -90,7 +90,7 @@ export class Medium implements SegmentMedium {
       page > offset / PAGE_BYTES;
       page--
     )
-      if (this.pages[page] !== first) return this.pages[page] === FLIPPED ? FLIPPED : SCRIBBLED;
+      if (this.pages[page] !== first) return first === FLIPPED ? FLIPPED : SCRIBBLED;
     return first;
   }
 
