@@ -5,19 +5,28 @@ import { keyHash } from './key-hash';
 
 const WAYS = 8;
 const ENTRIES = 2 ** 20;
+/** The table is made a page at a time, as keys first fall in each. */
+const PAGE_ENTRIES = 2 ** 10;
+
+interface Page {
+  hashes: Float64Array;
+  missedMs: Float64Array;
+  counts: Uint16Array;
+}
 
 export class Heat {
-  private table?: { hashes: Float64Array; missedMs: Float64Array; counts: Uint16Array };
+  private readonly pages = new Array<Page | undefined>(ENTRIES / PAGE_ENTRIES);
 
   /** Gives the count, this miss included. */
   miss(key: Buffer, nowMs: number, windowMs: number): number {
-    const { hashes, missedMs, counts } = (this.table ??= {
-      hashes: new Float64Array(ENTRIES),
-      missedMs: new Float64Array(ENTRIES),
-      counts: new Uint16Array(ENTRIES),
-    });
     const hash = keyHash(key);
-    const first = (hash % (ENTRIES / WAYS)) * WAYS;
+    const entry = (hash % (ENTRIES / WAYS)) * WAYS;
+    const { hashes, missedMs, counts } = (this.pages[Math.floor(entry / PAGE_ENTRIES)] ??= {
+      hashes: new Float64Array(PAGE_ENTRIES),
+      missedMs: new Float64Array(PAGE_ENTRIES),
+      counts: new Uint16Array(PAGE_ENTRIES),
+    });
+    const first = entry % PAGE_ENTRIES;
     let chosen = first;
     for (let at = first; at < first + WAYS; at++) {
       if (nowMs - missedMs[at] > windowMs) counts[at] = 0;
