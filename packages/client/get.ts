@@ -137,6 +137,7 @@ export async function readPinned(
   length: number,
   buffers: readonly Span[],
 ): Promise<void> {
+  const { attempt } = link.session;
   const result = await link.move(scope, {
     opcode: 'READ',
     plan,
@@ -156,6 +157,8 @@ export async function readPinned(
   if (result.state === 'COMPLETE') return;
   const faults = result.faults.filter(({ cause }) => cause !== 'canceled');
   if (faults.length > 0 && faults.every(({ cause }) => cause === 'corrupt' || cause === 'io')) {
+    // A Master back from a power cut may never have heard of this version, and have reused its blocks.
+    if (link.session.attempt !== attempt) throw transferError('read', result);
     throw new TorteError(
       'CORRUPT',
       `version ${version} of ${quoteKey(key)} has a shard with no intact copy ` +

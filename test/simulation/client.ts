@@ -92,7 +92,7 @@ export class ClientNode {
     return this.run(task, work, undefined, () => simulation.history.synced(task));
   }
 
-  private put(key: string): Promise<Task> {
+  put(key: string): Promise<Task> {
     const { history, memory, shape, world } = this.simulation;
     const { random } = world;
     const pages = shape.largestBytes / PAGE_BYTES;
@@ -110,7 +110,13 @@ export class ClientNode {
     const task = history.begin(this.process, 'put', key, options, size);
     const buffer = fill(memory.allocate(size), (at) => tagOf(task.id, at));
     const work = putWork(this.link, key, buffer, options);
-    return this.run(task, work, buffer, ({ version }) => history.put(task, version));
+    return this.run(task, work, buffer, ({ version }) => {
+      history.put(task, version);
+      // The newest version is the one of which the least is settled.
+      const reader = random.pick(this.simulation.clients);
+      if (this.simulation.network.stormy && random.chance(0.25))
+        reader.process.wake(0, () => reader.submit('get', key));
+    });
   }
 
   private replicate(key: string): Promise<Task> {

@@ -76,10 +76,13 @@ export class MasterNode {
 
   /** It may be in the middle of a write. */
   crash(losesPower: boolean): void {
-    const { history, shape } = this.simulation;
+    const { history, reuse, shape } = this.simulation;
     this.interrupt(Infinity);
     this.disk = losesPower ? this.disk.afterPowerCut() : this.disk.afterKill();
-    if (losesPower && shape.masters === 1) history.powerCut(this.safeBeforeMs);
+    if (losesPower && shape.masters === 1) {
+      history.powerCut(this.safeBeforeMs);
+      reuse.powerCut(this.core?.firstUnsyncedStamp ?? Infinity);
+    }
     this.process.exit(losesPower);
   }
 

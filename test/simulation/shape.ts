@@ -17,6 +17,7 @@ export interface Lending {
 }
 
 export interface Shape {
+  theme?: string;
   settings: Omit<CoreSettings, 'address'>;
   /** With more than one they share etcd. One alone has a journal file. */
   masters: number;
@@ -56,13 +57,60 @@ export interface Shape {
   };
 }
 
+/** Half of all seeds press on one part of the design, far harder than chance would. */
+const THEMES = {
+  'power cuts': (shape, random) => ({
+    masters: 1,
+    faults: ["cut a Master's power"],
+    faultCount: 10,
+    longestFaultMs: 50,
+    stallMs: 2000,
+    keys: random.pick([2, 4, 8]),
+    noise: { ...shape.noise, lateBytes: random.pick([0.02, 0.3]) },
+  }),
+  elections: (shape, random) => ({
+    masters: random.pick([2, 2, 3]),
+    electionLeaseMs: 1000,
+    longestFaultMs: 2500,
+    faultCount: 6,
+    faults: [...shape.faults, 'isolate a Master', 'freeze a Master', 'stall etcd'],
+    noise: { ...shape.noise, lateRequest: 0.2 },
+  }),
+  flushes: (shape, random) => ({
+    settings: { ...shape.settings, backingUrl: 'simulated', leaseMs: 1000 },
+    flushModes: ['eager', 'eager', 'lazy', 'none'],
+    keys: random.pick([1, 2, 4]),
+    faults: [...shape.faults, 'crash a provider', 'freeze a provider', 'reset a stream'],
+    mix: [...shape.mix, 'del', 'del', 'replicate', 'sync'],
+    noise: { ...shape.noise, lateRequest: 0.3 },
+  }),
+  scarcity: (shape) => ({
+    providers: shape.providers.map((lending) => ({
+      ...lending,
+      dramBytes: MiB,
+      ssdBytes: lending.ssdBytes && 2 * MiB,
+    })),
+    steady: false,
+    keys: 16,
+    largestBytes: 384 * KiB,
+    mix: [...shape.mix, 'put', 'get', 'replicate'],
+  }),
+} satisfies Record<string, (shape: Shape, random: Random) => Partial<Shape>>;
+
 export function drawShape(random: Random): Shape {
+  const shape = drawPlainShape(random);
+  if (random.chance(0.5)) return shape;
+  const theme = random.pick(Object.keys(THEMES) as (keyof typeof THEMES)[]);
+  return { ...shape, ...THEMES[theme](shape, random), theme };
+}
+
+function drawPlainShape(random: Random): Shape {
   const sometimes = (value: number, chance = 0.5): number => (random.chance(chance) ? value : 0);
   const backed = random.chance(0.55);
   const hasSsd = random.chance(0.4);
   const steady = random.chance(0.25);
   // A cache grants ahead only if it has 4 GiB.
-  const steadyBytes = random.chance(0.15) ? 2 * GiB : 96 * MiB;
+  const steadyBytes = random.chance(0.15) ? 2 * GiB : 192 * MiB;
   const segmentBytes = (): number => (steady ? steadyBytes : random.pick([1, 1, 2, 2, 4]) * MiB);
   const share = random.pick([0.1, 0.2, 0.5]);
   const faults = (Object.keys(FAULTS) as FaultName[]).filter(() => random.chance(share));

@@ -61,8 +61,11 @@ export class Simulation {
   readonly keys: string[];
   lastConnectionId = 0;
 
-  constructor(readonly world: World) {
-    const shape = (this.shape = drawShape(world.random));
+  constructor(
+    readonly world: World,
+    shape = drawShape(world.random),
+  ) {
+    this.shape = shape;
     const names = (prefix: string, length: number): string[] =>
       Array.from({ length }, (_, n) => `${prefix}${n}`);
     this.network = new Network(world, shape);
@@ -87,13 +90,17 @@ export class Simulation {
     return this.masters.map(({ address }) => address);
   }
 
-  async play(): Promise<void> {
+  async start(): Promise<void> {
     const { world } = this;
     world.note('shape', JSON.stringify(this.shape));
     for (const node of [...this.masters, ...this.providers, ...this.clients]) node.start();
     await world.sleep(WARM_UP_MS);
+  }
+
+  async play(): Promise<void> {
+    await this.start();
     await this.storm();
-    world.note('calm', 'the faults have stopped');
+    this.world.note('calm', 'the faults have stopped');
     await checkCalm(this);
   }
 

@@ -9,6 +9,13 @@ afterEach(() => expect(s.leftovers()).toEqual({}));
 
 const syncFlush = () => s.user.begin({ sync: { flush: true } });
 
+test('a wait for a version that a power cut undid is not answered by the one before', () => {
+  const flushed = s.putFlushed('k');
+  s.changeMaster();
+  expect(s.user.state(s.user.awaitFlush('k', flushed + 1))).toBe('UNAVAILABLE');
+  expect(s.user.state(s.user.awaitFlush('k', flushed))).toBe('COMPLETE');
+});
+
 describe('the queue', () => {
   test('lazy overwrites share one upload, which an eager put goes ahead of', () => {
     const versions = [1, 2, 3].map(() => s.user.put('lazy', MiB, LAZY));

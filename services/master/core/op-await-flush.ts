@@ -34,6 +34,12 @@ export function awaitFlush(
   let newest = version;
   const check = (): Result | undefined => {
     const object = storedObject(cluster, key);
+    if (object && object.version < version) {
+      throw new TorteError(
+        'UNAVAILABLE',
+        `the write of ${quoteKey(key)} was undone when the Master lost power: put it again`,
+      );
+    }
     if (object && !object.tombstone) newest = object.version;
     if (!object && repair.wasLost(newest)) throw lostBeforeFlush(key);
     if (!object || object.flushedVersion >= version || hasLanded(object)) {

@@ -4,7 +4,12 @@
 import { TorteError } from '../../../packages/protocol/errors';
 import { quoteKey } from '../../../packages/protocol/keys';
 import { MAX_HELD_PER_MEMBER } from '../../../packages/protocol/limits';
-import type { Replicate, ReplicateConfig, Result } from '../../../packages/protocol/messages';
+import {
+  FlushMode,
+  type Replicate,
+  type ReplicateConfig,
+  type Result,
+} from '../../../packages/protocol/messages';
 import { result } from '../../../packages/protocol/result';
 import { assess } from './assessment';
 import { CACHE_TIERS } from './blocks';
@@ -40,12 +45,17 @@ export function replicate(
     }
     outcome.configBefore = object.config;
     updateObject(cluster, request.key, { ...object, config, demoted: false });
+    // The wait for the flush could not tell that a power cut had taken the change back.
+    if (config.flush === FlushMode.FLUSH_MODE_EAGER) cluster.out.sync('first');
     return object.version;
   });
 
   const { key } = request;
   const before = member.lease.configsBefore.get(id);
-  existing(cluster, key);
+  const found = existing(cluster, key);
+  // Nothing waited for the object while its client was between streams.
+  if (found.demoted && found.version === version)
+    updateObject(cluster, key, { ...found, demoted: false });
   const slot = cluster.metadata.index.find(key);
   let setbacks = 0;
   let loading = false;

@@ -21,6 +21,7 @@ export class Reuse {
   readonly endedLeases = new Set<number>();
   private readonly grantedIn = new Map<number, Int32Array>();
   private readonly batchStamps = new Map<number, number>();
+  private readonly undoneStamps = new Set<number>();
   private lastStamp = 0;
 
   constructor(private readonly simulation: Simulation) {}
@@ -38,6 +39,11 @@ export class Reuse {
           plan.writeUInt32LE(stamp, at);
     }
     return stamp;
+  }
+
+  /** A pin goes with the version or copy that it was taken on, if a power cut takes that back. */
+  powerCut(firstUnsynced: number): void {
+    for (let stamp = firstUnsynced; stamp <= this.lastStamp; stamp++) this.undoneStamps.add(stamp);
   }
 
   granted({ segmentId, start, end }: Extent, stamp: number, segmentBytes: number): void {
@@ -71,20 +77,19 @@ export class Reuse {
         : masters.some(({ core }) => core?.leads && core.awaitsBatch(batchId));
     const block = describeExtent({ segmentId: medium.segmentId, start });
     const state = reused ? 'has been granted again' : `holds ${tag} and not ${expected}`;
-    if (pinned) world.fail(REUSE, `${by} read ${block}, which ${state}`);
-    else world.reach('a reader that had lost its pin met a reused block');
+    if (!pinned) world.reach('a reader that had lost its pin met a reused block');
+    else if (this.undoneStamps.has(this.stampOf(access)))
+      world.reach('a plan that a power cut undid met a reused block');
+    else world.fail(REUSE, `${by} read ${block}, which ${state}`);
     return tag;
   }
 
-  private isReused(
-    { plan, batchId }: Access,
-    { segmentId }: Medium,
-    start: number,
-    length: number,
-  ): boolean {
-    const stamp = batchId
-      ? (this.batchStamps.get(batchId) ?? 0)
-      : (plan as Buffer).readUInt32LE(STAMP_AT);
+  private stampOf({ plan, batchId }: Access): number {
+    return batchId ? (this.batchStamps.get(batchId) ?? 0) : (plan as Buffer).readUInt32LE(STAMP_AT);
+  }
+
+  private isReused(access: Access, { segmentId }: Medium, start: number, length: number): boolean {
+    const stamp = this.stampOf(access);
     const pages = this.grantedIn.get(segmentId);
     for (let page = start / PAGE_BYTES; pages && page * PAGE_BYTES < start + length; page++)
       if (pages[page] > stamp) return true;

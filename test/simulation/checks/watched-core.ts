@@ -1,6 +1,10 @@
 // The real core, with each of its outputs shown to the checks. It changes nothing that the core decides.
 
-import type { JournalRecord, SessionRequest } from '../../../packages/protocol/messages';
+import type {
+  FlushRecord,
+  JournalRecord,
+  SessionRequest,
+} from '../../../packages/protocol/messages';
 import type { Cluster } from '../../../services/master/core/cluster';
 import { Core } from '../../../services/master/core/core';
 import type { Grant } from '../../../services/master/core/grants';
@@ -28,6 +32,7 @@ export class WatchedCore extends Core {
   /** By the time that this Master has been awake: for members, and for segments. */
   private readonly heardMs = new Map<number, number>();
   private readonly aliveMs = new Map<number, number>();
+  private readonly flushTokens = new Map<string, string>();
   private readonly beganMs: number;
 
   constructor(
@@ -62,6 +67,7 @@ export class WatchedCore extends Core {
       records.push({ object });
       simulation.custody.recovered(object);
     }
+    for (const flush of metadata.flushes.values()) this.watchToken(flush);
     if (metadata.leases.size > 0) world.reach('a Master took over a running cluster');
     const holdings = records.flatMap((record) => holdingOf(record) ?? []);
     for (const holding of holdings) this.syncedLedger.set(holding);
@@ -75,6 +81,10 @@ export class WatchedCore extends Core {
 
   get state(): Cluster {
     return this['cluster'];
+  }
+
+  get firstUnsyncedStamp(): number | undefined {
+    return this.unsynced.at(0)?.stamp;
   }
 
   awaitsBatch(id: number): boolean {
@@ -131,6 +141,7 @@ export class WatchedCore extends Core {
     for (const record of records) {
       if (record.memberRemoved) reuse.endedLeases.add(record.memberRemoved);
       if (record.segmentRemoved) custody.segmentRemoved(record.segmentRemoved);
+      if (record.flush) this.watchToken(record.flush);
       if (record.object) custody.recorded(record.object, this.metadata);
       const holding = holdingOf(record);
       if (!holding) continue;
@@ -176,6 +187,12 @@ export class WatchedCore extends Core {
         this.simulation.world.fail('live blocks never overlap', message);
       }
     }
+  }
+
+  private watchToken({ key, token }: FlushRecord): void {
+    const before = this.flushTokens.get(String(key));
+    if (before && before !== token) this.simulation.backing.forgotten(before);
+    this.flushTokens.set(String(key), token);
   }
 
   private hear(session: number): void {

@@ -40,6 +40,15 @@ export class SimulatedBacking {
     return this.objects.get(key)?.object.version ?? 0;
   }
 
+  /** The journal has stopped naming this token, so no later attempt will revoke it. */
+  forgotten(token: string): void {
+    if (this.openTokens.has(token))
+      this.simulation.world.fail(
+        FORWARD,
+        `${token} can still take effect, and nobody will revoke it`,
+      );
+  }
+
   connect(from: Process): BackingStore {
     const { network, memory } = this.simulation;
     const { objects } = this;
@@ -125,6 +134,7 @@ export class SimulatedBacking {
   private removal(call: Call, key: string): Removal {
     const { world } = this.simulation;
     const [token, meant, begunMs] = [this.newToken(), this.highest.get(key) ?? 0, world.wallMs];
+    if (this.likeS3) this.openTokens.delete(token);
     const remove = (): void => {
       if (!this.likeS3) this.useToken(token);
       else if (world.wallMs - begunMs > SIGNATURE_MS)

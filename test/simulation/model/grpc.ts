@@ -127,7 +127,9 @@ export function dialFrom({ network, endpoints, world }: Simulation, member: Proc
     });
     return {
       send(message) {
-        if (network.suffers('drop')) reset();
+        // A machine that has started again knows no connection from before.
+        const forgotten = !master.alive && endpoints.get(address)?.process.alive;
+        if (forgotten || network.suffers('drop')) reset();
         const bytes = codec.requestSerialize(message);
         up(() => {
           if (!accepted) return;

@@ -34,6 +34,16 @@ test('a cold object moves down to SSD, and up again when it is read', () => {
   expect(s.stats().underReplicated).toBe(0);
 });
 
+test('a replicate that is sent again brings back what was demoted while its client was away', () => {
+  const { s } = withSsd();
+  s.put('cold');
+  const replicate = s.user.replicate('cold', { dramReplicas: 1, nvmeofReplicas: 1 });
+  s.fill('k', 30);
+  expect(s.copies('cold')).toEqual([0, 1]);
+  s.user.repeat(replicate);
+  expect(s.user.result(replicate).object).toMatchObject({ dramReplicated: 1, nvmeofReplicated: 1 });
+});
+
 test('a put waits for the copy down, and a read calls that copy off', () => {
   const { s } = withSsd();
   s.fill('k', 15);
