@@ -113,6 +113,17 @@ describe('fencing', () => {
     expect([s.usedBytes(), s.stats().quarantinedBytes]).toEqual([0, 0]);
   });
 
+  test('an abort is answered only once its quarantine would survive a power cut', () => {
+    const { s, providers, client } = start();
+    const write = client.beginWrite();
+    const outputs = jest.spyOn(s.core, 'takeOutput');
+    const connections = [{ segmentId: providers[0].segmentIds[0], connectionId: 7 }];
+    client.abort(write, { connections });
+    const { commands, onceSynced } = outputs.mock.results[0].value;
+    const answers = (list) => list.flatMap(({ message }) => message?.results ?? []);
+    expect([answers(commands).length, answers(onceSynced).length]).toEqual([0, 1]);
+  });
+
   test('an orphaned write waits until the provider says that the writer is cut off', () => {
     const { s, providers, client } = start();
     client.beginWrite();

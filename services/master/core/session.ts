@@ -102,9 +102,11 @@ function operate(cluster: Cluster, member: Member, operation: Operation): Result
     cluster.scrub.report(key, version, damage);
     return result(id);
   }
-  if (operation.abort) {
+  if (operation.abort && member.session !== undefined) {
     abort(cluster, member, operation.abort);
-    return result(id);
+    // Once answered, the member forgets the write: a power cut must not make the Master forget too.
+    cluster.out.replyOnceSynced(member.session, result(id));
+    return undefined;
   }
   throw new TorteError('UNSUPPORTED', 'this Master does not know the operation: upgrade it');
 }
