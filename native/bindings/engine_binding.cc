@@ -38,6 +38,15 @@ Napi::Value value_of(Napi::Env env, const Result& result) {
   return object;
 }
 
+Napi::Value values_of(Napi::Env env, const std::vector<Result>& results) {
+  auto values = Napi::Array::New(env, results.size());
+  for (uint32_t i = 0; i < results.size(); i++) values.Set(i, value_of(env, results[i]));
+  return values;
+}
+
+// The binding whose flush() this thread is in. That returns the results, so they need no wake-up.
+thread_local const void* flushing = nullptr;
+
 EngineOptions engine_options_of(const Napi::CallbackInfo& info) {
   EngineOptions options;
   options.transports = strings_of(info[0], "transports");
@@ -56,7 +65,7 @@ class EngineBinding final : public Napi::ObjectWrap<EngineBinding> {
       : ObjectWrap(info), teardown_(Teardown::of(info.Env())) {
     guarded(info.Env(), [&] {
       engine_ = std::make_shared<Engine>(engine_options_of(info), [this] {
-        napi_call_threadsafe_function(wake_, nullptr, napi_tsfn_nonblocking);
+        if (flushing != this) napi_call_threadsafe_function(wake_, nullptr, napi_tsfn_nonblocking);
       });
     });
     // Weak, since a wake-up may still be queued when the engine closes.
@@ -113,8 +122,13 @@ class EngineBinding final : public Napi::ObjectWrap<EngineBinding> {
     engine().stage(spec);
   }
 
-  void flush(const Napi::CallbackInfo&) {
-    if (engine_) engine_->flush();
+  Napi::Value flush(const Napi::CallbackInfo&) {
+    if (!engine_) return Env().Undefined();
+    flushing = this;
+    engine_->flush();
+    flushing = nullptr;
+    const std::vector<Result> results = engine_->take_results();
+    return results.empty() ? Env().Undefined() : values_of(Env(), results);
   }
 
   void cancel(const Napi::CallbackInfo& info) { engine().cancel(integer_of(info[0], "an id")); }
@@ -159,9 +173,7 @@ class EngineBinding final : public Napi::ObjectWrap<EngineBinding> {
     }
     if (results.empty()) return;
     try {
-      auto values = Napi::Array::New(env, results.size());
-      for (uint32_t i = 0; i < results.size(); i++) values.Set(i, value_of(env, results[i]));
-      const napi_value argument = values;
+      const napi_value argument = values_of(env, results);
       napi_call_function(env, Napi::Env(env).Undefined(), callback, 1, &argument, nullptr);
     } catch (const Napi::Error&) {
       // Making values fails only in a worker that is being terminated, where nobody is waiting.

@@ -103,7 +103,7 @@ export function get(
       kept = found.kept && keepAs !== undefined && link.kept.offer(keepAs, found);
       return { version, size, bytesRead };
     } finally {
-      if (!kept) link.session.release(window.id);
+      if (!kept) link.session.releaseSoon(window.id);
     }
   });
 }
@@ -179,6 +179,8 @@ export function intoBuffers(key: Buffer, buffers: readonly Span[]): Destination 
       );
     }
     touchedBytes = length;
-    return slice(buffers, 0, length);
+    return buffers.length === 1 && buffers[0].length === length
+      ? buffers
+      : slice(buffers, 0, length);
   };
 }

@@ -16,8 +16,11 @@ interface Line<T> {
   waiting?: Fifo<T>;
 }
 
+const DELETIONS_PER_MAP = 256;
+
 export class KeyOrder<T extends Turn> {
-  private readonly lines = new Map<string, Line<T>>();
+  private lines = new Map<string, Line<T>>();
+  private deletions = 0;
 
   constructor(private readonly ready: (task: T) => void) {}
 
@@ -59,6 +62,14 @@ export class KeyOrder<T extends Turn> {
       next.turn = 'taken';
       this.ready(next);
     }
-    if (line.running === 0 && this.lines.get(key) === line) this.lines.delete(key);
+    if (line.running === 0 && this.lines.get(key) === line) this.forget(key);
+  }
+
+  /** The Map is replaced now and then, for the reason given in id-table.ts. */
+  private forget(key: string): void {
+    this.lines.delete(key);
+    if (++this.deletions < DELETIONS_PER_MAP + 16 * this.lines.size) return;
+    this.deletions = 0;
+    this.lines = new Map(this.lines);
   }
 }

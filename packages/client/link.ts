@@ -61,21 +61,12 @@ export class Link {
 
   /** Resolves with the result, even a failed one. */
   send(scope: Scope, request: Request, progress?: Progress): Promise<Result> {
-    return scope.wait<Result>((done) => {
-      const id = this.session.request(request, (result) => {
-        if (!result.partial) return done(result);
-        if (result.failure) scope.setback = fromFailure(result.failure);
-        else scope.onProgress?.();
-        progress?.(result);
-      });
-      return () => this.session.withdraw(id);
-    });
+    return this.exchange(scope, request, progress, false);
   }
 
-  async ask(scope: Scope, request: Request, progress?: Progress): Promise<Result> {
-    const result = await this.send(scope, request, progress);
-    if (result.failure) throw fromFailure(result.failure);
-    return result;
+  /** Rejects for a failed result. */
+  ask(scope: Scope, request: Request, progress?: Progress): Promise<Result> {
+    return this.exchange(scope, request, progress, true);
   }
 
   /** Even when stopped, this settles only after the engine has let go of the buffers. */
@@ -110,7 +101,7 @@ export class Link {
     const cancelTimer =
       timeoutMs === Infinity
         ? () => undefined
-        : this.clock.after(timeoutMs, () => scope.stop(this.timedOut(scope, timeoutMs)));
+        : this.clock.after(timeoutMs, () => this.timeOut(scope, timeoutMs));
     if (!signal) return cancelTimer;
     const abort = (): void =>
       scope.stop(new TorteError('CANCELED', 'the signal was aborted', { cause: signal.reason }));
@@ -120,6 +111,14 @@ export class Link {
       cancelTimer();
       unwatch();
     };
+  }
+
+  timeOut(scope: Scope, timeoutMs: number): void {
+    const cause = this.session.interruption ?? scope.setback;
+    const detail = cause?.message ?? 'raise timeoutMs, or ask less of the cluster at once';
+    scope.stop(
+      new TorteError('TIMEOUT', `not finished after ${timeoutMs} ms: ${detail}`, { cause }),
+    );
   }
 
   /** Runs one step of a long task under the default timeout, which progress renews. */
@@ -141,6 +140,33 @@ export class Link {
     }
   }
 
+  /** Every small operation comes here, so it does without the layers of `Scope.wait`. */
+  private exchange(
+    scope: Scope,
+    request: Request,
+    progress: Progress | undefined,
+    rejectFailure: boolean,
+  ): Promise<Result> {
+    return new Promise((resolve, reject) => {
+      scope.throwIfStopped();
+      const interrupt = (reason: TorteError): void => {
+        this.session.withdraw(id);
+        reject(reason);
+      };
+      const id = this.session.request(request, (result) => {
+        if (result.partial) {
+          if (result.failure) scope.setback = fromFailure(result.failure);
+          else scope.onProgress?.();
+          return progress?.(result);
+        }
+        scope.unwatch(interrupt);
+        if (rejectFailure && result.failure) reject(fromFailure(result.failure));
+        else resolve(result);
+      });
+      scope.watch(interrupt);
+    });
+  }
+
   private submit(transfer: Transfer, done: (result: TransferResult) => void): number {
     try {
       return this.engine.submit(transfer, done);
@@ -148,12 +174,6 @@ export class Link {
       const message = `the buffers cannot be used; were they detached or freed? (${messageOf(error)})`;
       throw gpuRefusal(error) ?? new TorteError('INVALID', message, { cause: error });
     }
-  }
-
-  private timedOut({ setback }: Scope, timeoutMs: number): TorteError {
-    const cause = this.session.interruption ?? setback;
-    const detail = cause?.message ?? 'raise timeoutMs, or ask less of the cluster at once';
-    return new TorteError('TIMEOUT', `not finished after ${timeoutMs} ms: ${detail}`, { cause });
   }
 }
 

@@ -5,7 +5,9 @@ import type { Cancel } from '../protocol/clock';
 import { TorteError } from '../protocol/errors';
 import { MAX_RUNNING_BYTES, MAX_RUNNING_TASKS, MAX_UNFINISHED_TASKS } from '../protocol/limits';
 import { checkOptions } from './arguments';
+import { Deadlines, type Deadline } from './deadlines';
 import { Fifo } from '../protocol/fifo';
+import { IdTable } from '../protocol/id-table';
 import { KeyOrder, type Turn } from './key-order';
 import type { Link } from './link';
 import { Scope } from './scope';
@@ -37,10 +39,13 @@ export class Task extends Scope implements Turn {
   phase: 'waiting' | 'running' | 'ended' = 'waiting';
   /** It counts against the limits on running tasks. */
   counted = false;
+  /** For the default timeout. Any other limit is undone by `unlimit`. */
+  deadline?: Deadline<Task>;
   unlimit?: Cancel;
   epoch?: Epoch<Task>;
 
   constructor(
+    readonly serial: number,
     readonly work: Work<unknown>,
     readonly settle: Outcome<unknown>,
     private readonly scheduler: Scheduler,
@@ -48,6 +53,11 @@ export class Task extends Scope implements Turn {
     super();
     this.key = work.key ?? '';
     this.writes = work.writes;
+  }
+
+  override stop(reason: TorteError): void {
+    super.stop(reason);
+    if (this.phase === 'waiting') this.scheduler.end(this, reason);
   }
 
   /** It has taken effect and only waits from here on, so no other task need wait for it. */
@@ -61,12 +71,17 @@ export class Scheduler {
   private readonly order = new KeyOrder<Task>((task) => this.enqueue(task));
   private readonly barriers = new WriteBarriers<Task>((task) => this.enqueue(task));
   private readonly ready = new Fifo<Task>();
-  private readonly unfinished = new Set<Task>();
+  private readonly unfinished = new IdTable<Task>();
+  private readonly deadlines: Deadlines<Task>;
+  private lastSerial = 0;
   private runningBytes = 0;
   private startScheduled = false;
   private onIdle?: () => void;
 
-  constructor(private readonly link: Link) {}
+  constructor(private readonly link: Link) {
+    const { clock, timeoutMs } = link;
+    this.deadlines = new Deadlines(clock, timeoutMs, (task) => link.timeOut(task, timeoutMs));
+  }
 
   /** Throws if the task cannot be accepted. Otherwise `settle` is called once. */
   submit<T>(work: Work<T>, options: unknown, settle: Outcome<T>): Task {
@@ -79,15 +94,18 @@ export class Scheduler {
         `${MAX_UNFINISHED_TASKS} tasks are unfinished: wait for some before submitting more`,
       );
     }
-    const task = new Task(work, settle as Outcome<unknown>, this);
-    this.unfinished.add(task);
+    const task = new Task(++this.lastSerial, work, settle as Outcome<unknown>, this);
+    this.unfinished.add(task.serial, task);
     if (work.writes) task.epoch = this.barriers.beginWrite();
     if (work.afterWrites) this.barriers.enter(task);
     else if (work.key === undefined) this.enqueue(task);
     else this.order.enter(task);
-    task.watch((reason) => task.phase === 'waiting' && this.end(task, reason));
-    task.unlimit = this.link.limit(task, timeoutMs, signal);
-    if (task.phase === 'ended') task.unlimit();
+    if (timeoutMs === this.link.timeoutMs && timeoutMs !== Infinity && !signal) {
+      task.deadline = this.deadlines.add(task);
+    } else {
+      task.unlimit = this.link.limit(task, timeoutMs, signal);
+      if (task.phase === 'ended') task.unlimit();
+    }
     return task;
   }
 
@@ -120,14 +138,17 @@ export class Scheduler {
   }
 
   stopAll(reason: TorteError, which: (work: Work<unknown>) => boolean = () => true): void {
-    for (const task of [...this.unfinished]) if (which(task.work)) task.stop(reason);
+    for (const [, task] of this.unfinished.entries()) if (which(task.work)) task.stop(reason);
   }
 
   /** Accepts no more tasks, and resolves when all have ended. */
   drain(): Promise<void> {
     return new Promise((resolve) => {
-      this.onIdle = resolve;
-      if (this.unfinished.size === 0) resolve();
+      this.onIdle = () => {
+        this.deadlines.stopTimer();
+        resolve();
+      };
+      if (this.unfinished.size === 0) this.onIdle();
     });
   }
 
@@ -168,13 +189,14 @@ export class Scheduler {
   }
 
   /** The one way in which a task ends. */
-  private end(task: Task, error: Error | undefined, value?: unknown): void {
+  end(task: Task, error: Error | undefined, value?: unknown): void {
     this.uncount(task);
     task.phase = 'ended';
+    if (task.deadline) this.deadlines.remove(task.deadline);
     task.unlimit?.();
     this.leaveKey(task);
     if (task.epoch) this.barriers.endWrite(task.epoch);
-    this.unfinished.delete(task);
+    this.unfinished.delete(task.serial);
     task.settle(error, value);
     if (this.unfinished.size === 0) this.onIdle?.();
   }

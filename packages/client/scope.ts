@@ -1,5 +1,7 @@
 import type { TorteError } from '../protocol/errors';
 
+type Interrupt = (reason: TorteError) => void;
+
 /** Work that can be told to stop. Like an AbortController, at a small part of the cost. */
 export class Scope {
   reason?: TorteError;
@@ -7,25 +9,34 @@ export class Scope {
   setback?: TorteError;
   /** Called when the Master says that a long operation is getting on. */
   onProgress?: () => void;
-  private interrupts: ((reason: TorteError) => void)[] = [];
+  /** Most work waits for one thing at a time, and so needs no list. */
+  private interrupt?: Interrupt;
+  private laterInterrupts?: Interrupt[];
 
   stop(reason: TorteError): void {
     if (this.reason) return;
     this.reason = reason;
-    for (const interrupt of this.interrupts.splice(0)) interrupt(reason);
+    const interrupts = [this.interrupt, ...(this.laterInterrupts ?? [])];
+    this.interrupt = this.laterInterrupts = undefined;
+    for (const interrupt of interrupts) interrupt?.(reason);
   }
 
   throwIfStopped(): void {
     if (this.reason) throw this.reason;
   }
 
-  watch(interrupt: (reason: TorteError) => void): void {
-    this.interrupts.push(interrupt);
+  watch(interrupt: Interrupt): void {
+    if (this.interrupt) (this.laterInterrupts ??= []).push(interrupt);
+    else this.interrupt = interrupt;
   }
 
-  unwatch(interrupt: (reason: TorteError) => void): void {
-    const at = this.interrupts.indexOf(interrupt);
-    if (at >= 0) this.interrupts.splice(at, 1);
+  unwatch(interrupt: Interrupt): void {
+    if (this.interrupt === interrupt) {
+      this.interrupt = this.laterInterrupts?.shift();
+      return;
+    }
+    const at = this.laterInterrupts?.indexOf(interrupt) ?? -1;
+    if (at >= 0) this.laterInterrupts?.splice(at, 1);
   }
 
   /** Waits for a callback, or rejects at once when stopped. `begin` returns what undoes it. */

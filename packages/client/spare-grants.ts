@@ -2,6 +2,7 @@
 // size asks for more of it in bulk, and gives back what it has not used as soon as it pauses.
 
 import type { Cancel, Clock } from '../protocol/clock';
+import { Fifo } from '../protocol/fifo';
 import { MAX_SHARD_BYTES } from '../protocol/limits';
 import type { ReplicateConfig, Result } from '../protocol/messages';
 import type { Session } from '../protocol/session';
@@ -10,7 +11,8 @@ import { MiB } from '../protocol/sizes';
 interface Stock {
   readonly length: number;
   readonly config: ReplicateConfig;
-  ready: Result[];
+  /** The oldest first, so that puts fill memory in the order granted. */
+  ready: Fifo<Result>;
   asked: number;
   /** How many to hold. It doubles whenever a put finds none. */
   depth: number;
@@ -42,7 +44,7 @@ export class SpareGrants {
     if (!stock) return undefined;
     stock.used = true;
     if (++stock.puts < PUTS_BEFORE_ASKING || stock.refused) return undefined;
-    const grant = stock.ready.pop();
+    const grant = stock.ready.shift();
     if (!grant) stock.depth = Math.min(2 * stock.depth, MAX_DEPTH, MAX_STOCK_BYTES / length);
     if (stock.ready.length + stock.asked <= stock.depth / 2) this.restock(stock);
     return grant;
@@ -52,7 +54,8 @@ export class SpareGrants {
   giveBack(keeps: (stock: Stock) => boolean = () => false): void {
     const kept = this.stocks.filter(keeps);
     for (const stock of this.stocks) {
-      if (!kept.includes(stock)) for (const { id } of stock.ready) this.session.release(id);
+      if (kept.includes(stock)) continue;
+      for (let grant; (grant = stock.ready.shift());) this.session.release(grant.id);
     }
     this.stocks = kept;
     if (kept.length > 0) return;
@@ -70,7 +73,7 @@ export class SpareGrants {
     const stock = {
       length,
       config,
-      ready: [],
+      ready: new Fifo<Result>(),
       asked: 0,
       depth: 4,
       puts: 0,

@@ -31,7 +31,8 @@ export interface NativeEngine {
     buffers: readonly (Uint8Array | RawSpan)[],
     checksums: Uint8Array | undefined,
   ): void;
-  flush(): void;
+  /** Gives the results that are ready at once, which the callback then does not get. */
+  flush(): NativeResults | undefined;
   cancel(id: number): void;
   keepAlive(alive: boolean): void;
   bytesByTransport(): Partial<Record<Transport, number>>;

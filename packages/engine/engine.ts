@@ -2,6 +2,7 @@
 // let go of it, and starts all that one tick submitted together.
 
 import { TorteError } from '../protocol/errors';
+import { IdTable } from '../protocol/id-table';
 import { MAX_REPORTED_FALLBACKS } from '../protocol/limits';
 import type { NicPair, TransportReport } from '../protocol/messages';
 import { addon, type NativeEngine, type NativeResults } from './addon';
@@ -44,11 +45,12 @@ const MAX_REMEMBERED_FALLBACKS = 1024;
 
 export class Engine {
   private readonly native: NativeEngine;
-  private readonly pending = new Map<number, Pending>();
+  private readonly pending = new IdTable<Pending>();
   private lastId = 0;
   private readonly onFallback: EngineOptions['onFallback'];
   private readonly toldFallbacks = new Set<string>();
   private flushDue = false;
+  private keptAlive = false;
   private closing: Promise<void> | undefined;
   private onIdle: (() => void) | undefined;
 
@@ -114,8 +116,7 @@ export class Engine {
     const buffers = transfer.buffers.slice();
     const id = ++this.lastId;
     this.native.stage(id, opcode === 'WRITE', plan, start, length, buffers, checksums);
-    if (this.pending.size === 0) this.native.keepAlive(true);
-    this.pending.set(id, { done, buffers, checksums });
+    this.pending.add(id, { done, buffers, checksums });
     if (!this.flushDue) {
       this.flushDue = true;
       process.nextTick(this.flush);
@@ -166,14 +167,14 @@ export class Engine {
     return (this.closing ??= new Promise<void>((resolve) => {
       this.report();
       this.onIdle = resolve;
-      for (const id of this.pending.keys()) this.native.cancel(id);
+      for (const [id] of this.pending.entries()) this.native.cancel(id);
       if (this.pending.size === 0) resolve();
     }).then(() => this.native.close()));
   }
 
   private readonly flush = (): void => {
     this.flushDue = false;
-    this.native.flush();
+    this.deliver(this.native.flush() ?? []);
   };
 
   private deliver(results: NativeResults): void {
@@ -191,9 +192,8 @@ export class Engine {
         });
       }
     }
-    if (this.pending.size === 0) {
-      this.native.keepAlive(false);
-      this.onIdle?.();
-    }
+    const busy = this.pending.size > 0;
+    if (busy !== this.keptAlive) this.native.keepAlive((this.keptAlive = busy));
+    if (!busy) this.onIdle?.();
   }
 }

@@ -2,6 +2,7 @@
 // id for good, so one that is sent again after a reconnect takes effect once.
 
 import { failure } from './errors';
+import { IdTable } from './id-table';
 import { MAX_OPERATIONS_PER_MESSAGE } from './limits';
 import type { Failure, Hello, Operation, Result } from './messages';
 import { result } from './result';
@@ -24,9 +25,9 @@ function awaitsBacking({ awaitFlush, sync }: Operation): boolean {
 }
 
 export class OperationLog {
-  private readonly pending = new Map<number, Entry>();
-  private readonly pins = new Map<number, number>();
-  private readonly allocations = new Set<number>();
+  private readonly pending = new IdTable<Entry>();
+  private readonly pins = new IdTable<number>();
+  private readonly allocations = new IdTable<true>();
   /** Pins whose plans may be used again. */
   readonly kept = new Set<number>();
   private unsent: Entry[] = [];
@@ -50,7 +51,7 @@ export class OperationLog {
     const operation = request as Operation;
     operation.id = ++this.lastId;
     const entry = { operation, done, sent: false };
-    this.pending.set(operation.id, entry);
+    this.pending.add(operation.id, entry);
     this.unsent.push(entry);
     return operation.id;
   }
@@ -102,9 +103,9 @@ export class OperationLog {
     if (result.partial) return entry.done?.(result);
     this.pending.delete(result.id);
     const { commit, abort } = entry.operation;
-    if (result.pin) this.pins.set(result.id, result.pin);
+    if (result.pin) this.pins.add(result.id, result.pin);
     if (result.kept) this.kept.add(result.id);
-    if (entry.operation.allocate && !result.failure) this.allocations.add(result.id);
+    if (entry.operation.allocate && !result.failure) this.allocations.add(result.id, true);
     if (commit && result.version > 0)
       for (const id of commit.allocations) this.allocations.delete(id);
     if (abort) this.allocations.delete(abort.allocation);
@@ -114,12 +115,12 @@ export class OperationLog {
 
   /** For a new stream, on which all that is pending will be sent again. */
   declare(): Pick<Hello, 'pins' | 'allocations'> {
-    for (const [id, { done }] of this.pending) if (!done) this.pending.delete(id);
-    this.unsent = [...this.pending.values()];
+    for (const [id, { done }] of this.pending.entries()) if (!done) this.pending.delete(id);
+    this.unsent = this.pending.entries().map(([, entry]) => entry);
     this.releases = [];
     return {
-      pins: [...this.pins].map(([lookupId, version]) => ({ lookupId, version })),
-      allocations: [...this.allocations],
+      pins: this.pins.entries().map(([lookupId, version]) => ({ lookupId, version })),
+      allocations: this.allocations.entries().map(([id]) => id),
     };
   }
 
@@ -136,7 +137,7 @@ export class OperationLog {
   }
 
   fail(cause: Failure, which: (entry: Entry) => boolean = () => true): void {
-    for (const [id, entry] of [...this.pending]) {
+    for (const [id, entry] of this.pending.entries()) {
       if (!which(entry)) continue;
       const { done } = entry;
       entry.done = undefined;

@@ -40,6 +40,7 @@ export interface SessionParts {
 type Heard = (heard: boolean) => void;
 
 const LONGEST_RENEWAL_MS = 1000;
+const RELEASE_DELAY_MS = 2;
 
 export class Session {
   private readonly log = new OperationLog();
@@ -52,6 +53,7 @@ export class Session {
   private validUntilMs = -Infinity;
   private leaseMs = 0;
   private cancelRenewal?: Cancel;
+  private cancelLateFlush?: Cancel;
   private flushScheduled = false;
   /** The lease has been given up, and no new one has begun. */
   private left = false;
@@ -115,6 +117,15 @@ export class Session {
   release(id: number): void {
     this.log.release(id);
     this.scheduleFlush();
+  }
+
+  /** As `release`, but it waits a moment for a message to ride with. */
+  releaseSoon(id: number): void {
+    this.log.release(id);
+    this.cancelLateFlush ??= this.clock.after(RELEASE_DELAY_MS, () => {
+      this.cancelLateFlush = undefined;
+      this.flush();
+    });
   }
 
   /** Calls `done` when the Master next confirms a lease, be it this one or a new one. */
@@ -212,7 +223,8 @@ export class Session {
     for (const result of results) this.log.answer(result);
     for (const id of revoked) this.revoke(id);
     if (renewal) this.confirm(renewal);
-    if (this.log.hasUnsent) this.scheduleFlush();
+    // What waited for the lease to be certain can go now.
+    if ((welcome ?? renewal) && this.log.hasUnsent) this.scheduleFlush();
   }
 
   private welcome(welcome: Welcome): void {
