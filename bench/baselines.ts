@@ -3,6 +3,7 @@
 import { execFile } from 'node:child_process';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
+import { DEFAULT_CONGESTION } from '../packages/engine/defaults';
 import { errnoOf, TorteError } from '../packages/protocol/errors';
 import { gbPerSecond, median, passes, TIMED_PASSES } from './measure';
 import { renew, verify, type Slot } from './working-set';
@@ -30,8 +31,12 @@ export async function measureMemcpy(slots: Slot[]): Promise<number> {
   return gbPerSecond(slots.length * slots[0].source.length, median(seconds));
 }
 
-export async function measureRawTcp(bytes: number, signal: AbortSignal): Promise<RawTcpRow[]> {
-  const run = promisify(execFile)(RAW_TCP, [`${bytes}`, `${TIMED_PASSES}`], { signal });
+export async function measureRawTcp(
+  bytes: number,
+  signal: AbortSignal,
+  congestion = DEFAULT_CONGESTION,
+): Promise<RawTcpRow[]> {
+  const run = promisify(execFile)(RAW_TCP, [`${bytes}`, `${TIMED_PASSES}`, congestion], { signal });
   const { stdout } = await run.catch((error: unknown) => {
     if (errnoOf(error) !== 'ENOENT') throw error;
     throw new TorteError('UNSUPPORTED', `${RAW_TCP} is not built: run npx cmake-js compile`);

@@ -2,8 +2,8 @@
 
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { createServer, type AddressInfo } from 'node:net';
 import { messageOf, TorteError } from '../packages/protocol/errors';
+import { freePort } from './free-port';
 
 export async function withEtcd<T>(dir: string, body: (url: string) => Promise<T>): Promise<T> {
   const [url, peer] = await Promise.all([freeUrl(), freeUrl()]);
@@ -25,9 +25,5 @@ export async function withEtcd<T>(dir: string, body: (url: string) => Promise<T>
 }
 
 async function freeUrl(): Promise<string> {
-  const server = createServer();
-  await once(server.listen(0, '127.0.0.1'), 'listening');
-  const { port } = server.address() as AddressInfo;
-  await once(server.close(), 'close');
-  return `http://127.0.0.1:${port}`;
+  return `http://127.0.0.1:${await freePort()}`;
 }

@@ -21,7 +21,7 @@ import { benchRestart } from './restart';
 import { benchScale } from './scale';
 import { benchSsd } from './ssd';
 import { benchTrace } from './trace';
-import { WorkingSet } from './working-set';
+import { poolBytes, WorkingSet } from './working-set';
 
 export interface BenchOptions {
   /** Default: transfers. */
@@ -140,11 +140,6 @@ async function defaultTransports(master: string | undefined): Promise<Transport[
   const store = await connect({ master });
   const { providers } = await store.status().finally(() => store.close());
   return providers.every(({ host }) => host === hostname()) ? ['shm', 'tcp'] : ['tcp'];
-}
-
-/** Room for the worst rounding of objects up to blocks, and for partly used slabs. */
-function poolBytes(workingSetBytes: number): number {
-  return 2 * workingSetBytes + 64 * MiB;
 }
 
 async function withClients(

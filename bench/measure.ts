@@ -73,5 +73,9 @@ export async function timeOneAtATime(
     await operation(index);
     timesUs.push((performance.now() - startMs) * 1000);
   }
-  return { p50Us: median(timesUs), p99Us: percentile(timesUs, 0.99), samples: count };
+  return latencyOf(timesUs);
+}
+
+export function latencyOf(timesUs: readonly number[]): Latency {
+  return { p50Us: median(timesUs), p99Us: percentile(timesUs, 0.99), samples: timesUs.length };
 }

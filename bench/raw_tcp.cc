@@ -1,6 +1,6 @@
 // What loopback TCP carries with no store in the way: the yardstick for the tcp transport.
 //
-//   raw_tcp BYTES PASSES
+//   raw_tcp BYTES PASSES [CONGESTION]
 //
 // Prints a line of JSON for each way of sending, with the seconds that each pass took after one
 // that warms up. Bytes are received into a destination as large as the source, and compared.
@@ -58,9 +58,9 @@ std::span<uint8_t> Map(size_t bytes, int file = -1) {
 }
 
 // Without privilege the kernel may allow only reno.
-Descriptor OpenSocket() {
+Descriptor OpenSocket(const char* congestion) {
   Descriptor opened(socket(AF_INET, SOCK_STREAM, 0), "socket");
-  for (const char* name : {"cubic", "reno"}) {
+  for (const char* name : {congestion, "reno"}) {
     if (setsockopt(opened.get(), IPPROTO_TCP, TCP_CONGESTION, name, std::strlen(name)) == 0) break;
   }
   const int on = 1;
@@ -81,18 +81,18 @@ struct Stream {
   Descriptor receiver;
 };
 
-Stream OpenStream() {
+Stream OpenStream(const char* congestion) {
   sockaddr_in loopback{};
   loopback.sin_family = AF_INET;
   loopback.sin_addr.s_addr = htonl(INADDR_LOOPBACK);
   auto* address = reinterpret_cast<sockaddr*>(&loopback);
   socklen_t length = sizeof loopback;
 
-  const Descriptor listener = OpenSocket();
+  const Descriptor listener = OpenSocket(congestion);
   Require(bind(listener.get(), address, length) == 0, "bind");
   Require(listen(listener.get(), 1) == 0, "listen");
   Require(getsockname(listener.get(), address, &length) == 0, "getsockname");
-  Descriptor sender = OpenSocket();
+  Descriptor sender = OpenSocket(congestion);
   Require(connect(sender.get(), address, length) == 0, "connect");
   return {std::move(sender), Descriptor(accept(listener.get(), nullptr, nullptr), "accept")};
 }
@@ -155,9 +155,10 @@ double TimePass(const WorkingSet& set, const std::vector<Stream>& streams, bool 
   return elapsed.count();
 }
 
-void Measure(const WorkingSet& set, bool zero_copy, int stream_count, int passes) {
+void Measure(const WorkingSet& set, bool zero_copy, int stream_count, int passes,
+             const char* congestion) {
   std::vector<Stream> streams;
-  for (int i = 0; i < stream_count; i++) streams.push_back(OpenStream());
+  for (int i = 0; i < stream_count; i++) streams.push_back(OpenStream(congestion));
   TimePass(set, streams, zero_copy);
   std::printf(R"({"method":"%s","streams":%d,"congestion":"%s","seconds":[)",
               zero_copy ? "sendfile" : "send", stream_count,
@@ -171,14 +172,15 @@ void Measure(const WorkingSet& set, bool zero_copy, int stream_count, int passes
 }  // namespace
 
 int main(int argc, char** argv) {
-  const long long bytes = argc == 3 ? std::atoll(argv[1]) : 0;
-  const int passes = argc == 3 ? std::atoi(argv[2]) : 0;
-  if (bytes <= 0 || passes <= 0) {
-    std::fputs("usage: raw_tcp BYTES PASSES\n", stderr);
+  const long long bytes = argc >= 3 ? std::atoll(argv[1]) : 0;
+  const int passes = argc >= 3 ? std::atoi(argv[2]) : 0;
+  const char* congestion = argc >= 4 ? argv[3] : "cubic";
+  if (argc > 4 || bytes <= 0 || passes <= 0) {
+    std::fputs("usage: raw_tcp BYTES PASSES [CONGESTION]\n", stderr);
     return 2;
   }
   const WorkingSet set(static_cast<size_t>(bytes));
   for (const bool zero_copy : {false, true}) {
-    for (const int stream_count : {1, 2}) Measure(set, zero_copy, stream_count, passes);
+    for (const int stream_count : {1, 2}) Measure(set, zero_copy, stream_count, passes, congestion);
   }
 }

@@ -3,10 +3,10 @@
 
 import { randomFillSync } from 'node:crypto';
 import { TorteError } from '../packages/protocol/errors';
-import { GiB, KiB } from '../packages/protocol/sizes';
+import { GiB, KiB, MiB } from '../packages/protocol/sizes';
 
 /** A smaller object still takes a whole block of the pool. */
-const MIN_BLOCK_BYTES = 16 * KiB;
+export const MIN_BLOCK_BYTES = 16 * KiB;
 
 export interface Slot {
   source: Buffer;
@@ -51,4 +51,9 @@ export function verify(slots: readonly Slot[]): void {
       `${wrong} of ${slots.length} objects were missing or came back with other bytes`,
     );
   }
+}
+
+/** Room for the worst rounding of objects up to blocks, and for partly used slabs. */
+export function poolBytes(workingSetBytes: number): number {
+  return 2 * workingSetBytes + 64 * MiB;
 }

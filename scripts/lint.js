@@ -5,6 +5,7 @@ const { tmpdir } = require('node:os');
 const path = require('node:path');
 const { installLine, installWherePermitted } = require('./debian-packages');
 const { generateProtocol } = require('./generate-protocol');
+const { pythonEnvironment } = require('./python-environment');
 const { ROOT, fail, run, say, tool } = require('./run');
 
 const GENERATED = 'packages/protocol/gen';
@@ -14,6 +15,13 @@ const nativeSources = ['native', 'bench']
     fs.readdirSync(path.join(ROOT, dir), { recursive: true }).map((name) => path.join(dir, name)),
   )
   .filter((name) => /\.(c|cc|h)$/.test(name));
+
+const pythonSources = ['bench', 'python'].filter((dir) => fs.existsSync(path.join(ROOT, dir)));
+
+function runPythonTool(name, args) {
+  const bin = pythonEnvironment(['ruff==0.17.8', 'mypy==2.5.0']);
+  return bin !== undefined && run(path.join(bin, name), [...args, ...pythonSources]);
+}
 
 function isFresh(committed, generate) {
   const dir = fs.mkdtempSync(path.join(tmpdir(), 'torte-lint-'));
@@ -41,6 +49,9 @@ const CHECKS = {
   'buf lint': () => run(tool('buf'), ['lint']),
   'buf format': () => run(tool('buf'), ['format', '--diff', '--exit-code']),
   'clang-format': () => run('clang-format', ['--dry-run', '--Werror', ...nativeSources]),
+  ruff: () => runPythonTool('ruff', ['check']),
+  'ruff format': () => runPythonTool('ruff', ['format', '--diff']),
+  mypy: () => runPythonTool('mypy', []),
   'generated code': () => isFresh(GENERATED, generateProtocol),
   'settings page': () => isFresh('docs/settings.md', writeSettingsPage),
 };
@@ -49,6 +60,7 @@ const FIXES = {
   prettier: () => run(tool('prettier'), ['--write', '--log-level=warn', '.']),
   'buf format': () => run(tool('buf'), ['format', '--write']),
   'clang-format': () => run('clang-format', ['-i', ...nativeSources]),
+  'ruff format': () => runPythonTool('ruff', ['format']),
 };
 
 const absent = installWherePermitted(['clang-format']);

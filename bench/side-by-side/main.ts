@@ -1,0 +1,109 @@
+// `npm run bench`: reads the options and installs Mooncake while there is still a network, then runs
+// the measurement in a namespace that has only loopback. Without one, Mooncake is never started.
+
+import { constants } from 'node:buffer';
+import { spawn, spawnSync } from 'node:child_process';
+import { mkdirSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+import { Command } from 'commander';
+import { stopSignal } from '../../packages/cli/stop-signal';
+import { UsageError } from '../../packages/cli/usage-error';
+import { messageOf } from '../../packages/protocol/errors';
+import { formatSize, MiB, parseSize } from '../../packages/protocol/sizes';
+import { MOONCAKE_RELEASE } from './mooncake';
+import { publish, readResults, ROOT } from './publish';
+import type { Plan } from './run';
+
+const PEERS = ['mooncake', 'redis'];
+/** A namespace's default must be one that the host allows to all, and reno always is. */
+const ISOLATE = [
+  ...['unshare', '--map-root-user', '--net', 'sh', '-ec'],
+  'PATH=$PATH:/usr/sbin:/sbin; ip link set lo up; ' +
+    'echo reno > /proc/sys/net/ipv4/tcp_congestion_control; exec "$@"',
+  'sh',
+];
+
+type Options = Record<'sizes' | 'workingSet' | 'peers' | 'seconds', string> & {
+  out?: string;
+  from?: string;
+};
+
+function planOf(options: Options, out: string): Plan & { peers: string[] } {
+  const workingSetBytes = parseSize(options.workingSet);
+  if (workingSetBytes < MiB || workingSetBytes > constants.MAX_LENGTH) {
+    throw new UsageError(`--working-set must be from 1 MiB to ${formatSize(constants.MAX_LENGTH)}`);
+  }
+  const sizes = options.sizes.split(',').map((size) => parseSize(size));
+  if (sizes.some((bytes) => bytes < 1 || bytes > workingSetBytes)) {
+    throw new UsageError('each of --sizes must be from 1 byte to the --working-set');
+  }
+  const seconds = Number(options.seconds);
+  if (!(seconds > 0 && seconds < Infinity))
+    throw new UsageError('--seconds must be a number above 0');
+  const peers = options.peers === 'none' ? [] : options.peers.split(',');
+  if (peers.some((peer) => !PEERS.includes(peer))) {
+    throw new UsageError(`--peers takes none, or some of ${PEERS.join(',')}`);
+  }
+  const left = PEERS.filter((peer) => !peers.includes(peer));
+  const absent = Object.fromEntries(left.map((peer) => [peer, 'left out by --peers']));
+  return { sizes, workingSetBytes, seconds, out, peers, redis: peers.includes('redis'), absent };
+}
+
+function attempt([program, ...args]: string[]): { output: string; failure?: string } {
+  const { status, error, stdout, stderr } = spawnSync(program, args, { encoding: 'utf8' });
+  return status === 0
+    ? { output: stdout.trim() }
+    : { output: '', failure: error?.message ?? stderr.trim() };
+}
+
+function start({ peers, ...plan }: ReturnType<typeof planOf>): void {
+  mkdirSync(plan.out, { recursive: true });
+  const isolation = attempt([...ISOLATE, 'true']);
+  if (peers.includes('mooncake')) {
+    if (isolation.failure === undefined) {
+      console.error(`preparing Mooncake ${MOONCAKE_RELEASE}, which is downloaded the first time`);
+      const installer = join(ROOT, 'scripts/python-environment.js');
+      const { output, failure } = attempt([
+        process.execPath,
+        installer,
+        `mooncake-transfer-engine-non-cuda==${MOONCAKE_RELEASE}`,
+      ]);
+      if (failure === undefined) plan.mooncake = output;
+      else plan.absent.mooncake = `its package did not install: ${failure}`;
+    } else {
+      plan.absent.mooncake = `it listens on every address, and no network namespace could be made: ${isolation.failure}`;
+    }
+    if (plan.absent.mooncake) console.error(`Mooncake cannot run: ${plan.absent.mooncake}`);
+  }
+  const [program, ...args] = [
+    ...(isolation.failure === undefined ? ISOLATE : []),
+    ...[process.execPath, '--require', join(__dirname, '../exit-with-parent.js')],
+    ...[join(__dirname, 'run.js'), JSON.stringify(plan)],
+  ];
+  const stop = stopSignal();
+  const child = spawn(program, args, { stdio: ['ignore', 'inherit', 'inherit', 'ipc'] });
+  stop.addEventListener('abort', () => child.kill(stop.reason as NodeJS.Signals));
+  child.on('exit', (code) => (process.exitCode = code ?? 1));
+}
+
+const options = new Command('npm run bench --')
+  .description('Measures Torte beside Mooncake Store, Redis, memcpy and raw TCP.')
+  .option('--sizes <SIZE,…>', 'object sizes', '16KiB,128KiB,1MiB,16MiB')
+  .option('--working-set <SIZE>', 'bytes that each pass moves', '1GiB')
+  .option('--peers <NAME,…>', 'the other stores to run, or none', PEERS.join(','))
+  .option('--seconds <N>', 'repeat passes only while they fit in this time', '210')
+  .option('--out <DIR>', 'where performance.json, .md and .svg go (default: docs)')
+  .option('--from <FILE>', 'measure nothing, and write the page from this JSON')
+  .parse()
+  .opts<Options>();
+
+try {
+  // npm runs scripts in the package's root, not where the user typed the path.
+  const typed = (path: string) => resolve(process.env.INIT_CWD ?? '.', path);
+  const out = options.out === undefined ? join(ROOT, 'docs') : typed(options.out);
+  if (options.from === undefined) start(planOf(options, out));
+  else console.log(publish(readResults(typed(options.from)), out));
+} catch (error) {
+  console.error(`torte: ${messageOf(error)}`);
+  process.exitCode = error instanceof UsageError ? 2 : 1;
+}

@@ -1,0 +1,38 @@
+// What a side-by-side run found, which is also its JSON. It holds measurements only: ratios and
+// verdicts are worked out when it is shown.
+
+import type { RawTcpRow } from '../baselines';
+import type { Latency } from '../measure';
+import type { Pass } from '../put-get';
+
+export const NAMES = { tcp: 'Torte, tcp', shm: 'Torte, shm', mooncake: 'Mooncake', redis: 'Redis' };
+export type Name = keyof typeof NAMES;
+export const ALL_NAMES = Object.keys(NAMES) as Name[];
+export type Operation = keyof Pass<unknown>;
+
+export interface StoreFigures {
+  /** For each way of calling the store, the GB/s of every pass. */
+  gbPerSecond: Pass<number>[][];
+  latency: Pass<Latency>;
+}
+
+export interface SizeFigures {
+  sizeBytes: number;
+  memcpyGbPerSecond: number;
+  stores: Partial<Record<Name, StoreFigures>>;
+}
+
+export interface Results {
+  version: 1;
+  date: string;
+  machine: { cpu: string; cores: number; kernel: string; node: string };
+  congestion: string;
+  workingSetBytes: number;
+  releases: Partial<Record<Name, string>>;
+  /** Why a store was not measured. */
+  absent: Partial<Record<Name, string>>;
+  rawTcp: RawTcpRow[];
+  existsKeysPerSecond: Partial<Record<Name, number>>;
+  sizes: SizeFigures[];
+  finished: boolean;
+}

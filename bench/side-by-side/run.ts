@@ -1,0 +1,118 @@
+// The measuring process, which main.ts starts inside the network namespace. It is Torte's and Redis's
+// client, and saves what it has after each size.
+
+import { readFileSync } from 'node:fs';
+import { availableParallelism, cpus, release } from 'node:os';
+import { join } from 'node:path';
+import { dieBy, stopSignal } from '../../packages/cli/stop-signal';
+import { connect } from '../../packages/client';
+import { messageOf } from '../../packages/protocol/errors';
+import { formatSize } from '../../packages/protocol/sizes';
+import { measureMemcpy, measureRawTcp } from '../baselines';
+import { BenchCluster } from '../cluster';
+import { targetOf } from '../put-get';
+import { poolBytes, WorkingSet } from '../working-set';
+import { inProcess, type Defer } from './contender';
+import { Field } from './field';
+import { startMooncake } from './mooncake';
+import { publish, ROOT } from './publish';
+import { startRedis } from './redis';
+import type { Results } from './results';
+
+export interface Plan {
+  sizes: number[];
+  workingSetBytes: number;
+  seconds: number;
+  out: string;
+  redis: boolean;
+  /** The bin directory of its virtual environment. */
+  mooncake?: string;
+  absent: Results['absent'];
+}
+
+const progress = (text: string) =>
+  console.error(`${process.uptime().toFixed(0).padStart(4)} s  ${text}`);
+
+async function measure(plan: Plan, defer: Defer, signal: AbortSignal): Promise<void> {
+  const { workingSetBytes, mooncake } = plan;
+  const congestion = readFileSync('/proc/sys/net/ipv4/tcp_congestion_control', 'utf8').trim();
+  const cpu = cpus().at(0)?.model ?? process.arch;
+  progress('raw TCP');
+  const results: Results = {
+    version: 1,
+    date: new Date().toISOString().slice(0, 10),
+    machine: { cpu, cores: availableParallelism(), kernel: release(), node: process.versions.node },
+    congestion,
+    workingSetBytes,
+    releases: {},
+    absent: plan.absent,
+    rawTcp: await measureRawTcp(workingSetBytes, signal, congestion),
+    existsKeysPerSecond: {},
+    sizes: [],
+    finished: false,
+  };
+
+  progress('starting and warming up');
+  const field = new Field(results, signal);
+  const cluster = new BenchCluster();
+  defer(() => cluster.stop());
+  const { address: master } = await cluster.startMaster();
+  await cluster.startProvider(master, poolBytes(workingSetBytes), ['--congestion', congestion]);
+  const { version } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8')) as {
+    version: string;
+  };
+  const enterTorte = async (transport: 'tcp' | 'shm'): Promise<WorkingSet> => {
+    const open = async () => {
+      const store = await connect({ master, transports: [transport], congestion });
+      defer(() => store.close());
+      return store;
+    };
+    const [writer, reader] = [await open(), await open()];
+    const workingSet = new WorkingSet(writer.alloc(workingSetBytes), reader.alloc(workingSetBytes));
+    const client = {
+      ...targetOf({ writer, reader }),
+      release: version,
+      // The client keeps a plan after the second batched read of a key.
+      batchedReads: 3,
+      allExist: async (keys: string[]) => (await reader.exists(keys)).every(Boolean),
+    };
+    await field.enter(transport, () => Promise.resolve(inProcess(client, workingSet, signal)));
+    return workingSet;
+  };
+  const workingSet = await enterTorte('tcp');
+  if (mooncake)
+    await field.enter('mooncake', () => startMooncake(mooncake, workingSetBytes, defer, signal));
+  await enterTorte('shm');
+  if (plan.redis)
+    await field.enter('redis', () => startRedis(cluster.dir, workingSet, defer, signal));
+
+  progress('exists');
+  await field.measureExists();
+  for (const [index, sizeBytes] of plan.sizes.entries()) {
+    progress(formatSize(sizeBytes));
+    const nowMs = performance.now();
+    const deadlineMs = nowMs + (plan.seconds * 1000 - nowMs) / (plan.sizes.length - index);
+    const memcpyGbPerSecond = await measureMemcpy(workingSet.slots(sizeBytes));
+    const stores = await field.measureSize(sizeBytes, deadlineMs);
+    results.sizes.push({ sizeBytes, memcpyGbPerSecond, stores });
+    results.finished = index === plan.sizes.length - 1;
+    const tables = publish(results, plan.out);
+    if (results.finished) console.log(tables);
+  }
+  progress(`wrote performance.json, .md and .svg in ${plan.out}`);
+}
+
+async function main(): Promise<void> {
+  const signal = stopSignal();
+  const undos: (() => unknown)[] = [];
+  try {
+    await measure(JSON.parse(process.argv[2]) as Plan, (undo) => undos.unshift(undo), signal);
+  } catch (error) {
+    if (!signal.aborted) console.error(`torte: ${messageOf(error)}`);
+    process.exitCode = 1;
+  }
+  for (const undo of undos) await undo();
+  if (signal.aborted) dieBy(signal.reason as NodeJS.Signals);
+}
+
+void main();

@@ -1,0 +1,70 @@
+import { drawChart } from './chart';
+import type { Results, StoreFigures } from './results';
+import { formatResults, replaceResults } from './tables';
+
+function store(ways: number[][], p50Us: number): StoreFigures {
+  const latency = { p50Us, p99Us: 300, samples: 100 };
+  return {
+    gbPerSecond: ways.map((passes) => passes.map((r) => ({ put: r, get: r, repeat: 2 * r }))),
+    latency: { put: latency, get: latency, repeat: latency },
+  };
+}
+
+const results = (mooncake?: StoreFigures): Results => ({
+  version: 1,
+  date: '2026-01-01',
+  machine: { cpu: 'CPU', cores: 2, kernel: '6.1', node: '20' },
+  congestion: 'reno',
+  workingSetBytes: 1 << 30,
+  releases: { tcp: '0.1.0' },
+  absent: mooncake ? {} : { mooncake: 'no\nwheel' },
+  rawTcp: [
+    { method: 'send', streams: 2, congestion: 'reno', gbPerSecond: 30 },
+    { method: 'sendfile', streams: 2, congestion: 'reno', gbPerSecond: 26.4 },
+  ],
+  existsKeysPerSecond: { tcp: 500_000, mooncake: mooncake && 400_000 },
+  sizes: [
+    {
+      sizeBytes: 16384,
+      memcpyGbPerSecond: 27,
+      stores: { tcp: store([[9, 2.2, 1]], 200), mooncake },
+    },
+  ],
+  finished: mooncake !== undefined,
+});
+const MEASURED = results(store([[0.5], [1]], 100));
+
+it.each([
+  '| 16 KiB | Torte, tcp | 2.20 | 2.20 | 4.40 | 3 |',
+  '| 16 KiB | 0.98 | 1.10 |',
+  '| tcp put, 16 KiB, to Mooncake | ≥ 2× | 2.20× | met |',
+  '| tcp get, 16 KiB, to Mooncake | ≥ 3× | 2.20× | missed |',
+  '| p50 of tcp get, 16 KiB, to Mooncake | ≤ 1× | 2.00× | missed |',
+  '| p99 of tcp get, 16 KiB, to Mooncake | ≤ 1× | 1.00× | met |',
+  '| p50 of shm repeat get, 16 KiB, to Redis | < 1× | - | not measured |',
+  '| exists at batch 32, to Mooncake | ≥ 1× | 1.25× | met |',
+])("sets the median pass against the peer's best thread count: %s", (row) => {
+  expect(formatResults(MEASURED)).toContain(row);
+});
+
+it('says why Mooncake is missing, and estimates only its throughput from raw TCP', () => {
+  const text = formatResults(results());
+  expect(text).toContain('Mooncake is missing below: `no wheel`');
+  expect(text).toContain('cut short');
+  expect(text).toContain('| tcp get, 16 KiB, to Mooncake (estimated) | ≥ 3× | 2.00× | missed |');
+  expect(text).toContain('| p50 of tcp get, 16 KiB, to Mooncake | ≤ 1× | - | not measured |');
+});
+
+it('replaces only what is between the markers, and refuses a page without them', () => {
+  const page = 'a\n<!-- results: written by npm run bench -->\nold\n<!-- end of results -->\nb';
+  const once = replaceResults(page, 'new');
+  expect(once).toMatch(/^a\n.*\nnew\n.*\nb$/s);
+  expect(once).not.toContain('old');
+  expect(replaceResults(once, 'new')).toBe(once);
+  expect(() => replaceResults('a', 'new')).toThrow('needs the lines');
+});
+
+it('draws bars in proportion', () => {
+  const widths = [...drawChart(MEASURED).matchAll(/ width="(\d+)"/g)].map(([, px]) => Number(px));
+  expect(widths.slice(0, 4)).toEqual([22, 10, 264, 270]);
+});
