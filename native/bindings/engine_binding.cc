@@ -44,7 +44,7 @@ Napi::Value values_of(Napi::Env env, const std::vector<Result>& results) {
   return values;
 }
 
-// The binding whose flush() this thread is in. That returns the results, so they need no wake-up.
+// The binding whose flush() this thread is in. That delivers the results, so they need no wake-up.
 thread_local const void* flushing = nullptr;
 
 EngineOptions engine_options_of(const Napi::CallbackInfo& info) {
@@ -80,6 +80,7 @@ class EngineBinding final : public Napi::ObjectWrap<EngineBinding> {
       throw Napi::Error::New(info.Env());
     }
     napi_unref_threadsafe_function(info.Env(), wake_);
+    on_results_ = Napi::Weak(info[5].As<Napi::Function>());
     teardown_->add(this, [this] { stop(); });
   }
 
@@ -122,13 +123,13 @@ class EngineBinding final : public Napi::ObjectWrap<EngineBinding> {
     engine().stage(spec);
   }
 
-  Napi::Value flush(const Napi::CallbackInfo&) {
-    if (!engine_) return Env().Undefined();
+  void flush(const Napi::CallbackInfo&) {
+    if (!engine_) return;
     flushing = this;
     engine_->flush();
     flushing = nullptr;
     const std::vector<Result> results = engine_->take_results();
-    return results.empty() ? Env().Undefined() : values_of(Env(), results);
+    if (!results.empty()) on_results_.Call({values_of(Env(), results)});
   }
 
   void cancel(const Napi::CallbackInfo& info) { engine().cancel(integer_of(info[0], "an id")); }
@@ -195,6 +196,8 @@ class EngineBinding final : public Napi::ObjectWrap<EngineBinding> {
 
   const std::shared_ptr<Teardown> teardown_;
   napi_threadsafe_function wake_ = nullptr;
+  // Weak, since wake_ holds the same function for as long as there is an engine.
+  Napi::FunctionReference on_results_;
   std::shared_ptr<Engine> engine_;
   std::map<std::string, uint64_t> moved_bytes_;
 };

@@ -31,8 +31,8 @@ export interface NativeEngine {
     buffers: readonly (Uint8Array | RawSpan)[],
     checksums: Uint8Array | undefined,
   ): void;
-  /** Gives the results that are ready at once, which the callback then does not get. */
-  flush(): NativeResults | undefined;
+  /** Results that are ready at once are delivered before it returns. */
+  flush(): void;
   cancel(id: number): void;
   keepAlive(alive: boolean): void;
   bytesByTransport(): Partial<Record<Transport, number>>;

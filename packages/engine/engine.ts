@@ -174,7 +174,8 @@ export class Engine {
 
   private readonly flush = (): void => {
     this.flushDue = false;
-    this.deliver(this.native.flush() ?? []);
+    this.native.flush();
+    this.keepAliveIfBusy();
   };
 
   private deliver(results: NativeResults): void {
@@ -192,8 +193,12 @@ export class Engine {
         });
       }
     }
+    this.keepAliveIfBusy();
+    if (this.pending.size === 0) this.onIdle?.();
+  }
+
+  private keepAliveIfBusy(): void {
     const busy = this.pending.size > 0;
     if (busy !== this.keptAlive) this.native.keepAlive((this.keptAlive = busy));
-    if (!busy) this.onIdle?.();
   }
 }
