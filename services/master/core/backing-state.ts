@@ -4,8 +4,10 @@
 import { FlushMode } from '../../../packages/protocol/messages';
 import type { StoredObject } from './stored-object';
 
+const NO_FLUSH = FlushMode.FLUSH_MODE_UNSPECIFIED;
+
 export function wantsFlush({ config, tombstone }: StoredObject): boolean {
-  return !tombstone && config.flush !== FlushMode.FLUSH_MODE_UNSPECIFIED;
+  return !tombstone && config.flush !== NO_FLUSH;
 }
 
 /** This version can be loaded from the backing store. */

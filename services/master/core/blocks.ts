@@ -5,10 +5,12 @@
 import { Tier } from '../../../packages/protocol/messages';
 
 export type CacheTier = Tier.TIER_DRAM | Tier.TIER_SSD;
-export const CACHE_TIERS: readonly CacheTier[] = [Tier.TIER_DRAM, Tier.TIER_SSD];
+/** For the paths that every operation takes: reaching `Tier` goes through a getter. */
+export const { TIER_DRAM: DRAM, TIER_SSD: SSD } = Tier;
+export const CACHE_TIERS: readonly CacheTier[] = [DRAM, SSD];
 
 export function isCacheTier(tier: Tier): tier is CacheTier {
-  return tier === Tier.TIER_DRAM || tier === Tier.TIER_SSD;
+  return tier === DRAM || tier === SSD;
 }
 
 /** One copy of one shard. */
@@ -24,31 +26,35 @@ export const PACKED_BLOCK_BYTES = 16;
 const SSD_BIT = 2 ** 31;
 
 export function tierName(tier: CacheTier): string {
-  return tier === Tier.TIER_DRAM ? 'DRAM' : 'SSD';
+  return tier === DRAM ? 'DRAM' : 'SSD';
 }
 
 export function writeBlocks(blocks: readonly Block[], into: Buffer, start: number): number {
   let at = start;
   for (const { segmentId, tier, shard, handle } of blocks) {
     at = into.writeUInt32LE(segmentId, at);
-    at = into.writeUInt32LE(tier === Tier.TIER_SSD ? shard + SSD_BIT : shard, at);
+    at = into.writeUInt32LE(tier === SSD ? shard + SSD_BIT : shard, at);
     at = into.writeDoubleLE(handle, at);
   }
   return at;
 }
 
 export function readBlocks(from: Buffer, start = 0, end = from.length): Block[] {
+  // An array that is pushed to starts with room for 16 more.
+  if (end - start === PACKED_BLOCK_BYTES) return [readBlock(from, start)];
   const blocks: Block[] = [];
-  for (let at = start; at < end; at += PACKED_BLOCK_BYTES) {
-    const shard = from.readUInt32LE(at + 4);
-    blocks.push({
-      segmentId: from.readUInt32LE(at),
-      tier: shard >= SSD_BIT ? Tier.TIER_SSD : Tier.TIER_DRAM,
-      shard: shard & ~SSD_BIT,
-      handle: from.readDoubleLE(at + 8),
-    });
-  }
+  for (let at = start; at < end; at += PACKED_BLOCK_BYTES) blocks.push(readBlock(from, at));
   return blocks;
+}
+
+function readBlock(from: Buffer, at: number): Block {
+  const shard = from.readUInt32LE(at + 4);
+  return {
+    segmentId: from.readUInt32LE(at),
+    tier: shard >= SSD_BIT ? SSD : DRAM,
+    shard: shard & ~SSD_BIT,
+    handle: from.readDoubleLE(at + 8),
+  };
 }
 
 export function packBlocks(blocks: readonly Block[]): Buffer {

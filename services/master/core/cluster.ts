@@ -19,6 +19,7 @@ import { Copies } from './copies';
 import { Fences } from './fences';
 import { FlushAttempts } from './flush-attempts';
 import { FlushBacklog } from './flush-backlog';
+import type { IdMap } from './id-map';
 import type { JournalRoom } from './journal-room';
 import { KeptPins } from './kept-pins';
 import { Loads } from './loads';
@@ -78,7 +79,7 @@ export interface Member {
   heardMs: number;
   settledBelow: number;
   /** By the id of the lookup. */
-  readonly pins: Map<number, Pin>;
+  readonly pins: IdMap<Pin>;
   readonly waits: Map<number, Wait>;
   provider?: Provider;
   /** As of its last renewal. */
@@ -178,6 +179,11 @@ export class Cluster {
     const monotonicMs = this.environment.monotonicMs();
     this.nowMs += Math.min(monotonicMs - this.monotonicMs, LONGEST_COUNTED_GAP_MS);
     this.monotonicMs = monotonicMs;
+  }
+
+  /** Runs the first slice at once, which for most jobs is all of it. */
+  begin(job: Job): void {
+    if (!job.next().done) this.jobs.push(job);
   }
 
   /** The only way in which the leader changes the metadata. */

@@ -4,7 +4,7 @@
 import { TorteError } from '../../../packages/protocol/errors';
 import type { GrantRecord, QuarantineStats } from '../../../packages/protocol/messages';
 import { readBlocks } from './blocks';
-import type { Cluster } from './cluster';
+import type { Cluster, Job } from './cluster';
 import { COPIER, shrinkGrant } from './grants';
 import { blockBytes } from './slab-allocator';
 
@@ -24,6 +24,7 @@ interface Fence {
 }
 
 const RETRY_MS = 200;
+const GRANTS_PER_SLICE = 2048;
 const MAX_LISTED = 100;
 /** No fence has it, so the answer is ignored. */
 const NO_TOKEN = 0;
@@ -31,6 +32,7 @@ const NO_TOKEN = 0;
 export class Fences {
   private readonly pending = new Map<number, Fence>();
   private lastToken = 0;
+  private lifting = 0;
 
   constructor(private readonly cluster: Cluster) {}
 
@@ -80,7 +82,7 @@ export class Fences {
   }
 
   get idle(): boolean {
-    return this.pending.size === 0;
+    return this.pending.size === 0 && this.lifting === 0;
   }
 
   takeOver(): void {
@@ -95,7 +97,7 @@ export class Fences {
 
   cutOffMember(memberId: number): void {
     const held = this.cluster.metadata.grants.get(memberId)?.values() ?? [];
-    const open = [...held].filter((grant) => grant.connections.length === 0);
+    const open = held.filter((grant) => grant.connections.length === 0);
     this.quarantine(memberId, open, () => []);
   }
 
@@ -162,11 +164,18 @@ export class Fences {
     this.cluster.out.command({ kind: 'call', session, call: { method: 'fence', token, request } });
   }
 
-  private lift(token: number, { memberId, grantIds, segmentId }: Fence): void {
+  private lift(token: number, fence: Fence): void {
     this.pending.delete(token);
-    for (const id of grantIds) {
+    this.cluster.begin(this.freeBlocks(fence));
+  }
+
+  private *freeBlocks({ memberId, grantIds, segmentId }: Fence): Job {
+    this.lifting++;
+    for (const [at, id] of grantIds.entries()) {
+      if (at > 0 && at % GRANTS_PER_SLICE === 0) yield;
       const grant = this.cluster.metadata.grants.get(memberId)?.get(id);
       if (grant) shrinkGrant(this.cluster, grant, (block) => block.segmentId === segmentId);
     }
+    this.lifting--;
   }
 }

@@ -51,7 +51,8 @@ export class KeptPins {
     const ids = new Set([segmentId]);
     let seen = 0;
     for (const member of members.values()) {
-      for (const { keeper } of member.pins.values()) {
+      for (const lookupId of member.pins.keys()) {
+        const keeper = member.pins.get(lookupId)?.keeper;
         if (keeper?.revocation === 0 && namesSegment(index.value(keeper.slot), ids))
           this.revoke(keeper);
         if (++seen % PINS_PER_SLICE === 0) yield;

@@ -15,6 +15,7 @@ import { KeySlots } from './key-slots';
 const PAGE_BYTES = 256 * KiB;
 const MAX_CELL_BYTES = 16 * KiB;
 const OWNER_BYTES = 4;
+const CACHE_LINE_BYTES = 64;
 /** Kept so that a size hovering at a page's edge does not allocate on every change. */
 const MAX_SPARE_PAGES = 16;
 const NO_PAGE = Buffer.alloc(0);
@@ -61,6 +62,21 @@ export class KeyArena {
   /** Where in its page the slot's entry starts. */
   offset(slot: number): number {
     return this.slots.offset(slot);
+  }
+
+  /** Reads the start of each slot's entry, skipping -1. It writes over `slots`, so no read is elided. */
+  prefetch(slots: Int32Array, count: number): void {
+    for (let n = 0; n < count; n++) if (slots[n] >= 0 && this.offset(slots[n]) < 0) slots[n] = -1;
+    for (let n = 0; n < count; n++) {
+      if (slots[n] < 0) continue;
+      const page = this.page(slots[n]);
+      const at = this.offset(slots[n]);
+      const last = page.length - 1;
+      slots[n] =
+        page[at] +
+        page[Math.min(at + CACHE_LINE_BYTES, last)] +
+        page[Math.min(at + 2 * CACHE_LINE_BYTES, last)];
+    }
   }
 
   keyEquals(slot: number, bytes: Uint8Array, start: number, end: number): boolean {

@@ -25,6 +25,7 @@ export class KeyIndex {
   private readonly arena = new KeyArena();
   private readonly table = new KeyTable(this.arena);
   private count = 0;
+  private expected?: { keys: readonly Uint8Array[]; hashes: number[]; at: number };
 
   /** `seed` is a safe integer, best random. Slots and exports do not depend on it. */
   constructor(private readonly seed: number) {
@@ -47,7 +48,24 @@ export class KeyIndex {
 
   /** The key's slot, or -1. */
   find(key: Uint8Array): number {
-    return this.table.find(hashKey(this.seed, key, 0, key.length), key, 0, key.length);
+    return this.table.find(this.hashOf(key), key, 0, key.length);
+  }
+
+  /**
+   * Runs `use`, which is likely to find or set these keys in order, and must not write to them.
+   * Each is hashed once, and their cache misses overlap instead of following one another.
+   */
+  expecting(keys: readonly Uint8Array[], use: () => void): void {
+    const outer = this.expected;
+    const hashes: number[] = [];
+    for (const key of keys) hashes.push(hashKey(this.seed, key, 0, key.length));
+    if (keys.length > 1) this.table.prefetch(hashes);
+    this.expected = { keys, hashes, at: 0 };
+    try {
+      use();
+    } finally {
+      this.expected = outer;
+    }
   }
 
   /** Copies the key and the value, either of which may be a view of this index. Returns the slot. */
@@ -58,7 +76,7 @@ export class KeyIndex {
           `the limits are ${MAX_KEY_BYTES} and ${MAX_ENTRY_VALUE_BYTES}`,
       );
     }
-    return this.store(key, 0, key.length, value, 0, value.length);
+    return this.store(this.hashOf(key), key, 0, key.length, value, 0, value.length);
   }
 
   remove(slot: number): void {
@@ -90,11 +108,12 @@ export class KeyIndex {
     return page.subarray(start, start + entryValueBytes(page, at));
   }
 
-  /** As `value`, for a scan that cannot afford a view of each: the value begins at `start`. */
-  visitValue(slot: number, visit: (page: Buffer, start: number) => void): void {
+  /** As `value`, for a caller that cannot afford a view: the value lies from `start` to `end`. */
+  visitValue<T>(slot: number, visit: (page: Buffer, start: number, end: number) => T): T {
     const page = this.livePage(slot);
     const at = this.arena.offset(slot);
-    visit(page, at + ENTRY_HEADER_BYTES + entryKeyBytes(page, at));
+    const start = at + ENTRY_HEADER_BYTES + entryKeyBytes(page, at);
+    return visit(page, start, start + entryValueBytes(page, at));
   }
 
   keyStartsWith(slot: number, prefix: Uint8Array): boolean {
@@ -141,12 +160,24 @@ export class KeyIndex {
       const keyBytes = entryKeyBytes(entries, at);
       const valueBytes = entryValueBytes(entries, at);
       const keyStart = at + ENTRY_HEADER_BYTES;
-      this.store(entries, keyStart, keyBytes, entries, keyStart + keyBytes, valueBytes);
+      const hash = hashKey(this.seed, entries, keyStart, keyStart + keyBytes);
+      this.store(hash, entries, keyStart, keyBytes, entries, keyStart + keyBytes, valueBytes);
       at = keyStart + keyBytes + valueBytes;
     }
   }
 
+  private hashOf(key: Uint8Array): number {
+    const { expected } = this;
+    if (expected) {
+      const { keys, hashes, at } = expected;
+      if (at < keys.length && keys[at] === key) return hashes[at];
+      if (at + 1 < keys.length && keys[at + 1] === key) return hashes[++expected.at];
+    }
+    return hashKey(this.seed, key, 0, key.length);
+  }
+
   private store(
+    hash: number,
     key: Uint8Array,
     keyStart: number,
     keyBytes: number,
@@ -154,7 +185,6 @@ export class KeyIndex {
     valueStart: number,
     valueBytes: number,
   ): number {
-    const hash = hashKey(this.seed, key, keyStart, keyStart + keyBytes);
     let slot = this.table.find(hash, key, keyStart, keyStart + keyBytes);
     if (slot >= 0) {
       this.arena.replaceValue(slot, value, valueStart, valueBytes);

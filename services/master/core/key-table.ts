@@ -7,6 +7,7 @@ import type { KeyArena } from './key-arena';
 
 const TABLE_BITS = 10;
 const MIN_CELLS = 8;
+const MAX_PREFETCHED = 1024;
 
 function tableOf(hash: number): number {
   return hash >>> (32 - TABLE_BITS);
@@ -24,6 +25,7 @@ export class KeyTable {
   // All begin as one empty cell, which is too small to be written to.
   private readonly tables = new Array<Int32Array>(1 << TABLE_BITS).fill(new Int32Array(2));
   private readonly counts = new Int32Array(1 << TABLE_BITS);
+  private readonly scratch = new Int32Array(MAX_PREFETCHED);
 
   constructor(private readonly keys: KeyArena) {}
 
@@ -35,6 +37,24 @@ export class KeyTable {
       if (slot < 0) return -1;
       if (cells[at] === hash && this.keys.keyEquals(slot, bytes, start, end)) return slot;
     }
+  }
+
+  /** Reads what `find` will. The loops are short, so the processor runs many turns of each at once. */
+  prefetch(hashes: readonly number[]): void {
+    const { tables, scratch } = this;
+    const count = Math.min(hashes.length, scratch.length);
+    for (let n = 0; n < count; n++) {
+      const cells = tables[tableOf(hashes[n])];
+      scratch[n] = cells[(hashes[n] << 1) & (cells.length - 1)];
+    }
+    for (let n = 0; n < count; n++) {
+      const cells = tables[tableOf(hashes[n])];
+      const mask = cells.length - 1;
+      let at = (hashes[n] << 1) & mask;
+      while (cells[at + 1] !== 0 && cells[at] !== hashes[n]) at = (at + 2) & mask;
+      scratch[n] = cells[at + 1] - 1;
+    }
+    this.keys.prefetch(scratch, count);
   }
 
   add(hash: number, slot: number): void {

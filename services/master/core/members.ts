@@ -11,6 +11,7 @@ import type { Hello, Lease } from '../../../packages/protocol/messages';
 import { announceAll } from './announcements';
 import type { Cluster, Member } from './cluster';
 import { declareGrants } from './grants';
+import { IdMap } from './id-map';
 import { JOURNAL_FULL } from './journal-room';
 import type { LeaseEntry } from './metadata';
 import { attachProvider, checkNames, checkProvider, detachProvider } from './providers';
@@ -70,7 +71,7 @@ export function trackMember(cluster: Cluster, lease: LeaseEntry): Member {
     attempt: 0,
     heardMs: cluster.nowMs,
     settledBelow: 0,
-    pins: new Map(),
+    pins: new IdMap(),
     waits: new Map(),
   };
   cluster.members.set(member.id, member);
@@ -93,7 +94,7 @@ export function endLease(cluster: Cluster, member: Member, error?: TorteError): 
   endSession(cluster, member, error);
   cluster.record({ memberRemoved: member.id });
   cluster.members.delete(member.id);
-  cluster.pins.declare(member, []);
+  cluster.pins.releaseAll(member);
   cluster.fences.cutOffMember(member.id);
 }
 

@@ -16,6 +16,7 @@ import {
   type RetiredRecord,
   type SegmentRecord,
 } from '../../../packages/protocol/messages';
+import { IdMap } from './id-map';
 import { KeyIndex } from './key-index';
 
 export interface LeaseEntry {
@@ -35,6 +36,12 @@ export function keyName(key: Buffer): string {
   return key.toString('latin1');
 }
 
+function* slices<T>(items: readonly T[]): Generator<T[], void, void> {
+  for (let at = 0; at < items.length; at += SNAPSHOT_SLICE_RECORDS) {
+    yield items.slice(at, at + SNAPSHOT_SLICE_RECORDS);
+  }
+}
+
 export class Metadata {
   cluster: ClusterRecord = {
     id: NO_BYTES,
@@ -47,7 +54,7 @@ export class Metadata {
   readonly providers = new Map<string, ProviderInfo>();
   readonly segments = new Map<number, SegmentRecord>();
   /** By member and then by id. A grant outlives its member until the member is fenced. */
-  readonly grants = new Map<number, Map<number, GrantRecord>>();
+  readonly grants = new Map<number, IdMap<GrantRecord>>();
   readonly retired = new Map<number, RetiredRecord>();
   /** By `keyName`. */
   readonly flushes = new Map<string, FlushRecord>();
@@ -92,10 +99,11 @@ export class Metadata {
     for (const info of this.providers.values()) records.push({ provider: { info } });
     for (const segment of this.segments.values()) records.push({ segment });
     for (const held of this.grants.values())
-      for (const grant of held.values()) records.push({ grant });
-    for (const retired of this.retired.values()) records.push({ retired });
+      for (const id of held.keys().sort()) records.push({ grant: held.get(id) });
     for (const flush of this.flushes.values()) records.push({ flush });
-    while (records.length > 0) yield records.splice(0, SNAPSHOT_SLICE_RECORDS);
+    const retirements = [...this.retired.values()];
+    yield* slices(records);
+    for (const slice of slices(retirements)) yield slice.map((retired) => ({ retired }));
 
     for (let slot = 0; slot < this.index.slotLimit;) {
       const { entries, nextSlot } = this.index.exportEntries(slot, SNAPSHOT_SLICE_BYTES);
@@ -121,7 +129,7 @@ export class Metadata {
   private setGrant(grant: GrantRecord): void {
     let held = this.grants.get(grant.memberId);
     if (grant.blocks.length > 0) {
-      if (!held) this.grants.set(grant.memberId, (held = new Map<number, GrantRecord>()));
+      if (!held) this.grants.set(grant.memberId, (held = new IdMap<GrantRecord>()));
       held.set(grant.id, grant);
     } else if (held?.delete(grant.id) && held.size === 0) {
       this.grants.delete(grant.memberId);
@@ -142,7 +150,7 @@ export class Metadata {
       for (const id of lease.outcomes.keys()) {
         if (id >= settledBelow) break;
         lease.outcomes.delete(id);
-        lease.configsBefore.delete(id);
+        if (lease.configsBefore.size > 0) lease.configsBefore.delete(id);
       }
     }
     lease.outcomes.set(operationId, version);

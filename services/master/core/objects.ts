@@ -7,7 +7,14 @@ import { FlushMode, NO_BYTES } from '../../../packages/protocol/messages';
 import { hasBackingCopy, isClean } from './backing-state';
 import type { Block } from './blocks';
 import type { Cluster, Segment } from './cluster';
-import { packObject, PLAIN, shardRange, unpackObject, type StoredObject } from './stored-object';
+import {
+  packObject,
+  PLAIN,
+  shardRange,
+  unpackObjectAt,
+  wholeCopyAt,
+  type StoredObject,
+} from './stored-object';
 
 /** What the index holds for the key, readable or not. */
 export function storedObject(cluster: Cluster, key: Buffer): StoredObject | undefined {
@@ -24,7 +31,7 @@ export function currentSlot(cluster: Cluster, key: Buffer): number {
 }
 
 export function objectAt({ metadata }: Cluster, slot: number): StoredObject | undefined {
-  return slot < 0 ? undefined : unpackObject(metadata.index.value(slot));
+  return slot < 0 ? undefined : metadata.index.visitValue(slot, unpackObjectAt);
 }
 
 export function findObject(cluster: Cluster, key: Buffer): StoredObject | undefined {
@@ -35,6 +42,15 @@ export function findObject(cluster: Cluster, key: Buffer): StoredObject | undefi
 /** Whether the key is there, for `exists`, `stat`, `list` and `ifVersion`. */
 export function isReadable(cluster: Cluster, object: StoredObject): boolean {
   return isCached(cluster, object) || hasBackingCopy(object);
+}
+
+/** As `isReadable`. Most objects are known to be from their first block, without unpacking them. */
+export function isReadableAt(cluster: Cluster, slot: number): boolean {
+  if (slot < 0) return false;
+  const { index } = cluster.metadata;
+  const holder = cluster.segments.get(index.visitValue(slot, wholeCopyAt));
+  if (holder && holder.presence !== 'lost') return true;
+  return isReadable(cluster, index.visitValue(slot, unpackObjectAt));
 }
 
 export function isCached(cluster: Cluster, object: StoredObject): boolean {

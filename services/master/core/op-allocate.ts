@@ -4,10 +4,10 @@ import {
   MAX_HELD_PER_MEMBER,
   MAX_OBJECT_BYTES,
 } from '../../../packages/protocol/limits';
-import { Tier, type Allocate, type ReplicateConfig } from '../../../packages/protocol/messages';
+import type { Allocate, ReplicateConfig } from '../../../packages/protocol/messages';
 import { formatSize, GiB, MiB } from '../../../packages/protocol/sizes';
 import { result } from '../../../packages/protocol/result';
-import { CACHE_TIERS, packBlocks, type Block, type CacheTier } from './blocks';
+import { CACHE_TIERS, DRAM, packBlocks, SSD, type Block, type CacheTier } from './blocks';
 import type { Cluster, Member } from './cluster';
 import { openGrant, type Grant } from './grants';
 import { checkJournalRoom } from './journal-room';
@@ -35,6 +35,7 @@ export function allocate(
   checkRange(request);
   const config = copiesToWrite(cluster, checkConfig(cluster, request.config));
   if (request.ahead) checkRoomToSpare(cluster, config);
+  if (cluster.room.isEmpty && grant(cluster, member, id, request, config) === undefined) return;
   const later = laterAnswer(cluster, member, id);
   cluster.room.add({
     config,
@@ -43,7 +44,7 @@ export function allocate(
     objectBytes: Math.max(request.offset + request.length, request.objectBytes ?? 0),
     attempt() {
       let full: CacheTier | undefined;
-      later.answer(() => void (full = grant(cluster, member, id, { ...request, config })));
+      later.answer(() => void (full = grant(cluster, member, id, request, config)));
       return full;
     },
     refuse: (tier) =>
@@ -75,9 +76,8 @@ function isCrowded({ segments }: Cluster, { segmentId, tier }: Block): boolean {
 }
 
 function copiesToWrite({ placement }: Cluster, config: ReplicateConfig): ReplicateConfig {
-  const ssdOnly =
-    placement.providerCount(Tier.TIER_DRAM) === 0 && placement.providerCount(Tier.TIER_SSD) > 0;
-  return withOneCopy(config, ssdOnly ? Tier.TIER_SSD : Tier.TIER_DRAM);
+  const ssdOnly = placement.providerCount(DRAM) === 0 && placement.providerCount(SSD) > 0;
+  return withOneCopy(config, ssdOnly ? SSD : DRAM);
 }
 
 /** Gives the tier that has no room, if there is one. */
@@ -85,9 +85,10 @@ function grant(
   cluster: Cluster,
   member: Member,
   id: number,
-  request: Allocate & { config: ReplicateConfig },
+  request: Allocate,
+  config: ReplicateConfig,
 ): CacheTier | undefined {
-  const { offset, length, config } = request;
+  const { offset, length } = request;
   checkJournalRoom(cluster);
   checkProviders(cluster, config);
   const held = cluster.metadata.grants.get(member.id);
@@ -98,7 +99,8 @@ function grant(
 
   const followed = openGrant(cluster, member, request.follows);
   const rotation = (followed && rotations.get(followed)?.map((copies) => [...copies])) ?? [];
-  const avoid = request.avoid.slice(-MAX_AVOIDED);
+  const avoid =
+    request.avoid.length > MAX_AVOIDED ? request.avoid.slice(-MAX_AVOIDED) : request.avoid;
   const writerHost = member.lease.record.host;
   const blocks = stripe(cluster, { offset, length, config, avoid, writerHost }, rotation);
   if (!Array.isArray(blocks)) return blocks;
@@ -108,21 +110,21 @@ function grant(
   }
 
   const { dramShardBytes, ssdShardBytes } = cluster.settings;
-  const shards = { dramShardBytes, ssdShardBytes };
   const record: Grant = {
     memberId: member.id,
     id,
     blocks: packBlocks(blocks),
     offset,
     length,
-    ...shards,
+    dramShardBytes,
+    ssdShardBytes,
     connections: [],
     ahead: request.ahead,
   };
   cluster.record({ grant: record });
   if (length % STRIPE_BYTES === 0) rotations.set(record, rotation);
   const answer = result(id);
-  answer.plan = writePlan({ size: offset + length, ...shards }, blocks);
+  answer.plan = writePlan({ size: offset + length, dramShardBytes, ssdShardBytes }, blocks);
   if (member.session !== undefined) cluster.out.replyOnceSynced(member.session, answer);
   return undefined;
 }

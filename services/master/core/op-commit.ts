@@ -13,7 +13,7 @@ import {
   objectAt,
 } from './objects';
 import { checkConfig, checkProviders, withOneCopy } from './replicate-config';
-import { PLAIN, replicasOf, shardBytesOf, type StoredObject } from './stored-object';
+import { replicasOf, shardBytesOf, type StoredObject } from './stored-object';
 
 /** Gives the new version. */
 export function commit(cluster: Cluster, member: Member, request: Commit): number {
@@ -72,8 +72,8 @@ function assemble(
   if (checksums.length !== checksumBytes(size)) {
     throw new TorteError('INVALID', `${size} bytes need ${checksumBytes(size)} of checksums`);
   }
-  const object = {
-    ...PLAIN,
+  // Spelt out, in the order of `unpackObjectAt`: a spread here cost a third of a put.
+  const object: StoredObject = {
     version: 0,
     size,
     config,
@@ -81,6 +81,14 @@ function assemble(
     ssdShardBytes,
     blocks,
     checksums,
+    mayBeInBacking: false,
+    flushedVersion: 0,
+    inDoubt: false,
+    tombstone: false,
+    foreign: false,
+    expiresAtMs: 0,
+    unevictable: false,
+    demoted: false,
   };
   const written = withOneCopy(config, blocks.at(0)?.tier ?? CACHE_TIERS[0]);
   let blockCount = 0;

@@ -3,7 +3,7 @@ import { MAX_KEYS_PER_EXISTS } from '../../../packages/protocol/limits';
 import type { Exists, Result } from '../../../packages/protocol/messages';
 import { result } from '../../../packages/protocol/result';
 import type { Cluster, Member } from './cluster';
-import { currentSlot, isReadable, objectAt } from './objects';
+import { currentSlot, isReadableAt } from './objects';
 import { withUnindexed } from './read-through';
 
 export function exists(
@@ -17,17 +17,20 @@ export function exists(
   }
   return withUnindexed(cluster, member, id, keys, (unindexed) => {
     const answer = result(id);
-    answer.found = Buffer.from(
-      keys.map((key, at) => (report(cluster, member, key) || unindexed(at) ? 1 : 0)),
-    );
+    const found = Buffer.allocUnsafe(keys.length);
+    cluster.metadata.index.expecting(keys, () => {
+      for (let at = 0; at < keys.length; at++) {
+        found[at] = report(cluster, member, keys[at]) || unindexed(at) ? 1 : 0;
+      }
+    });
+    answer.found = found;
     return answer;
   });
 }
 
 function report(cluster: Cluster, member: Member, key: Buffer): boolean {
   const slot = currentSlot(cluster, key);
-  const object = objectAt(cluster, slot);
-  if (!object || !isReadable(cluster, object)) return false;
+  if (!isReadableAt(cluster, slot)) return false;
   cluster.usage.reported(slot, member.id);
   return true;
 }

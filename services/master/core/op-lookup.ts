@@ -12,6 +12,10 @@ import { readPlan } from './plans';
 import { laterAnswer } from './later-answer';
 import type { StoredObject } from './stored-object';
 
+// V8 lays a result out for small integers until it sees one with larger numbers. If that comes after
+// `result` has been optimised, it converts every result from then on, at a third of a lookup's cost.
+Object.assign(result(0), { version: 2 ** 50, size: 2 ** 50, pin: 2 ** 50 });
+
 /** A miss is version 0. It answers later, and returns nothing, if the backing store must be asked. */
 export function lookup(
   cluster: Cluster,
@@ -71,7 +75,9 @@ function readCached(
     if (whole && isWorthKeeping(cluster, request, slot, object)) {
       answer.kept = cluster.keptPins.keep(pin, member, id, slot);
     }
-    Object.assign(answer, readPlan(cluster, object, request.offset, end, member.lease.record));
+    const read = readPlan(cluster, object, request.offset, end, member.lease.record);
+    answer.plan = read.plan;
+    answer.checksums = read.checksums;
   }
   if (!answer.failure) cluster.usage.read(slot, object, loaded);
   return answer;
@@ -84,7 +90,8 @@ function isWorthKeeping(
   slot: number,
   object: StoredObject,
 ): boolean {
-  if (evictor.enabled || object.expiresAtMs > 0 || object.size > MAX_SHARD_BYTES) return false;
+  if (!keep || evictor.enabled || object.expiresAtMs > 0 || object.size > MAX_SHARD_BYTES)
+    return false;
   const reread = keep === KeepWish.KEEP_WISH_IF_REREAD && usage.wasRead(slot);
   return reread || keep === KeepWish.KEEP_WISH_ALWAYS;
 }

@@ -61,8 +61,8 @@ export class Outbox {
     commands: [],
     onceSynced: [],
   };
-  private readonly openOnceSynced = new Map<number, SessionResponse>();
-  private readonly open = new Map<number, { message: SessionResponse; bytes: number }>();
+  private openOnceSynced = new Map<number, SessionResponse>();
+  private open = new Map<number, { message: SessionResponse; bytes: number }>();
 
   /** The position that the records now being gathered will have. */
   get position(): number {
@@ -122,9 +122,14 @@ export class Outbox {
       const answer = operate();
       if (answer) this.reply(session, answer);
     } catch (error) {
-      if (!(error instanceof TorteError)) throw error;
-      this.reply(session, { ...result(id), failure: toFailure(error) });
+      this.refuse(session, id, error);
     }
+  }
+
+  /** Anything but a TorteError is a bug, and is thrown again. */
+  refuse(session: number, id: number, error: unknown): void {
+    if (!(error instanceof TorteError)) throw error;
+    this.reply(session, { ...result(id), failure: toFailure(error) });
   }
 
   take(): Output {
@@ -137,8 +142,9 @@ export class Outbox {
       commands: [],
       onceSynced: [],
     };
-    this.open.clear();
-    this.openOnceSynced.clear();
+    // A Map that is cleared keeps what it held alive until the next full collection.
+    if (this.open.size > 0) this.open = new Map();
+    if (this.openOnceSynced.size > 0) this.openOnceSynced = new Map();
     return output;
   }
 }

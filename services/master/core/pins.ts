@@ -5,6 +5,7 @@
 import { NO_BYTES, type HeldPin, type RetiredRecord } from '../../../packages/protocol/messages';
 import { packBlocks, readBlocks, type Block } from './blocks';
 import type { Cluster, Job, Member } from './cluster';
+import { IdMap } from './id-map';
 import type { Keeper } from './kept-pins';
 
 export interface Pin {
@@ -22,9 +23,10 @@ interface Retirement {
 }
 
 const RETIREMENTS_PER_SLICE = 1000;
+const RELEASES_PER_SLICE = 2048;
 
 export class Pins {
-  private readonly firstOfVersion = new Map<number, Pin>();
+  private readonly firstOfVersion = new IdMap<Pin>();
   private readonly undeclared = new Set<number>();
   private unexamined: RetiredRecord[] = [];
 
@@ -47,8 +49,9 @@ export class Pins {
   }
 
   pin(version: number): Pin {
-    const pin: Pin = { version, previous: undefined, next: this.firstOfVersion.get(version) };
-    if (pin.next) pin.next.previous = pin;
+    const next = this.firstOfVersion.get(version);
+    const pin: Pin = { version, previous: undefined, next, holds: undefined, keeper: undefined };
+    if (next) next.previous = pin;
     this.firstOfVersion.set(version, pin);
     return pin;
   }
@@ -59,7 +62,8 @@ export class Pins {
     if (previous) previous.next = next;
     else if (next) this.firstOfVersion.set(version, next);
     else this.firstOfVersion.delete(version);
-    for (const retirement of holds ?? []) {
+    if (!holds) return;
+    for (const retirement of holds) {
       if (--retirement.pinCount === 0) this.reclaim(retirement.record);
     }
   }
@@ -80,9 +84,13 @@ export class Pins {
     for (const { lookupId, version } of held) {
       if (!member.pins.has(lookupId)) member.pins.set(lookupId, this.pin(version));
     }
-    if (this.undeclared.delete(member.id) && this.undeclared.size === 0) {
-      this.cluster.jobs.push(this.examine());
-    }
+    this.declared(member);
+  }
+
+  /** The member's lease has ended. */
+  releaseAll(member: Member): void {
+    this.cluster.begin(this.releaseInSlices(member));
+    this.declared(member);
   }
 
   /** The caller has just recorded that the version no longer has these blocks. */
@@ -100,6 +108,20 @@ export class Pins {
     this.cluster.record({ retired });
     if (allDeclared) this.awaitReaders(retired);
     else this.unexamined.push(retired);
+  }
+
+  private declared(member: Member): void {
+    if (this.undeclared.delete(member.id) && this.undeclared.size === 0) {
+      this.cluster.jobs.push(this.examine());
+    }
+  }
+
+  private *releaseInSlices(member: Member): Job {
+    let released = 0;
+    for (const id of member.pins.keys()) {
+      this.release(member, id);
+      if (++released % RELEASES_PER_SLICE === 0) yield;
+    }
   }
 
   private *examine(): Job {

@@ -153,9 +153,9 @@ export class Placement {
     for (const segment of segments) {
       const penalty = penaltyOf(segment, wish);
       if (penalty >= penaltyLimit || penalty > lowest) continue;
-      if (penalty < lowest) best = [];
+      if (penalty < lowest) best = [segment];
+      else best.push(segment);
       lowest = penalty;
-      best.push(segment);
     }
     if (best.length <= 1) return best[0];
     const weights = this.weigh(best);

@@ -1,10 +1,11 @@
 // Turns blocks into the TransferRequests that write or read them.
 
 import { checksumBytes, MAX_SHARD_BYTES } from '../../../packages/protocol/limits';
-import { Opcode, Tier, type TransferRequest } from '../../../packages/protocol/messages';
+import { Opcode, type TransferRequest } from '../../../packages/protocol/messages';
 import { packPlan, type PlannedRequest } from '../../../packages/protocol/plan';
-import type { Block } from './blocks';
+import { SSD, type Block } from './blocks';
 import type { Cluster, Segment } from './cluster';
+import { copyRange } from './key-entry';
 import { blockOffset } from './slab-allocator';
 import { shardRange, type ShardSizes, type StoredObject } from './stored-object';
 
@@ -36,12 +37,12 @@ export function readPlan(
     const segment = segments.get(segmentId);
     return segment && segment.presence !== 'lost' ? rankOf(segment, reader) : undefined;
   });
-  const [first, last] = [requests[0], requests[requests.length - 1]];
-  const checksums = object.checksums.subarray(
-    checksumBytes(first.sourceOffset),
-    checksumBytes(last.sourceOffset + last.length),
-  );
-  return { plan: packPlan(requests), checksums: Buffer.from(checksums) };
+  const last = requests[requests.length - 1];
+  const from = checksumBytes(requests[0].sourceOffset);
+  const to = Math.min(checksumBytes(last.sourceOffset + last.length), object.checksums.length);
+  const checksums = Buffer.allocUnsafe(Math.max(to - from, 0));
+  copyRange(checksums, 0, object.checksums, from, checksums.length);
+  return { plan: packPlan(requests), checksums };
 }
 
 /** Plans many reads of single shards, without going through all of a large object for each. */
@@ -90,7 +91,7 @@ function rankOf({ presence, provider, record }: Segment, reader: Place): number 
   const { host, zone } = provider.info;
   const distance = host === reader.host ? 0 : zone === reader.zone ? 1 : 2;
   const doubt = presence !== 'alive' ? 2 : provider.suspect ? 1 : 0;
-  return doubt * 8 + (record.tier === Tier.TIER_SSD ? 4 : 0) + distance;
+  return doubt * 8 + (record.tier === SSD ? 4 : 0) + distance;
 }
 
 /** Cuts both tiers at the smaller shard size, so that copies of the same bytes line up. */
@@ -119,5 +120,6 @@ function requestsFor(
       });
     }
   }
+  if (requests.length === 1) return requests;
   return requests.sort((a, b) => a.sourceOffset - b.sourceOffset || a.rank - b.rank);
 }

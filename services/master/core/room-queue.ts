@@ -78,6 +78,7 @@ export class RoomQueue {
     if (returningBytes > 0) out.sync('soon');
     if (!evictor.enabled) {
       if (ahead) return false;
+      if (returningBytes > 0 && space.isReturning) return true;
       const patient = nowMs - this.hopefulMs < RECALL_MS;
       if (patient && (recallSpares(this.cluster) || keptPins.isRevoking)) return true;
       return returningBytes > 0 && this.waits++ < MAX_WAITS;

@@ -51,9 +51,7 @@ export function receive(cluster: Cluster, session: number, message: SessionReque
     releaseGrant(cluster, member, id);
   }
   member.settledBelow = Math.max(member.settledBelow, message.settledBelow);
-  for (const operation of message.operations) {
-    cluster.out.answer(session, operation.id, () => operate(cluster, member, operation));
-  }
+  operateAll(cluster, member, session, message.operations);
   if (message.transports) member.transports = boundedReport(message.transports);
   if (message.renewal) cluster.out.message(session).renewal = message.renewal;
   if (member.provider) {
@@ -69,13 +67,43 @@ function countReread(cluster: Cluster, member: Member, lookupId: number): void {
   if (keeper && object) cluster.usage.read(keeper.slot, object, false);
 }
 
+function operateAll(
+  cluster: Cluster,
+  member: Member,
+  session: number,
+  operations: readonly Operation[],
+): void {
+  const keys: Buffer[] = [];
+  for (const operation of operations) {
+    const keyed = operation.lookup ?? operation.commit;
+    if (keyed) keys.push(keyed.key);
+  }
+  cluster.metadata.index.expecting(keys, () => {
+    for (const operation of operations) {
+      try {
+        const answer = operate(cluster, member, operation);
+        if (answer) cluster.out.reply(session, answer);
+      } catch (error) {
+        cluster.out.refuse(session, operation.id, error);
+      }
+    }
+  });
+}
+
 function operate(cluster: Cluster, member: Member, operation: Operation): Result | undefined {
   const { id, commit: put, delete: del } = operation;
-  const change = (apply: () => number): Result => result(id, once(cluster, member, id, apply));
   if (operation.lookup) return lookup(cluster, member, id, operation.lookup);
   if (operation.allocate) return allocate(cluster, member, id, operation.allocate);
-  if (put) return change(() => commit(cluster, member, put));
-  if (del) return change(() => deleteKey(cluster, del));
+  if (put)
+    return result(
+      id,
+      once(cluster, member, id, () => commit(cluster, member, put)),
+    );
+  if (del)
+    return result(
+      id,
+      once(cluster, member, id, () => deleteKey(cluster, del)),
+    );
   if (operation.exists) return exists(cluster, member, id, operation.exists);
   if (operation.stat) return stat(cluster, member, id, operation.stat);
   if (operation.replicate) return replicate(cluster, member, id, operation.replicate);

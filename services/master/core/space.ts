@@ -3,13 +3,17 @@
 
 import { Tier } from '../../../packages/protocol/messages';
 import type { Block, CacheTier } from './blocks';
-import type { Cluster } from './cluster';
+import type { Cluster, Job } from './cluster';
 import { blockBytes } from './slab-allocator';
+
+const BLOCKS_PER_SLICE = 16_384;
 
 export class Space {
   private readonly freed: { position: number; blocks: Block[] }[] = [];
   private readonly returning = { [Tier.TIER_DRAM]: 0, [Tier.TIER_SSD]: 0 };
   private waiting: (() => void)[] = [];
+  private syncedPosition = 0;
+  private hasJob = false;
 
   constructor(private readonly cluster: Cluster) {}
 
@@ -56,13 +60,29 @@ export class Space {
     this.waiting.push(retry);
   }
 
+  /** More blocks are on stable storage than one slice could return. */
+  get isReturning(): boolean {
+    return this.freed.length > 0 && this.freed[0].position <= this.syncedPosition;
+  }
+
   journalSynced(position: number): void {
-    const kept = this.freed.findIndex((group) => group.position > position);
-    const returned = this.freed.splice(0, kept < 0 ? this.freed.length : kept);
-    if (returned.length === 0) return;
-    for (const { blocks } of returned) {
+    this.syncedPosition = position;
+    if (this.isReturning && !this.hasJob) this.cluster.begin(this.returnSynced());
+  }
+
+  private *returnSynced(): Job {
+    this.hasJob = true;
+    for (this.returnSlice(); this.isReturning; this.returnSlice()) yield;
+    this.hasJob = false;
+  }
+
+  private returnSlice(): void {
+    for (let left = BLOCKS_PER_SLICE; left > 0 && this.isReturning;) {
+      const blocks = this.freed[0].blocks.splice(-left);
+      if (this.freed[0].blocks.length === 0) this.freed.shift();
       this.count(blocks, -1);
       this.giveBack(blocks);
+      left -= blocks.length;
     }
     this.cluster.room.tick();
     const waiting = this.waiting;

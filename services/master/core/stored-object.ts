@@ -4,8 +4,15 @@
 //   18 u8 flush mode    19 u8 flags            20 u8 log2 DRAM shard   21 u8 log2 SSD shard
 //   22 u32 block count  26 blocks, then f64 flushed version if flag 1, f64 expiry if flag 2, checksums
 
-import { Tier, type ReplicateConfig } from '../../../packages/protocol/messages';
-import { PACKED_BLOCK_BYTES, readBlocks, writeBlocks, type Block, type CacheTier } from './blocks';
+import type { ReplicateConfig } from '../../../packages/protocol/messages';
+import {
+  DRAM,
+  PACKED_BLOCK_BYTES,
+  readBlocks,
+  writeBlocks,
+  type Block,
+  type CacheTier,
+} from './blocks';
 
 export interface ShardSizes {
   dramShardBytes: number;
@@ -89,23 +96,31 @@ export function packObject(object: StoredObject): Buffer {
 }
 
 export function unpackObject(packed: Buffer): StoredObject {
-  const flags = packed[19];
-  const blocksEnd = HEADER_BYTES + packed.readUInt32LE(22) * PACKED_BLOCK_BYTES;
+  return unpackObjectAt(packed, 0, packed.length);
+}
+
+export function unpackObjectAt(page: Buffer, start: number, end: number): StoredObject {
+  const flags = page[start + 19];
+  const blocksEnd = blocksEndAt(page, start);
   const expiryAt = blocksEnd + (flags & IN_BACKING ? 8 : 0);
   return {
-    version: versionOf(packed),
-    size: packed.readDoubleLE(8),
-    config: { dramReplicas: packed[16], nvmeofReplicas: packed[17], flush: packed[18] },
-    dramShardBytes: 1 << packed[20],
-    ssdShardBytes: 1 << packed[21],
-    blocks: readBlocks(packed, HEADER_BYTES, blocksEnd),
-    checksums: packed.subarray(expiryAt + (flags & EXPIRES ? 8 : 0)),
+    version: page.readDoubleLE(start),
+    size: page.readDoubleLE(start + 8),
+    config: {
+      dramReplicas: page[start + 16],
+      nvmeofReplicas: page[start + 17],
+      flush: page[start + 18],
+    },
+    dramShardBytes: 1 << page[start + 20],
+    ssdShardBytes: 1 << page[start + 21],
+    blocks: readBlocks(page, start + HEADER_BYTES, blocksEnd),
+    checksums: page.subarray(expiryAt + (flags & EXPIRES ? 8 : 0), end),
     mayBeInBacking: (flags & IN_BACKING) !== 0,
-    flushedVersion: flags & IN_BACKING ? packed.readDoubleLE(blocksEnd) : 0,
+    flushedVersion: flags & IN_BACKING ? page.readDoubleLE(blocksEnd) : 0,
     inDoubt: (flags & IN_DOUBT) !== 0,
     tombstone: (flags & TOMBSTONE) !== 0,
     foreign: (flags & FOREIGN) !== 0,
-    expiresAtMs: flags & EXPIRES ? packed.readDoubleLE(expiryAt) : 0,
+    expiresAtMs: flags & EXPIRES ? page.readDoubleLE(expiryAt) : 0,
     unevictable: (flags & UNEVICTABLE) !== 0,
     demoted: (flags & DEMOTED) !== 0,
   };
@@ -113,8 +128,18 @@ export function unpackObject(packed: Buffer): StoredObject {
 
 /** The blocks of the packed object that begins at `start`. */
 export function blocksAt(page: Buffer, start: number): Block[] {
-  const first = start + HEADER_BYTES;
-  return readBlocks(page, first, first + page.readUInt32LE(start + 22) * PACKED_BLOCK_BYTES);
+  return readBlocks(page, start + HEADER_BYTES, blocksEndAt(page, start));
+}
+
+function blocksEndAt(page: Buffer, start: number): number {
+  return start + HEADER_BYTES + page.readUInt32LE(start + 22) * PACKED_BLOCK_BYTES;
+}
+
+/** The segment of the packed object's first block, if that block holds all of it, or else -1. */
+export function wholeCopyAt(page: Buffer, start: number): number {
+  if (page[start + 19] & TOMBSTONE || page.readUInt32LE(start + 22) === 0) return -1;
+  const pieceBytes = 1 << Math.min(page[start + 20], page[start + 21]);
+  return page.readDoubleLE(start + 8) <= pieceBytes ? page.readUInt32LE(start + HEADER_BYTES) : -1;
 }
 
 /** Whether the packed object that begins at `start` is never flushed and has none of the traits. */
@@ -135,11 +160,11 @@ export function namesSegment(packed: Buffer, segmentIds: ReadonlySet<number>): b
 }
 
 export function shardBytesOf(sizes: ShardSizes, tier: CacheTier): number {
-  return tier === Tier.TIER_DRAM ? sizes.dramShardBytes : sizes.ssdShardBytes;
+  return tier === DRAM ? sizes.dramShardBytes : sizes.ssdShardBytes;
 }
 
 export function replicasOf(config: ReplicateConfig, tier: CacheTier): number {
-  return tier === Tier.TIER_DRAM ? config.dramReplicas : config.nvmeofReplicas;
+  return tier === DRAM ? config.dramReplicas : config.nvmeofReplicas;
 }
 
 /** The range of the object that a shard holds. */

@@ -29,13 +29,14 @@ export function stripe(cluster: Cluster, range: Range, rotation: Rotation): Bloc
   const end = range.offset + range.length;
   for (let start = range.offset; start < end; start += STRIPE_BYTES) {
     const turn = (start / STRIPE_BYTES) % STRIPE_WIDTH;
-    const spreadFrom = rotation.flatMap((segments, other) => (other === turn ? [] : segments));
+    const spreadFrom =
+      rotation.length === 0 ? [] : rotation.flatMap((used, other) => (other === turn ? [] : used));
     const run = { start, end: Math.min(end, start + STRIPE_BYTES), spreadFrom };
     const copies = (rotation[turn] ??= []);
-    const full = CACHE_TIERS.find((tier) => !placeRun(cluster, range, run, tier, copies, blocks));
-    if (full !== undefined) {
+    for (const tier of CACHE_TIERS) {
+      if (placeRun(cluster, range, run, tier, copies, blocks)) continue;
       cluster.space.giveBack(blocks);
-      return full;
+      return tier;
     }
   }
   return blocks;
@@ -59,7 +60,7 @@ function placeRun(
         shard: offset / shardBytes,
         bytes: Math.min(shardBytes, end - offset),
         runBytes: end - offset,
-        others: copies.slice(0, copy),
+        others: copy === 0 ? [] : copies.slice(0, copy),
         spreadFrom,
         avoid,
         writerHost,

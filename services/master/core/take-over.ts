@@ -40,9 +40,12 @@ export function* takeOver(cluster: Cluster): Job {
     if (metadata.index.has(slot)) metadata.index.visitValue(slot, claim);
     if (slot % SLOTS_PER_SLICE === SLOTS_PER_SLICE - 1) yield;
   }
-  for (const { blocks } of metadata.retired.values()) space.claim(readBlocks(blocks));
-  for (const held of metadata.grants.values()) {
-    for (const { blocks } of held.values()) space.claim(readBlocks(blocks));
+  let claimed = 0;
+  for (const records of [metadata.retired, ...metadata.grants.values()]) {
+    for (const { blocks } of records.values()) {
+      space.claim(readBlocks(blocks));
+      if (++claimed % SLOTS_PER_SLICE === 0) yield;
+    }
   }
 
   for (const lease of metadata.leases.values()) trackMember(cluster, lease);

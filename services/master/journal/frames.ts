@@ -2,10 +2,10 @@
 
 import { crc32 } from 'node:zlib';
 import { TorteError } from '../../../packages/protocol/errors';
-import { JournalGroup, type JournalRecord } from '../../../packages/protocol/messages';
 import type { DiskFile } from './disk';
 
 export { decodeGroup } from './group-decoder';
+export { encodeGroup } from './group-encoder';
 
 /** Covers the records, and the packed objects and blocks in them. */
 export const FORMAT_VERSION = 1;
@@ -26,10 +26,6 @@ export interface Frame {
   /** In a journal: the last group known to be on stable storage when this one was written. */
   mark: number;
   payload: Buffer;
-}
-
-export function encodeGroup(records: JournalRecord[]): Uint8Array {
-  return JournalGroup.encode({ records }).finish();
 }
 
 export function packFileHeader(magic: Magic, { after, bootId }: FileHeader): Buffer {

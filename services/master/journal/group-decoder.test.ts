@@ -2,7 +2,7 @@ import { JournalGroup, type JournalRecord } from '../../../packages/protocol/mes
 import { decodeGroup, encodeGroup } from './frames';
 import { seededRandom } from './testing/journal-run';
 
-test('groups decode as the generated code decodes them', () => {
+test('groups encode and decode as they do in the generated code', () => {
   const random = seededRandom(1);
   const int = (bits = 53) => Math.floor(random() * 2 ** Math.floor(random() * (bits + 1)));
   const bytes = () => Buffer.from(Array.from({ length: int(8) }, () => int(8)));
@@ -17,6 +17,7 @@ test('groups decode as the generated code decodes them', () => {
       { objects: bytes() },
     ];
     const payload = encodeGroup(records);
+    expect(payload).toEqual(JournalGroup.encode({ records }).finish());
     expect(decodeGroup(payload)).toEqual(JournalGroup.decode(payload).records);
     expect(() => decodeGroup(payload.subarray(0, -1))).toThrow(/malformed/);
   }

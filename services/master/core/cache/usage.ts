@@ -1,7 +1,8 @@
 // What has been asked of each object and of the cache, whether or not anything is ever evicted. None of
 // it is journaled.
 
-import { Tier, type CacheStats } from '../../../../packages/protocol/messages';
+import type { CacheStats } from '../../../../packages/protocol/messages';
+import { DRAM } from '../blocks';
 import type { Cluster } from '../cluster';
 import type { StoredObject } from '../stored-object';
 import { Column } from './column';
@@ -67,8 +68,10 @@ export class Usage {
   /** `loaded` if it has just come from the backing store. */
   read(slot: number, object: StoredObject, loaded: boolean): void {
     const { evictor, wallMs } = this.cluster;
-    const inDram = object.size === 0 || object.blocks.some(({ tier }) => tier === Tier.TIER_DRAM);
-    this.counts[loaded ? 'backingHits' : inDram ? 'dramHits' : 'ssdHits']++;
+    const inDram = object.size === 0 || object.blocks.some(({ tier }) => tier === DRAM);
+    if (loaded) this.counts.backingHits++;
+    else if (inDram) this.counts.dramHits++;
+    else this.counts.ssdHits++;
     this.reads.set(slot, Math.min(this.reads.get(slot) + 1, 2 ** 32 - 1));
     this.accessedMs.set(slot, wallMs);
     // Asking and then reading is one use.
