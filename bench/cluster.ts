@@ -12,6 +12,7 @@ const KEPT_STDERR_CHARS = 4096;
 
 export interface BenchServer {
   address: string;
+  pid: number;
   kill(signal?: NodeJS.Signals): Promise<void>;
 }
 
@@ -53,7 +54,9 @@ export class BenchCluster {
     return new Promise((resolve, reject) => {
       child.stdout?.on('data', (chunk) => {
         const ready = /^ready (\S+)\n/.exec((stdout += chunk));
-        if (ready) resolve({ address: ready[1], kill: (signal) => kill(child, signal) });
+        const { pid } = child;
+        if (ready && pid)
+          resolve({ address: ready[1], pid, kill: (signal) => kill(child, signal) });
       });
       child.on('error', reject);
       child.on('close', () => {

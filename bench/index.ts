@@ -14,6 +14,7 @@ import { benchChurn } from './churn';
 import { withBenchCluster } from './cluster';
 import { benchFailover } from './failover';
 import { benchKeepShm } from './keep-shm';
+import { benchMaster } from './master';
 import { measurePutGet, type Clients } from './put-get';
 import { benchRepair } from './repair';
 import { formatReport, type Report, type TransferRow } from './report';
@@ -32,6 +33,8 @@ export interface BenchOptions {
   sizes?: number[];
   workingSetBytes?: number;
   objects?: number;
+  clients?: number;
+  etcd?: string[];
   backing?: string;
   /** The trace to replay, and the cache to replay it against. */
   file?: string;
@@ -62,6 +65,7 @@ const SCENARIOS: Record<string, Scenario> = {
   failover: benchFailover,
   churn: benchChurn,
   scale: benchScale,
+  master: benchMaster,
   // The AWS SDK is slow to load.
   flush: async (options, signal) => (await import('./flush.js')).benchFlush(options, signal),
 };

@@ -10,7 +10,13 @@ import { fromFailure, TorteError } from '../packages/protocol/errors';
 import { grpcDial } from '../packages/protocol/grpc-dial';
 import { serveGrpc, unary, type GrpcServer } from '../packages/protocol/grpc-server';
 import { MasterCalls } from '../packages/protocol/master-calls';
-import { BufProviderService, Tier, type Result } from '../packages/protocol/messages';
+import {
+  BufProviderService,
+  Tier,
+  type Allocate,
+  type Commit,
+  type Result,
+} from '../packages/protocol/messages';
 import type { Request } from '../packages/protocol/operation-log';
 import { Session } from '../packages/protocol/session';
 import { GiB, KiB } from '../packages/protocol/sizes';
@@ -25,16 +31,56 @@ const CHECKSUMS = Buffer.alloc(4);
 const ignore = (): void => undefined;
 const SILENT = { debug: ignore, info: ignore, warn: ignore, error: ignore };
 
+const KEY_FILLER = Buffer.alloc(KEY_BYTES, 'k');
+
+/** The number in decimal, padded in front. */
+export function keyOf(number: number): Buffer {
+  const key = Buffer.allocUnsafe(KEY_BYTES);
+  key.set(KEY_FILLER);
+  let [rest, at] = [number, KEY_BYTES];
+  do key[--at] = 0x30 + (rest % 10);
+  while ((rest = Math.floor(rest / 10)) > 0);
+  return key;
+}
+
+export function allocation(avoid: number[]): Allocate {
+  return { offset: 0, length: OBJECT_BYTES, config: CONFIG, follows: 0, ahead: false, avoid };
+}
+
+export function commitOf(key: Buffer, grantId: number): Commit {
+  return {
+    key,
+    allocations: [grantId],
+    config: CONFIG,
+    checksums: CHECKSUMS,
+    repeatable: false,
+    ttlMs: 0,
+    unevictable: false,
+  };
+}
+
 export class ManyObjects {
   private readonly uid = randomBytes(16);
   private readonly session: Session;
   private readonly real = new Map<string, Buffer>();
-  private realSegments: number[] = [];
+  realSegments: number[] = [];
   private segmentId?: number;
   private puts = 0;
 
   /** `master` is as `connect` takes it. The cluster needs one real provider. */
   static async fill(master: string, count: number, signal?: AbortSignal): Promise<ManyObjects> {
+    const objects = await ManyObjects.open(master, count);
+    try {
+      await objects.put(count, signal);
+      return objects;
+    } catch (error) {
+      objects.close();
+      throw error;
+    }
+  }
+
+  /** Lends room for `count` objects, and puts only the real ones. */
+  static async open(master: string, count: number): Promise<ManyObjects> {
     const handlers = { setupSegment: unary(() => ({})), fence: unary(() => ({ cutOff: true })) };
     const names = { name: 'torte.v1.BufProvider', protoFile: 'torte/v1/buf_provider.proto' };
     const service = { ...names, definition: BufProviderService, handlers };
@@ -43,7 +89,6 @@ export class ManyObjects {
     try {
       await objects.putReal(master);
       await objects.lend();
-      await objects.put(count, signal);
       return objects;
     } catch (error) {
       objects.close();
@@ -74,16 +119,13 @@ export class ManyObjects {
   /** Goes on through the keys, and so overwrites them once all are there. */
   async put(count: number, signal?: AbortSignal): Promise<void> {
     const end = this.puts + count;
-    const allocate = { offset: 0, length: OBJECT_BYTES, config: CONFIG, follows: 0, ahead: false };
+    const allocate = allocation(this.realSegments);
     const lane = async (): Promise<void> => {
       while (this.puts < end) {
         signal?.throwIfAborted();
-        const key = Buffer.from(`${this.puts++ % this.count}`.padStart(KEY_BYTES, 'k'));
-        const { id } = await this.ask({ allocate: { ...allocate, avoid: this.realSegments } });
-        const written = { allocations: [id], config: CONFIG, checksums: CHECKSUMS };
-        await this.ask({
-          commit: { key, ...written, repeatable: false, ttlMs: 0, unevictable: false },
-        });
+        const key = keyOf(this.puts++ % this.count);
+        const { id } = await this.ask({ allocate });
+        await this.ask({ commit: commitOf(key, id) });
       }
     };
     await Promise.all(Array.from({ length: PUTS_IN_FLIGHT }, lane));

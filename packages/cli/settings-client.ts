@@ -210,8 +210,22 @@ export const CLIENT_SETTINGS = [
     name: 'objects',
     type: type.integer(1, 100_000_000),
     commands: ['bench'],
-    help: 'objects that the Master holds when it is killed',
+    help: 'objects that the Master is filled with',
     otherwise: '1000000',
+  },
+  {
+    name: 'clients',
+    type: type.integer(1, 1000),
+    commands: ['bench'],
+    help: 'clients that the master scenario connects',
+    otherwise: '200',
+  },
+  {
+    name: 'etcd',
+    type: type.listOf(type.etcdUrl),
+    commands: ['bench'],
+    help: 'where the master scenario keeps, and then deletes, a journal',
+    otherwise: 'an etcd of its own, if one is installed',
   },
   {
     name: 'capacity',

@@ -13,6 +13,8 @@ export async function run({ settings, operands }: Invocation<'bench'>): Promise<
     sizes: settings.sizes,
     workingSetBytes: settings.workingSet,
     objects: settings.objects,
+    clients: settings.clients,
+    etcd: settings.etcd,
     backing: settings.backing,
     json: settings.json,
   });
