@@ -126,3 +126,11 @@ test('an only copy is saved from a removed file, and is an error in a truncated 
     const outcome = await store.get('key').catch((error: { code: string }) => error.code);
     expect(['CORRUPT', 'UNAVAILABLE', null]).toContain(outcome);
   }));
+
+test('a flushed object whose only cached copy is bad is read from the backing store', () =>
+  withDisks(1, ['--backing', 'backing'], async (cluster, store) => {
+    await store.put('k', VALUE, { dramReplicas: 0, nvmeofReplicas: 1, flush: 'eager' });
+    flipBit((await copiesOf(cluster, store, 'k'))[0]);
+    expectBytes((await store.get('k'))?.data, VALUE);
+    expect((await store.status()).badBlocks).toBe(1);
+  }));

@@ -132,7 +132,7 @@ export async function readPinned(
   link: Link,
   scope: Scope,
   key: Buffer,
-  { id, plan, checksums, version, windowEnd }: Result,
+  { id, plan, checksums, version, windowEnd, backed }: Result,
   start: number,
   length: number,
   buffers: readonly Span[],
@@ -159,7 +159,7 @@ export async function readPinned(
   if (faults.length > 0 && faults.every(({ cause }) => cause === 'corrupt' || cause === 'io')) {
     // A Master back from a power cut may never have heard of this version, and have reused its blocks.
     if (link.session.attempt !== attempt) throw transferError('read', result);
-    throw new TorteError(
+    throw new (backed ? TransientError : TorteError)(
       'CORRUPT',
       `version ${version} of ${quoteKey(key)} has a shard with no intact copy ` +
         `(segment ${faults[0].segmentId}: ${faults[0].message}): put the key again`,

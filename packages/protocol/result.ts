@@ -15,5 +15,6 @@ export function result(id: number, version = 0): Result {
     unflushed: 0,
     shouldCache: false,
     kept: false,
+    backed: false,
   };
 }

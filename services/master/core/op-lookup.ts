@@ -71,6 +71,7 @@ function readCached(
   const { answer, end } = describe(id, request, object);
   if (end !== undefined) {
     const pin = hold(cluster, member, answer, object.version);
+    answer.backed = isBacked(object);
     const whole = request.offset === 0 && end === object.size;
     if (whole && isWorthKeeping(cluster, request, slot, object)) {
       answer.kept = cluster.keptPins.keep(pin, member, id, slot);

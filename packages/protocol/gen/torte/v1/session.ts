@@ -302,6 +302,8 @@ export interface Result {
   shouldCache: boolean;
   /** Lookup: the plan may be used again until it is revoked or the stream ends. */
   kept: boolean;
+  /** Lookup: the backing store has this version too, so a bad copy is worth reporting and retrying. */
+  backed: boolean;
 }
 
 export interface ObjectInfo {
@@ -2152,6 +2154,7 @@ function createBaseResult(): Result {
     unflushed: 0,
     shouldCache: false,
     kept: false,
+    backed: false,
   };
 }
 
@@ -2204,6 +2207,9 @@ export const Result: MessageFns<Result> = {
     }
     if (message.kept !== false) {
       writer.uint32(128).bool(message.kept);
+    }
+    if (message.backed !== false) {
+      writer.uint32(136).bool(message.backed);
     }
     return writer;
   },
@@ -2347,6 +2353,14 @@ export const Result: MessageFns<Result> = {
             }
 
             message.kept = reader.bool();
+            continue;
+          }
+          case 17: {
+            if (tag !== 136) {
+              break;
+            }
+
+            message.backed = reader.bool();
             continue;
           }
         }
