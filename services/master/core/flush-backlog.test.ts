@@ -189,3 +189,10 @@ test('a replicate that is sent again to a new Master still goes back on FULL', (
   s.pass(2000);
   expect([s.user.state(change), s.user.stat('k')?.config?.dramReplicas]).toEqual(['FULL', 1]);
 });
+
+test('an eager put that a delete overtakes completes only once the delete is on stable storage', () => {
+  const wait = s.user.awaitFlush('k', s.user.put('k', MiB, EAGER));
+  const outputs = jest.spyOn(s.core, 'takeOutput');
+  s.user.del('k');
+  expect([s.user.state(wait), outputs.mock.results[0].value.sync]).toEqual(['COMPLETE', 'first']);
+});

@@ -171,3 +171,16 @@ describe('read-through', () => {
     s.user.release({ id });
   });
 });
+
+test('a change to none takes effect even if its caller gave up while the store was failing', () => {
+  const version = s.putFlushed('k');
+  startCold();
+  s.hold('probe');
+  s.user.release({ id: s.user.replicate('k', { flush: 0 }) });
+  s.core.probed(Buffer.from('k'), new TorteError('UNAVAILABLE', 'the store is down'));
+  s.resume('probe');
+  s.pass(2000);
+  s.runQueue();
+  expect(s.backing.objects.size).toBe(0);
+  expect(read('k').version).toBe(version);
+});

@@ -47,6 +47,7 @@ export interface LoadListener {
 const SOURCE_IDLE_MS = 1000;
 /** Keeps the version of a foreign object steady for a reader who comes back for its next window. */
 const MAX_SOURCES = 4096;
+const MAX_BACKGROUND_LOADS = 64;
 
 export class Loads {
   private readonly running = new Map<string, LoadListener[]>();
@@ -77,6 +78,17 @@ export class Loads {
     const indexed = storedObject(this.cluster, key)?.version ?? 0;
     this.cluster.probes.ask(key, (found) => this.probed(key, indexed, found));
     this.running.set(keyName(key), [listener]);
+  }
+
+  /** Does nothing while many are under way, and tells nobody if it fails. */
+  loadInBackground(key: Buffer): void {
+    if (this.running.has(keyName(key)) || this.running.size >= MAX_BACKGROUND_LOADS) return;
+    const unheard = (): void => undefined;
+    try {
+      this.load(key, { done: unheard, progress: unheard });
+    } catch (error) {
+      if (!(error instanceof TransientError)) throw error;
+    }
   }
 
   private finish(key: Buffer, outcome: Parameters<LoadListener['done']>[0]): void {

@@ -159,12 +159,20 @@ export class Repair {
     if (object && !assessment && isClean(object) && object.blocks.length > 0) {
       dropBlocks(cluster, Buffer.from(index.key(slot)), object, object.blocks);
     }
+    if (object && !assessment && isBacked(object) && !wantsFlush(object)) this.bringBack(slot);
     cluster.backlog.note(slot, object);
     cluster.waits.notify(slot);
     // A wait may have changed the object.
     return assessment && index.has(slot)
       ? { object: unpackObject(index.value(slot)), assessment }
       : undefined;
+  }
+
+  /** A key whose flush mode became none leaves the backing store only once the pool has it. */
+  private bringBack(slot: number): void {
+    const { loads, metadata } = this.cluster;
+    this.deferred.set(slot, true);
+    loads.loadInBackground(Buffer.from(metadata.index.key(slot)));
   }
 
   /** Some shard has no copy, and none can return. Gives what is left of the record. */
