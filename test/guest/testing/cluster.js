@@ -32,7 +32,10 @@ function start(program, ...args) {
   cleanups.unshift(() => child.kill('SIGKILL'));
   const lines = require('node:readline').createInterface(child.stdout)[Symbol.asyncIterator]();
   return Object.assign(child, {
-    says: async (word) => assert.equal((await lines.next()).value?.split(' ')[0], word),
+    async says(word) {
+      const silence = delay(PATIENCE_MS, { value: 'nothing' }, { ref: false });
+      assert.equal((await Promise.race([lines.next(), silence])).value?.split(' ')[0], word);
+    },
   });
 }
 

@@ -4,13 +4,21 @@ const { createInterface } = require('node:readline');
 const { connect } = require('../../../dist/packages/client');
 const { Engine } = require('../../../dist/packages/engine');
 
-const { submit } = Engine.prototype;
+const { setIdentity, submit } = Engine.prototype;
+
+// A real put never submits an old plan under a new lease, whose credentials would be accepted.
+let leases = 0;
+Engine.prototype.setIdentity = function (identity) {
+  leases++;
+  setIdentity.call(this, identity);
+};
 
 function submitAndFreeze(transfer, done) {
   Engine.prototype.submit = submit;
+  const lease = leases;
   let writes = 0;
   const again = (result) => {
-    if (result.state !== 'COMPLETE') return done(result);
+    if (result.state !== 'COMPLETE' || leases !== lease) return done(result);
     submit.call(this, transfer, again);
     // An idle claim ends, and code that runs for the first time is slow enough to leave it idle.
     if (++writes === 3) process.kill(process.pid, 'SIGSTOP');
