@@ -35,6 +35,7 @@ const saw = (startMs: number, n?: number): Sighting => ({
 });
 
 const kill = { faults: [fault(5, 'dram')] };
+const away = { faults: [{ ...fault(5), awayUntilMs: 600 }] };
 const twoPuts = [put(0, 1), put(10, 2)];
 const twoLazy = [put(0, 1, { flush: 'lazy' }), put(10, 2, { flush: 'lazy' })];
 const violations = (operations: Operation[], more?: Partial<History>) =>
@@ -52,6 +53,7 @@ const ACCEPTED: [string, Operation[], Partial<History>?][] = [
     'overlapping puts in either order',
     [put(0, 2, { endMs: 20 }), put(5, 1, { client: 3 }), get(500, 2)],
   ],
+  ['an only copy that is away, and returns', [put(0, 1), miss(500), get(900, 1)], away],
   ['the loss of an only copy', [put(0, 1), miss(500)], kill],
   ['an unreadable key that lost its only copy', [put(0, 1), unreadable(500)], kill],
   [
@@ -93,6 +95,15 @@ const REJECTED: [string, string, Operation[], Partial<History>?][] = [
   ],
   ['order', 'a false conflict', [put(0, 1), del(10, { ifVersion: 1, outcome: 'CONFLICT' })]],
   ['order', 'a replicate of an old version', [...twoPuts, op('replicate', 20, { version: 1 })]],
+  ['order', 'a miss after the provider has returned', [put(0, 1), miss(900)], away],
+  ['order', 'two copies hidden by one absence', [put(0, 1, { dramReplicas: 2 }), miss(500)], away],
+  ['order', 'a flushed version that is hidden', [put(0, 1, EAGER), miss(500)], away],
+  [
+    'order',
+    'a value that returns after it was deleted while away',
+    [put(0, 1), del(500, { outcome: 'missing' }), get(900, 1)],
+    away,
+  ],
   ['order', 'a loss to a harmless fault', [put(0, 1), miss(500)], { faults: [fault(5)] }],
   ['order', 'a loss to a kill before the put', [put(10, 1), miss(500)], kill],
   ['order', 'a loss before the kill', [put(0, 1), miss(500)], { faults: [fault(600, 'dram')] }],

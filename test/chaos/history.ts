@@ -43,6 +43,8 @@ export interface Fault {
   endMs: number;
   /** Of one provider: at most one copy of each shard. */
   destroys?: 'dram' | 'ssd';
+  /** If it keeps one provider from the Master: the end of the calm in which that has returned. */
+  awayUntilMs?: number;
 }
 
 /** One read of the backing store, by a stock client. It has no version if nothing was there. */

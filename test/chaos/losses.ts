@@ -1,5 +1,6 @@
 // When the design lets a version read as missing: every copy is gone, and the backing store has
-// nothing for the key. Freezes, partitions and the deaths of Masters excuse no loss.
+// nothing for the key. Freezes, partitions and the deaths of Masters excuse no loss. A provider that
+// is away hides its copies, but only until it returns.
 
 import type { Fault, Operation } from './history';
 
@@ -9,8 +10,11 @@ export function mayUnflush({ kind, flush, final }: Operation): boolean {
   return kind === 'del' || flush === 'none' || (kind === 'put' && flush === undefined);
 }
 
-/** The earliest that faults may have destroyed `put`, or Infinity. `others` are on its key. */
-export function destroyedFromMs(put: Operation, others: Operation[], faults: Fault[]): number {
+/** The fewest copies that `put` may have been left with. `others` are on its key. */
+function copiesOf(
+  put: Operation,
+  others: Operation[],
+): { dram: number; ssd: number; flushed: boolean } {
   // A replicate that did not complete may still have changed the configuration.
   const changes = others.filter(
     (other) =>
@@ -24,11 +28,36 @@ export function destroyedFromMs(put: Operation, others: Operation[], faults: Fau
       (least, change) => Math.min(least, change[tier] ?? least),
       put[tier] ?? unstated,
     );
-  const [dram, ssd] = [fewest('dramReplicas', 1), fewest('nvmeofReplicas', 0)];
+  const flushed = put.flush === 'eager' && put.outcome === 'ok' && !changes.some(mayUnflush);
+  return { dram: fewest('dramReplicas', 1), ssd: fewest('nvmeofReplicas', 0), flushed };
+}
 
+/** Whether, during `step`, every copy of `put` that is left may have been on a provider that was away. */
+export function mayBeHidden(
+  put: Operation,
+  others: Operation[],
+  faults: Fault[],
+  step: Operation,
+): boolean {
+  const begun = faults.filter(({ startMs }) => startMs <= step.endMs);
+  const away = begun.filter(({ awayUntilMs = -Infinity }) => awayUntilMs >= step.startMs);
+  if (away.length === 0) return false;
+  const { dram, ssd, flushed } = copiesOf(put, others);
+  const since = begun.filter((fault) => fault.endMs >= put.startMs && !away.includes(fault));
+  const destroyed = (tier: Fault['destroys']) =>
+    since.filter(({ destroys }) => destroys === tier).length;
+  return (
+    !flushed &&
+    away.length + destroyed('dram') >= dram &&
+    away.length + Math.min(1, destroyed('ssd')) >= ssd
+  );
+}
+
+/** The earliest that faults may have destroyed `put`, or Infinity. */
+export function destroyedFromMs(put: Operation, others: Operation[], faults: Fault[]): number {
+  const { dram, ssd, flushed } = copiesOf(put, others);
   // Only one provider's disk is ever damaged, and copies never share a provider.
-  if (ssd >= 2) return Infinity;
-  if (put.flush === 'eager' && put.outcome === 'ok' && !changes.some(mayUnflush)) return Infinity;
+  if (ssd >= 2 || flushed) return Infinity;
 
   const since = faults.filter(({ endMs }) => endMs >= put.startMs);
   const nthMs = (tier: Fault['destroys'], copies: number) =>

@@ -3,7 +3,7 @@
 // out, but takes effect before its client's next operation or never.
 
 import { groupBy, type Fault, type Operation } from './history';
-import { backedFromMs, destroyedFromMs } from './losses';
+import { backedFromMs, destroyedFromMs, mayBeHidden } from './losses';
 
 /** A good history takes about four a step. A bad one can take exponentially many. */
 const STATES_PER_STEP = 60;
@@ -100,7 +100,10 @@ class Register {
   private readonly knownVersions = new Set<number | undefined>();
   private readonly backedMs: number;
 
-  constructor(steps: Step[], faults: Fault[]) {
+  constructor(
+    private readonly steps: Step[],
+    private readonly faults: Fault[],
+  ) {
     this.backedMs = backedFromMs(steps);
     for (const put of steps.filter(({ kind }) => kind === 'put')) {
       this.destroyedMs.set(put, destroyedFromMs(put, steps, faults));
@@ -115,6 +118,16 @@ class Register {
 
   /** Undefined if the step could not have given its answer in this state. */
   apply(state: State, step: Step, byMs: number): State | undefined {
+    const { current } = state;
+    const after = this.applyInSight(state, step, byMs);
+    if (after || !current || step.startMs >= this.backedMs) return after;
+    const unseen = this.applyInSight({ ...state, current: undefined }, step, byMs);
+    if (!unseen || !mayBeHidden(current, this.steps, this.faults, step)) return undefined;
+    // A put or delete replaces a hidden version too. After anything else it can return.
+    return isWrite(step) && step.outcome !== 'CONFLICT' ? unseen : state;
+  }
+
+  private applyInSight(state: State, step: Step, byMs: number): State | undefined {
     const { current, highestVersion } = state;
     const only = (possible: unknown) => (possible ? state : undefined);
     if (step.kind === 'get') {

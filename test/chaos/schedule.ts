@@ -15,6 +15,7 @@ const DISK_HEADER_BYTES = 4096;
 const BLOCK_BYTES = 16_384;
 export const SUCCESSES_PER_CALM = 30;
 const MAX_CALM_MS = 120_000;
+const TAKES_PROVIDER_AWAY = /^((kill|stop|freeze|unplug) provider|cut provider from master)$/;
 
 type Heal = () => unknown;
 interface Blow extends Pick<Fault, 'target' | 'destroys'> {
@@ -45,6 +46,7 @@ export class Schedule {
     const deck: string[] = [];
     await this.untilServing();
     while (nowMs() < endMs && this.bed.crashes().length === 0) {
+      const first = this.faults.length;
       const heals = new Map<string, Heal | void>();
       for (let left = random.between(1, 3); left > 0; left--) {
         if (deck.length === 0) deck.push(...random.shuffled(Object.keys(kinds)));
@@ -61,6 +63,8 @@ export class Schedule {
       if (this.bed.stopped) return;
       await Promise.all([...heals.values()].map(async (heal) => heal?.()));
       await Promise.all([pause(random.between(4000, 8000)), this.untilServing()]);
+      for (const fault of this.faults.slice(first))
+        if (TAKES_PROVIDER_AWAY.test(fault.kind)) fault.awayUntilMs = nowMs();
     }
   }
 
