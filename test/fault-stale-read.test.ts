@@ -178,6 +178,8 @@ test('a slow reader that keeps its lease keeps its blocks, and gets the old byte
     await putObjects(store);
     const data = cluster.providers[0].proxy!;
     const reader = await cluster.connect({ transports: ['tcp'], stallMs: PATIENT_MS });
+    // Opens every connection, since a handshake is given up on sooner than a transfer.
+    await reader.get('range', { length: 4 * MiB - 1 });
 
     data.hold('up');
     const reads = startReads(reader);
