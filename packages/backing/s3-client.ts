@@ -16,7 +16,7 @@ export async function s3Settings(): Promise<S3ClientConfig> {
     forcePathStyle: hasOwnEndpoint,
     // Other servers seldom care about the region, and so their users seldom set one.
     ...(hasOwnEndpoint && !hasRegion && { region: await config.region().catch(() => 'us-east-1') }),
-    // Not every server knows the newer checksums.
+    // Not every server knows the newer checksums. All know Content-MD5.
     requestChecksumCalculation: 'WHEN_REQUIRED',
     responseChecksumValidation: 'WHEN_REQUIRED',
     expectContinueHeader: false,

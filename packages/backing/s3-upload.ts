@@ -1,5 +1,7 @@
 // Every upload is multipart, even an empty one, because only such an upload can be aborted.
 
+import { createHash } from 'node:crypto';
+import { setImmediate } from 'node:timers/promises';
 import {
   CompleteMultipartUploadCommand,
   CreateMultipartUploadCommand,
@@ -9,6 +11,7 @@ import {
 } from '@aws-sdk/client-s3';
 import { TorteError } from '../protocol/errors';
 import type { BackingObject } from '../protocol/messages';
+import { MiB } from '../protocol/sizes';
 import type { Upload } from './backing-store';
 import { toMetadata } from './metadata';
 import { Parts } from './parts';
@@ -37,8 +40,23 @@ export async function beginS3Upload(
     writePart: (index, Body, signal) =>
       parts.write(index, Body, async () => {
         const PartNumber = index + 1;
-        // The signature covers a SHA-256 of the bytes, which the server verifies.
-        const command = new UploadPartCommand({ ...target, UploadId, PartNumber, Body });
+        const ContentMD5 = await md5(Body);
+        const command = new UploadPartCommand({
+          ...target,
+          UploadId,
+          PartNumber,
+          Body,
+          ContentMD5,
+        });
+        // The signature covers Content-MD5, so a second hash of the bytes would add little.
+        command.middlewareStack.add(
+          (next) => (args) => {
+            const { headers } = args.request as { headers: Record<string, string> };
+            headers['x-amz-content-sha256'] = 'UNSIGNED-PAYLOAD';
+            return next(args);
+          },
+          { step: 'build' },
+        );
         const { ETag } = await client.send(command, { abortSignal: signal }).catch(failing(signal));
         return { PartNumber, ETag };
       }),
@@ -48,4 +66,14 @@ export async function beginS3Upload(
       await client.send(command, { abortSignal: signal }).catch(failing(signal));
     },
   };
+}
+
+/** In slices, so that the provider's heartbeats and other parts' sockets get their turn. */
+async function md5(bytes: Buffer): Promise<string> {
+  const hash = createHash('md5');
+  for (let start = 0; start < bytes.length; start += MiB) {
+    if (start > 0) await setImmediate();
+    hash.update(bytes.subarray(start, start + MiB));
+  }
+  return hash.digest('base64');
 }
