@@ -94,6 +94,11 @@ export function startServing(cluster: Cluster, provider: Provider, ids: readonly
     segment.serving = true;
     updatePresence(cluster, segment);
   }
+  if (ids.length === 0) return;
+  // A provider declares all that it has registered. The rest is from an answer that never reached it.
+  for (const segment of provider.segments) {
+    if (!segment.serving && !segment.allocator?.usedBytes) removeSegment(cluster, segment);
+  }
 }
 
 export function detachProvider(cluster: Cluster, provider: Provider): void {

@@ -122,7 +122,9 @@ export class Repair {
         const named =
           ids?.size !== 0 && index.has(slot) && (!ids || namesSegment(index.value(slot), ids));
         if (named || this.deferred.has(slot)) {
-          effort += (SLOTS_PER_SLICE / BLOCKS_PER_SLICE) * (1 + index.value(slot).length / 256);
+          // Making room for an object may have evicted that very object.
+          const bytes = index.has(slot) ? index.value(slot).length : 0;
+          effort += (SLOTS_PER_SLICE / BLOCKS_PER_SLICE) * (1 + bytes / 256);
           this.examine(slot);
         }
         if (++effort < SLOTS_PER_SLICE) continue;

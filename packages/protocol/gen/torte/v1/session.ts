@@ -54,7 +54,7 @@ export interface SessionRequest {
   operations: Operation[];
   /** Asks for the lease to be renewed. The Master echoes the number. */
   renewal: number;
-  /** From a provider: registered segments that it has begun to serve. */
+  /** From a provider: all the segments that it serves, once it has registered them. */
   serving: number[];
   /** Ends the lease now. */
   leave: boolean;
