@@ -122,6 +122,8 @@ test.each(['canceled', 'killed'])('delayed bytes of a %s put land in no other ob
     await untilPoolIsEmpty(store);
     const fillers = await fillPool(store, MiB);
     data.release();
+    // A connection whose hello was held carried no write, so the cancel left it open.
+    if (fate === 'canceled') await writer.kill();
     await until(() => data.idle);
 
     await expectIntact(store, fillers);
