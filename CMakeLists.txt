@@ -65,6 +65,30 @@ if(CMAKE_JS_INC)
   target_link_options(torte PRIVATE -Wl,-z,nodelete)
 endif()
 
+file(GLOB c_abi_sources CONFIGURE_DEPENDS native/c_abi/*.cc)
+list(FILTER c_abi_sources EXCLUDE REGEX "_test\\.cc$")
+add_library(torte_c_abi OBJECT EXCLUDE_FROM_ALL ${c_abi_sources})
+set_target_properties(torte_c_abi PROPERTIES CXX_VISIBILITY_PRESET default)
+target_link_libraries(torte_c_abi PUBLIC torte_engine)
+
+# libtorte.so, for the Python package, which the npm package leaves out. It exports only the C ABI
+# and carries its own C++ runtime, so it does not matter which one the process has loaded.
+if(EXISTS ${PROJECT_SOURCE_DIR}/packages/python)
+  set(exports ${PROJECT_SOURCE_DIR}/native/c_abi/exports.map)
+  add_library(torte_library SHARED)
+  set_target_properties(torte_library PROPERTIES OUTPUT_NAME torte LINK_DEPENDS ${exports})
+  target_link_libraries(torte_library PRIVATE torte_c_abi)
+  target_link_options(torte_library PRIVATE -static-libstdc++ -static-libgcc -Wl,-z,nodelete
+                      -Wl,--version-script=${exports})
+endif()
+
+# scikit-build-core is making the wheel.
+if(SKBUILD)
+  install(TARGETS torte_library LIBRARY DESTINATION torte)
+  install(FILES native/c_abi/torte.h DESTINATION torte)
+  install(FILES LICENSE DESTINATION ${SKBUILD_METADATA_DIR}/licenses)
+endif()
+
 # The yardstick that `torte bench` sets beside the tcp transport.
 add_executable(raw_tcp bench/raw_tcp.cc)
 target_link_libraries(raw_tcp PRIVATE Threads::Threads)

@@ -103,6 +103,7 @@ uint32_t torte_wait(torte_engine* engine, uint64_t* batches, uint32_t most);
 // Forgets a batch that has ended. Null if every transfer completed without a fault; otherwise JSON
 // with an entry for each of the others, in the words of TransferResult:
 //   [{"index", "state", "faults": [{"cause", "message", "segmentId", "targetOffset", "connectionId"}]}]
+// For a batch that is unknown or still running it does nothing, and gives the JSON `null`.
 char* torte_collect(torte_engine* engine, uint64_t batch);
 // JSON: {"bytesByTransport": {"shm": 0, ...}, "fallbacks": ["..."]}
 char* torte_report(torte_engine* engine);

@@ -75,6 +75,11 @@ void Engine::stage(const TransferSpec& spec) {
   staged_.push_back(entry->second.get());
 }
 
+void Engine::unstage() {
+  std::lock_guard lock(mutex_);
+  for (const Transfer* transfer : std::exchange(staged_, {})) transfers_.erase(uint64_t{transfer->id});
+}
+
 void Engine::flush() {
   struct Batch {
     // The last request may finish, and free its transfer, while submit() is still running.

@@ -1,7 +1,8 @@
 // Runs transfers: routes each request to a copy and a transport, fails reads over, and gathers
 // results. A result appears only after the last request has let go of the caller's memory.
 //
-// One thread owns an Engine and makes every call but those for requests and device stages.
+// One thread owns an Engine and makes every call but take_results() and those for requests and
+// device stages.
 #pragma once
 
 #include <condition_variable>
@@ -52,6 +53,8 @@ class Engine {
   // Throws std::invalid_argument for a malformed transfer, and Refusal if its GPU cannot be used.
   // Nothing moves before flush().
   void stage(const TransferSpec& spec);
+  // Forgets what has been staged since the last flush(). It gives no results.
+  void unstage();
   void flush();
   void cancel(uint64_t id);
   std::vector<Result> take_results();

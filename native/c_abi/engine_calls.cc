@@ -1,0 +1,203 @@
+// The calls of torte.h that take an engine: C structures in, checked, and C text out.
+#include <sched.h>
+
+#include <algorithm>
+#include <cstring>
+
+#include "c_abi/batch_engine.h"
+#include "c_abi/failure.h"
+#include "c_abi/text.h"
+
+struct torte_engine : torte::c_abi::BatchEngine {
+  using BatchEngine::BatchEngine;
+  const pid_t process = getpid();
+};
+
+namespace torte::c_abi {
+namespace {
+
+constexpr uint32_t kMaxThreads = 64;
+constexpr uint32_t kMaxStallMs = INT32_MAX / 2;
+// Beyond four threads, memory bandwidth or the NIC is usually the limit.
+constexpr unsigned kMaxDefaultThreads = 4;
+
+std::string string_of(const char* text) { return text ? text : ""; }
+
+std::vector<std::string> list_of(const char* text) {
+  std::vector<std::string> items;
+  for (std::string_view rest = text ? text : ""; !rest.empty();) {
+    const size_t size = std::min(rest.find(','), rest.size());
+    items.emplace_back(rest.substr(0, size));
+    rest.remove_prefix(std::min(size + 1, rest.size()));
+  }
+  return items;
+}
+
+template <typename Array>
+Array array_at(const void* bytes) {
+  Array array{};
+  if (bytes) std::memcpy(array.data(), bytes, array.size());
+  return array;
+}
+
+unsigned default_threads() {
+  cpu_set_t cpus;
+  // It fails only where there are more CPUs than the set can name.
+  if (sched_getaffinity(0, sizeof cpus, &cpus) != 0) return kMaxDefaultThreads;
+  return std::min<unsigned>(CPU_COUNT(&cpus), kMaxDefaultThreads);
+}
+
+void check_limit(const char* name, uint32_t value, uint32_t most) {
+  if (value <= most) return;
+  throw std::invalid_argument(std::string(name) + " must be at most " + std::to_string(most));
+}
+
+EngineOptions options_of(const torte_options& given) {
+  check_limit("threads", given.threads, kMaxThreads);
+  check_limit("stall_ms", given.stall_ms, kMaxStallMs);
+  check_limit("rdma_queue_pairs", given.rdma_queue_pairs, kMaxThreads);
+  EngineOptions options;
+  const std::vector<std::string> allowed = list_of(given.transports);
+  for (const std::string& name : allowed) {
+    if (std::ranges::count(options.transports, name) > 0) continue;
+    std::string problem = json_string(name) + " is not a transport: choose from";
+    for (const std::string& known : options.transports) problem += ' ' + known + ',';
+    problem.pop_back();
+    throw std::invalid_argument(problem);
+  }
+  if (!allowed.empty()) options.transports = allowed;
+  options.threads = given.threads ? given.threads : default_threads();
+  options.connections_per_peer = options.threads;
+  if (given.stall_ms) options.stall = std::chrono::milliseconds(given.stall_ms);
+  if (given.congestion && *given.congestion) options.congestion = given.congestion;
+  options.rdma_devices = list_of(given.rdma_devices);
+  options.rdma_queue_pairs = given.rdma_queue_pairs;
+  return options;
+}
+
+NvmeofTarget target_of(const torte_nvmeof_target& given) {
+  check_limit("an NVMe-oF port", given.port, UINT16_MAX);
+  return {string_of(given.transport),
+          string_of(given.host),
+          static_cast<uint16_t>(given.port),
+          string_of(given.nqn),
+          given.namespace_id,
+          string_of(given.host_nqn),
+          string_of(given.host_secret),
+          string_of(given.controller_secret),
+          string_of(given.wwid),
+          array_at<decltype(NvmeofTarget::uid)>(given.uid),
+          string_of(given.claim_address)};
+}
+
+RemoteSegment segment_of(const torte_segment* given) {
+  insist(given && given->credential, "a segment needs a credential of 32 bytes");
+  return {given->id,
+          given->size_bytes,
+          string_of(given->data_address),
+          string_of(given->shm_socket),
+          array_at<Digest>(given->credential),
+          given->nvmeof ? std::optional(target_of(*given->nvmeof)) : std::nullopt,
+          given->has_rdma != 0};
+}
+
+std::vector<TransferSpec> specs_of(const torte_transfer* transfers, uint32_t count,
+                                   const torte_span* spans) {
+  insist(transfers || count == 0, "the transfers are null");
+  std::vector<TransferSpec> specs(count);
+  for (uint32_t i = 0; i < count; i++) {
+    const torte_transfer& given = transfers[i];
+    insist(given.plan || given.plan_bytes == 0, "a transfer's plan is null");
+    insist(spans || given.span_count == 0, "the spans are null");
+    TransferSpec& spec = specs[i];
+    spec.opcode = given.write ? Opcode::write : Opcode::read;
+    spec.plan = {static_cast<const std::byte*>(given.plan), given.plan_bytes};
+    spec.start = given.start;
+    spec.length = given.length;
+    if (given.checksums) {
+      spec.checksums.emplace(static_cast<std::byte*>(given.checksums), given.checksum_bytes);
+    }
+    spec.buffers.reserve(given.span_count);
+    for (const torte_span& span : std::span(spans, given.span_count)) {
+      insist(span.data || span.length == 0, "a span's address is null");
+      spec.buffers.emplace_back(static_cast<std::byte*>(span.data), span.length);
+    }
+    spans += given.span_count;
+  }
+  return specs;
+}
+
+template <typename Write>
+char* text_for_caller(Write write) noexcept {
+  const std::string text = write();
+  return std::strcpy(new char[text.size() + 1], text.c_str());
+}
+
+}  // namespace
+
+extern "C" {
+
+uint32_t torte_abi_version(void) { return TORTE_ABI_VERSION; }
+
+torte_engine* torte_open(const torte_options* options, torte_error* error) {
+  return guarded<torte_engine*>(error, nullptr, [&] {
+    return new torte_engine(options_of(options ? *options : torte_options{}));
+  });
+}
+
+void torte_shut_down(torte_engine* engine) { engine->shut_down(); }
+
+void torte_close(torte_engine* engine) {
+  // A forked child has none of the threads, and would wait for them for ever.
+  if (engine && engine->process == getpid()) delete engine;
+}
+
+void torte_set_identity(torte_engine* engine, const void* cluster_id, uint64_t member_id) {
+  engine->as_owner([&](Engine& owned) noexcept {
+    owned.set_identity({array_at<ClusterId>(cluster_id), member_id});
+  });
+}
+
+int torte_add_segment(torte_engine* engine, const torte_segment* segment, torte_error* error) {
+  return guarded(error, -1, [&] {
+    engine->as_owner([&](Engine& owned) { owned.add_segment(segment_of(segment)); });
+    return 0;
+  });
+}
+
+void torte_remove_segment(torte_engine* engine, uint32_t id) {
+  engine->as_owner([&](Engine& owned) noexcept { owned.remove_segment(id); });
+}
+
+int torte_submit(torte_engine* engine, uint64_t batch, const torte_transfer* transfers,
+                 uint32_t transfer_count, const torte_span* spans, torte_error* error) {
+  return guarded(error, -1, [&] {
+    std::vector<TransferSpec> specs = specs_of(transfers, transfer_count, spans);
+    return engine->submit(batch, specs) ? 1 : 0;
+  });
+}
+
+void torte_cancel(torte_engine* engine, uint64_t batch) { engine->cancel(batch); }
+
+uint32_t torte_wait(torte_engine* engine, uint64_t* batches, uint32_t most) {
+  return engine->wait({batches, most});
+}
+
+char* torte_collect(torte_engine* engine, uint64_t batch) {
+  const auto results = engine->collect(batch);
+  if (results && results->empty()) return nullptr;
+  return text_for_caller([&] { return results ? json_results(*results) : "null"; });
+}
+
+char* torte_report(torte_engine* engine) {
+  return text_for_caller([&] {
+    return engine->as_owner(
+        [](Engine& owned) { return json_report(owned.bytes_by_transport(), owned.fallbacks()); });
+  });
+}
+
+void torte_free_text(char* text) { delete[] text; }
+
+}  // extern "C"
+
+}  // namespace torte::c_abi

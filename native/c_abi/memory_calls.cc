@@ -1,0 +1,92 @@
+// The calls of torte.h for memory. An address is checked against the process's mappings before it
+// is accepted, since a transfer that followed a wrong one would crash on a thread of the engine.
+#include <sys/mman.h>
+
+#include <cinttypes>
+#include <cstdio>
+
+#include "c_abi/failure.h"
+#include "engine/medium.h"
+#include "engine/memory.h"
+#include "rdma/rdma.h"
+
+struct torte_memory {
+  const pid_t process = getpid();
+  std::optional<torte::Mapping> mapping;
+  std::span<std::byte> bytes;
+  // Last, so that the memory is deregistered before it is freed.
+  std::shared_ptr<void> declared;
+};
+
+namespace torte::c_abi {
+namespace {
+
+constexpr uint64_t kMaxMemoryBytes = uint64_t{1} << 46;
+
+void check_size(uint64_t size_bytes) {
+  insist(size_bytes > 0 && size_bytes <= kMaxMemoryBytes,
+         "the size of memory must be from 1 byte to 64 TiB");
+}
+
+// A GPU's addresses are mapped too, but without access, which only /proc tells.
+bool is_readable(uintptr_t at, uintptr_t end) {
+  const std::unique_ptr<FILE, int (*)(FILE*)> maps(std::fopen("/proc/self/maps", "re"), fclose);
+  if (!maps) {
+    const uintptr_t page = at - at % page_bytes();
+    return msync(reinterpret_cast<void*>(page), end - page, MS_ASYNC) == 0;
+  }
+  uintptr_t from, to;
+  char access;
+  while (at < end &&
+         std::fscanf(maps.get(), "%" SCNxPTR "-%" SCNxPTR " %c%*[^\n]", &from, &to, &access) == 3) {
+    if (from <= at && at < to && access == 'r') at = to;
+  }
+  return at >= end;
+}
+
+torte_memory* make_ready(std::unique_ptr<torte_memory> memory, std::span<std::byte> bytes) {
+  prepare_memory(bytes);
+  memory->bytes = bytes;
+  memory->declared = rdma::declare_memory(bytes);
+  return memory.release();
+}
+
+}  // namespace
+
+extern "C" {
+
+torte_memory* torte_allocate(uint64_t size_bytes, torte_error* error) {
+  return guarded<torte_memory*>(error, nullptr, [&] {
+    check_size(size_bytes);
+    auto memory = std::make_unique<torte_memory>();
+    const auto bytes = memory->mapping.emplace(size_bytes, -1).bytes();
+    return make_ready(std::move(memory), bytes);
+  });
+}
+
+torte_memory* torte_register(void* data, uint64_t size_bytes, torte_error* error) {
+  return guarded<torte_memory*>(error, nullptr, [&] {
+    check_size(size_bytes);
+    const auto at = reinterpret_cast<uintptr_t>(data);
+    if (!within(at, size_bytes, UINTPTR_MAX) || !is_readable(at, at + size_bytes)) {
+      char range[64];
+      std::snprintf(range, sizeof range, "%" PRIu64 " bytes at 0x%" PRIxPTR, size_bytes, at);
+      throw std::invalid_argument(std::string("cannot register ") + range +
+                                  ": not all of it is mapped and readable in this process; give "
+                                  "the address and length of host memory that is still allocated");
+    }
+    return make_ready(std::make_unique<torte_memory>(),
+                      {static_cast<std::byte*>(data), size_bytes});
+  });
+}
+
+void* torte_address_of(const torte_memory* memory) { return memory->bytes.data(); }
+
+void torte_release(torte_memory* memory) {
+  // A forked child did not inherit the mapping, and may have something else at its address.
+  if (memory && memory->process == getpid()) delete memory;
+}
+
+}  // extern "C"
+
+}  // namespace torte::c_abi
