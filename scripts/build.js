@@ -1,4 +1,5 @@
-// Builds dist/ and build/Release/torte.node, skipping what was built from the same sources.
+// Builds dist/ and build/Release/torte.node, skipping what was built from the same sources. In a
+// checkout it also puts the engine into the Python package, which then runs from where it is.
 //
 //   node scripts/build.js [typescript] [native] [--werror]
 const { createHash } = require('node:crypto');
@@ -9,6 +10,7 @@ const { BUILD_PACKAGES, installLine, missing } = require('./debian-packages');
 const { ROOT, fail, run, say, tool } = require('./run');
 
 const CLI = 'dist/packages/cli/main.js';
+const PYTHON = 'packages/python';
 
 const PARTS = {
   typescript: {
@@ -34,12 +36,26 @@ const PARTS = {
         cmake('build', '--parallel', String(availableParallelism()))
       );
     },
+    finish() {
+      if (!fs.existsSync(path.join(ROOT, PYTHON))) return;
+      ['build/Release/libtorte.so', 'native/c_abi/torte.h'].forEach(copyIntoPythonPackage);
+    },
   },
 };
+
+function copyIntoPythonPackage(name) {
+  const bytes = fs.readFileSync(path.join(ROOT, name));
+  const copy = path.join(ROOT, PYTHON, 'src/torte', path.basename(name));
+  if (fs.existsSync(copy) && bytes.equals(fs.readFileSync(copy))) return;
+  // Writing over a library would crash the processes that have it loaded.
+  fs.writeFileSync(`${copy}.${process.pid}`, bytes);
+  fs.renameSync(`${copy}.${process.pid}`, copy);
+}
 
 function digest(sources) {
   const hash = createHash('sha256');
   const add = (name) => {
+    if (name === PYTHON) return;
     const file = path.join(ROOT, name);
     const stats = fs.statSync(file, { throwIfNoEntry: false });
     if (stats?.isDirectory()) {
@@ -59,11 +75,13 @@ function build(names = Object.keys(PARTS), options = {}) {
     const stamp = `${output}.sources`;
     const sources = digest(part.sources);
     const built = fs.existsSync(output) && fs.existsSync(stamp) && fs.readFileSync(stamp, 'utf8');
-    if (built === sources && !options.werror) continue;
-    say(`building the ${name} code`);
-    fs.rmSync(stamp, { force: true });
-    if (!part.build(options)) fail(`the ${name} build failed: see the errors above`);
-    fs.writeFileSync(stamp, sources);
+    if (built !== sources || options.werror) {
+      say(`building the ${name} code`);
+      fs.rmSync(stamp, { force: true });
+      if (!part.build(options)) fail(`the ${name} build failed: see the errors above`);
+      fs.writeFileSync(stamp, sources);
+    }
+    part.finish?.();
   }
 }
 

@@ -38,6 +38,7 @@ const IS_PRESENT = {
   mount: command('mount'),
   'qemu-system-x86': command('qemu-system-x86_64'),
   'python3-pip': command('pip3'),
+  'python3-venv': () => run('python3', ['-c', 'import ensurepip, venv'], { stdio: 'ignore' }),
   'qemu-user': command('qemu-aarch64'),
   'redis-server': command('redis-server'),
   radosgw: command('radosgw'),

@@ -1,8 +1,13 @@
 // Generates packages/protocol/gen with ts-proto, and points it at packages/protocol/wire.ts, whose
-// reader gives numbers and Buffers as they are wanted.
+// reader gives numbers and Buffers as they are wanted. Generates the Python client's messages too.
 const fs = require('node:fs');
 const path = require('node:path');
+const { pythonEnvironment } = require('./python-environment');
+const REQUIREMENTS = require('./python-requirements');
 const { ROOT, fail, run, tool } = require('./run');
+
+const PYTHON_SOURCES = 'packages/python/src';
+const CLIENT_PROTOS = ['backing', 'master', 'session', 'transfer', 'types'];
 
 const REWRITES = [
   [
@@ -30,6 +35,23 @@ function generateProtocol(base) {
   return true;
 }
 
-if (require.main === module && !generateProtocol(ROOT)) fail('buf generate failed');
+/** Writes under `base`, laid out as the project is. */
+function generatePythonProtocol(base) {
+  const bin = pythonEnvironment(REQUIREMENTS.protoc);
+  if (bin === undefined) return false;
+  const out = path.join(base, PYTHON_SOURCES);
+  const dir = path.join(out, 'torte/v1');
+  fs.rmSync(dir, { recursive: true, force: true });
+  fs.mkdirSync(dir, { recursive: true });
+  fs.writeFileSync(path.join(dir, '__init__.py'), '');
+  const protos = CLIENT_PROTOS.map((name) => `torte/v1/${name}.proto`);
+  const flags = ['--proto_path=proto', `--python_out=${out}`, `--pyi_out=${out}`];
+  return run(path.join(bin, 'protoc'), [...flags, ...protos]);
+}
 
-module.exports = { generateProtocol };
+if (require.main === module) {
+  if (!generateProtocol(ROOT)) fail('buf generate failed');
+  if (!generatePythonProtocol(ROOT)) fail('protoc failed');
+}
+
+module.exports = { generateProtocol, generatePythonProtocol };

@@ -4,11 +4,13 @@ const fs = require('node:fs');
 const { tmpdir } = require('node:os');
 const path = require('node:path');
 const { installLine, installWherePermitted } = require('./debian-packages');
-const { generateProtocol } = require('./generate-protocol');
+const { generateProtocol, generatePythonProtocol } = require('./generate-protocol');
 const { pythonEnvironment } = require('./python-environment');
+const REQUIREMENTS = require('./python-requirements');
 const { ROOT, fail, run, say, tool } = require('./run');
 
 const GENERATED = 'packages/protocol/gen';
+const GENERATED_PYTHON = 'packages/python/src/torte/v1';
 
 const nativeSources = ['native', 'bench']
   .flatMap((dir) =>
@@ -16,17 +18,17 @@ const nativeSources = ['native', 'bench']
   )
   .filter((name) => /\.(c|cc|h)$/.test(name));
 
-const pythonSources = ['bench', 'python'].filter((dir) => fs.existsSync(path.join(ROOT, dir)));
-
+// ruff.toml and mypy.ini say which files.
 function runPythonTool(name, args) {
-  const bin = pythonEnvironment(['ruff==0.17.8', 'mypy==2.5.0']);
-  return bin !== undefined && run(path.join(bin, name), [...args, ...pythonSources]);
+  const bin = pythonEnvironment(REQUIREMENTS.lint);
+  return bin !== undefined && run(path.join(bin, name), args);
 }
 
 function isFresh(committed, generate) {
   const dir = fs.mkdtempSync(path.join(tmpdir(), 'torte-lint-'));
   try {
-    const fresh = generate(dir) && run('diff', ['-ru', committed, path.join(dir, committed)]);
+    const flags = ['-ru', '--exclude=__pycache__'];
+    const fresh = generate(dir) && run('diff', [...flags, committed, path.join(dir, committed)]);
     if (!fresh) say(`${committed} is out of date: run "npm run generate"`);
     return fresh;
   } finally {
@@ -53,6 +55,7 @@ const CHECKS = {
   'ruff format': () => runPythonTool('ruff', ['format', '--diff']),
   mypy: () => runPythonTool('mypy', []),
   'generated code': () => isFresh(GENERATED, generateProtocol),
+  'generated Python': () => isFresh(GENERATED_PYTHON, generatePythonProtocol),
   'settings page': () => isFresh('docs/settings.md', writeSettingsPage),
 };
 

@@ -1,6 +1,7 @@
 // The test suites that need more than a build, and the Debian packages (debian-packages.js) that
-// each needs. A suite has a `script` that prints GoogleTest's summary, jest `tests`, or both; its
-// script runs first. One that `needsRoot` is skipped for other users. Every other
+// each needs. A suite has a `script` that prints GoogleTest's summary, arguments for `pytest`, jest
+// `tests`, or several, which run in that order. `python` names the environment that is made for it
+// first (python-requirements.js). One that `needsRoot` is skipped for other users. Every other
 // jest test always runs.
 module.exports = [
   {
@@ -28,6 +29,12 @@ module.exports = [
     name: 'GPU memory, on a stand-in driver',
     packages: ['python3-pip'],
     tests: ['test/gpu.test.ts'],
+  },
+  {
+    name: 'the Python client',
+    packages: ['python3-venv'],
+    python: 'tests',
+    pytest: ['packages/python/tests', '--ignore=packages/python/tests/backends'],
   },
   {
     name: 'network partitions',

@@ -5,6 +5,8 @@ const fs = require('node:fs');
 const { tmpdir } = require('node:os');
 const path = require('node:path');
 const { installLine, installWherePermitted, missing } = require('./debian-packages');
+const { pythonEnvironment } = require('./python-environment');
+const REQUIREMENTS = require('./python-requirements');
 const { ROOT, fail, run, say, tool } = require('./run');
 const { setUp } = require('./set-up');
 const SUITES = require('./suites');
@@ -28,14 +30,39 @@ async function runScript(script) {
   return { succeeded, passed: count('PASSED'), failed: count('FAILED'), skipped: count('SKIPPED') };
 }
 
-function runJest(args, skippedTests) {
-  const dir = fs.mkdtempSync(path.join(tmpdir(), 'torte-jest-'));
-  const file = path.join(dir, 'results.json');
-  const ignored = skippedTests.map((test) => `--testPathIgnorePatterns=${test}`);
-  const succeeded = run(tool('jest'), [...args, ...ignored, '--json', `--outputFile=${file}`]);
-  const results = fs.existsSync(file) ? JSON.parse(fs.readFileSync(file, 'utf8')) : undefined;
+const NOTHING_RAN = { succeeded: false, passed: 0, failed: 0, skipped: 0 };
+
+/** `runTests` takes the file to write its report to, and returns whether it succeeded. */
+function runWithReport(runTests) {
+  const dir = fs.mkdtempSync(path.join(tmpdir(), 'torte-report-'));
+  const file = path.join(dir, 'report');
+  const succeeded = runTests(file);
+  const report = fs.existsSync(file) ? fs.readFileSync(file, 'utf8') : undefined;
   fs.rmSync(dir, { recursive: true });
-  if (!results) return { succeeded: false, passed: 0, failed: 0, skipped: 0 };
+  return { succeeded, report };
+}
+
+function runPytest(bin, args) {
+  // The settings of whoever runs the tests must not point them at a real cluster.
+  const inherited = Object.entries(process.env).filter(([name]) => !/^(TORTE_|PYTHON)/.test(name));
+  const env = { ...Object.fromEntries(inherited), PYTHONPATH: `${ROOT}/packages/python/src` };
+  const { succeeded, report } = runWithReport((file) =>
+    run(path.join(bin, 'python'), ['-m', 'pytest', '-q', `--junitxml=${file}`, ...args], { env }),
+  );
+  if (!report) return NOTHING_RAN;
+  const count = (name) => Number(new RegExp(`<testsuite [^>]*\\b${name}="(\\d+)"`).exec(report)[1]);
+  const failed = count('failures') + count('errors');
+  const skipped = count('skipped');
+  return { succeeded, passed: count('tests') - failed - skipped, failed, skipped };
+}
+
+function runJest(args, skippedTests) {
+  const ignored = skippedTests.map((test) => `--testPathIgnorePatterns=${test}`);
+  const { succeeded, report } = runWithReport((file) =>
+    run(tool('jest'), [...args, ...ignored, '--json', `--outputFile=${file}`]),
+  );
+  if (!report) return NOTHING_RAN;
+  const results = JSON.parse(report);
   return {
     succeeded,
     passed: results.numPassedTests,
@@ -56,9 +83,12 @@ async function main(args) {
 
   const results = [];
   for (const suite of args.length === 0 ? suites : []) {
-    if (!suite.script || skipped.includes(suite)) continue;
-    say(`testing: ${suite.name}`);
-    results.push({ name: suite.name, ...(await runScript(suite.script)) });
+    if (skipped.includes(suite)) continue;
+    const { name, script, python, pytest } = suite;
+    if (script || pytest) say(`testing: ${name}`);
+    const bin = python && pythonEnvironment(REQUIREMENTS[python]);
+    if (script) results.push({ name, ...(await runScript(script)) });
+    if (pytest) results.push({ name, ...(bin ? runPytest(bin, pytest) : NOTHING_RAN) });
   }
   say('testing: jest');
   results.push({

@@ -7,6 +7,7 @@ export * from './network';
 export * from './payload';
 export * from './pool';
 export * from './proxy';
+export * from './python';
 export * from './script';
 export * from './server';
 export * from './until';
