@@ -1,0 +1,150 @@
+"""A member's side of its lease. All that it asks in one turn of the loop shares a message. It
+counts the lease from when it sent each renewal, so it never believes in one that the Master has
+ended.
+"""
+
+from collections.abc import Iterable, Sequence
+from math import inf
+
+from .._engine.engine import Engine
+from ..errors import TorteError, TransientError
+from ..limits import SESSION_VERSION
+from ..v1.session_pb2 import Hello, SessionRequest, SessionResponse, Welcome
+from ..v1.types_pb2 import Lease
+from .loop import Callback, Loop, Timer, now_ms
+from .master_stream import MasterStream
+from .operation_log import OperationLog
+
+_LONGEST_RENEWAL_MS = 1000
+_RELEASE_DELAY_MS = 2
+
+
+class Session:
+    def __init__(
+        self, addresses: Sequence[str], introduction: Hello, loop: Loop, engine: Engine
+    ) -> None:
+        self.log = OperationLog()
+        self.stream = MasterStream(addresses, loop, self)
+        self.lease: Lease | None = None
+        self.connected = False
+        # Counts the streams opened.
+        self.attempt = 0
+        # Why there is no stream at present.
+        self.interruption: TorteError | None = None
+        # Each is called once, when the Master next confirms a lease or the stream next ends.
+        self.watchers: set[Callback] = set()
+        self._introduction = introduction
+        self._loop = loop
+        self._engine = engine
+        self._renewals_sent_ms: dict[int, float] = {}
+        self._last_renewal = 0
+        self._valid_until_ms = -inf
+        self._lease_ms = 0
+        self._renewal_timer = Timer()
+        self._release_timer = Timer()
+        loop.end_of_turn = self._flush
+
+    @property
+    def lease_is_certain(self) -> bool:
+        return now_ms() < self._valid_until_ms
+
+    def release_soon(self, ids: Iterable[int]) -> None:
+        """As the log's `release`, but it waits a moment for a message to ride with."""
+        if not self.log.releases and not self._release_timer.callback:
+            self._release_timer = self._loop.after(_RELEASE_DELAY_MS, lambda: None)
+        self.log.release(ids)
+
+    def leave(self) -> None:
+        """Ends the lease. Unless the session is closed too, it takes a new one."""
+        if self.connected:
+            self._send(SessionRequest(leave=True), self.log.take())
+
+    def close(self) -> None:
+        self.leave()
+        self._disconnect()
+        self.stream.close()
+
+    def opening(self) -> bytes:
+        self.attempt += 1
+        hello = Hello(
+            min_version=SESSION_VERSION,
+            max_version=SESSION_VERSION,
+            attempt=self.attempt,
+            resume=self.lease,
+        )
+        hello.MergeFrom(self._introduction)
+        self.log.declare(hello)
+        return SessionRequest(
+            hello=hello, renewal=self._next_renewal(), settled_below=self.log.settled_below
+        ).SerializeToString()
+
+    def received(self, message: SessionResponse) -> None:
+        if message.HasField("welcome"):
+            self._welcome(message.welcome)
+        if message.HasField("announcement"):
+            self._engine.apply(message.announcement)
+        self.log.answer(message.results)
+        if message.renewal:
+            self._confirm(message.renewal)
+
+    def interrupted(self, error: TorteError) -> None:
+        self._disconnect()
+        self.interruption = error
+        if not isinstance(error, TransientError):
+            self.log.fail(error)
+        self._tell_watchers()
+
+    def _flush(self) -> None:
+        log = self.log
+        if not log.unsent and (not log.releases or self._release_timer.callback):
+            return
+        # A change sent under a lease that has ended would have an outcome that nobody knows.
+        if not (self.connected and self.lease_is_certain):
+            return
+        self._release_timer.cancel()
+        while log.unsent or log.releases:
+            self._send(SessionRequest(), log.take())
+
+    def _send(self, message: SessionRequest, operations: bytes = b"") -> None:
+        message.settled_below = self.log.settled_below
+        self.stream.send(message.SerializeToString() + operations)
+
+    def _next_renewal(self) -> int:
+        self._last_renewal += 1
+        self._renewals_sent_ms[self._last_renewal] = now_ms()
+        return self._last_renewal
+
+    def _renew_later(self) -> None:
+        delay_ms = min(self._lease_ms / 4, _LONGEST_RENEWAL_MS)
+        self._renewal_timer = self._loop.after(delay_ms, self._renew)
+
+    def _renew(self) -> None:
+        self._send(SessionRequest(renewal=self._next_renewal(), transports=self._engine.report()))
+        self.stream.expect_answer()
+        self._renew_later()
+
+    def _welcome(self, welcome: Welcome) -> None:
+        fresh = self.lease is None or self.lease.secret != welcome.lease.secret
+        self.lease = welcome.lease
+        self._lease_ms = welcome.lease_ms
+        self.connected = True
+        self.interruption = None
+        if fresh:
+            self.log.lease_ended()
+            self._engine.begin_lease(welcome.lease)
+        self._renew_later()
+
+    def _confirm(self, renewal: int) -> None:
+        for number in [number for number in self._renewals_sent_ms if number <= renewal]:
+            self._valid_until_ms = self._renewals_sent_ms.pop(number) + self._lease_ms
+        self._tell_watchers()
+
+    def _tell_watchers(self) -> None:
+        watchers, self.watchers = self.watchers, set()
+        for watcher in watchers:
+            watcher()
+
+    def _disconnect(self) -> None:
+        self.connected = False
+        self._renewal_timer.cancel()
+        self._renewals_sent_ms.clear()
