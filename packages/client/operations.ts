@@ -7,7 +7,7 @@ import { encodeKey, quoteKey } from '../protocol/keys';
 import { MAX_KEYS_PER_EXISTS } from '../protocol/limits';
 import { KeepWish, type Lookup } from '../protocol/messages';
 import { formatSize } from '../protocol/sizes';
-import { checkBuffers, checkCount } from './arguments';
+import { checkBuffers, checkCount, checkFlag } from './arguments';
 import { toObjectStat } from './descriptions';
 import { getKeeping, intoBuffers, type Missed } from './get';
 import type { Link } from './link';
@@ -30,7 +30,7 @@ export function lookupRequest(key: string, options: GetIntoOptions, length: unkn
     offset: checkCount('offset', options.offset) ?? 0,
     length: checkCount('length', length),
     minVersion: checkCount('minVersion', options.minVersion) ?? 0,
-    allowStale: Boolean(options.allowStale),
+    allowStale: checkFlag('allowStale', options.allowStale) ?? false,
     keep: KeepWish.KEEP_WISH_UNSPECIFIED,
   };
 }
