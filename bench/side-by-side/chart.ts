@@ -4,9 +4,16 @@ import { formatSize } from '../../packages/protocol/sizes';
 import { ALL_NAMES, NAMES, type Results, type SizeFigures } from './results';
 import { rateOf, zeroCopyRate } from './targets';
 
-const COLOURS = { tcp: '#0072b2', shm: '#56b4e9', mooncake: '#e69f00', redis: '#cc79a7' };
+const COLOURS = {
+  tcp: '#0072b2',
+  shm: '#56b4e9',
+  'python-tcp': '#007a58',
+  'python-shm': '#5fcfae',
+  mooncake: '#e69f00',
+  redis: '#cc79a7',
+};
 const BASELINE_COLOUR = '#bbbbbb';
-const [PANEL_PX, LABEL_PX, BAR_PX, ROW_PX] = [420, 100, 270, 18];
+const [PANEL_PX, LABEL_PX, BAR_PX, ROW_PX] = [440, 120, 270, 18];
 const PANEL_ROWS = ALL_NAMES.length + 4;
 
 function barsOf(results: Results, size: SizeFigures, operation: 'put' | 'get') {

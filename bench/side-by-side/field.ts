@@ -7,7 +7,7 @@ import { gbPerSecond, median } from '../measure';
 import type { Pass } from '../put-get';
 import { MIN_BLOCK_BYTES } from '../working-set';
 import { EXISTS_BATCH, EXISTS_BATCHES, type Contender } from './contender';
-import { NAMES, type Name, type Results, type SizeFigures } from './results';
+import { NAMES, PEERS, type Name, type Results, type SizeFigures } from './results';
 
 const MAX_ROUNDS = 5;
 const MAX_LATENCY_SAMPLES = 2000;
@@ -100,7 +100,7 @@ export class Field {
     try {
       await work();
     } catch (error) {
-      if (name === 'tcp' || name === 'shm' || this.signal.aborted) throw error;
+      if (!PEERS.includes(name) || this.signal.aborted) throw error;
       this.contenders.delete(name);
       this.results.absent[name] = messageOf(error);
       console.error(`${NAMES[name]} leaves the run: ${messageOf(error)}`);

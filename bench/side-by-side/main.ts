@@ -1,5 +1,5 @@
-// `npm run bench`: reads the options and installs Mooncake while there is still a network, then runs
-// the measurement in a namespace that has only loopback. Without one, Mooncake is never started.
+// `npm run bench`: reads the options and installs Python packages while there is still a network, then
+// runs the measurement in a namespace that has only loopback. Without one, Mooncake is never started.
 
 import { constants } from 'node:buffer';
 import { spawn, spawnSync } from 'node:child_process';
@@ -12,9 +12,10 @@ import { messageOf } from '../../packages/protocol/errors';
 import { formatSize, MiB, parseSize } from '../../packages/protocol/sizes';
 import { MOONCAKE_RELEASE } from './mooncake';
 import { publish, readResults, ROOT } from './publish';
+import { ALL_NAMES, PEERS, type Name } from './results';
 import type { Plan } from './run';
 
-const PEERS = ['mooncake', 'redis'];
+const CLIENTS = ALL_NAMES.filter((name) => !PEERS.includes(name));
 /** A namespace's default must be one that the host allows to all, and reno always is. */
 const ISOLATE = [
   ...['unshare', '--map-root-user', '--net', 'sh', '-ec'],
@@ -23,12 +24,12 @@ const ISOLATE = [
   'sh',
 ];
 
-type Options = Record<'sizes' | 'workingSet' | 'peers' | 'seconds', string> & {
+type Options = Record<'sizes' | 'workingSet' | 'clients' | 'peers' | 'seconds', string> & {
   out?: string;
   from?: string;
 };
 
-function planOf(options: Options, out: string): Plan & { peers: string[] } {
+function planOf(options: Options, out: string): Plan {
   const workingSetBytes = parseSize(options.workingSet);
   if (workingSetBytes < MiB || workingSetBytes > constants.MAX_LENGTH) {
     throw new UsageError(`--working-set must be from 1 MiB to ${formatSize(constants.MAX_LENGTH)}`);
@@ -40,13 +41,17 @@ function planOf(options: Options, out: string): Plan & { peers: string[] } {
   const seconds = Number(options.seconds);
   if (!(seconds > 0 && seconds < Infinity))
     throw new UsageError('--seconds must be a number above 0');
-  const peers = options.peers === 'none' ? [] : options.peers.split(',');
-  if (peers.some((peer) => !PEERS.includes(peer))) {
-    throw new UsageError(`--peers takes none, or some of ${PEERS.join(',')}`);
-  }
-  const left = PEERS.filter((peer) => !peers.includes(peer));
-  const absent = Object.fromEntries(left.map((peer) => [peer, 'left out by --peers']));
-  return { sizes, workingSetBytes, seconds, out, peers, redis: peers.includes('redis'), absent };
+  const absent: Plan['absent'] = {};
+  const chosen = (option: 'clients' | 'peers', known: Name[]): Name[] => {
+    const asked = options[option] === 'none' ? [] : options[option].split(',');
+    if (asked.some((name) => !known.includes(name as Name))) {
+      throw new UsageError(`--${option} takes none, or some of ${known.join(',')}`);
+    }
+    for (const name of known) if (!asked.includes(name)) absent[name] = `left out by --${option}`;
+    return known.filter((name) => asked.includes(name));
+  };
+  const stores = [...chosen('clients', CLIENTS), ...chosen('peers', PEERS)];
+  return { sizes, workingSetBytes, seconds, out, stores, absent };
 }
 
 function attempt([program, ...args]: string[]): { output: string; failure?: string } {
@@ -56,18 +61,26 @@ function attempt([program, ...args]: string[]): { output: string; failure?: stri
     : { output: '', failure: error?.message ?? stderr.trim() };
 }
 
-function start({ peers, ...plan }: ReturnType<typeof planOf>): void {
+const install = (requirement: string) =>
+  attempt([process.execPath, join(ROOT, 'scripts/python-environment.js'), requirement]);
+
+function start(plan: Plan): void {
   mkdirSync(plan.out, { recursive: true });
+  const inPython = plan.stores.filter((name) => name.startsWith('python-'));
+  if (inPython.length > 0) {
+    const { output, failure } = install('tests');
+    if (failure === undefined) plan.python = output;
+    else {
+      for (const name of inPython)
+        plan.absent[name] = `its dependencies did not install: ${failure}`;
+      console.error(`The Python client cannot run: ${failure}`);
+    }
+  }
   const isolation = attempt([...ISOLATE, 'true']);
-  if (peers.includes('mooncake')) {
+  if (plan.stores.includes('mooncake')) {
     if (isolation.failure === undefined) {
       console.error(`preparing Mooncake ${MOONCAKE_RELEASE}, which is downloaded the first time`);
-      const installer = join(ROOT, 'scripts/python-environment.js');
-      const { output, failure } = attempt([
-        process.execPath,
-        installer,
-        `mooncake-transfer-engine-non-cuda==${MOONCAKE_RELEASE}`,
-      ]);
+      const { output, failure } = install(`mooncake-transfer-engine-non-cuda==${MOONCAKE_RELEASE}`);
       if (failure === undefined) plan.mooncake = output;
       else plan.absent.mooncake = `its package did not install: ${failure}`;
     } else {
@@ -90,6 +103,7 @@ const options = new Command('npm run bench --')
   .description('Measures Torte beside Mooncake Store, Redis, memcpy and raw TCP.')
   .option('--sizes <SIZE,…>', 'object sizes', '16KiB,128KiB,1MiB,16MiB')
   .option('--working-set <SIZE>', 'bytes that each pass moves', '1GiB')
+  .option('--clients <NAME,…>', "Torte's clients to run, or none", CLIENTS.join(','))
   .option('--peers <NAME,…>', 'the other stores to run, or none', PEERS.join(','))
   .option('--seconds <N>', 'repeat passes only while they fit in this time', '210')
   .option('--out <DIR>', 'where performance.json, .md and .svg go (default: docs)')

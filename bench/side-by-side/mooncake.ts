@@ -1,16 +1,14 @@
-// Mooncake Store: its master, a storage process and a client. The client times itself and sends
-// raw times, so that the statistics are the same code as for the others.
+// Mooncake Store: its master, a storage process and a client.
 
 import { join } from 'node:path';
 import { freePort } from '../free-port';
-import { latencyOf } from '../measure';
-import { loadFor, type Pass } from '../put-get';
 import { poolBytes } from '../working-set';
-import { EXISTS_BATCH, EXISTS_BATCHES, EXISTS_KEYS, type Contender, type Defer } from './contender';
+import type { Contender, Defer } from './contender';
+import { driven, driverArguments } from './driver';
 import { startPeer } from './peer-process';
 
 export const MOONCAKE_RELEASE = '0.3.13.post1';
-const DRIVER = join(__dirname, '../../../bench/side-by-side/mooncake_driver.py');
+const DRIVER = driverArguments('mooncake_driver.py');
 
 /** The same variables in the caller's environment win. */
 const TUNING = {
@@ -36,23 +34,8 @@ export async function startMooncake(
   const masterEnded = (async (): Promise<never> => {
     for (;;) await master.read(Infinity);
   })();
-  const storage = start('python', DRIVER, 'storage', port, `${poolBytes(workingSetBytes)}`);
-  const client = start('python', DRIVER, 'client', port, `${workingSetBytes}`);
+  const storage = start('python', ...DRIVER, 'storage', port, `${poolBytes(workingSetBytes)}`);
+  const client = start('python', ...DRIVER, 'client', port, `${workingSetBytes}`);
   await Promise.race([masterEnded, Promise.all([storage.read(), client.read()])]);
-
-  const call = async <T>(method: string, ...args: number[]): Promise<T> => {
-    client.write(JSON.stringify([method, ...args]));
-    return JSON.parse(await client.read()) as T;
-  };
-  return {
-    release: MOONCAKE_RELEASE,
-    depths: [1, 4],
-    batched: (sizeBytes, count, threads) =>
-      call('batched', sizeBytes, count, loadFor(sizeBytes).batchSize, threads),
-    async alone(sizeBytes, count) {
-      const { put, get, repeat } = await call<Pass<number[]>>('alone', sizeBytes, count);
-      return { put: latencyOf(put), get: latencyOf(get), repeat: latencyOf(repeat) };
-    },
-    exists: (threads) => call('exists', EXISTS_KEYS, EXISTS_BATCH, EXISTS_BATCHES, threads),
-  };
+  return driven(client, MOONCAKE_RELEASE);
 }

@@ -5,9 +5,20 @@ import type { RawTcpRow } from '../baselines';
 import type { Latency } from '../measure';
 import type { Pass } from '../put-get';
 
-export const NAMES = { tcp: 'Torte, tcp', shm: 'Torte, shm', mooncake: 'Mooncake', redis: 'Redis' };
+export const TRANSPORTS = ['tcp', 'shm'] as const;
+export type Transport = (typeof TRANSPORTS)[number];
+
+export const NAMES = {
+  tcp: 'Torte, tcp',
+  shm: 'Torte, shm',
+  'python-tcp': 'Torte Python, tcp',
+  'python-shm': 'Torte Python, shm',
+  mooncake: 'Mooncake',
+  redis: 'Redis',
+};
 export type Name = keyof typeof NAMES;
 export const ALL_NAMES = Object.keys(NAMES) as Name[];
+export const PEERS: Name[] = ['mooncake', 'redis'];
 export type Operation = keyof Pass<unknown>;
 
 export interface StoreFigures {

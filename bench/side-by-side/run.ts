@@ -16,17 +16,19 @@ import { inProcess, type Defer } from './contender';
 import { Field } from './field';
 import { startMooncake } from './mooncake';
 import { publish, ROOT } from './publish';
+import { startPython } from './python';
 import { startRedis } from './redis';
-import type { Results } from './results';
+import { TRANSPORTS, type Name, type Results, type Transport } from './results';
 
 export interface Plan {
   sizes: number[];
   workingSetBytes: number;
   seconds: number;
   out: string;
-  redis: boolean;
-  /** The bin directory of its virtual environment. */
+  stores: Name[];
+  /** The bin directories of their virtual environments. */
   mooncake?: string;
+  python?: string;
   absent: Results['absent'];
 }
 
@@ -34,7 +36,7 @@ const progress = (text: string) =>
   console.error(`${process.uptime().toFixed(0).padStart(4)} s  ${text}`);
 
 async function measure(plan: Plan, defer: Defer, signal: AbortSignal): Promise<void> {
-  const { workingSetBytes, mooncake } = plan;
+  const { workingSetBytes, stores, mooncake, python } = plan;
   const congestion = readFileSync('/proc/sys/net/ipv4/tcp_congestion_control', 'utf8').trim();
   const cpu = cpus().at(0)?.model ?? process.arch;
   progress('raw TCP');
@@ -61,7 +63,7 @@ async function measure(plan: Plan, defer: Defer, signal: AbortSignal): Promise<v
   const { version } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8')) as {
     version: string;
   };
-  const enterTorte = async (transport: 'tcp' | 'shm'): Promise<WorkingSet> => {
+  const enterTorte = async (transport: Transport): Promise<WorkingSet> => {
     const open = async () => {
       const store = await connect({ master, transports: [transport], congestion });
       defer(() => store.close());
@@ -79,12 +81,27 @@ async function measure(plan: Plan, defer: Defer, signal: AbortSignal): Promise<v
     await field.enter(transport, () => Promise.resolve(inProcess(client, workingSet, signal)));
     return workingSet;
   };
-  const workingSet = await enterTorte('tcp');
+  let workingSet: WorkingSet | undefined;
+  for (const transport of TRANSPORTS) {
+    if (stores.includes(transport)) workingSet = await enterTorte(transport);
+    if (python && stores.includes(`python-${transport}`)) {
+      const client = {
+        bin: python,
+        release: version,
+        master,
+        transport,
+        congestion,
+        workingSetBytes,
+      };
+      await field.enter(`python-${transport}`, () => startPython(client, defer, signal));
+    }
+  }
   if (mooncake)
     await field.enter('mooncake', () => startMooncake(mooncake, workingSetBytes, defer, signal));
-  await enterTorte('shm');
-  if (plan.redis)
-    await field.enter('redis', () => startRedis(cluster.dir, workingSet, defer, signal));
+  const bytes =
+    workingSet ?? new WorkingSet(Buffer.alloc(workingSetBytes), Buffer.alloc(workingSetBytes));
+  if (stores.includes('redis'))
+    await field.enter('redis', () => startRedis(cluster.dir, bytes, defer, signal));
 
   progress('exists');
   await field.measureExists();
@@ -92,9 +109,9 @@ async function measure(plan: Plan, defer: Defer, signal: AbortSignal): Promise<v
     progress(formatSize(sizeBytes));
     const nowMs = performance.now();
     const deadlineMs = nowMs + (plan.seconds * 1000 - nowMs) / (plan.sizes.length - index);
-    const memcpyGbPerSecond = await measureMemcpy(workingSet.slots(sizeBytes));
-    const stores = await field.measureSize(sizeBytes, deadlineMs);
-    results.sizes.push({ sizeBytes, memcpyGbPerSecond, stores });
+    const memcpyGbPerSecond = await measureMemcpy(bytes.slots(sizeBytes));
+    const figures = await field.measureSize(sizeBytes, deadlineMs);
+    results.sizes.push({ sizeBytes, memcpyGbPerSecond, stores: figures });
     results.finished = index === plan.sizes.length - 1;
     const tables = publish(results, plan.out);
     if (results.finished) console.log(tables);

@@ -47,6 +47,23 @@ it.each([
   expect(formatResults(MEASURED)).toContain(row);
 });
 
+it("sets Python against TypeScript's same transport and against Mooncake, from 128 KiB up", () => {
+  const stores = {
+    tcp: store([[4]], 1),
+    shm: store([[10]], 1),
+    'python-tcp': store([[1], [3.2]], 1),
+    'python-shm': store([[7]], 1),
+    mooncake: store([[3.2]], 1),
+  };
+  const sizes = [16384, 131072].map((sizeBytes) => ({ sizeBytes, memcpyGbPerSecond: 27, stores }));
+  const text = formatResults({ ...MEASURED, sizes });
+  expect(text).toContain('| Python tcp get, 128 KiB, to TypeScript | ≥ 0.8× | 0.80× | met |');
+  expect(text).toContain('| Python shm put, 128 KiB, to TypeScript | ≥ 0.8× | 0.70× | missed |');
+  expect(text).toContain('| Python tcp put, 128 KiB, to Mooncake | > 1× | 1.00× | missed |');
+  expect(text).toContain('| Python shm get, 128 KiB, to Mooncake | > 1× | 2.19× | met |');
+  expect(text).not.toMatch(/Python \w+ \w+, 16 KiB/);
+});
+
 it('says why Mooncake is missing, and estimates only its throughput from raw TCP', () => {
   const text = formatResults(results());
   expect(text).toContain('Mooncake is missing below: `no wheel`');

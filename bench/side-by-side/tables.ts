@@ -22,7 +22,7 @@ function table(headings: string[], rows: string[][]): string {
 
 function conditions(results: Results): string[] {
   const { cpu, cores, kernel, node } = results.machine;
-  const releases = ALL_NAMES.filter((name) => name !== 'shm' && results.releases[name]).map(
+  const releases = ALL_NAMES.filter((name) => results.releases[name]).map(
     (name) => `${NAMES[name].split(',')[0]} ${results.releases[name]}`,
   );
   const notes = ALL_NAMES.flatMap((name) => {
@@ -34,7 +34,7 @@ function conditions(results: Results): string[] {
   });
   return [
     `Measured on ${results.date}: ${cpu}, ${cores} cores, Linux ${kernel}, Node ${node}; ` +
-      `${releases.join(', ')}; a ${formatSize(results.workingSetBytes)} working set, under ${results.congestion}.`,
+      `${[...new Set(releases)].join(', ')}; a ${formatSize(results.workingSetBytes)} working set, under ${results.congestion}.`,
     ...(results.finished ? [] : ['The run was cut short, so sizes are missing.']),
     ...notes,
   ];

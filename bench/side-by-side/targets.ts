@@ -3,7 +3,7 @@
 import { formatSize, KiB, MiB } from '../../packages/protocol/sizes';
 import { median } from '../measure';
 import { EXISTS_BATCH } from './contender';
-import type { Name, Operation, Results, SizeFigures } from './results';
+import { TRANSPORTS, type Name, type Operation, type Results, type SizeFigures } from './results';
 
 /** Multiples of Mooncake's throughput. */
 const GOALS = new Map([
@@ -13,6 +13,9 @@ const GOALS = new Map([
   [16 * MiB, { get: 2, put: 1.3, shm: 3 }],
 ]);
 const MEMCPY_GOAL = 0.7;
+/** Of the TypeScript client's throughput on the same transport, from this size up. */
+const PYTHON_GOAL = 0.8;
+const PYTHON_FROM_BYTES = 128 * KiB;
 
 /** GB/s of a tuned Mooncake 0.3.12 on two EPYC cores, where two sendfile streams carried 13.2. */
 const REFERENCE_RAW_TCP = 13.2;
@@ -53,7 +56,7 @@ export function estimateMooncake(
 
 function judge(
   target: string,
-  relation: '≥' | '≤' | '<',
+  relation: '≥' | '>' | '≤' | '<',
   goal: number,
   ours?: number,
   theirs?: number,
@@ -61,12 +64,14 @@ function judge(
   const stated = { target, goal: `${relation} ${goal}×` };
   if (ours === undefined || theirs === undefined) return { ...stated, outcome: 'not measured' };
   const ratio = ours / theirs;
-  const isMet = { '≥': ratio >= goal, '≤': ratio <= goal, '<': ratio < goal }[relation];
+  const isMet = { '≥': ratio >= goal, '>': ratio > goal, '≤': ratio <= goal, '<': ratio < goal }[
+    relation
+  ];
   return { ...stated, ratio, outcome: isMet ? 'met' : 'missed' };
 }
 
 export function verdicts(results: Results): Verdict[] {
-  const [throughput, latency]: Verdict[][] = [[], []];
+  const [throughput, python, latency]: Verdict[][] = [[], [], []];
   for (const size of results.sizes) {
     const goals = GOALS.get(size.sizeBytes);
     if (!goals) continue;
@@ -87,6 +92,16 @@ export function verdicts(results: Results): Verdict[] {
           judge(`shm ${what}, to memcpy`, '≥', MEMCPY_GOAL, overShm, size.memcpyGbPerSecond),
         );
       }
+      for (const transport of size.sizeBytes >= PYTHON_FROM_BYTES ? TRANSPORTS : []) {
+        const [ours, typeScript] = [
+          rateOf(size, `python-${transport}`, operation),
+          rateOf(size, transport, operation),
+        ];
+        python.push(
+          judge(`Python ${transport} ${what}, to TypeScript`, '≥', PYTHON_GOAL, ours, typeScript),
+          judge(`Python ${transport} ${what}, to ${peer}`, '>', 1, ours, theirs),
+        );
+      }
       for (const rank of ['p50', 'p99'] as const) {
         const times = [tcp, mooncake].map((store) => store?.latency[operation][`${rank}Us`]);
         latency.push(judge(`${rank} of tcp ${what}, to Mooncake`, '≤', 1, times[0], times[1]));
@@ -100,6 +115,7 @@ export function verdicts(results: Results): Verdict[] {
   const { tcp, mooncake } = results.existsKeysPerSecond;
   return [
     ...throughput,
+    ...python,
     ...latency,
     judge(`exists at batch ${EXISTS_BATCH}, to Mooncake`, '≥', 1, tcp, mooncake),
   ];

@@ -1,0 +1,30 @@
+// A store that is called from Python, as driver.py serves it.
+
+import { join } from 'node:path';
+import { latencyOf } from '../measure';
+import { loadFor, type Pass } from '../put-get';
+import { EXISTS_BATCH, EXISTS_BATCHES, EXISTS_KEYS, type Contender } from './contender';
+import type { PeerProcess } from './peer-process';
+import { ROOT } from './publish';
+
+/** For the interpreter, which is to leave no bytecode among the sources. */
+export const driverArguments = (file: string) => ['-B', join(ROOT, 'bench/side-by-side', file)];
+
+/** Takes a driver that has said that it is ready. */
+export function driven(driver: PeerProcess, release: string): Contender {
+  const call = async <T>(method: string, ...args: number[]): Promise<T> => {
+    driver.write(JSON.stringify([method, ...args]));
+    return JSON.parse(await driver.read()) as T;
+  };
+  return {
+    release,
+    depths: [1, 4],
+    batched: (sizeBytes, count, threads) =>
+      call('batched', sizeBytes, count, loadFor(sizeBytes).batchSize, threads),
+    async alone(sizeBytes, count) {
+      const { put, get, repeat } = await call<Pass<number[]>>('alone', sizeBytes, count);
+      return { put: latencyOf(put), get: latencyOf(get), repeat: latencyOf(repeat) };
+    },
+    exists: (threads) => call('exists', EXISTS_KEYS, EXISTS_BATCH, EXISTS_BATCHES, threads),
+  };
+}
