@@ -35,6 +35,17 @@ module.exports = [
     packages: ['python3-venv'],
     python: 'tests',
     pytest: ['packages/python/tests', '--ignore=packages/python/tests/backends'],
+    tests: ['objects', 'tasks', 'tiers', 'faults'].map((name) => `test/scenarios/${name}.test.ts`),
+  },
+  {
+    name: 'failover of both clients, on etcd',
+    packages: ['python3-venv', 'etcd-server'],
+    tests: ['test/scenarios/failover.test.ts'],
+  },
+  {
+    name: 'the Python package, installed by pip',
+    packages: ['python3-venv', 'git'],
+    tests: ['test/python-install.test.ts'],
   },
   {
     name: 'network partitions',

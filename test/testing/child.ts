@@ -1,4 +1,4 @@
-// One Node process that a test started: its output is kept, and it is signalled only by its own id.
+// One process that a test started: its output is kept, and it is signalled only by its own id.
 
 import { spawn, type ChildProcessWithoutNullStreams } from 'node:child_process';
 import { readdirSync, readFileSync } from 'node:fs';
@@ -13,6 +13,8 @@ export interface ChildOptions {
   cwd?: string;
   /** A command that execs the rest of its arguments, such as `ip netns exec NAME`. */
   prefix?: string[];
+  /** In place of Node. */
+  interpreter?: string;
 }
 
 export interface Exit {
@@ -30,10 +32,10 @@ export class Child {
 
   constructor(
     readonly name: string,
-    nodeArgs: string[],
-    { env, cwd, prefix = [] }: ChildOptions = {},
+    interpreterArgs: string[],
+    { env, cwd, prefix = [], interpreter = process.execPath }: ChildOptions = {},
   ) {
-    const [command, ...args] = [...prefix, process.execPath, ...nodeArgs];
+    const [command, ...args] = [...prefix, interpreter, ...interpreterArgs];
     // The settings of whoever runs the tests must not point them at a real cluster.
     const inherited = Object.entries(process.env).filter(([key]) => !key.startsWith('TORTE_'));
     this.process = spawn(command, args, { cwd, env: { ...Object.fromEntries(inherited), ...env } });
