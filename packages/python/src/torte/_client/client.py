@@ -3,6 +3,7 @@
 import atexit
 import os
 import threading
+import time
 from collections.abc import Sequence
 from functools import partial
 
@@ -12,12 +13,14 @@ from .._protocol.session import Session
 from ..errors import TorteError, TransientError, UnreachableError, invalid
 from ..v1.session_pb2 import Hello
 from .job import Item, Job
+from .latch import Latch
 from .link import Link
 
 # If nothing at all answers for this long, there is no Master to wait for.
 _UNREACHABLE_MS = 2000
 # How long closing lets unfinished jobs wait for a Master that is out of reach.
 _CLOSE_PATIENCE_MS = 3000
+_CANCEL_POLL_S = 0.001
 
 _open: set["Client"] = set()
 
@@ -28,8 +31,8 @@ class Client:
     ) -> None:
         if any(client._pid != os.getpid() for client in _open.copy()):
             raise invalid(
-                "this process was forked while its parent had a Store open, and gRPC does not "
-                "survive that: connect only after forking, or start it with the 'spawn' method"
+                "this process was forked while its parent had a Store open, which gRPC does not "
+                "support: connect only after forking, or start processes with the 'spawn' method"
             )
         self._pid: int = os.getpid()
         self._addresses = addresses
@@ -80,13 +83,13 @@ class Client:
     def run(self, jobs: Sequence[Job]) -> None:
         """Even when interrupted, it returns only once the engine has let go of the buffers."""
         unfinished = len(jobs)
-        ended = threading.Event()
+        ended = Latch()
 
         def count() -> None:
             nonlocal unfinished
             unfinished -= 1
             if not unfinished:
-                ended.set()
+                ended.open()
 
         for job in jobs:
             job.on_end = count
@@ -99,7 +102,7 @@ class Client:
         except BaseException:
             self.cancel(jobs, "the call was interrupted")
             while unfinished and self._loop.thread.is_alive():
-                ended.wait(0.1)
+                time.sleep(_CANCEL_POLL_S)
             raise
 
     def bytes_by_transport(self) -> dict[str, int]:

@@ -20,6 +20,7 @@ from . import arguments
 from .calls import Call
 from .client import Client
 from .flushes import LazyFlushes
+from .latch import Latch
 
 _STATE_OF: dict[ErrorCode, TaskState] = {
     "INVALID": "INVALID",
@@ -36,7 +37,7 @@ class _Task:
     status: TaskStatus
     # Neither is kept once it has ended, so that no buffer is held.
     call: Call | None
-    ended: threading.Event | None = field(default_factory=threading.Event)
+    ended: Latch | None = field(default_factory=Latch)
 
 
 class Tasks:
@@ -186,7 +187,7 @@ class Tasks:
         ended, task.ended, task.call = task.ended, None, None
         self._keep(status)
         if ended:
-            ended.set()
+            ended.open()
 
     def _keep(self, status: TaskStatus) -> None:
         with self._lock:
