@@ -39,6 +39,8 @@ class Loan:
             region = self._region
             plain = type(address) is int and type(length) is int
             if not (region and plain and region.start <= address <= address + length <= region.end):
+                # An error's traceback would keep it registered.
+                del region
                 self._region = region_around(buffer)
                 self._owners.append(self._region)
             return ffi.cast(BYTES, address), length

@@ -33,7 +33,7 @@ _open: set["Registration"] = set()
 
 
 def _release(identity: int, handle: CData, pid: int, _owner: object) -> None:
-    del _regions[identity]
+    _regions.pop(identity, None)
     # A forked child must leave its parent's NICs alone.
     if os.getpid() == pid:
         lib.torte_release(handle)
@@ -45,6 +45,8 @@ def region_around(pointer: Pointer) -> Region:
         region = reference()
         if region and region.start <= address and address + length <= region.end:
             return region
+        # The error's traceback would keep it registered.
+        del region
     raise invalid(
         f"{length} bytes at {address:#x} are not inside registered memory: "
         "pass the whole of it to register() first"
@@ -91,7 +93,10 @@ class Registration:
         _open.add(self)
 
     def close(self) -> None:
-        self._region = None
+        region, self._region = self._region, None
+        if region:
+            # Transfers under way keep it registered, but no new Pointer may name it.
+            _regions.pop(id(region), None)
         _open.discard(self)
 
     def __enter__(self) -> "Registration":
