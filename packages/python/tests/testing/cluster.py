@@ -9,6 +9,8 @@ import select
 import signal
 import socket
 import subprocess
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from .until import until
@@ -73,6 +75,14 @@ class Server:
 
     def resume(self) -> None:
         self._process.send_signal(signal.SIGCONT)
+
+    @contextmanager
+    def frozen(self) -> Iterator[None]:
+        self.freeze()
+        try:
+            yield
+        finally:
+            self.resume()
 
     def _end(self, by: signal.Signals) -> None:
         self._process.send_signal(by)
