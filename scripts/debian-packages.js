@@ -30,6 +30,7 @@ const IS_PRESENT = {
   'etcd-server': command('etcd'),
   'g++': command('g++', 'clang++'),
   'g++-aarch64-linux-gnu': command('aarch64-linux-gnu-g++'),
+  git: command('git'),
   iproute2: command('ip'),
   'libclang-rt-dev': hasLibFuzzer,
   'libgtest-dev': header('gtest/gtest.h'),

@@ -4,6 +4,7 @@ const path = require('node:path');
 const { default: Sequencer } = require('@jest/test-sequencer');
 
 const SLOWEST = [
+  'python-install',
   'load-cold-start',
   'cli',
   'etcd-failover',

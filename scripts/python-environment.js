@@ -46,7 +46,7 @@ function pythonEnvironment(requirements) {
   if (!isFinished(dir)) {
     fs.mkdirSync(path.dirname(dir), { recursive: true });
     // Node cannot lock a file, and the kernel's lock is the kind that a killed process lets go of.
-    const installer = [process.execPath, __filename, '--locked', ...requirements];
+    const installer = [process.execPath, module.filename, '--locked', ...requirements];
     if (!run('flock', [`${dir}.lock`, ...installer])) return undefined;
   }
   return path.join(dir, 'bin');

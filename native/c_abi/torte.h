@@ -77,7 +77,8 @@ typedef struct {
 } torte_span;
 
 // The fields mean what they do in packages/engine/transfer.ts. The memory of the spans and the
-// checksums, which may be null, is in use until the batch ends; all else only while it is submitted.
+// checksums, which may be null, is in use until the batch ends; all else only while it is
+// submitted.
 typedef struct {
   const void* plan;
   uint64_t plan_bytes;
@@ -102,7 +103,8 @@ uint32_t torte_wait(torte_engine* engine, uint64_t* batches, uint32_t most);
 
 // Forgets a batch that has ended. Null if every transfer completed without a fault; otherwise JSON
 // with an entry for each of the others, in the words of TransferResult:
-//   [{"index", "state", "faults": [{"cause", "message", "segmentId", "targetOffset", "connectionId"}]}]
+//   [{"index", "state",
+//     "faults": [{"cause", "message", "segmentId", "targetOffset", "connectionId"}]}]
 // For a batch that is unknown or still running it does nothing, and gives the JSON `null`.
 char* torte_collect(torte_engine* engine, uint64_t batch);
 // JSON: {"bytesByTransport": {"shm": 0, ...}, "fallbacks": ["..."]}

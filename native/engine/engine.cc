@@ -77,7 +77,7 @@ void Engine::stage(const TransferSpec& spec) {
 
 void Engine::unstage() {
   std::lock_guard lock(mutex_);
-  for (const Transfer* transfer : std::exchange(staged_, {})) transfers_.erase(uint64_t{transfer->id});
+  for (const Transfer* transfer : std::exchange(staged_, {})) transfers_.extract(transfer->id);
 }
 
 void Engine::flush() {
