@@ -20,8 +20,9 @@ const retired = (id: number, bytes: number): JournalRecord[] => [
   { retired: { id, version: 1, blocks: payload(id, bytes) } },
 ];
 
-async function setUp(cluster: Cluster, flags: string[] = []) {
-  const etcd = await connectEtcd([(await startEtcd(cluster, 1, flags)).urls]);
+async function setUp(cluster: Cluster) {
+  const server = await startEtcd(cluster);
+  const etcd = await connectEtcd([server.urls]);
   const disk = openDirectory(`${cluster.dir}/master`);
   cluster.onStop(() => [etcd.close(), disk.close()]);
   const layout = new Layout('/torte/');
@@ -30,6 +31,7 @@ async function setUp(cluster: Cluster, flags: string[] = []) {
   let term = 0;
   return {
     ...parts,
+    server,
     /** Deposes the leader before it. */
     async lead(head: number, transact = (sent: Transaction) => etcd.transact(sent)) {
       const guard = { key: layout.leader, value: Buffer.from(`${++term}`) };
@@ -83,13 +85,12 @@ test('a group of any size is written whole and once, or not at all', () =>
 
 test('an etcd over its quota leaves no room, until there is something to reclaim', () =>
   withCluster({ master: false }, async (cluster) => {
-    const { etcd, ...test } = await setUp(cluster, ['--quota-backend-bytes', `${2 * MiB}`]);
+    const { etcd, server, ...test } = await setUp(cluster);
     const { journal } = await test.lead(0);
-    const fill = async () => {
-      for (let n = 0; n < 1000; n++)
-        await etcd.transact({ onSuccess: [{ put: `other/${n}`, value: payload(n, MiB) }] });
-    };
-    await expect(fill()).rejects.toMatchObject({ full: true });
+    // Filling it up to a quota would leave, now and then, room that defragmenting finds.
+    for (let n = 0; n < 3; n++)
+      await etcd.transact({ onSuccess: [{ put: `other/${n}`, value: payload(n, MiB) }] });
+    await server.members[0].restart(['--quota-backend-bytes', `${2 * MiB}`]);
     journal.append(retired(1, 100));
     await until(() => journal.room === 'none');
     await etcd.transact({ onSuccess: [{ remove: { key: 'other/', end: 'other0' } }] });

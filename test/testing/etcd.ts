@@ -12,6 +12,8 @@ export interface EtcdMember {
   address: string;
   client: Etcd3;
   kill(): Promise<void>;
+  /** On the same data, with further flags. */
+  restart(flags: string[]): Promise<void>;
 }
 
 export interface TestEtcd {
@@ -22,11 +24,7 @@ export interface TestEtcd {
   leader(): Promise<EtcdMember>;
 }
 
-export async function startEtcd(
-  cluster: Cluster,
-  size = 1,
-  flags: string[] = [],
-): Promise<TestEtcd> {
+export async function startEtcd(cluster: Cluster, size = 1): Promise<TestEtcd> {
   const addresses = () => Promise.all(Array.from({ length: size }, () => freeAddress()));
   const [clients, peers] = [await addresses(), await addresses()];
   const members = clients.map((address, n): EtcdMember => {
@@ -41,21 +39,26 @@ export async function startEtcd(
       ...['--listen-peer-urls', `http://${peers[n]}`],
       ...['--initial-advertise-peer-urls', `http://${peers[n]}`],
       ...['--initial-cluster', peers.map((peer, at) => `m${at}=http://${peer}`).join(',')],
-      ...['--heartbeat-interval', '50', '--election-timeout', '500', ...flags],
+      ...['--heartbeat-interval', '50', '--election-timeout', '500'],
     ];
-    const child = spawn('etcd', args, { stdio: 'ignore', env: { PATH: process.env.PATH } });
+    const start = (more: string[]) =>
+      spawn('etcd', [...args, ...more], { stdio: 'ignore', env: { PATH: process.env.PATH } });
+    let child = start([]);
     const client = new Etcd3({
       hosts: address,
       defaultCallOptions: () => ({ deadline: Date.now() + 5000 }),
       grpcOptions: { 'grpc.enable_http_proxy': 0, 'grpc.max_receive_message_length': -1 },
     });
     cluster.onStop(() => kill(child).then(() => client.close()));
-    return { address, client, kill: () => kill(child) };
+    const restart = async (more: string[]) => {
+      // etcd learns the size of its data only as it commits that, which a kill would forestall.
+      await kill(child, 'SIGTERM');
+      child = start(more);
+      await untilHealthy(address);
+    };
+    return { address, client, kill: () => kill(child), restart };
   });
-  for (const address of clients)
-    await until(async () =>
-      (await (await fetch(`http://${address}/health`)).text()).includes('true'),
-    );
+  for (const address of clients) await untilHealthy(address);
   return {
     urls: clients.map((address) => `http://${address}`).join(','),
     members,
@@ -66,6 +69,9 @@ export async function startEtcd(
   };
 }
 
-async function kill(child: ChildProcess): Promise<void> {
-  if (child.kill('SIGKILL')) await once(child, 'exit');
+const untilHealthy = (address: string) =>
+  until(async () => (await (await fetch(`http://${address}/health`)).text()).includes('true'));
+
+async function kill(child: ChildProcess, signal: NodeJS.Signals = 'SIGKILL'): Promise<void> {
+  if (child.kill(signal)) await once(child, 'exit');
 }
