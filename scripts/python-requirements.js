@@ -1,9 +1,16 @@
 // What each Python environment (python-environment.js) holds.
+const fs = require('node:fs');
+const path = require('node:path');
+
 const CLIENT = ['grpcio==1.86.1', 'protobuf==7.37.1', 'cffi==2.1.1'];
 const NUMPY = 'numpy==2.2.6';
+const ENGINES = fs
+  .readFileSync(path.join(__dirname, '../packages/python/tests/backends/requirements.txt'), 'utf8')
+  .match(/^\w\S+/gm);
 
 module.exports = {
   tests: [...CLIENT, NUMPY, 'pytest==9.2.0'],
+  backends: ['pytest==9.2.0', '--no-deps', '--no-compile', ...ENGINES],
   lint: [
     'ruff==0.17.8',
     'mypy==2.5.0',

@@ -48,6 +48,12 @@ module.exports = [
     tests: ['test/python-install.test.ts'],
   },
   {
+    name: 'the back ends for SGLang and LMCache',
+    packages: ['python3-venv'],
+    python: 'backends',
+    pytest: ['packages/python/tests/backends'],
+  },
+  {
     name: 'network partitions',
     packages: ['iproute2'],
     needsRoot: true,
