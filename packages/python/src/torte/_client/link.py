@@ -16,6 +16,7 @@ from ..errors import TorteError, TransientError, from_failure
 from ..v1.session_pb2 import Operation, Result
 from .job import Job
 from .scheduler import Scheduler
+from .spare_grants import SpareGrants
 
 _T = TypeVar("_T")
 
@@ -26,6 +27,8 @@ class Link:
         self.session = session
         self.engine = engine
         self.scheduler = Scheduler(loop, timeout_ms, lambda: session.interruption)
+        self.spares = SpareGrants(session.log, loop)
+        session.on_announcement = self.spares.give_back
 
     @contextmanager
     def asking(

@@ -66,6 +66,8 @@ class Put:
                 await await_flushes(self.link, job, items)
 
     async def _round(self, job: Job, items: list[PutItem]) -> None:
+        if grants := self._spare_grants(items):
+            return await self._commit(job, await self._write(job, items, grants))
         with self.link.asking(job, "allocate", len(items)) as question:
             common = Allocate(config=self.commit.config)
             for item, operation in zip(items, question.operations, strict=True):
@@ -80,19 +82,23 @@ class Put:
                 if item.avoid:
                     allocate.avoid.extend(item.avoid)
             while results := await self.link.answers(job, question):
-                await self._commit(job, await self._write(job, items, question.first_id, results))
+                answered = [items[result.id - question.first_id] for result in results]
+                await self._commit(job, await self._write(job, answered, results))
 
-    async def _write(
-        self, job: Job, items: list[PutItem], first_id: int, results: list[Result]
-    ) -> list[PutItem]:
+    def _spare_grants(self, items: list[PutItem]) -> list[Result]:
+        size = items[0].size
+        if any(item.size != size or item.avoid for item in items):
+            return []
+        return self.link.spares.take(size, self.commit.config, len(items))
+
+    async def _write(self, job: Job, items: list[PutItem], results: list[Result]) -> list[PutItem]:
         """Gives the items that are now written whole."""
         held = self.link.session.log.held
         writing: list[tuple[PutItem, int, int, bytearray]] = []
         transfers: list[Transfer] = []
         all_spans: list[Span] = []
-        for result in results:
+        for item, result in zip(items, results, strict=True):
             number = result.id
-            item = items[number - first_id]
             # A new lease may have begun since the answer came, and must not serve this plan.
             if number not in held:
                 failed = result.HasField("failure")
@@ -121,6 +127,8 @@ class Put:
                 item.avoid |= _segments_of(faults, "canceled")
                 item.outcome = job.reason or transfer_error("write to", faults)
                 self._abandon(item, number, faults)
+                if faults and not job.reason:
+                    self.link.spares.give_back()
                 continue
             item.checksums += checksums
             item.written += length

@@ -147,14 +147,15 @@ class Tasks:
         self._client.check_process()
         call = Call(self._client.link)
         task = _Task(TaskStatus(next(self._ids), kind, key), call)
-        self._tasks[task.status.id] = task
         try:
             record = prepare(call, task.status)
             call.jobs[0].on_end = partial(self._record, task, call, record)
+            self._tasks[task.status.id] = task
             self._client.submit(call.jobs)
         except TorteError as error:
             # A copy has no traceback, whose frames would keep the caller's buffers alive.
             task.status.error = copy(error)
+            self._tasks[task.status.id] = task
             self._end(task, call)
         return task.status.id
 

@@ -33,6 +33,7 @@ class Session:
         self.interruption: TorteError | None = None
         # Each is called once, when the Master next confirms a lease or the stream next ends.
         self.watchers: set[Callback] = set()
+        self.on_announcement: Callback = lambda: None
         self._introduction = introduction
         self._loop = loop
         self._engine = engine
@@ -83,6 +84,7 @@ class Session:
             self._welcome(message.welcome)
         if message.HasField("announcement"):
             self._engine.apply(message.announcement)
+            self.on_announcement()
         self.log.answer(message.results)
         if message.renewal:
             self._confirm(message.renewal)
