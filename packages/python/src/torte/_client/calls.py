@@ -6,7 +6,7 @@ from collections.abc import Callable, Coroutine, Iterable, Iterator, Sequence
 from functools import partial
 from typing import TypeVar
 
-from .._engine.buffers import Buffers, Loan
+from .._engine.buffers import Buffers, Loan, Span
 from ..errors import invalid
 from ..keys import encode_key, encode_keys
 from ..limits import GIB, MAX_OBJECT_BYTES, MAX_REQUESTS_PER_BATCH, MIB
@@ -48,8 +48,9 @@ class Call:
     ) -> Put:
         check_names(options, arguments.PutOptions.__optional_keys__)
         put = Put(self._link, arguments.commit_request(options), committed)
-        borrow = self.loan.borrow
-        items = [PutItem(key, *borrow(value, False)) for key, value in _paired(keys, values)]
+        items = [
+            PutItem(key, spans, size) for key, (spans, size) in self._lend(keys, values, False)
+        ]
         sizes = [item.size for item in items]
         if max(sizes, default=0) > MAX_OBJECT_BYTES:
             raise invalid(f"an object may have at most {MAX_OBJECT_BYTES // GIB} GiB: split it")
@@ -67,8 +68,9 @@ class Call:
         self, keys: Iterable[str], buffers: Iterable[Buffers], options: arguments.GetIntoOptions
     ) -> list[GetItem]:
         check_names(options, arguments.GetIntoOptions.__optional_keys__)
-        borrow = self.loan.borrow
-        items = [GetItem(key, *borrow(into, True)) for key, into in _paired(keys, buffers)]
+        items = [
+            GetItem(key, spans, size) for key, (spans, size) in self._lend(keys, buffers, True)
+        ]
         self._add(self._get(options).run, items, options, [item.length or 0 for item in items])
         return items
 
@@ -114,6 +116,17 @@ class Call:
         run = partial(batch_transfer, self._link, requests, statuses)
         self._add(run, [Item(b"")], options, [sum(request.span[1] for request in requests)])
 
+    def _lend(
+        self, keys: Iterable[str], buffers: object, writable: bool
+    ) -> Iterable[tuple[bytes, tuple[list[Span], int]]]:
+        encoded = _batch_of(keys)
+        if not isinstance(buffers, Iterable):
+            raise invalid(f"a batch takes a list of buffers, not {type(buffers).__name__}")
+        listed = list(buffers)
+        if len(listed) != len(encoded):
+            raise invalid(f"{len(encoded)} keys take as many buffers, not {len(listed)}")
+        return zip(encoded, self.loan.borrow_each(listed, writable), strict=True)
+
     def _get(self, options: arguments.GetIntoOptions) -> Get:
         return Get(
             self._link,
@@ -141,16 +154,6 @@ def _batch_of(keys: Iterable[str]) -> list[bytes]:
     if len(encoded) > MAX_REQUESTS_PER_BATCH:
         raise invalid(f"a batch has at most {MAX_REQUESTS_PER_BATCH} keys: split it")
     return encoded
-
-
-def _paired(keys: Iterable[str], buffers: object) -> Iterable[tuple[bytes, Buffers]]:
-    encoded = _batch_of(keys)
-    if not isinstance(buffers, Iterable):
-        raise invalid(f"a batch takes a list of buffers, not {type(buffers).__name__}")
-    listed = list(buffers)
-    if len(listed) != len(encoded):
-        raise invalid(f"a batch of {len(encoded)} keys takes as many buffers, not {len(listed)}")
-    return zip(encoded, listed, strict=True)
 
 
 def _cut(items: list[_I], sizes: Sequence[int]) -> Iterator[tuple[list[_I], int]]:

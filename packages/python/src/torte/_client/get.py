@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from .._engine.buffers import Loan, Span, part_of
 from .._engine.engine import Transfer, Trouble
-from .._engine.library import ffi
+from .._engine.library import from_buffer
 from ..errors import TorteError, TransientError, from_failure, invalid
 from ..keys import quote_key
 from ..v1.session_pb2 import Operation, Report, Result
@@ -100,7 +100,7 @@ class Get:
             spans = item.spans or [self.loan.borrow_one(item.data, writable=True)]
             if item.done:
                 spans = part_of(spans, item.done, length)
-            plan, sums = ffi.from_buffer(result.plan), ffi.from_buffer(result.checksums)
+            plan, sums = from_buffer(result.plan), from_buffer(result.checksums)
             transfers.append((plan, len(plan), start, length, sums, len(sums), len(spans), False))
             all_spans += spans
             reading.append((item, result, number, length))

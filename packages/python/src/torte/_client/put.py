@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from .._engine.buffers import Span, part_of
 from .._engine.engine import Fault, Transfer
-from .._engine.library import ffi
+from .._engine.library import from_buffer
 from ..errors import from_failure
 from ..limits import CHECKSUM_SPAN_BYTES, MAX_ALLOCATION_BYTES
 from ..v1.session_pb2 import Abort, Allocate, Commit, Operation, Result
@@ -112,7 +112,7 @@ class Put:
                 length = min(MAX_ALLOCATION_BYTES, length - start)
                 spans = part_of(spans, start, length)
             checksums = bytearray(4 * -(-length // CHECKSUM_SPAN_BYTES))
-            plan, sums = ffi.from_buffer(result.plan), ffi.from_buffer(checksums)
+            plan, sums = from_buffer(result.plan), from_buffer(checksums)
             transfers.append((plan, len(plan), start, length, sums, len(sums), len(spans), True))
             all_spans += spans
             writing.append((item, number, length, checksums))

@@ -2,17 +2,20 @@
 it cannot be resized or freed, until its operation has ended.
 """
 
+from contextlib import suppress
 from typing import TypeAlias
 
 from ..errors import invalid
 from ..limits import MAX_BUFFERS_PER_TASK
-from .library import BYTES, CData, ffi
+from .library import BYTES, CData, cast, from_buffer, release
 from .memory import Pointer, Region, expose, region_around
 
 Buffers: TypeAlias = object
 """A contiguous buffer, NumPy array or CPU tensor, a Pointer, or a list or tuple of them."""
 
 Span: TypeAlias = tuple[CData, int]
+
+_PLAIN_TYPES = frozenset((bytes, bytearray, memoryview))
 
 
 class Loan:
@@ -23,8 +26,17 @@ class Loan:
         self._owners: list[object] = []
         self._region: Region | None = None
 
-    def borrow(self, buffers: Buffers, writable: bool) -> tuple[list[Span], int]:
-        """Gives the spans and their total length."""
+    def borrow_each(self, each: list[Buffers], writable: bool) -> list[tuple[list[Span], int]]:
+        """For each, its spans and their total length."""
+        if _PLAIN_TYPES.issuperset(map(type, each)):
+            # Whatever is wrong with one of them is found, and named, below.
+            with suppress(BufferError, ValueError, TypeError):
+                views = [from_buffer(buffer, require_writable=writable) for buffer in each]
+                self._views += views
+                return [([span], span[1]) for span in zip(views, map(len, views), strict=True)]
+        return [self._borrow(buffers, writable) for buffers in each]
+
+    def _borrow(self, buffers: Buffers, writable: bool) -> tuple[list[Span], int]:
         if isinstance(buffers, Pointer) or not isinstance(buffers, (list, tuple)):
             span = self.borrow_one(buffers, writable)
             return [span], span[1]
@@ -43,7 +55,7 @@ class Loan:
                 del region
                 self._region = region_around(buffer)
                 self._owners.append(self._region)
-            return ffi.cast(BYTES, address), length
+            return cast(BYTES, address), length
         data, length, owner = expose(buffer, writable)
         (self._views if owner is data else self._owners).append(owner)
         return data, length
@@ -51,7 +63,7 @@ class Loan:
     def end(self) -> None:
         """The buffers are the caller's again, whoever still refers to a span."""
         for view in self._views:
-            ffi.release(view)
+            release(view)
         self._views.clear()
         self._owners.clear()
         self._region = None

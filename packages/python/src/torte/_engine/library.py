@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import _cffi_backend
 from cffi import FFI
 
 from ..errors import TorteError, code_named
@@ -26,6 +27,10 @@ if lib.torte_abi_version() != lib.TORTE_ABI_VERSION:
     raise ImportError(f"libtorte.so and torte.h in {_PACKAGE} do not match: install torte again")
 
 BYTES = ffi.typeof("char *")
+
+# The same functions as `ffi`'s, without its wrappers in Python: these are called for every key.
+_direct: CData = _cffi_backend.FFI()
+from_buffer, release, cast = _direct.from_buffer, _direct.release, _direct.cast
 
 
 def new_error() -> CData:

@@ -8,7 +8,7 @@ import weakref
 from typing import NamedTuple
 
 from ..errors import invalid
-from .library import BYTES, CData, ffi, lib, new_error, raised
+from .library import BYTES, CData, ffi, from_buffer, lib, new_error, raised
 
 
 class Pointer(NamedTuple):
@@ -73,7 +73,7 @@ def expose(buffer: object, writable: bool) -> tuple[CData, int, object]:
     if getattr(getattr(buffer, "dtype", None), "hasobject", False):
         raise invalid("the array holds Python objects, not their bytes: use a numeric dtype")
     try:
-        view = ffi.from_buffer(buffer, require_writable=writable)  # type: ignore[call-overload]
+        view = from_buffer(buffer, require_writable=writable)
     except (TypeError, ValueError, BufferError) as error:
         raise invalid(
             f"cannot {'read into' if writable else 'use'} a {type(buffer).__name__} ({error}): "
