@@ -73,3 +73,12 @@ test('operations past the limit go in a further message', () => {
   for (let n = 0; n <= MAX_OPERATIONS_PER_MESSAGE; n++) log.add(del(), jest.fn());
   expect([idsTaken(log).length, idsTaken(log).length]).toEqual([MAX_OPERATIONS_PER_MESSAGE, 1]);
 });
+
+test('an operation that is withdrawn during a reconnect is settled', () => {
+  const log = new OperationLog();
+  const id = log.add(del(), jest.fn());
+  log.take();
+  log.declare();
+  log.withdraw(id);
+  expect([idsTaken(log), log.settledBelow]).toEqual([[], id + 1]);
+});

@@ -85,7 +85,11 @@ export class OperationLog {
     for (const entry of this.unsent) {
       if (operations.length === MAX_OPERATIONS_PER_MESSAGE || bytes > MESSAGE_TARGET_BYTES) break;
       taken++;
-      if (!entry.done) continue;
+      if (!entry.done) {
+        // If an earlier stream carried it, no answer will come to settle it.
+        this.pending.delete(entry.operation.id);
+        continue;
+      }
       const { commit, exists } = entry.operation;
       bytes += commit?.checksums.length ?? (exists?.keys.length ?? 0) * 64;
       entry.sent = true;

@@ -92,6 +92,8 @@ class OperationLog:
         while self.unsent and self.unsent[0].unanswered <= room and size <= _MESSAGE_TARGET_BYTES:
             question = self.unsent.popleft()
             if question.withdrawn or not question.unanswered:
+                # If an earlier stream carried it, no answer will come to settle it.
+                self._drop(question)
                 continue
             message = question.message
             if question.unanswered < len(question.operations):
@@ -160,6 +162,9 @@ class OperationLog:
     def fail(self, error: TorteError, which: Callable[[Question], bool] = lambda _: True) -> None:
         failure = to_failure(error)
         for question in filter(which, self._questions()):
+            # Only the Master's own answer may let go of space that a write can still reach.
+            if question.kind == "abort":
+                continue
             self.answer(Result(id=number, failure=failure) for number in question.ids)
 
     def _questions(self) -> list[Question]:
