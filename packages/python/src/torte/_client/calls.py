@@ -146,7 +146,9 @@ class Call:
     ) -> None:
         timeout_ms = check_duration("timeout_ms", options.get("timeout_ms"))
         for part, size_bytes in _cut(items, sizes):
-            self.jobs.append(Job(partial(run, part), part, writes, size_bytes, timeout_ms))
+            job = Job(partial(run, part), part, writes, size_bytes, timeout_ms)
+            job.loan = self.loan
+            self.jobs.append(job)
 
 
 def _batch_of(keys: Iterable[str]) -> list[bytes]:

@@ -73,8 +73,13 @@ class Client:
         self.check_process()
         with self._lock:
             if self._closing:
-                raise TorteError("UNAVAILABLE", "the store is closed: connect again")
+                raise _closed()
+            for job in jobs:
+                job.phase = "posted"
             self._loop.post(partial(self._submit, jobs))
+            # A signal's handler may have closed the store since the check above.
+            if self._closing and jobs and jobs[0].phase == "posted":
+                raise _closed()
 
     def cancel(self, jobs: Sequence[Job], reason: str) -> None:
         for job in jobs:
@@ -97,9 +102,10 @@ class Client:
             self.submit(jobs)
             if jobs:
                 ended.wait()
-        except TorteError:
-            raise
         except BaseException:
+            # A signal's handler may raise anything, a TorteError too.
+            if all(job.phase == "new" for job in jobs):
+                raise
             self.cancel(jobs, "the call was interrupted")
             while unfinished and self._loop.thread.is_alive():
                 time.sleep(_CANCEL_POLL_S)
@@ -169,6 +175,10 @@ class Client:
         self._engine.close()
         self.link.session.close()
         _open.discard(self)
+
+
+def _closed() -> TorteError:
+    return TorteError("UNAVAILABLE", "the store is closed: connect again")
 
 
 @atexit.register

@@ -149,7 +149,9 @@ class Get:
             length = item.length
         if item.spans is None:
             try:
-                item.data = bytearray(length)
+                # The loan holds every buffer until the call ends, so attempts share one.
+                if item.data is None or len(item.data) != length:
+                    item.data = bytearray(length)
             except MemoryError:
                 message = f"{length} bytes of {quote_key(item.key)} do not fit in memory"
                 item.outcome = invalid(f"{message}: read a range")

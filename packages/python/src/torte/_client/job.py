@@ -48,13 +48,15 @@ class Job:
         # The timeout is on going without progress.
         self.paced = False
         self.on_end: Callback = lambda: None
+        # What keeps its buffers in place, even if its caller stops waiting.
+        self.loan: object = None
 
         # Why it must stop, and the last failure that it tried to get past.
         self.reason: TorteError | None = None
         self.setback: TorteError | None = None
 
         # The rest is the scheduler's.
-        self.phase: Literal["new", "waiting", "running", "ended"] = "new"
+        self.phase: Literal["new", "posted", "waiting", "running", "ended"] = "new"
         self.serial = 0
         self.counted = False
         self.timer = Timer()
