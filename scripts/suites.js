@@ -22,7 +22,7 @@ module.exports = [
   },
   {
     name: 'RDMA and NVMe-oF, in a guest',
-    packages: ['libgtest-dev', 'libibverbs-dev', 'python3-pip', 'qemu-system-x86'],
+    packages: ['libgtest-dev', 'libibverbs-dev', 'python3-pip', 'python3-venv', 'qemu-system-x86'],
     script: 'scripts/guest-test',
   },
   {
