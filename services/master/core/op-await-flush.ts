@@ -41,7 +41,7 @@ export function awaitFlush(
       );
     }
     if (object && !object.tombstone) newest = object.version;
-    if (!object && repair.wasLost(newest)) throw lostBeforeFlush(key);
+    if (!object && repair.writeOffs.wasLost(newest)) throw lostBeforeFlush(key);
     if (!object || object.flushedVersion >= version || hasLanded(object)) {
       // If a later put or delete is what ends the wait, a power cut must not take that back.
       if (urgent && (object?.flushedVersion ?? 0) < version) cluster.out.sync('first');

@@ -1,39 +1,25 @@
 // Keeps every object's copies as its configuration says, whatever moved them apart: a replicate, a
-// drain, a lost provider or a bad block. A survey walks the index in slices after segments change.
-// What it finds waits in queues, the most endangered first; what cannot be done now is tried later.
+// drain, a lost provider or a bad block. What lacks copies waits in queues, the most endangered
+// first; what cannot be done now is tried later.
 
 import { TorteError } from '../../../packages/protocol/errors';
 import { Fifo } from '../../../packages/protocol/fifo';
 import { assess, wantedCopies, type Assessment } from './assessment';
-import { hasBackingCopy, isBacked, isClean, wantsFlush } from './backing-state';
+import { isBacked, isClean, wantsFlush } from './backing-state';
 import { fitsEmptyTier } from './cache/need';
 import type { Cluster, Job } from './cluster';
 import { noteSetback } from './drain';
-import {
-  dropBlocks,
-  isCached,
-  isCovered,
-  isReadable,
-  discardObject,
-  storedObject,
-} from './objects';
+import { dropBlocks, isCached, isCovered, isReadable, discardObject } from './objects';
 import { RateLimit } from './rate-limit';
+import { Survey } from './repair-survey';
 import { SlotSet } from './slot-set';
-import {
-  namesSegment,
-  replicasOf,
-  shardBytesOf,
-  unpackObject,
-  type StoredObject,
-} from './stored-object';
+import { replicasOf, shardBytesOf, unpackObject, type StoredObject } from './stored-object';
+import { WriteOffs } from './write-offs';
 
 /** Queues in the order served. Those from LAST_COPY on are repairs, whose rate is bounded. */
 const [AWAITED, DRAINING, LAST_COPY, TWO_COPIES, MORE_COPIES] = [0, 1, 2, 3, 4];
 
-const SLOTS_PER_SLICE = 8192;
 const BLOCKS_PER_SLICE = 512;
-/** Enough for every put that can be between its commit and its flush. */
-const MAX_LOST_VERSIONS = 262_144;
 const LEAST_RETRY_MS = 500;
 /** Keeps the retries of many objects to a small share of the Master's time. */
 const RETRY_MS_PER_OBJECT = 0.1;
@@ -42,41 +28,36 @@ export class Repair {
   readonly underReplicated = new SlotSet();
   /** They read as missing, but a lost provider may yet bring them back. */
   readonly unreadable = new SlotSet();
+  readonly writeOffs: WriteOffs;
   private readonly deferred = new SlotSet();
   private readonly waitedForRoom = new SlotSet();
   private readonly queues = Array.from({ length: MORE_COPIES + 1 }, () => ({
     order: new Fifo<number>(),
     slots: new SlotSet(),
   }));
-  private readonly lostVersions = new Set<number>();
   private readonly rate = new RateLimit();
-  /** What the next survey is to look at, beside deferred objects. */
-  private changed?: Set<number> | 'everything';
-  private surveying = false;
+  private readonly walk: Survey;
   private dispatching = false;
   private retryAtMs = 0;
 
-  constructor(private readonly cluster: Cluster) {}
+  constructor(private readonly cluster: Cluster) {
+    this.writeOffs = new WriteOffs(cluster);
+    this.walk = new Survey(cluster, {
+      deferred: this.deferred,
+      examine: (slot) => this.examine(slot),
+      ended: () => this.wake(),
+    });
+  }
 
   /** Nothing is leaving a draining segment, and some objects are stuck where they are. */
   get drainsAreHeldUp(): boolean {
     const queued = this.queues[DRAINING].order.length > 0;
-    const moving = this.surveying || queued || this.cluster.copies.isDraining;
+    const moving = this.walk.underWay || queued || this.cluster.copies.isDraining;
     return !moving && this.deferred.size + this.unreadable.size > 0;
   }
 
   survey(segmentIds: readonly number[] | 'everything'): void {
-    if (segmentIds === 'everything' || this.changed === 'everything') this.changed = 'everything';
-    else
-      this.changed = segmentIds.reduce((ids, id) => ids.add(id), this.changed ?? new Set<number>());
-    if (this.surveying) return;
-    this.surveying = true;
-    this.cluster.jobs.push(this.walk());
-  }
-
-  /** Whether the version was to be flushed, and lost its copies first. */
-  wasLost(version: number): boolean {
-    return this.lostVersions.has(version);
+    this.walk.include(segmentIds);
   }
 
   /** The slot has a new version, or none: what was known of it no longer holds. */
@@ -104,35 +85,10 @@ export class Repair {
 
   tick(): void {
     const { nowMs } = this.cluster;
-    if (this.deferred.size > 0 && nowMs >= this.retryAtMs && !this.surveying) {
+    if (this.deferred.size > 0 && nowMs >= this.retryAtMs && !this.walk.underWay) {
       this.retryAtMs = nowMs + Math.max(LEAST_RETRY_MS, this.deferred.size * RETRY_MS_PER_OBJECT);
       this.survey([]);
     }
-    this.wake();
-  }
-
-  private *walk(): Job {
-    const { index } = this.cluster.metadata;
-    for (let changed = this.changed; changed; changed = this.changed) {
-      this.changed = undefined;
-      const ids = changed === 'everything' ? undefined : changed;
-      if (ids?.size === 0 && this.deferred.size === 0) break;
-      let effort = 0;
-      for (let slot = 0; slot < index.slotLimit; slot++) {
-        const named =
-          ids?.size !== 0 && index.has(slot) && (!ids || namesSegment(index.value(slot), ids));
-        if (named || this.deferred.has(slot)) {
-          // Making room for an object may have evicted that very object.
-          const bytes = index.has(slot) ? index.value(slot).length : 0;
-          effort += (SLOTS_PER_SLICE / BLOCKS_PER_SLICE) * (1 + bytes / 256);
-          this.examine(slot);
-        }
-        if (++effort < SLOTS_PER_SLICE) continue;
-        effort = 0;
-        yield;
-      }
-    }
-    this.surveying = false;
     this.wake();
   }
 
@@ -143,7 +99,7 @@ export class Repair {
     let object = index.has(slot) ? unpackObject(index.value(slot)) : undefined;
     const gone = object?.foreign && !isCached(cluster, object);
     if (object && !object.tombstone && (gone || !isCovered(cluster, object, () => true))) {
-      object = this.writeOff(Buffer.from(index.key(slot)), object);
+      object = this.writeOffs.writeOff(Buffer.from(index.key(slot)), object);
     }
     let assessment = object && isCached(cluster, object) ? assess(cluster, object) : undefined;
     if (object && assessment?.surplus.length) {
@@ -177,20 +133,6 @@ export class Repair {
     loads.loadInBackground(Buffer.from(metadata.index.key(slot)));
   }
 
-  /** Some shard has no copy, and none can return. Gives what is left of the record. */
-  private writeOff(key: Buffer, object: StoredObject): StoredObject | undefined {
-    const { cluster } = this;
-    if (wantsFlush(object) && !isBacked(object)) {
-      this.lostVersions.add(object.version);
-      cluster.backlog.lost(cluster.metadata.index.find(key));
-    }
-    if (this.lostVersions.size > MAX_LOST_VERSIONS)
-      this.lostVersions.delete(this.lostVersions.values().next().value ?? 0);
-    if (!hasBackingCopy(object)) discardObject(cluster, key, object);
-    else if (object.blocks.length > 0) dropBlocks(cluster, key, object, object.blocks);
-    return storedObject(cluster, key);
-  }
-
   private queueFor(slot: number, { draining, fewestCopies }: Assessment): number {
     const { waits, evictor } = this.cluster;
     if (waits.has(slot) || evictor.isMoving(slot)) return AWAITED;
@@ -209,7 +151,7 @@ export class Repair {
     const open = copies.hasRoom && this.cluster.journalRoom === 'plenty';
     const next = open ? this.queues.findIndex(({ order }) => order.length > 0) : -1;
     // A survey under way may yet find something more endangered.
-    if (next > LAST_COPY && this.surveying) return -1;
+    if (next > LAST_COPY && this.walk.underWay) return -1;
     return next < LAST_COPY || this.rate.isOpen(nowMs, settings.repairBytesPerSecond) ? next : -1;
   }
 
