@@ -29,17 +29,17 @@ void check_size(uint64_t size_bytes) {
 }
 
 // A GPU's addresses are mapped too, but without access, which only /proc tells.
-bool is_readable(uintptr_t at, uintptr_t end) {
+bool is_writable(uintptr_t at, uintptr_t end) {
   const std::unique_ptr<FILE, int (*)(FILE*)> maps(std::fopen("/proc/self/maps", "re"), fclose);
   if (!maps) {
     const uintptr_t page = at - at % page_bytes();
     return msync(reinterpret_cast<void*>(page), end - page, MS_ASYNC) == 0;
   }
   uintptr_t from, to;
-  char access;
-  while (at < end &&
-         std::fscanf(maps.get(), "%" SCNxPTR "-%" SCNxPTR " %c%*[^\n]", &from, &to, &access) == 3) {
-    if (from <= at && at < to && access == 'r') at = to;
+  char reads, writes;
+  const char* line = "%" SCNxPTR "-%" SCNxPTR " %c%c%*[^\n]";
+  while (at < end && std::fscanf(maps.get(), line, &from, &to, &reads, &writes) == 4) {
+    if (from <= at && at < to && reads == 'r' && writes == 'w') at = to;
   }
   return at >= end;
 }
@@ -68,11 +68,11 @@ torte_memory* torte_register(void* data, uint64_t size_bytes, torte_error* error
   return guarded<torte_memory*>(error, nullptr, [&] {
     check_size(size_bytes);
     const auto at = reinterpret_cast<uintptr_t>(data);
-    if (!within(at, size_bytes, UINTPTR_MAX) || !is_readable(at, at + size_bytes)) {
+    if (!within(at, size_bytes, UINTPTR_MAX) || !is_writable(at, at + size_bytes)) {
       char range[64];
       std::snprintf(range, sizeof range, "%" PRIu64 " bytes at 0x%" PRIxPTR, size_bytes, at);
       throw std::invalid_argument(std::string("cannot register ") + range +
-                                  ": not all of it is mapped and readable in this process; give "
+                                  ": not all of it is mapped and writable in this process; give "
                                   "the address and length of host memory that is still allocated");
     }
     return make_ready(std::make_unique<torte_memory>(),

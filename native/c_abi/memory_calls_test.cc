@@ -27,7 +27,7 @@ TEST(CAbiMemory, RefusesSizesThatCannotBe) {
   }
 }
 
-TEST(CAbiMemory, RegistersOnlyWhatIsMappedAndReadableThroughout) {
+TEST(CAbiMemory, RegistersOnlyWhatIsMappedAndWritableThroughout) {
   const size_t page = page_bytes();
   const Mapping mapping(6 * page, -1);
   std::byte* data = mapping.bytes().data();
@@ -35,7 +35,7 @@ TEST(CAbiMemory, RegistersOnlyWhatIsMappedAndReadableThroughout) {
   ASSERT_EQ(mprotect(data + 2 * page, page, PROT_READ), 0);
   ASSERT_EQ(mprotect(data + 3 * page, page, PROT_NONE), 0);
 
-  torte_memory* memory = torte_register(data + 1, 3 * page - 1, nullptr);
+  torte_memory* memory = torte_register(data + 1, 2 * page - 1, nullptr);
   ASSERT_TRUE(memory);
   EXPECT_EQ(torte_address_of(memory), data + 1);
   torte_release(memory);
@@ -46,11 +46,12 @@ TEST(CAbiMemory, RegistersOnlyWhatIsMappedAndReadableThroughout) {
     EXPECT_FALSE(torte_register(at, size_bytes, &error));
     return std::string(error.code) + ": " + error.message;
   };
-  EXPECT_TRUE(refusal(data + 1, 3 * page).starts_with("INVALID: cannot register"));
+  EXPECT_TRUE(refusal(data + 1, 2 * page).starts_with("INVALID: cannot register"));
+  EXPECT_TRUE(refusal(data + 3 * page, page).starts_with("INVALID: cannot register"));
   EXPECT_TRUE(refusal(nullptr, 1).starts_with("INVALID: cannot register 1 bytes at 0x0"));
   EXPECT_TRUE(refusal(reinterpret_cast<void*>(UINTPTR_MAX), 2).starts_with("INVALID"));
   ASSERT_EQ(munmap(data + page, page), 0);
-  EXPECT_TRUE(refusal(data, 3 * page).starts_with("INVALID: cannot register"));
+  EXPECT_TRUE(refusal(data, 2 * page).starts_with("INVALID: cannot register"));
 }
 
 }  // namespace torte::c_abi

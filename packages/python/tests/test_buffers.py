@@ -144,6 +144,9 @@ def test_a_closed_registration_serves_only_the_tasks_under_way(
 def test_read_only_memory_cannot_be_registered_for_a_pointer_to_fill() -> None:
     with fails_with("INVALID", "writable"):
         torte.register(frozen_array())
+    pages = np.frombuffer(mmap.mmap(-1, SIZE, prot=mmap.PROT_READ), np.uint8)
+    with fails_with("INVALID", "writable"):
+        torte.register(torte.Pointer(pages.ctypes.data, SIZE))
 
 
 def test_large_transfers_allocate_nothing_of_their_size(client: torte.Store) -> None:

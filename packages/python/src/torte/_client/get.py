@@ -4,7 +4,7 @@ matched and the pin held throughout.
 
 from dataclasses import dataclass
 
-from .._engine.buffers import Loan, Span, part_of
+from .._engine.buffers import Loan, Span, part_of, unfilled_bytearray
 from .._engine.engine import Transfer, Trouble
 from .._engine.library import from_buffer
 from ..errors import TorteError, TransientError, from_failure, invalid
@@ -151,7 +151,7 @@ class Get:
             try:
                 # The loan holds every buffer until the call ends, so attempts share one.
                 if item.data is None or len(item.data) != length:
-                    item.data = bytearray(length)
+                    item.data = unfilled_bytearray(length)
             except MemoryError:
                 message = f"{length} bytes of {quote_key(item.key)} do not fit in memory"
                 item.outcome = invalid(f"{message}: read a range")

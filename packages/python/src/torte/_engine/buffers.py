@@ -2,6 +2,7 @@
 it cannot be resized or freed, until its operation has ended.
 """
 
+import ctypes
 from contextlib import suppress
 from typing import TypeAlias
 
@@ -16,6 +17,16 @@ Buffers: TypeAlias = object
 Span: TypeAlias = tuple[CData, int]
 
 _PLAIN_TYPES = frozenset((bytes, bytearray, memoryview))
+
+_new_bytearray = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.c_ssize_t)(
+    ("PyByteArray_FromStringAndSize", ctypes.pythonapi)
+)
+
+
+def unfilled_bytearray(length: int) -> bytearray:
+    """`bytearray(length)` holds the GIL while it zeroes every page: seconds, for a large value."""
+    data: bytearray = _new_bytearray(None, length)
+    return data
 
 
 class Loan:
