@@ -1,7 +1,8 @@
 // How an error ends a command: one line of text and an exit code.
-import { getSystemErrorMap } from 'node:util';
 import { messageOf, TorteError } from '../protocol/errors';
 import { UsageError } from './usage-error';
+
+export { systemReason } from '../protocol/text-file';
 
 export const EXIT = { success: 0, failure: 1, usage: 2, missingKey: 3 } as const;
 
@@ -28,10 +29,4 @@ export function describeFailure(error: unknown): Failure {
     return { message: `${error.code}: ${error.message}`, exitCode };
   }
   return { message: messageOf(error), exitCode: EXIT.failure };
-}
-
-/** "no such file or directory", without the call and the raw path that Node adds. */
-export function systemReason(error: unknown): string {
-  const { errno } = error as NodeJS.ErrnoException;
-  return (errno && getSystemErrorMap().get(errno)?.[1]) || messageOf(error);
 }

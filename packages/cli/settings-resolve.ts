@@ -12,11 +12,13 @@ import { UsageError } from './usage-error';
 export const CONFIG_VARIABLE = 'TORTE_CONFIG';
 /** Read by the engine's loader, not by the command line. */
 const ADDON_VARIABLE = 'TORTE_ADDON';
+/** A client's token. It is no setting, so that it can never be a flag. */
+const TOKEN_VARIABLE = 'TORTE_TOKEN';
 /** Kubernetes sets these in every pod, for each service whose name starts with "torte". */
 const SERVICE_LINK = /_(SERVICE_HOST|SERVICE_PORT(_\w+)?|PORT_\d+_(TCP|UDP)(_\w+)?)$/;
 
 const NAMES = [...new Set(SETTINGS.map((setting) => setting.name))];
-const VARIABLES = [...NAMES.map(variableOf), CONFIG_VARIABLE];
+const VARIABLES = [...NAMES.map(variableOf), CONFIG_VARIABLE, TOKEN_VARIABLE];
 
 export interface Sources {
   flags: Record<string, string | boolean | undefined>;

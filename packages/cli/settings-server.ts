@@ -324,7 +324,7 @@ export const SERVER_SETTINGS = [
     name: 'insecure',
     type: type.onOff,
     commands: SERVERS,
-    help: 'allow listening off loopback: anyone who can connect can read and change every object',
+    help: 'listen off loopback with no --token-file or --tls-mutual: anyone who can connect can read and change every object',
     default: 'false',
   },
   {

@@ -4,6 +4,7 @@
 // A name appears twice only where it means something else to another command. A row that names
 // both `up` and a server is passed on by `up` to that server.
 import type * as type from './setting-types';
+import { ACCESS_SETTINGS } from './settings-access';
 import { CLIENT_SETTINGS } from './settings-client';
 import { SERVER_SETTINGS } from './settings-server';
 
@@ -22,6 +23,7 @@ export interface Setting {
 
 export const SETTINGS = [
   ...SERVER_SETTINGS,
+  ...ACCESS_SETTINGS,
   ...CLIENT_SETTINGS,
 ] as const satisfies readonly Setting[];
 

@@ -32,6 +32,11 @@ export function stopSignals(count: number): AbortSignal[] {
   return stages.map(({ signal }) => signal);
 }
 
+/** Call it after `stopSignals`. On a terminal SIGHUP means that it has closed, and still stops. */
+export function reloadOnHangUp(reload: () => void): void {
+  if (!process.stderr.isTTY) process.removeAllListeners('SIGHUP').on('SIGHUP', reload);
+}
+
 const wholeCluster = new AbortController();
 
 /** Aborts when this process stops along with its whole cluster, so that no drain is of any use. */

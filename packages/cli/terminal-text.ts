@@ -1,6 +1,6 @@
 // Keys, names and paths come from other people. Whatever is printed passes through here, so that
 // none of it can move the cursor, forge a line or reorder the text around it.
-import { quoteKey } from '../protocol/keys';
+export { showName } from '../protocol/keys';
 
 const UNSAFE = /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu;
 
@@ -10,12 +10,6 @@ export function escapeControls(text: string): string {
 }
 
 export const toJson = (value: unknown) => escapeControls(JSON.stringify(value));
-
-/** A name as it is, or whole and quoted where it could be mistaken for another. */
-export function showName(name: string): string {
-  const quoted = quoteKey(name);
-  return quoted === `"${name.trim()}"` && name !== '' ? name : quoted;
-}
 
 export function shellWord(word: string): string {
   return /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`;

@@ -63,7 +63,7 @@ export async function connect(options: ConnectOptions = {}): Promise<Store> {
       name,
       listen,
       advertise,
-      insecure,
+      access: { insecure },
       rdmaDevices,
       rdmaQueuePairs,
     },

@@ -42,19 +42,6 @@ export function isLoopback(host: string): boolean {
   return family ? loopback.check(host, family === 6 ? 'ipv6' : 'ipv4') : host === 'localhost';
 }
 
-/** Parses an address to listen on, which must be loopback unless the operator says otherwise. */
-export function parseListenAddress(text: string, insecure: boolean): Address {
-  const address = parseAddress(text);
-  if (!insecure && !isLoopback(address.host)) {
-    throw new TorteError(
-      'DENIED',
-      `${text} is not a loopback address, and anyone who reaches it could read and change every ` +
-        'object: listen on 127.0.0.1, or pass --insecure if the network is trusted',
-    );
-  }
-  return address;
-}
-
 /** Where others reach a listener. `advertise` is a host, or a host and a port. */
 export function advertisedAddress(bound: Address, advertise: string | undefined): Address {
   if (advertise === undefined) {

@@ -44,3 +44,9 @@ export function quoteKey(text: string | Buffer): string {
       .join(''),
   );
 }
+
+/** A name as it is, or whole and quoted where it could be mistaken for another. */
+export function showName(name: string): string {
+  const quoted = quoteKey(name);
+  return quoted === `"${name.trim()}"` && name !== '' ? name : quoted;
+}

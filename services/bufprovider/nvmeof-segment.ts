@@ -2,7 +2,7 @@
 // write without the provider.
 
 import { attachNamespace, openDiskSegment, type DiskIo } from '../../packages/engine';
-import { formatAddress, parseAddress, parseListenAddress } from '../../packages/protocol/address';
+import { formatAddress, parseAddress } from '../../packages/protocol/address';
 import { TorteError } from '../../packages/protocol/errors';
 import { MIN_SEGMENT_BYTES } from '../../packages/protocol/limits';
 import type { Log } from '../../packages/protocol/log';
@@ -28,7 +28,7 @@ const MiB = 2 ** 20;
 export async function nvmeofSegment(
   spec: NvmeofSpec,
   { key, dataAddress }: ProviderInfo,
-  { listen, dataListen = listen, insecure, diskIo, log }: Options,
+  { listen, dataListen = listen, access, diskIo, log }: Options,
 ): Promise<NvmeofSegment> {
   const { transport, host, port, nqn, namespaceId, hostNqn } = spec;
   const label = `${transport}://${formatAddress(host, port)}/${nqn}`;
@@ -54,7 +54,7 @@ export async function nvmeofSegment(
     undo.unshift(() => owner.release());
     const claims = await Claims.load(trailer);
     const writers = new ClaimPort({ claims, checkOwner: () => owner.check(), key, label, log });
-    const local = { ...parseListenAddress(dataListen, insecure), port: spec.claimPort };
+    const local = { ...access.listenAddress(dataListen), port: spec.claimPort };
     const claimAddress = formatAddress(parseAddress(dataAddress).host, await writers.listen(local));
     undo.unshift(() => writers.close());
 

@@ -12,11 +12,11 @@ import {
   type RdmaOptions,
   type Transport,
 } from '../../packages/engine';
+import type { Access } from '../../packages/protocol/access';
 import {
   advertisedAddress,
   formatAddress,
   parseAddressList,
-  parseListenAddress,
   type Address,
 } from '../../packages/protocol/address';
 import { systemClock } from '../../packages/protocol/clock';
@@ -55,7 +55,7 @@ export interface ProviderSettings extends RdmaOptions {
   congestion?: string;
   /** For copying from other providers. */
   transport?: readonly Transport[];
-  insecure: boolean;
+  access: Access;
 }
 
 /** Longer than the Master takes to see that the name's last holder has gone quiet. */
@@ -93,7 +93,7 @@ export class Provider {
     const { host = hostname(), zone = '', congestion } = settings;
     const { shmSocket = `@torte-${randomBytes(16).toString('hex')}` } = settings;
     const { name = randomName(host) } = settings;
-    this.listen = parseListenAddress(settings.listen, settings.insecure);
+    this.listen = settings.access.listenAddress(settings.listen);
     this.info = {
       name,
       host,
@@ -248,10 +248,9 @@ export class Provider {
   }
 
   private openDataPort(): SegmentServer {
-    const { dataListen, dataAdvertise, advertise, insecure, congestion, rdmaDevices } =
-      this.settings;
+    const { dataListen, dataAdvertise, advertise, access, congestion, rdmaDevices } = this.settings;
     const { host, port } = dataListen
-      ? parseListenAddress(dataListen, insecure)
+      ? access.listenAddress(dataListen)
       : { host: this.listen.host, port: 0 };
     const controlHost = advertise && advertisedAddress(this.listen, advertise).host;
     const told = advertisedAddress({ host, port }, dataAdvertise ?? controlHost);

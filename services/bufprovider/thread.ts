@@ -2,6 +2,7 @@
 
 import { parentPort, workerData } from 'node:worker_threads';
 import type { RawSpan } from '../../packages/engine';
+import { Access, type AccessOptions } from '../../packages/protocol/access';
 import { TorteError, type TorteErrorCode } from '../../packages/protocol/errors';
 import type { Log } from '../../packages/protocol/log';
 import type { Losses } from './departure';
@@ -9,7 +10,7 @@ import { exposedSegment } from './exposed-segment';
 import { dramSegment } from './lent-segment';
 import { Provider, type ProviderSettings } from './provider';
 
-export type ThreadOptions = ProviderSettings;
+export type ThreadOptions = Omit<ProviderSettings, 'access'> & { access: AccessOptions };
 
 export type ThreadRequest =
   | { kind: 'lend'; sizeBytes: number }
@@ -41,7 +42,10 @@ const exposures = new Map<number, Buffer | undefined>();
 
 async function join(): Promise<Provider> {
   if (!provider) {
-    provider = new Provider(workerData as ThreadOptions, log);
+    const options = workerData as ThreadOptions;
+    const access = new Access(options.access);
+    access.watch(log);
+    provider = new Provider({ ...options, access }, log);
     void provider.failed.then(({ message }) => log.error({}, `no longer lending: ${message}`));
   }
   await (joined ??= provider.join([]));

@@ -1,9 +1,6 @@
 import { randomBytes, randomInt } from 'node:crypto';
-import {
-  advertisedAddress,
-  formatAddress,
-  parseListenAddress,
-} from '../../packages/protocol/address';
+import type { Access } from '../../packages/protocol/access';
+import { advertisedAddress, formatAddress } from '../../packages/protocol/address';
 import { systemClock } from '../../packages/protocol/clock';
 import { TransientError, type TorteError } from '../../packages/protocol/errors';
 import { serveGrpc, type GrpcServer } from '../../packages/protocol/grpc-server';
@@ -34,7 +31,7 @@ export interface MasterOptions extends Omit<CoreSettings, 'address'> {
   snapshotAfterBytes: number;
   /** Without it, the journal is in `dir` and there are no standbys. */
   etcd?: EtcdOptions;
-  insecure: boolean;
+  access: Access;
   log: Log;
 }
 
@@ -49,7 +46,7 @@ export interface RunningMaster {
 
 export async function startMaster(options: MasterOptions): Promise<RunningMaster> {
   const { log, snapshotAfterBytes } = options;
-  const listen = parseListenAddress(options.listen, options.insecure);
+  const listen = options.access.listenAddress(options.listen);
   const disk = openDirectory(options.dir);
   let leadership: Leadership | undefined;
   const service = masterService(() => {

@@ -1,4 +1,5 @@
 import { startMaster } from '../../../services/master';
+import { serverAccess } from '../command-access';
 import type { Invocation } from '../commands';
 import { announceReady } from '../ready';
 import { createLog } from '../server-log';
@@ -15,6 +16,7 @@ export async function run({ settings }: Invocation<'master'>): Promise<void> {
   const log = createLog('master', logLevel);
   const master = await startMaster({
     ...rest,
+    access: serverAccess(settings, log),
     leaseMs: settings.lease,
     dramShardBytes: settings.dramShard,
     ssdShardBytes: settings.ssdShard,

@@ -1,4 +1,5 @@
 import { startProvider } from '../../../services/bufprovider';
+import { serverAccess } from '../command-access';
 import type { Invocation } from '../commands';
 import { defaultMemoryBytes } from '../default-memory';
 import { announceReady } from '../ready';
@@ -18,6 +19,7 @@ export async function run({ settings }: Invocation<'provider'>): Promise<void> {
   const log = createLog(settings.name ?? 'provider', logLevel);
   const provider = await startProvider({
     ...rest,
+    access: serverAccess(settings, log),
     master: master.join(','),
     memoryBytes: memory ?? (disk || settings.nvmeof ? 0 : defaultMemoryBytes(1)),
     disks: disk,

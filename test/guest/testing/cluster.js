@@ -47,8 +47,15 @@ async function kill(child) {
 /** A provider in this process. */
 async function lend(options) {
   const { startProvider } = require('../../../dist/services/bufprovider');
+  const { Access } = require('../../../dist/packages/protocol/access');
   const log = { debug() {}, info() {}, warn() {}, error() {} };
-  const defaults = { master: MASTER, listen: '127.0.0.1:0', insecure: false, memoryBytes: 0, log };
+  const defaults = {
+    master: MASTER,
+    listen: '127.0.0.1:0',
+    access: new Access(),
+    memoryBytes: 0,
+    log,
+  };
   const provider = await startProvider({ ...defaults, ...options });
   cleanups.unshift(() => provider.close());
   return provider;
