@@ -62,12 +62,12 @@ module.exports = defineConfig(
     },
   },
   {
-    files: ['**/*.ts'],
+    files: ['**/*.{ts,mts}'],
     extends: [ts.configs.recommended],
     rules: { '@typescript-eslint/no-unused-vars': unusedVariables },
   },
   {
-    files: ['{packages,services,bench}/**/*.ts'],
+    files: ['{packages,services,bench}/**/*.ts', 'examples/*.mts'],
     ignores: TESTS,
     extends: [ts.configs.recommendedTypeCheckedOnly],
     languageOptions: { parserOptions: { projectService: true, tsconfigRootDir: __dirname } },

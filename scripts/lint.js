@@ -46,6 +46,7 @@ function writeSettingsPage(dir) {
 const CHECKS = {
   tsc: () => run(tool('tsc'), []),
   'tsc, for the simulator': () => run(tool('tsc'), ['--project', 'test/simulation']),
+  'tsc, for the examples': () => run(tool('tsc'), ['--project', 'examples']),
   eslint: () => run(tool('eslint'), ['--max-warnings=0', '.']),
   prettier: () => run(tool('prettier'), ['--check', '--log-level=warn', '.']),
   'buf lint': () => run(tool('buf'), ['lint']),
