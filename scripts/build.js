@@ -18,6 +18,7 @@ const PARTS = {
     output: CLI,
     build() {
       if (!run(tool('tsc'), [])) return false;
+      removeOrphans();
       fs.chmodSync(path.join(ROOT, CLI), 0o755);
       return true;
     },
@@ -26,9 +27,7 @@ const PARTS = {
     sources: ['CMakeLists.txt', 'package-lock.json', 'native', 'bench/raw_tcp.cc'],
     output: 'build/Release/torte.node',
     build({ werror }) {
-      const absent = missing(BUILD_PACKAGES);
-      if (absent.length > 0)
-        fail(`the engine needs CMake and a C++20 compiler: ${installLine(absent)}`);
+      requireBuildTools();
       const cmake = (...args) => run(tool('cmake-js'), [...args, '--log-level', 'warn']);
       // Not `compile`, which answers an error by deleting build/ and making the same error again.
       return (
@@ -42,6 +41,32 @@ const PARTS = {
     },
   },
 };
+
+function requireBuildTools() {
+  // CMake takes the compiler from $CXX, whatever it is called.
+  const absent = missing(BUILD_PACKAGES).filter((name) => name !== 'g++' || !process.env.CXX);
+  if (absent.length === 0) return;
+  const names = { cmake: 'CMake', 'g++': 'a C++20 compiler' };
+  const tools = new Intl.ListFormat('en').format(absent.map((name) => names[name] ?? name));
+  fail(`cannot compile the engine without ${tools}. On Debian or Ubuntu: ${installLine(absent)}`);
+}
+
+/** tsc leaves behind what it made from a source that has since gone, and npm would pack that. */
+function removeOrphans() {
+  for (const name of fs.readdirSync(path.join(ROOT, 'dist'), { recursive: true })) {
+    const source = name.replace(/\.(js|js\.map|d\.ts)$/, '.ts');
+    if (source !== name && !fs.existsSync(path.join(ROOT, source))) {
+      fs.rmSync(path.join(ROOT, 'dist', name), { force: true });
+    }
+  }
+}
+
+/**
+ * To install from a git URL, npm installs a temporary clone, packs it, and installs that. It marks
+ * the first install with this variable. An engine compiled there would be thrown away.
+ */
+const isTemporaryClone = () =>
+  Boolean(process.env._PACOTE_NO_PREPARE_) && fs.existsSync(path.join(ROOT, 'packages'));
 
 function copyIntoPythonPackage(name) {
   const bytes = fs.readFileSync(path.join(ROOT, name));
@@ -71,6 +96,7 @@ function digest(sources) {
 function build(names = Object.keys(PARTS), options = {}) {
   for (const name of names) {
     const part = PARTS[name] ?? fail(`cannot build "${name}": choose typescript or native`);
+    if (name === 'native' && isTemporaryClone()) continue;
     const output = path.join(ROOT, part.output);
     const stamp = `${output}.sources`;
     const sources = digest(part.sources);
