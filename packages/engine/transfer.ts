@@ -3,8 +3,7 @@
 
 import type { NvmeofTarget, RdmaAccess } from '../protocol/messages';
 
-export const TRANSPORTS = ['local', 'shm', 'rdma', 'tcp', 'nvmeof'] as const;
-export type Transport = (typeof TRANSPORTS)[number];
+export { TRANSPORTS, type Transport } from '../protocol/transports';
 
 /** The lease under which connections open. */
 export interface Identity {

@@ -17,6 +17,7 @@ import type {
   Welcome,
 } from './messages';
 import { OperationLog, type Request } from './operation-log';
+import { OperationMeter } from './operation-meter';
 
 export interface SessionOwner {
   introduce(): Pick<Hello, 'host' | 'zone' | 'provider' | 'segmentUids'>;
@@ -58,6 +59,7 @@ export class Session {
   /** The lease has been given up, and no new one has begun. */
   private left = false;
 
+  readonly meter = new OperationMeter();
   lease?: Lease;
   /** Counts the streams opened. */
   attempt = 0;
@@ -140,6 +142,11 @@ export class Session {
     else done(false);
   }
 
+  /** Tells the Master now what the next periodic renewal would have, for a member about to leave. */
+  report(): void {
+    if (this.connected) this.send(this.reports());
+  }
+
   /** Ends the lease. Unless the session is closed too, it takes a new one. */
   leave(): void {
     if (!this.connected) return;
@@ -184,6 +191,7 @@ export class Session {
       serving: parts.serving ?? [],
       leave: parts.leave ?? false,
       transports: parts.transports,
+      activity: parts.activity,
       rereads: this.rereads.splice(0),
     };
   }
@@ -210,9 +218,15 @@ export class Session {
     this.stream.expectAnswer();
   }
 
+  private reports(): Partial<SessionRequest> {
+    const transports = this.owner.report?.();
+    // The Master hears nothing more on a stream whose lease has been given up.
+    return this.left ? {} : { transports, activity: this.meter.take(transports?.bytesByTransport) };
+  }
+
   private keepRenewing(): void {
     this.cancelRenewal = this.clock.after(Math.min(this.leaseMs / 4, LONGEST_RENEWAL_MS), () => {
-      this.renew({ transports: this.owner.report?.() });
+      this.renew(this.reports());
       this.keepRenewing();
     });
   }

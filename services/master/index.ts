@@ -2,7 +2,7 @@ import { randomBytes, randomInt } from 'node:crypto';
 import type { Access } from '../../packages/protocol/access';
 import { advertisedAddress, formatAddress } from '../../packages/protocol/address';
 import { systemClock } from '../../packages/protocol/clock';
-import { TransientError, type TorteError } from '../../packages/protocol/errors';
+import type { TorteError } from '../../packages/protocol/errors';
 import { serveGrpc, type GrpcServer } from '../../packages/protocol/grpc-server';
 import type { Log } from '../../packages/protocol/log';
 import type { CoreSettings } from './core/cluster';
@@ -16,6 +16,7 @@ import { lead } from './lead';
 import type { Leadership } from './leadership';
 import { EtcdLeadership } from './leadership-etcd';
 import { leadAlone, type LeadershipParts } from './leadership-file';
+import { MasterMonitor } from './monitoring/monitor';
 
 export interface EtcdOptions {
   urls: string[];
@@ -49,12 +50,8 @@ export async function startMaster(options: MasterOptions): Promise<RunningMaster
   const listen = options.access.listenAddress(options.listen);
   const disk = openDirectory(options.dir);
   let leadership: Leadership | undefined;
-  const service = masterService(() => {
-    if (!leadership) throw new TransientError('UNAVAILABLE', 'the Master is starting');
-    const leader = leadership.leader();
-    if (leader.unready) throw leader.unready;
-    return leader;
-  }, disk);
+  const monitor = new MasterMonitor();
+  const service = masterService(() => monitor.leader(), disk);
   let server: GrpcServer | undefined;
   const close = async (): Promise<void> => {
     await leadership?.close();
@@ -70,14 +67,17 @@ export async function startMaster(options: MasterOptions): Promise<RunningMaster
     const preparing = (prepared: Promise<void>): void => void (ready = prepared);
     const leading = (now: boolean): void => {
       leads = now;
+      if (!now) monitor.termEnded();
       if (now) void ready.then(() => server?.setServing(leads));
       else server?.setServing(false);
     };
+    const began = monitor.termBegan.bind(monitor);
     let failed!: (error: TorteError) => void;
     const refused = new Promise<TorteError>((resolve) => (failed = resolve));
-    const parts = { disk, settings, snapshotAfterBytes, log, leading, preparing, failed };
+    const parts = { disk, settings, snapshotAfterBytes, log, leading, preparing, began, failed };
     if (!options.etcd) refuseEtcdDirectory(disk);
     leadership = await (options.etcd ? leadByElection(options.etcd, parts) : leadAlone(parts));
+    monitor.leadership = leadership;
     return {
       address: settings.address,
       ready,

@@ -23,6 +23,7 @@ export interface LeadParts {
   log: Log;
   /** `ready` resolves once the backing store keeps the new leader from serving no longer. */
   preparing: (ready: Promise<void>) => void;
+  began: (leader: Leader) => void;
   failed: (error: TorteError) => void;
 }
 
@@ -64,6 +65,7 @@ export async function lead(
     backing,
     jobs: queue instanceof LocalQueue ? queue : undefined,
   });
+  parts.began(leader);
   if (backing) {
     const target = rebuildTarget(leader, journal, settings.address);
     if (!identity) target.refuse('it is rebuilding its index from the backing store');

@@ -11,6 +11,8 @@ import type {
   TakeFlushJobsRequest,
 } from '../../packages/protocol/messages';
 import { TICK_MS, type Core } from './core/core';
+import type { Counters } from './core/counters';
+import type { Gauges } from './core/gauges';
 import type { Command, Output, ProviderCall, ProviderLinkTarget } from './core/output';
 import type { Probed } from './core/probes';
 import type { Journal } from './journal/journal';
@@ -53,6 +55,10 @@ export interface LeaderParts {
   jobs?: Pick<JobSource, 'take'>;
 }
 
+export interface LeaderGauges extends Gauges {
+  unsyncedGroups: number;
+}
+
 /** Is given the error if this Master stops leading first. */
 type Answer = (stopped?: TorteError) => void;
 
@@ -69,6 +75,7 @@ export class Leader {
   private answers: Answer[] = [];
   private readonly unanswered = new Set<(stopped: TorteError) => void>();
   private lastSession = 0;
+  private appended = 0;
   private reportedSynced = 0;
   private stepScheduled = false;
   private stopped?: TorteError;
@@ -138,6 +145,16 @@ export class Leader {
     return jobs.take(request.urgent, request.most, signal);
   }
 
+  counters(): Counters {
+    return this.parts.core.counters();
+  }
+
+  /** Unlike `call`, it does not wait for the journal. */
+  gauges(): LeaderGauges {
+    const { core, journal } = this.parts;
+    return { ...core.gauges(), unsyncedGroups: this.appended - journal.synced };
+  }
+
   stop(reason: string): void {
     if (!this.stopped) this.parts.backing?.close();
     const stopped = (this.stopped ??= new TransientError('UNAVAILABLE', reason));
@@ -173,6 +190,7 @@ export class Leader {
     const { core, journal } = this.parts;
     const output = core.takeOutput();
     if (output.records.length > 0) journal.append(output.records);
+    this.appended = output.position;
     if (output.sync !== 'whenever') journal.sync();
     if (output.commands.length > 0 || this.answers.length > 0 || output.sync === 'first') {
       this.awaitingJournal.push({ output, answers: this.answers });

@@ -47,6 +47,8 @@ const POLL_MS = 250;
 const GATHER_MS = 10;
 const UPKEEP_MS = 250;
 const RECLAIM_EVERY_MS = 5000;
+/** Under load a standby is a page behind as often as not, which is no reason to call it unready. */
+const LEVEL_FOR_MS = 3000;
 
 export class EtcdLeadership implements Leadership {
   readonly failed: Promise<TorteError>;
@@ -60,6 +62,7 @@ export class EtcdLeadership implements Leadership {
   private current?: Leader;
   private refusal = 'it is starting';
   private reclaimNotBeforeMs = -Infinity;
+  private levelAtMs = -Infinity;
   private closed = false;
   private readonly running: Promise<TorteError | undefined>;
   private started?: () => void;
@@ -84,6 +87,10 @@ export class EtcdLeadership implements Leadership {
   leader(): Leader {
     if (this.current && this.lease?.holds()) return this.current;
     throw new TransientError('UNAVAILABLE', this.notLeading(this.refusal));
+  }
+
+  get isLevelStandby(): boolean {
+    return this.parts.clock.nowMs() - this.levelAtMs < LEVEL_FOR_MS;
   }
 
   async close(): Promise<void> {
@@ -152,6 +159,7 @@ export class EtcdLeadership implements Leadership {
     try {
       while (lease.holds() && !this.closed) {
         const { progress, leader } = await follower.readPage();
+        if (progress === 'level') this.levelAtMs = this.parts.clock.nowMs();
         const won = leader?.lease === lease.id;
         if (won && progress === 'level') return leader;
         await this.register(lease);

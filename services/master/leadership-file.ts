@@ -33,6 +33,7 @@ export async function leadAlone(parts: LeadershipParts): Promise<Leadership> {
   leading(true);
   return {
     leader: () => leader,
+    isLevelStandby: false,
     failed,
     close() {
       leader.stop('the Master is stopping');

@@ -5,6 +5,8 @@ import type { Leader } from './leader';
 export interface Leadership {
   /** Throws a TransientError, which names the leader if it is known, while this Master does not lead. */
   leader(): Leader;
+  /** It follows the journal closely enough to take over at once. */
+  readonly isLevelStandby: boolean;
   /** Resolves if the Master cannot go on. */
   readonly failed: Promise<TorteError>;
   close(): Promise<void>;

@@ -16,6 +16,7 @@ import { Expiry } from './cache/expiry';
 import type { EvictionMode } from './cache/policies';
 import { Usage } from './cache/usage';
 import { Copies } from './copies';
+import { Activity } from './counters';
 import { Fences } from './fences';
 import { FlushAttempts } from './flush-attempts';
 import { FlushBacklog } from './flush-backlog';
@@ -149,6 +150,7 @@ export class Cluster {
   readonly room = new RoomQueue(this);
   readonly usage = new Usage(this);
   readonly expiry = new Expiry(this);
+  readonly activity = new Activity(this);
   readonly evictor: Evictor;
   /** Batches that callers asked for, by task id, the oldest first. */
   readonly transferTasks = new Map<number, BatchStatus>();

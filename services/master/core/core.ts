@@ -28,11 +28,14 @@ import type {
 } from '../../../packages/protocol/messages';
 import { describeSegment } from './announcements';
 import { Cluster, type CoreSettings, type Environment, type Job, type Provider } from './cluster';
+import type { Counters } from './counters';
 import { drain } from './drain';
+import { gauges, type Gauges } from './gauges';
 import type { JournalRoom } from './journal-room';
 import { endSession, expireLeases, findMember } from './members';
 import type { Metadata } from './metadata';
 import { list } from './op-list';
+import { locate, type Located } from './op-locate';
 import { stats } from './op-stats';
 import { sync } from './op-sync';
 import { asyncBatchTransfer, queryTask } from './op-transfer';
@@ -193,8 +196,21 @@ export class Core {
     return list(this.cluster, request);
   }
 
+  /** May answer in a later event. */
+  locate(key: Buffer, answer: (located: Located | undefined | TorteError) => void): void {
+    locate(this.cluster, key, answer);
+  }
+
   stats(): StatsResponse {
     return stats(this.cluster);
+  }
+
+  counters(): Counters {
+    return this.cluster.activity.counters();
+  }
+
+  gauges(): Gauges {
+    return gauges(this.cluster);
   }
 
   /** Throws unless a provider has a session open under the lease. */

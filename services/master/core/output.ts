@@ -1,7 +1,7 @@
 // What the core asks of the world. Whoever runs it appends `records` to the journal and only then
 // carries out `commands`, so that nothing is revealed that a crash could take back.
 
-import { toFailure, TorteError } from '../../../packages/protocol/errors';
+import { ERROR_CODES, toFailure, TorteError } from '../../../packages/protocol/errors';
 import { result } from '../../../packages/protocol/result';
 import {
   type Announcement,
@@ -54,6 +54,8 @@ const MESSAGE_TARGET_BYTES = 4 * 2 ** 20;
 
 /** Gathers the next output. All that one session is told in it shares a message. */
 export class Outbox {
+  /** How many operations have ended with each of `ERROR_CODES`. */
+  readonly failures = ERROR_CODES.map(() => 0);
   private next: Output = {
     position: 0,
     records: [],
@@ -98,6 +100,7 @@ export class Outbox {
   }
 
   reply(session: number, answer: Result): void {
+    if (answer.failure && !answer.partial) this.failures[answer.failure.code - 1]++;
     this.message(session, answer.plan.length + answer.checksums.length).results.push(answer);
   }
 

@@ -35,13 +35,16 @@ export class Scrub {
   private steppedMs = 0;
   scrubbedBytes = 0;
   badBlocks = 0;
+  /** Copies that readers have found wrong. */
+  checksumFailures = 0;
 
   constructor(private readonly cluster: Cluster) {}
 
   report(key: Buffer, version: number, damage: readonly Damage[]): void {
+    const blamed = damage.slice(0, BLOCKS_PER_STEP);
+    this.checksumFailures += blamed.filter(({ unreadable }) => !unreadable).length;
     const object = storedObject(this.cluster, key);
     if (object?.version !== version) return;
-    const blamed = damage.slice(0, BLOCKS_PER_STEP);
     for (const block of object.blocks) {
       const start = blockOffset(block.handle);
       const holds = ({ segmentId, offset }: Damage): boolean =>

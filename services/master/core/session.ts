@@ -53,6 +53,8 @@ export function receive(cluster: Cluster, session: number, message: SessionReque
   member.settledBelow = Math.max(member.settledBelow, message.settledBelow);
   operateAll(cluster, member, session, message.operations);
   if (message.transports) member.transports = boundedReport(message.transports);
+  if (message.activity)
+    cluster.activity.take(message.activity, member.provider ? 'provider' : 'client');
   if (message.renewal) cluster.out.message(session).renewal = message.renewal;
   if (member.provider) {
     hearProvider(cluster, member.provider);
@@ -80,6 +82,7 @@ function operateAll(
   }
   cluster.metadata.index.expecting(keys, () => {
     for (const operation of operations) {
+      cluster.activity.asked(operation);
       try {
         const answer = operate(cluster, member, operation);
         if (answer) cluster.out.reply(session, answer);

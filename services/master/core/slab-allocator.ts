@@ -63,6 +63,11 @@ export class SlabAllocator {
     return this.unitCount * UNIT_BYTES - this.liveBytes;
   }
 
+  /** The free bytes that are in slabs, and so serve only blocks of about their class. */
+  get fragmentedBytes(): number {
+    return this.freeBytes - this.pool.freeUnits * UNIT_BYTES;
+  }
+
   /** A block of at least `bytes`, or -1 if no free block or run of units is that large. */
   allocate(bytes: number): number {
     if (!Number.isInteger(bytes) || bytes < 1 || bytes > MAX_BLOCK_BYTES) {

@@ -64,6 +64,31 @@ export interface SessionRequest {
     | undefined;
   /** Ids of kept lookups, once for each further read that used them. */
   rereads: number[];
+  /** With the periodic renewals, and before leaving. */
+  activity?: ActivityReport | undefined;
+}
+
+/** What a member has done since its last report. None is sent twice, even if it may have been lost. */
+export interface ActivityReport {
+  operations: OperationReport[];
+  bytesByTransport: { [key: string]: number };
+}
+
+export interface ActivityReport_BytesByTransportEntry {
+  key: string;
+  value: number;
+}
+
+export interface OperationReport {
+  /** put, get, del, exists, stat, replicate, sync or transfer. Anything else counts as "other". */
+  operation: string;
+  /** How many succeeded, and then how many ended with each ErrorCode, by its number. */
+  outcomes: number[];
+  /** How many took up to 16 microseconds, up to 32, and so on to 2^25, and then how many took longer. */
+  latency: number[];
+  totalUs: number;
+  /** What the puts or gets that succeeded moved. */
+  bytes: number;
 }
 
 export interface SessionResponse {
@@ -351,6 +376,7 @@ function createBaseSessionRequest(): SessionRequest {
     leave: false,
     transports: undefined,
     rereads: [],
+    activity: undefined,
   };
 }
 
@@ -394,6 +420,9 @@ export const SessionRequest: MessageFns<SessionRequest> = {
         writer.uint64(v);
       }
       writer.join();
+    }
+    if (message.activity !== undefined) {
+      ActivityReport.encode(message.activity, writer.uint32(82).fork()).join();
     }
     return writer;
   },
@@ -512,6 +541,249 @@ export const SessionRequest: MessageFns<SessionRequest> = {
             }
 
             break;
+          }
+          case 10: {
+            if (tag !== 82) {
+              break;
+            }
+
+            message.activity = ActivityReport.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseActivityReport(): ActivityReport {
+  return { operations: [], bytesByTransport: {} };
+}
+
+export const ActivityReport: MessageFns<ActivityReport> = {
+  encode(message: ActivityReport, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.operations) {
+      OperationReport.encode(v!, writer.uint32(10).fork()).join();
+    }
+    globalThis.Object.entries(message.bytesByTransport).forEach(([key, value]: [string, number]) => {
+      ActivityReport_BytesByTransportEntry.encode({ key: key as any, value }, writer.uint32(18).fork()).join();
+    });
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ActivityReport {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseActivityReport();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.operations.push(OperationReport.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            const entry2 = ActivityReport_BytesByTransportEntry.decode(reader, reader.uint32());
+            if (entry2.value !== undefined) {
+              message.bytesByTransport[entry2.key] = entry2.value;
+            }
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseActivityReport_BytesByTransportEntry(): ActivityReport_BytesByTransportEntry {
+  return { key: "", value: 0 };
+}
+
+export const ActivityReport_BytesByTransportEntry: MessageFns<ActivityReport_BytesByTransportEntry> = {
+  encode(message: ActivityReport_BytesByTransportEntry, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.key !== "") {
+      writer.uint32(10).string(message.key);
+    }
+    if (message.value !== 0) {
+      writer.uint32(16).uint64(message.value);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ActivityReport_BytesByTransportEntry {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseActivityReport_BytesByTransportEntry();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.key = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.value = reader.uint64();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseOperationReport(): OperationReport {
+  return { operation: "", outcomes: [], latency: [], totalUs: 0, bytes: 0 };
+}
+
+export const OperationReport: MessageFns<OperationReport> = {
+  encode(message: OperationReport, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.operation !== "") {
+      writer.uint32(10).string(message.operation);
+    }
+    if (message.outcomes.length !== 0) {
+      writer.uint32(18).fork();
+      for (const v of message.outcomes) {
+        writer.uint64(v);
+      }
+      writer.join();
+    }
+    if (message.latency.length !== 0) {
+      writer.uint32(26).fork();
+      for (const v of message.latency) {
+        writer.uint64(v);
+      }
+      writer.join();
+    }
+    if (message.totalUs !== 0) {
+      writer.uint32(32).uint64(message.totalUs);
+    }
+    if (message.bytes !== 0) {
+      writer.uint32(40).uint64(message.bytes);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): OperationReport {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseOperationReport();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.operation = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag === 16) {
+              message.outcomes.push(reader.uint64());
+
+              continue;
+            }
+
+            if (tag === 18) {
+              const end2 = reader.uint32() + reader.pos;
+              while (reader.pos < end2) {
+                message.outcomes.push(reader.uint64());
+              }
+
+              continue;
+            }
+
+            break;
+          }
+          case 3: {
+            if (tag === 24) {
+              message.latency.push(reader.uint64());
+
+              continue;
+            }
+
+            if (tag === 26) {
+              const end2 = reader.uint32() + reader.pos;
+              while (reader.pos < end2) {
+                message.latency.push(reader.uint64());
+              }
+
+              continue;
+            }
+
+            break;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.totalUs = reader.uint64();
+            continue;
+          }
+          case 5: {
+            if (tag !== 40) {
+              break;
+            }
+
+            message.bytes = reader.uint64();
+            continue;
           }
         }
         if ((tag & 7) === 4 || tag === 0) {

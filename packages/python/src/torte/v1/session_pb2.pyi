@@ -30,7 +30,7 @@ BUF_STATUS_PARTIAL: BufStatus
 BUF_STATUS_COMPLETE: BufStatus
 
 class SessionRequest(_message.Message):
-    __slots__ = ("hello", "releases", "settled_below", "operations", "renewal", "serving", "leave", "transports", "rereads")
+    __slots__ = ("hello", "releases", "settled_below", "operations", "renewal", "serving", "leave", "transports", "rereads", "activity")
     HELLO_FIELD_NUMBER: _ClassVar[int]
     RELEASES_FIELD_NUMBER: _ClassVar[int]
     SETTLED_BELOW_FIELD_NUMBER: _ClassVar[int]
@@ -40,6 +40,7 @@ class SessionRequest(_message.Message):
     LEAVE_FIELD_NUMBER: _ClassVar[int]
     TRANSPORTS_FIELD_NUMBER: _ClassVar[int]
     REREADS_FIELD_NUMBER: _ClassVar[int]
+    ACTIVITY_FIELD_NUMBER: _ClassVar[int]
     hello: Hello
     releases: _containers.RepeatedScalarFieldContainer[int]
     settled_below: int
@@ -49,7 +50,37 @@ class SessionRequest(_message.Message):
     leave: bool
     transports: _types_pb2.TransportReport
     rereads: _containers.RepeatedScalarFieldContainer[int]
-    def __init__(self, hello: _Optional[_Union[Hello, _Mapping]] = ..., releases: _Optional[_Iterable[int]] = ..., settled_below: _Optional[int] = ..., operations: _Optional[_Iterable[_Union[Operation, _Mapping]]] = ..., renewal: _Optional[int] = ..., serving: _Optional[_Iterable[int]] = ..., leave: bool = ..., transports: _Optional[_Union[_types_pb2.TransportReport, _Mapping]] = ..., rereads: _Optional[_Iterable[int]] = ...) -> None: ...
+    activity: ActivityReport
+    def __init__(self, hello: _Optional[_Union[Hello, _Mapping]] = ..., releases: _Optional[_Iterable[int]] = ..., settled_below: _Optional[int] = ..., operations: _Optional[_Iterable[_Union[Operation, _Mapping]]] = ..., renewal: _Optional[int] = ..., serving: _Optional[_Iterable[int]] = ..., leave: bool = ..., transports: _Optional[_Union[_types_pb2.TransportReport, _Mapping]] = ..., rereads: _Optional[_Iterable[int]] = ..., activity: _Optional[_Union[ActivityReport, _Mapping]] = ...) -> None: ...
+
+class ActivityReport(_message.Message):
+    __slots__ = ("operations", "bytes_by_transport")
+    class BytesByTransportEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: int
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[int] = ...) -> None: ...
+    OPERATIONS_FIELD_NUMBER: _ClassVar[int]
+    BYTES_BY_TRANSPORT_FIELD_NUMBER: _ClassVar[int]
+    operations: _containers.RepeatedCompositeFieldContainer[OperationReport]
+    bytes_by_transport: _containers.ScalarMap[str, int]
+    def __init__(self, operations: _Optional[_Iterable[_Union[OperationReport, _Mapping]]] = ..., bytes_by_transport: _Optional[_Mapping[str, int]] = ...) -> None: ...
+
+class OperationReport(_message.Message):
+    __slots__ = ("operation", "outcomes", "latency", "total_us", "bytes")
+    OPERATION_FIELD_NUMBER: _ClassVar[int]
+    OUTCOMES_FIELD_NUMBER: _ClassVar[int]
+    LATENCY_FIELD_NUMBER: _ClassVar[int]
+    TOTAL_US_FIELD_NUMBER: _ClassVar[int]
+    BYTES_FIELD_NUMBER: _ClassVar[int]
+    operation: str
+    outcomes: _containers.RepeatedScalarFieldContainer[int]
+    latency: _containers.RepeatedScalarFieldContainer[int]
+    total_us: int
+    bytes: int
+    def __init__(self, operation: _Optional[str] = ..., outcomes: _Optional[_Iterable[int]] = ..., latency: _Optional[_Iterable[int]] = ..., total_us: _Optional[int] = ..., bytes: _Optional[int] = ...) -> None: ...
 
 class SessionResponse(_message.Message):
     __slots__ = ("welcome", "announcement", "results", "renewal", "revoked")

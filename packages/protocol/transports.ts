@@ -1,0 +1,2 @@
+export const TRANSPORTS = ['local', 'shm', 'rdma', 'tcp', 'nvmeof'] as const;
+export type Transport = (typeof TRANSPORTS)[number];
