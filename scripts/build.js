@@ -17,6 +17,10 @@ const PARTS = {
     sources: ['tsconfig.json', 'package-lock.json', 'packages', 'services', 'bench'],
     output: CLI,
     build() {
+      // npm then treats the clone's own install as global too, and so gives it no compiler.
+      if (isTemporaryClone() && process.env.npm_config_global === 'true') {
+        fail('npm cannot build a git URL globally: run "npm pack URL", and install that tarball');
+      }
       if (!run(tool('tsc'), [])) return false;
       removeOrphans();
       fs.chmodSync(path.join(ROOT, CLI), 0o755);
