@@ -1,0 +1,127 @@
+// Where a key's bytes are, in an answer whose size does not grow with the object's. It is no read: it
+// pins nothing, warms nothing, and counts as neither a hit nor a miss. Unlike `stat`, it also
+// describes an object that has been lost.
+
+import { TorteError } from '../../../packages/protocol/errors';
+import { hasBackingCopy, isBacked } from './backing-state';
+import { CACHE_TIERS, type CacheTier } from './blocks';
+import type { Cluster, Presence } from './cluster';
+import { currentSlot, isCached, isCovered, objectAt } from './objects';
+import { restoredObject } from './restore';
+import { replicasOf, shardBytesOf, type StoredObject } from './stored-object';
+
+export const MAX_COLUMNS = 256;
+export const MAX_HOLDERS = 32;
+
+export interface Located extends Pick<
+  StoredObject,
+  'version' | 'size' | 'config' | 'expiresAtMs' | 'unevictable'
+> {
+  state: 'cached' | 'empty' | 'unreachable' | 'backing' | 'stale' | 'lost';
+  backed: boolean;
+  tiers: TierMap[];
+}
+
+/** A tier's shards, in columns of `shardsPerColumn` neighbours. */
+interface TierMap {
+  tier: CacheTier;
+  shardBytes: number;
+  shards: number;
+  shardsPerColumn: number;
+  wantedCopies: number;
+  fewestCopies: number[];
+  holders: Holding[];
+  otherHolders: number;
+}
+
+interface Holding {
+  provider: string;
+  presence: Presence;
+  bytes: number;
+  shards: number[];
+}
+
+/** Under --read-through it may answer in a later event. Undefined is for a missing key. */
+export function locate(
+  cluster: Cluster,
+  key: Buffer,
+  answer: (located: Located | undefined | TorteError) => void,
+): void {
+  const object = objectAt(cluster, currentSlot(cluster, key));
+  if (object && !(object.foreign && !isCached(cluster, object))) {
+    return answer(object.tombstone ? undefined : describe(cluster, object));
+  }
+  if (!cluster.settings.readThrough) return answer(undefined);
+  cluster.probes.ask(key, (found) => {
+    if (!found || found instanceof TorteError) return answer(found);
+    const unindexed = restoredObject(found, found.version, cluster.settings);
+    answer({ ...describe(cluster, unindexed), state: 'backing', backed: true });
+  });
+}
+
+function describe(cluster: Cluster, object: StoredObject): Located {
+  const { version, size, config, expiresAtMs, unevictable } = object;
+  const state = stateOf(cluster, object);
+  const isDrawn = (tier: CacheTier): boolean =>
+    object.blocks.some((block) => block.tier === tier) ||
+    (state === 'cached' && !object.demoted && replicasOf(config, tier) > 0);
+  const tiers = CACHE_TIERS.filter(isDrawn).map((tier) => mapTier(cluster, object, tier));
+  return {
+    state,
+    version,
+    size,
+    config,
+    expiresAtMs,
+    unevictable,
+    backed: isBacked(object),
+    tiers,
+  };
+}
+
+function stateOf(cluster: Cluster, object: StoredObject): Located['state'] {
+  if (object.size === 0) return 'empty';
+  if (isCovered(cluster, object, ({ presence }) => presence === 'alive')) return 'cached';
+  if (isBacked(object)) return 'backing';
+  if (isCached(cluster, object)) return 'unreachable';
+  return hasBackingCopy(object) ? 'stale' : 'lost';
+}
+
+function mapTier({ segments }: Cluster, object: StoredObject, tier: CacheTier): TierMap {
+  const shardBytes = shardBytesOf(object, tier);
+  const shards = Math.ceil(object.size / shardBytes);
+  const shardsPerColumn = Math.ceil(shards / MAX_COLUMNS);
+  const columns = Math.ceil(shards / shardsPerColumn);
+  const liveCopies = new Uint8Array(shards);
+  const holdings = new Map<string, Holding>();
+  for (const block of object.blocks) {
+    const segment = block.tier === tier && segments.get(block.segmentId);
+    if (!segment) continue;
+    const { presence } = segment;
+    const provider = segment.provider.info.name;
+    // A provider that came back empty has live segments beside its lost ones.
+    const id = `${presence} ${provider}`;
+    let holding = holdings.get(id);
+    if (!holding) {
+      holding = { provider, presence, bytes: 0, shards: new Array<number>(columns).fill(0) };
+      holdings.set(id, holding);
+    }
+    holding.bytes += Math.min(shardBytes, object.size - block.shard * shardBytes);
+    holding.shards[Math.floor(block.shard / shardsPerColumn)]++;
+    if (presence === 'alive') liveCopies[block.shard]++;
+  }
+  const fewestCopies = Array.from({ length: columns }, (_, column) =>
+    liveCopies
+      .subarray(column * shardsPerColumn, (column + 1) * shardsPerColumn)
+      .reduce((a, b) => Math.min(a, b)),
+  );
+  const firstColumn = (holding: Holding): number => holding.shards.findIndex((held) => held > 0);
+  const holders = [...holdings.values()]
+    .sort((a, b) => b.bytes - a.bytes)
+    .slice(0, MAX_HOLDERS)
+    .sort((a, b) => firstColumn(a) - firstColumn(b) || (a.provider < b.provider ? -1 : 1));
+  return {
+    ...{ tier, shardBytes, shards, shardsPerColumn, fewestCopies, holders },
+    wantedCopies: replicasOf(object.config, tier),
+    otherHolders: holdings.size - holders.length,
+  };
+}
