@@ -13,17 +13,20 @@ export class Child {
   readonly ready: Promise<string>;
   /** Resolves with why it ended. */
   readonly ended: Promise<ChildFailure>;
+  /** Known once it is ready, if it serves HTTP. */
+  httpUrl?: string;
   private readonly process: ChildProcess;
 
   constructor(
     readonly name: string,
     args: string[],
+    secrets: NodeJS.ProcessEnv,
     stderr: 'inherit' | number = 'inherit',
   ) {
     // In a session of its own, a Ctrl-C reaches only the parent, which stops children in order.
     const child = fork(join(__dirname, 'supervised.js'), args, {
       detached: true,
-      env: withoutSettings(process.env),
+      env: { ...withoutSettings(process.env), ...secrets },
       stdio: ['ignore', 'ignore', stderr, 'ipc'],
     });
     this.process = child;
@@ -39,8 +42,10 @@ export class Child {
     });
     this.ready = new Promise((resolve, reject) => {
       child.on('message', (report: Report) => {
-        if ('ready' in report) resolve(report.ready);
-        else failure = new ChildFailure(report.failed.message, report.failed.exitCode);
+        if ('ready' in report) {
+          this.httpUrl = report.httpUrl;
+          resolve(report.ready);
+        } else failure = new ChildFailure(report.failed.message, report.failed.exitCode);
       });
       void this.ended.then(reject);
     });

@@ -1,8 +1,8 @@
 // Turns the tables of commands and settings into a parser, and runs the command that was asked for.
 import { isUtf8 } from 'node:buffer';
 import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { Command, CommanderError, Option } from 'commander';
+import { packageVersion } from '../protocol/package-version';
 import { COMMANDS } from './commands';
 import { EXIT } from './failure';
 import { flagOf, settingsOf } from './settings';
@@ -81,9 +81,4 @@ function checkEncoding(args: string[]): void {
   if (args.some((arg) => arg.includes('\ufffd')) && !isUtf8(readFileSync('/proc/self/cmdline'))) {
     throw new UsageError('an argument is not valid UTF-8: convert it, for example with iconv');
   }
-}
-
-function packageVersion(): string {
-  const text = readFileSync(join(__dirname, '../../../package.json'), 'utf8');
-  return (JSON.parse(text) as { version: string }).version;
 }

@@ -3,8 +3,9 @@ import pino from 'pino';
 import type { Log } from '../protocol/log';
 import { escapeControls, showName, toJson } from './terminal-text';
 
-export function createLog(name: string, level: string): Log {
-  const render = process.stderr.isTTY ? readable : (line: string) => escapeControls(line.trimEnd());
+export function createLog(name: string, level: string, format: 'auto' | 'json' | 'text'): Log {
+  const asText = format === 'auto' ? process.stderr.isTTY : format === 'text';
+  const render = asText ? readable : (line: string) => escapeControls(line.trimEnd());
   return pino(
     {
       level,

@@ -6,7 +6,10 @@
 import type * as type from './setting-types';
 import { ACCESS_SETTINGS } from './settings-access';
 import { CLIENT_SETTINGS } from './settings-client';
+import { MONITORING_SETTINGS } from './settings-monitoring';
+import { LIMIT_SETTINGS } from './settings-limits';
 import { SERVER_SETTINGS } from './settings-server';
+import { SERVICE_SETTINGS } from './settings-services';
 
 export interface Setting {
   /** In camel case: `minVersion` is --min-version and TORTE_MIN_VERSION. */
@@ -23,7 +26,10 @@ export interface Setting {
 
 export const SETTINGS = [
   ...SERVER_SETTINGS,
+  ...MONITORING_SETTINGS,
   ...ACCESS_SETTINGS,
+  ...SERVICE_SETTINGS,
+  ...LIMIT_SETTINGS,
   ...CLIENT_SETTINGS,
 ] as const satisfies readonly Setting[];
 

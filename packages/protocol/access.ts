@@ -32,6 +32,8 @@ export class Access {
   private readonly listeners = new Set<() => void>();
   private readonly problems = new Map<string, string>();
   private log?: Log;
+  /** How many gRPC calls this process has refused for their token or role. */
+  refusedCalls = 0;
 
   constructor(options: AccessOptions = {}) {
     const { token, tokenFile, tls, mutual } = options;

@@ -6,6 +6,7 @@ const GiB = 2 ** 30;
 
 export const SESSION_VERSION = 1;
 export const DEFAULT_MASTER = '127.0.0.1:7400';
+export const DEFAULT_HTTP = '127.0.0.1:7480';
 
 export const MAX_KEY_BYTES = 1024;
 export const MAX_NAME_BYTES = 255;

@@ -4,18 +4,21 @@
 import { CheckedStore } from '../../packages/backing/checked-store';
 import { asTorteError, pause } from '../../packages/backing/deadline';
 import type { JobSource } from '../../packages/backing/queue/flush-queue';
+import type { RedisTarget } from '../../packages/backing/queue/redis-connection';
 import { allocate, type Engine } from '../../packages/engine';
 import { systemClock } from '../../packages/protocol/clock';
 import type { Log } from '../../packages/protocol/log';
 import type { Welcome } from '../../packages/protocol/messages';
 import type { Session } from '../../packages/protocol/session';
-import { FlushWorker } from './flush/flush-worker';
+import { FlushWorker, type FlushCounts } from './flush/flush-worker';
 import { MasterJobs } from './flush/master-jobs';
 
 export interface DutyParts {
   session: Session;
   engine: Engine;
   log: Log;
+  redisTls?: RedisTarget['tls'];
+  flushes: FlushCounts;
 }
 
 const RETRY_MS = 1000;
@@ -54,7 +57,7 @@ export class BackingDuty {
 
   private async start(): Promise<void> {
     const { signal } = this.closing;
-    const { session, log } = this.parts;
+    const { session, log, redisTls } = this.parts;
     const { redisUrl } = this.welcome;
     for (let told = ''; !signal.aborted; await pause(systemClock, RETRY_MS, signal)) {
       try {
@@ -62,7 +65,7 @@ export class BackingDuty {
         const bull = redisUrl && (await import('../../packages/backing/queue/queue-bullmq.js'));
         if (signal.aborted) return;
         const jobs = (this.jobs = bull
-          ? new bull.BullJobSource(redisUrl, this.clusterId, log)
+          ? new bull.BullJobSource({ url: redisUrl, tls: redisTls }, this.clusterId, log)
           : new MasterJobs(session));
         this.worker = new FlushWorker({ ...this.parts, store, jobs, clock: systemClock, allocate });
         if (told) log.info({}, 'reached the backing store');

@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
 import type { DiskIo } from '../../packages/engine';
+import type { HttpServer, HttpSettings } from '../../packages/monitoring/http-server';
 import { TorteError } from '../../packages/protocol/errors';
 import type { Log } from '../../packages/protocol/log';
 import { diskSegment, type DiskSegment, type DiskSpec } from './disk-segment';
@@ -14,7 +15,7 @@ import { nvmeofSegment, type NvmeofSegment } from './nvmeof-segment';
 import type { NvmeofSpec } from './nvmeof-url';
 import { Provider, type ProviderSettings } from './provider';
 
-export interface ProviderOptions extends ProviderSettings {
+export interface ProviderOptions extends ProviderSettings, HttpSettings {
   /** 0 lends no DRAM. */
   memoryBytes: number;
   disks?: readonly DiskSpec[];
@@ -32,6 +33,7 @@ export interface ProviderOptions extends ProviderSettings {
 export interface RunningProvider {
   address: string;
   name: string;
+  httpUrl?: string;
   /** Resolves if the provider cannot go on. It must still be closed. */
   failed: Promise<TorteError>;
   leave: Provider['leave'];
@@ -57,7 +59,13 @@ export async function startProvider(options: ProviderOptions): Promise<RunningPr
 async function startAs(options: ProviderOptions, identityId?: string): Promise<RunningProvider> {
   const provider = new Provider(options, options.log);
   const namespaces: NvmeofSegment[] = [];
+  let http: HttpServer | undefined;
+  const close = (): Promise<void> => provider.close().finally(() => http?.close());
   try {
+    if (options.http !== undefined) {
+      const { serveProviderHttp } = await import('./monitoring.js');
+      http = await serveProviderHttp({ ...options, http: options.http }, provider);
+    }
     for (const spec of options.nvmeof ?? []) {
       namespaces.push(await nvmeofSegment(spec, provider.info, options));
     }
@@ -66,7 +74,7 @@ async function startAs(options: ProviderOptions, identityId?: string): Promise<R
     await Promise.race([joined, abortion(options.signal)]);
     for (const disk of disks) void retireWhenLost(provider, disk, options.log);
   } catch (error) {
-    await provider.close();
+    await close();
     await Promise.all(namespaces.map((namespace) => namespace.close()));
     throw error;
   }
@@ -74,9 +82,10 @@ async function startAs(options: ProviderOptions, identityId?: string): Promise<R
   return {
     address,
     name,
+    httpUrl: http?.url,
     failed: Promise.race([provider.failed, ...namespaces.map(({ taken }) => taken)]),
     leave: (limits) => provider.leave(limits),
-    close: () => provider.close(),
+    close,
   };
 }
 

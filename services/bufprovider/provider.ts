@@ -32,9 +32,10 @@ import {
   type Welcome,
 } from '../../packages/protocol/messages';
 import { Session } from '../../packages/protocol/session';
-import { BackingDuty } from './backing-duty';
+import { BackingDuty, type DutyParts } from './backing-duty';
 import { BatchRunner } from './batch-runner';
 import { depart, describeLosses, type DrainLimits, type Losses } from './departure';
+import type { FlushCounts } from './flush/flush-worker';
 import { providerService } from './grpc-service';
 import { randomName } from './identity';
 import type { LentSegment } from './lent-segment';
@@ -43,6 +44,7 @@ import { stagingSegment } from './staging-segment';
 
 export interface ProviderSettings extends RdmaOptions {
   master: string;
+  redisTls?: DutyParts['redisTls'];
   name?: string;
   host?: string;
   zone?: string;
@@ -58,6 +60,20 @@ export interface ProviderSettings extends RdmaOptions {
   access: Access;
 }
 
+/** It goes through these in order. One that is serving stays so while it is without a Master. */
+export type ProviderPhase = 'starting' | 'joining' | 'serving' | 'draining' | 'stopping';
+
+export interface ProviderCondition {
+  name: string;
+  zone: string;
+  state: ProviderPhase;
+  connected: boolean;
+  segmentBytes: Record<'dram' | 'ssd', number>;
+  bytesByTransport: Record<Transport, number>;
+  fallbacks: number;
+  flushes: FlushCounts;
+}
+
 /** Longer than the Master takes to see that the name's last holder has gone quiet. */
 const NAME_PATIENCE_MS = 5000;
 /** How long a provider that is leaving waits for its one Master, and for one of several. */
@@ -68,6 +84,8 @@ export class Provider {
   readonly info: ProviderInfo;
   /** Resolves if the provider cannot go on. */
   readonly failed: Promise<TorteError>;
+  state: ProviderPhase = 'starting';
+  private readonly flushes: FlushCounts = { landed: 0, failed: 0 };
   private fail!: (error: TorteError) => void;
   private readonly listen: Address;
   private readonly server: SegmentServer;
@@ -156,6 +174,7 @@ export class Provider {
   /** Resolves when the segments are in the pool, however long the Master takes to appear. */
   async join(segments: readonly LentSegment[]): Promise<void> {
     const { session, server, directory, batches, registrar } = this;
+    this.state = 'joining';
     for (const segment of segments) this.registrar.add(segment);
     this.grpc = await serveGrpc(
       this.listen,
@@ -176,6 +195,25 @@ export class Provider {
     session.open();
     await this.unlessFailed(welcomed.then(() => this.registrar.registerAll()));
     this.grpc.setServing(true);
+    if (!this.stopping.signal.aborted) this.state = 'serving';
+  }
+
+  condition(): ProviderCondition {
+    const { info, state, session, engine, registrar } = this;
+    const bytesIn = (tier: Tier): number =>
+      [...registrar.entries]
+        .filter(({ segment }) => segment.tier === tier)
+        .reduce((bytes, { segment }) => bytes + segment.medium.sizeBytes, 0);
+    return {
+      name: info.name,
+      zone: info.zone,
+      state,
+      connected: session.connected,
+      segmentBytes: { dram: bytesIn(Tier.TIER_DRAM), ssd: bytesIn(Tier.TIER_SSD) },
+      bytesByTransport: engine.bytesByTransport(),
+      fallbacks: engine.report(registrar.fallbacks).fallbacks.length,
+      flushes: { ...this.flushes },
+    };
   }
 
   async lend(segment: LentSegment, onServed?: Entry['onServed']): Promise<Entry> {
@@ -208,6 +246,7 @@ export class Provider {
 
   /** Drains DRAM, serving meanwhile, and closes. What outlives the process keeps its place. */
   async leave(limits: DrainLimits): Promise<Losses> {
+    this.state = 'draining';
     const dram = [...this.registrar.entries].filter(
       ({ segment }) => segment.tier === Tier.TIER_DRAM && !segment.outlivesProcess,
     );
@@ -235,11 +274,13 @@ export class Provider {
   }
 
   private async shutDown(): Promise<void> {
+    this.state = 'stopping';
     this.stopping.abort();
     this.grpc?.setServing(false);
     await this.backing?.close();
     await this.registrar.close(({ outlivesProcess }) => !outlivesProcess);
     await this.batches.close();
+    this.session.report();
     await this.engine.close();
     this.session.close();
     this.calls.close();
@@ -273,10 +314,10 @@ export class Provider {
 
   private takeUpBacking({ clusterId }: Lease, welcome: Welcome): void {
     if (this.stopping.signal.aborted || this.backing?.carryOn(welcome)) return;
-    const { session, engine, log } = this;
+    const { flushes, session, engine, log } = this;
     void this.backing?.close();
     if (welcome.backingUrl) {
-      this.backing = new BackingDuty({ session, engine, log }, clusterId, welcome);
+      this.backing = new BackingDuty({ flushes, session, engine, log }, clusterId, welcome);
       this.staging ??= this.registrar.add(stagingSegment());
     } else {
       if (this.staging) void this.registrar.remove(this.staging);

@@ -1,5 +1,7 @@
 import { randomBytes, randomInt } from 'node:crypto';
+import type { RedisTarget } from '../../packages/backing/queue/redis-connection';
 import type { Access } from '../../packages/protocol/access';
+import type { HttpServer, HttpSettings } from '../../packages/monitoring/http-server';
 import { advertisedAddress, formatAddress } from '../../packages/protocol/address';
 import { systemClock } from '../../packages/protocol/clock';
 import type { TorteError } from '../../packages/protocol/errors';
@@ -7,7 +9,7 @@ import { serveGrpc, type GrpcServer } from '../../packages/protocol/grpc-server'
 import type { Log } from '../../packages/protocol/log';
 import type { CoreSettings } from './core/cluster';
 import { Metadata } from './core/metadata';
-import { connectEtcd } from './etcd/etcd-grpc';
+import { connectEtcd, type EtcdTarget } from './etcd/etcd-grpc';
 import { refuseEtcdDirectory } from './etcd/identity';
 import { fetchSnapshot } from './etcd/snapshot-transfer';
 import { masterService } from './grpc-service';
@@ -18,13 +20,11 @@ import { EtcdLeadership } from './leadership-etcd';
 import { leadAlone, type LeadershipParts } from './leadership-file';
 import { MasterMonitor } from './monitoring/monitor';
 
-export interface EtcdOptions {
-  urls: string[];
-  prefix: string;
+export interface EtcdOptions extends EtcdTarget {
   electionLeaseMs: number;
 }
 
-export interface MasterOptions extends Omit<CoreSettings, 'address'> {
+export interface MasterOptions extends Omit<CoreSettings, 'address'>, HttpSettings {
   dir: string;
   listen: string;
   advertise?: string;
@@ -32,12 +32,14 @@ export interface MasterOptions extends Omit<CoreSettings, 'address'> {
   snapshotAfterBytes: number;
   /** Without it, the journal is in `dir` and there are no standbys. */
   etcd?: EtcdOptions;
+  redisTls?: RedisTarget['tls'];
   access: Access;
   log: Log;
 }
 
 export interface RunningMaster {
   address: string;
+  httpUrl?: string;
   /** Resolves once the backing store has been tried, and a new index has been rebuilt from it. */
   ready: Promise<void>;
   /** Resolves if the Master cannot go on. It must still be closed. */
@@ -48,18 +50,28 @@ export interface RunningMaster {
 export async function startMaster(options: MasterOptions): Promise<RunningMaster> {
   const { log, snapshotAfterBytes } = options;
   const listen = options.access.listenAddress(options.listen);
+  if (options.redisUrl) {
+    const { checkQueue } = await import('../../packages/backing/queue/queue-bullmq.js');
+    await checkQueue({ url: options.redisUrl, tls: options.redisTls });
+  }
   const disk = openDirectory(options.dir);
   let leadership: Leadership | undefined;
   const monitor = new MasterMonitor();
   const service = masterService(() => monitor.leader(), disk);
   let server: GrpcServer | undefined;
+  let http: HttpServer | undefined;
   const close = async (): Promise<void> => {
     await leadership?.close();
     server?.close();
+    await http?.close();
     disk.close();
   };
   try {
     server = await serveGrpc(listen, service, log);
+    if (options.http !== undefined) {
+      const { serveMasterHttp } = await import('./monitoring/http.js');
+      http = await serveMasterHttp({ ...options, http: options.http }, monitor);
+    }
     const { host, port } = advertisedAddress(server.bound, options.advertise);
     const settings = { ...options, address: formatAddress(host, port) };
     let ready = Promise.resolve();
@@ -80,6 +92,7 @@ export async function startMaster(options: MasterOptions): Promise<RunningMaster
     monitor.leadership = leadership;
     return {
       address: settings.address,
+      httpUrl: http?.url,
       ready,
       failed: Promise.race([leadership.failed, refused]),
       close,
@@ -95,7 +108,7 @@ async function leadByElection(options: EtcdOptions, parts: LeadershipParts): Pro
   return EtcdLeadership.start({
     ...parts,
     ...options,
-    etcd: await connectEtcd(options.urls),
+    etcd: await connectEtcd(options, parts.log),
     address: settings.address,
     newClusterId: randomBytes(16).toString('hex'),
     clock: systemClock,

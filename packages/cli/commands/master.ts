@@ -1,5 +1,6 @@
 import { startMaster } from '../../../services/master';
 import { serverAccess } from '../command-access';
+import { etcdOptions, redisTls, redisUrl } from '../command-services';
 import type { Invocation } from '../commands';
 import { announceReady } from '../ready';
 import { createLog } from '../server-log';
@@ -13,10 +14,11 @@ export async function run({ settings }: Invocation<'master'>): Promise<void> {
       '--redis holds the queue of flushes to a backing store: give --backing too',
     );
   const { logLevel, ...rest } = settings;
-  const log = createLog('master', logLevel);
+  const log = createLog('master', logLevel, settings.logFormat);
   const master = await startMaster({
     ...rest,
     access: serverAccess(settings, log),
+    http: settings.http || undefined,
     leaseMs: settings.lease,
     dramShardBytes: settings.dramShard,
     ssdShardBytes: settings.ssdShard,
@@ -25,20 +27,18 @@ export async function run({ settings }: Invocation<'master'>): Promise<void> {
     scrubBytesPerSecond: settings.scrubRate,
     scrubIntervalMs: settings.scrubInterval,
     backingUrl: settings.backing ?? '',
-    redisUrl: settings.redis ?? '',
+    redisUrl: redisUrl(settings),
+    redisTls: redisTls(settings),
+    writeGraceMs: settings.writeGrace,
     lazyDelayMs: settings.lazyDelay,
     heatWindowMs: settings.heatWindow,
     snapshotAfterBytes: settings.snapshotAfter,
-    etcd: settings.etcd && {
-      urls: settings.etcd,
-      prefix: settings.etcdPrefix,
-      electionLeaseMs: settings.electionLease,
-    },
+    etcd: etcdOptions(settings),
     log,
   });
   const ended = Promise.race([master.failed, whenAborted(stop).then(() => undefined)]);
   if ((await Promise.race([ended, master.ready.then(() => true)])) === true)
-    announceReady(master.address);
+    announceReady(master.address, master.httpUrl);
   const failure = await ended;
   if (!failure) log.info({ signal: stop.reason as string }, 'stopping');
   await master.close();

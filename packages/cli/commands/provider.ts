@@ -1,5 +1,6 @@
 import { startProvider } from '../../../services/bufprovider';
 import { serverAccess } from '../command-access';
+import { redisTls } from '../command-services';
 import type { Invocation } from '../commands';
 import { defaultMemoryBytes } from '../default-memory';
 import { announceReady } from '../ready';
@@ -16,13 +17,15 @@ export async function run({ settings }: Invocation<'provider'>): Promise<void> {
       '--keep-shm needs --dir or --name, by which the next start finds the memory',
     );
   }
-  const log = createLog(settings.name ?? 'provider', logLevel);
+  const log = createLog(settings.name ?? 'provider', logLevel, settings.logFormat);
   const provider = await startProvider({
     ...rest,
     access: serverAccess(settings, log),
     master: master.join(','),
     memoryBytes: memory ?? (disk || settings.nvmeof ? 0 : defaultMemoryBytes(1)),
     disks: disk,
+    redisTls: redisTls(settings),
+    http: settings.http || undefined,
     shm: { dir: shmDir, keep: keepShm, purgeAfterMs: purgeShm },
     log,
     signal: stop,

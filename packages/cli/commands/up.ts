@@ -6,6 +6,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { errnoOf, messageOf, TorteError } from '../../protocol/errors';
 import { formatAddress, parseAddress } from '../../protocol/address';
+import { DEFAULT_HTTP } from '../../protocol/limits';
 import { Child } from '../child';
 import { clusterIn, defaultDir, dirDigest, identify } from '../cluster-record';
 import { removeRecord, writeRecord } from '../cluster-record';
@@ -16,7 +17,7 @@ import { systemReason } from '../failure';
 import { nextSteps, reachable } from '../next-steps';
 import { announceReady } from '../ready';
 import { createLog } from '../server-log';
-import { toFlags } from '../settings-resolve';
+import { toFlags, toSecretVariables } from '../settings-resolve';
 import { clusterStop, stopSignals, whenAborted } from '../stop-signal';
 import { shellWord, showName } from '../terminal-text';
 
@@ -31,30 +32,35 @@ export async function run(invocation: Invocation<'up'>): Promise<void> {
 async function detach({ settings, given }: Invocation<'up'>, dir: string): Promise<void> {
   const logFile = join(dir, 'up.log');
   const flags = toFlags(given.filter(({ setting }) => setting.name !== 'detach'));
-  const child = new Child('torte up', ['up', ...flags], openSync(logFile, 'a'));
+  const child = new Child('torte up', ['up', ...flags], toSecretVariables(given), openSync(logFile, 'a'));
   const address = await child.ready;
   await child.release();
   announceReady(address);
+  tellDashboard(child);
   process.stderr.write(nextSteps(address, settings.dir, logFile));
 }
 
 async function supervise({ settings, given }: Invocation<'up'>, dir: string): Promise<void> {
   const [stop, stopNow] = stopSignals(2);
   const stopped = whenAborted(stop);
-  const log = createLog('up', settings.logLevel);
+  const log = createLog('up', settings.logLevel, settings.logFormat);
   await lockDir(dir);
 
   const record: ClusterRecord = { dir, processes: [identify(process.pid)!] };
   const start = (name: string, command: string, flags: string[]) => {
     const shared = given.filter(({ setting }) => setting.commands.includes(command));
-    const child = new Child(name, [command, ...toFlags(shared), ...flags]);
+    const child = new Child(name, [command, ...toFlags(shared), ...flags], toSecretVariables(shared));
     const identity = child.pid && identify(child.pid);
     if (identity) record.processes.push(identity);
     return child;
   };
 
   const backing = settings.backing ? [] : [`--backing=${join(dir, 'backing')}`];
-  const master = start('the Master', 'master', [`--dir=${dir}`, ...backing]);
+  const master = start('the Master', 'master', [
+    `--dir=${dir}`,
+    ...backing,
+    ...httpFlags(settings),
+  ]);
   const providers: Child[] = [];
   const flushing = new AbortController();
   const masterLost = master.ended.then((failure) => Promise.reject(failure));
@@ -77,7 +83,8 @@ async function supervise({ settings, given }: Invocation<'up'>, dir: string): Pr
     await Promise.race([Promise.all(providers.map(({ ready }) => ready)), stopped, masterLost]);
     if (stop.aborted) return;
 
-    announceReady(address);
+    announceReady(address, master.httpUrl);
+    if (!process.send) tellDashboard(master);
     if (!process.send) process.stderr.write(nextSteps(address, settings.dir));
     for (const { name, ended } of providers) {
       void ended.then(({ message }) => {
@@ -94,6 +101,17 @@ async function supervise({ settings, given }: Invocation<'up'>, dir: string): Pr
     await master.stop();
     removeRecord(dir);
   }
+}
+
+/** Only the Master binds the port, so clusters that start at once cannot both find it free. */
+function httpFlags({ http, listen }: Invocation<'up'>['settings']): string[] {
+  if (http !== undefined) return [`--http=${http || 'off'}`];
+  if (parseAddress(listen).port === 0) return ['--http=127.0.0.1:0'];
+  return [`--http=${DEFAULT_HTTP}`, '--http-fallback'];
+}
+
+function tellDashboard({ httpUrl }: Child): void {
+  if (httpUrl) process.stderr.write(`Dashboard: ${httpUrl}\n`);
 }
 
 /** Goes on trying until it is done or the signal aborts. */

@@ -16,9 +16,13 @@ import { Staging } from '../staging';
 import { flushKey, type AttemptParts } from './attempt';
 import { PartBuffers } from './part-buffers';
 
+export type FlushCounts = Record<'landed' | 'failed', number>;
+
 export interface WorkerParts extends Pick<AttemptParts, 'session' | 'engine' | 'store' | 'clock'> {
   jobs: Pick<JobSource, 'take'>;
   log: Log;
+  /** Is added to. It outlasts the worker. */
+  flushes?: FlushCounts;
   /** Gives page-aligned memory to read parts into. */
   allocate: (bytes: number) => Buffer;
 }
@@ -94,6 +98,7 @@ export class FlushWorker {
   private start({ buffers, running }: Lane, key: Buffer): void {
     const signals = { stopping: this.stopping.signal, abandoning: this.abandoning.signal };
     const attempt = flushKey({ ...this.parts, ...signals, buffers }, key).then((error) => {
+      if (this.parts.flushes) this.parts.flushes[error ? 'failed' : 'landed']++;
       // The Master warns of it, and counts it in its status.
       if (error)
         this.parts.log.debug({ key: quoteKey(key), cause: error.message }, 'a flush failed');

@@ -1,0 +1,33 @@
+// A Master's HTTP port. It opens before the journal is read, and answers whoever leads.
+
+import type { HttpServer } from '../../../packages/monitoring/http-server';
+import { within } from '../../../packages/monitoring/metric';
+import { verdict } from '../../../packages/monitoring/route';
+import { serveMonitoring, type MonitoringOptions } from '../../../packages/monitoring/serve';
+import type { LeaderGauges } from '../leader';
+import { COUNTED_METRICS, type Counted } from './metrics-counted';
+import { LEADER_METRICS } from './metrics-leader';
+import type { MasterMonitor } from './monitor';
+import { masterRoutes } from './routes';
+
+type State = [Counted, LeaderGauges | undefined];
+
+export function serveMasterHttp(
+  options: MonitoringOptions,
+  monitor: MasterMonitor,
+): Promise<HttpServer> {
+  return serveMonitoring<State>(options, {
+    role: 'master',
+    readiness: () => ({ ready: monitor.isReady, state: monitor.state }),
+    metrics: [
+      ...within(([counted]: State) => counted, COUNTED_METRICS),
+      ...within(([, gauges]: State) => gauges, LEADER_METRICS),
+    ],
+    look() {
+      const { currentLeader: leader, terms } = monitor;
+      return [{ ...monitor.counters(), leads: leader !== undefined, terms }, leader?.gauges()];
+    },
+    open: { '/leaderz': () => verdict(monitor.state === 'leading', monitor.state) },
+    guarded: masterRoutes(monitor),
+  });
+}
