@@ -45,7 +45,7 @@ async function setUp(cluster: Cluster) {
     },
     async replay() {
       const snapshots = new SnapshotStore({ ...parts, snapshotAfterBytes: Infinity });
-      const follower = new Follower({ ...parts, snapshots }, new Metadata(1));
+      const follower = await Follower.start({ ...parts, snapshots }, new Metadata(1));
       while ((await follower.readPage()).progress === 'behind');
       return follower;
     },

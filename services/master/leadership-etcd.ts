@@ -107,7 +107,7 @@ export class EtcdLeadership implements Leadership {
       while (!this.closed) {
         try {
           this.clusterId ||= await join(etcd, this.layout, disk, newClusterId);
-          this.follower ??= this.rebuild();
+          this.follower ??= await this.rebuild();
           if (!this.lease?.holds()) {
             await this.lease?.revoke();
             this.lease = await ElectionLease.take(etcd, clock, electionLeaseMs);
@@ -116,8 +116,12 @@ export class EtcdLeadership implements Leadership {
           if (won) await this.lead(this.follower, this.lease, won);
         } catch (error) {
           const failure = asFailure(error);
+          if (!this.clusterId && failure.remedy) {
+            const message = `cannot use ${etcd.name} (${failure.message}): ${failure.remedy}`;
+            throw new TorteError('DENIED', message);
+          }
           if (!this.clusterId && clock.nowMs() > giveUpMs) {
-            const message = `cannot use ${etcd.name} (${failure.message}): start it, or check --etcd`;
+            const message = `cannot use ${etcd.name} (${failure.message}): start it, or check --etcd (https:// if it speaks TLS)`;
             throw new TorteError('UNAVAILABLE', message);
           }
           if (clock.nowMs() > giveUpMs) this.started?.();
@@ -134,14 +138,15 @@ export class EtcdLeadership implements Leadership {
     }
   }
 
-  private rebuild(): Follower {
+  private rebuild(): Promise<Follower> {
+    this.levelAtMs = -Infinity;
     const { layout, clusterId, snapshots, parts } = this;
-    return new Follower({ ...parts, layout, clusterId, snapshots }, parts.newMetadata());
+    return Follower.start({ ...parts, layout, clusterId, snapshots }, parts.newMetadata());
   }
 
-  private async rideOut({ full, message }: EtcdFailure): Promise<void> {
+  private async rideOut({ full, message, remedy }: EtcdFailure): Promise<void> {
     const { etcd, clock } = this.parts;
-    const trouble = full ? 'is over its quota' : 'does not answer';
+    const trouble = full ? 'is over its quota' : remedy ? `cannot be used: ${remedy}` : 'does not answer';
     this.refuse('warn', `${etcd.name} ${trouble}`, { cause: message });
     // Over its quota etcd grants no lease, so there may be no leader to see to it.
     if (full && clock.nowMs() >= this.reclaimNotBeforeMs) {

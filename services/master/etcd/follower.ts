@@ -29,19 +29,21 @@ const MOST_PAGE_ROWS = 256;
 const PAGE_TARGET_BYTES = 2 * 2 ** 20;
 
 export class Follower {
-  /** The last entry applied. */
-  position: number;
   /** Of the next entry. */
   private payloads: Buffer[] = [];
   private pageRows = FEWEST_PAGE_ROWS;
 
   /** Fills `metadata`, which must be empty, from the newest snapshot. */
-  constructor(
+  static async start(parts: FollowerParts, metadata: Metadata): Promise<Follower> {
+    return new Follower(parts, metadata, (await parts.snapshots.load(metadata)).after);
+  }
+
+  private constructor(
     private readonly parts: FollowerParts,
     readonly metadata: Metadata,
-  ) {
-    this.position = parts.snapshots.load(metadata).after;
-  }
+    /** The last entry applied. */
+    public position: number,
+  ) {}
 
   async readPage(): Promise<Reading> {
     const { etcd, layout, disk, clusterId, snapshots } = this.parts;

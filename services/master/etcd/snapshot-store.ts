@@ -11,6 +11,7 @@ import {
   isSnapshotDue,
   loadSnapshot,
   NO_SNAPSHOT,
+  ReplayPace,
   writeSnapshot,
   type SnapshotInfo,
 } from '../journal/snapshots';
@@ -36,9 +37,12 @@ export class SnapshotStore {
 
   constructor(private readonly parts: SnapshotStoreParts) {}
 
-  load(metadata: Metadata): SnapshotInfo {
+  async load(metadata: Metadata): Promise<SnapshotInfo> {
+    const { disk, clock } = this.parts;
+    // One that was finished meanwhile would remove the file being read, and be newer than `newest`.
+    await this.abandon();
     this.bytesSince = 0;
-    return (this.newest = loadSnapshot(this.parts.disk, metadata));
+    return (this.newest = await loadSnapshot(disk, metadata, new ReplayPace(clock)));
   }
 
   journalGrew(entryBytes: number): void {

@@ -1,3 +1,4 @@
+import { systemClock } from '../../../packages/protocol/clock';
 import { TorteError } from '../../../packages/protocol/errors';
 import { HostileMessages } from '../../../packages/protocol/testing/hostile-messages';
 import { Metadata } from '../core/metadata';
@@ -61,7 +62,7 @@ async function recoverWith(name: string, bytes: Buffer): Promise<Metadata | unde
     await disk.open(each).append(each === name ? bytes : pack(each));
   const metadata = new Metadata(1);
   try {
-    await recover(disk, metadata);
+    await recover(disk, metadata, systemClock);
     return metadata;
   } catch (error) {
     if (!(error instanceof TorteError)) throw error;

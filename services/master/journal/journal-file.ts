@@ -67,7 +67,7 @@ export class FileJournal implements Journal {
   static async open(parts: FileJournalParts): Promise<FileJournal> {
     const { disk, log } = parts;
     try {
-      const recovered = await recover(disk, parts.metadata);
+      const recovered = await recover(disk, parts.metadata, parts.clock);
       if (recovered.cutBytes > 0) {
         log.warn({ bytes: recovered.cutBytes }, 'cut a torn tail off the journal');
       }

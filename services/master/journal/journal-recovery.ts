@@ -1,6 +1,7 @@
 // Rebuilds the metadata from a Master's directory. What a crash can leave at the end of the journal is
 // cut off. Anything else that is not intact is refused, since going on would undo acknowledged changes.
 
+import type { Clock } from '../../../packages/protocol/clock';
 import type { Metadata } from '../core/metadata';
 import type { Disk, DiskFile } from './disk';
 import {
@@ -12,7 +13,7 @@ import {
   type FileHeader,
 } from './frames';
 import { checkNewest } from './journal-directory';
-import { applyGroup, loadSnapshot, type SnapshotInfo } from './snapshots';
+import { applyGroup, loadSnapshot, ReplayPace, type SnapshotInfo } from './snapshots';
 
 export interface Recovered {
   snapshot: SnapshotInfo;
@@ -26,9 +27,10 @@ export interface Recovered {
   newest?: FileHeader;
 }
 
-export async function recover(disk: Disk, metadata: Metadata): Promise<Recovered> {
+export async function recover(disk: Disk, metadata: Metadata, clock: Clock): Promise<Recovered> {
   checkNewest(disk);
-  const snapshot = loadSnapshot(disk, metadata);
+  const pace = new ReplayPace(clock);
+  const snapshot = await loadSnapshot(disk, metadata, pace);
   const found: Recovered = { snapshot, position: snapshot.after, journalBytes: 0, cutBytes: 0 };
   const files = filesOf(disk.list(), 'journal').filter(({ after }) => after >= snapshot.after);
   for (const [at, { name, after }] of files.entries()) {
@@ -50,6 +52,7 @@ export async function recover(disk: Disk, metadata: Metadata): Promise<Recovered
           throw damaged(path, `group ${found.position} is missing`);
         applyGroup(metadata, frame.payload, path);
         intactBytes = reader.offset;
+        await pace.after(frame.payload);
       }
       const torn =
         reader.atEnd ||

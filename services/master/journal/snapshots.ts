@@ -1,6 +1,7 @@
 // A snapshot is written a slice at a time while the metadata goes on changing, and is given its name
 // only when the journal holds every change that it may have caught.
 
+import type { Clock } from '../../../packages/protocol/clock';
 import { messageOf } from '../../../packages/protocol/errors';
 import type { Metadata } from '../core/metadata';
 import type { Disk } from './disk';
@@ -32,9 +33,29 @@ const SYNC_EVERY_BYTES = 16 * 2 ** 20;
 /** What the journal gains meanwhile must be replayed too, so a busy Master gives more to each turn. */
 const BYTES_PER_JOURNAL_BYTE = 16;
 const MAX_SLICES_PER_TURN = 16;
+const REPLAY_BYTES_PER_TURN = 2 ** 20;
+
+/** Lets the event loop turn during a long replay, so that health probes are answered. */
+export class ReplayPace {
+  private bytes = 0;
+
+  constructor(private readonly clock: Clock) {}
+
+  /** Gives something to wait for once a turn's worth has been applied. */
+  after(payload: Uint8Array): Promise<void> | undefined {
+    this.bytes += payload.length;
+    if (this.bytes < REPLAY_BYTES_PER_TURN) return undefined;
+    this.bytes = 0;
+    return new Promise((resolve) => this.clock.soon(resolve));
+  }
+}
 
 /** Applies the newest snapshot to empty metadata. */
-export function loadSnapshot(disk: Disk, metadata: Metadata): SnapshotInfo {
+export async function loadSnapshot(
+  disk: Disk,
+  metadata: Metadata,
+  pace: ReplayPace,
+): Promise<SnapshotInfo> {
   const newest = filesOf(disk.list(), 'snapshot').at(-1);
   if (!newest) return NO_SNAPSHOT;
   const path = disk.pathOf(newest.name);
@@ -50,6 +71,7 @@ export function loadSnapshot(disk: Disk, metadata: Metadata): SnapshotInfo {
       if (frame.payload.length === 0)
         return { after: header.after, through: frame.mark, sizeBytes: file.size };
       applyGroup(metadata, frame.payload, path);
+      await pace.after(frame.payload);
     }
   } finally {
     file.close();
