@@ -24,7 +24,7 @@ export function gauges(cluster: Cluster): Gauges {
   const members = [...cluster.sessions.values()];
   return {
     stats: stats(cluster),
-    unreadable: cluster.repair.unreadable.size,
+    unreadable: cluster.repair.unreadable.size - cluster.repair.tombstones.size,
     membersFallenBack: members.filter(({ transports }) => transports?.fallbacks.length).length,
     fragmentedBytes,
     journalRoom: cluster.journalRoom,

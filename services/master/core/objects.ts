@@ -165,6 +165,7 @@ export function removeObject(cluster: Cluster, key: Buffer): void {
 export function updateObject(cluster: Cluster, key: Buffer, object: StoredObject): number {
   const slot = cluster.recordObject({ key, value: packObject(object) });
   if (object.tombstone) cluster.repair.unreadable.set(slot, true);
+  cluster.repair.tombstones.set(slot, object.tombstone);
   noteObject(cluster, slot, object);
   return slot;
 }

@@ -28,6 +28,8 @@ export class Repair {
   readonly underReplicated = new SlotSet();
   /** They read as missing, but a lost provider may yet bring them back. */
   readonly unreadable = new SlotSet();
+  /** Those of the unreadable that were deleted, and are not lost. */
+  readonly tombstones = new SlotSet();
   readonly writeOffs: WriteOffs;
   private readonly deferred = new SlotSet();
   private readonly waitedForRoom = new SlotSet();
@@ -64,6 +66,7 @@ export class Repair {
   forget(slot: number): void {
     this.underReplicated.set(slot, false);
     this.unreadable.set(slot, false);
+    this.tombstones.set(slot, false);
     this.deferred.set(slot, false);
   }
 
@@ -108,6 +111,7 @@ export class Repair {
       if (!isCached(cluster, object)) assessment = undefined;
     }
     this.unreadable.set(slot, object !== undefined && !isReadable(cluster, object));
+    this.tombstones.set(slot, object?.tombstone ?? false);
     this.underReplicated.set(
       slot,
       (assessment?.underReplicated ?? false) && !cluster.evictor.isMoving(slot),
