@@ -10,6 +10,7 @@ const { BUILD_PACKAGES, installLine, missing } = require('./debian-packages');
 const { ROOT, fail, run, say, tool } = require('./run');
 
 const CLI = 'dist/packages/cli/main.js';
+const PAGE = 'services/master/dashboard/page';
 const PYTHON = 'packages/python';
 
 const PARTS = {
@@ -21,7 +22,7 @@ const PARTS = {
       if (isTemporaryClone() && process.env.npm_config_global === 'true') {
         fail('npm cannot build a git URL globally: run "npm pack URL", and install that tarball');
       }
-      if (!run(tool('tsc'), [])) return false;
+      if (!run(tool('tsc'), []) || !buildPage()) return false;
       removeOrphans();
       fs.chmodSync(path.join(ROOT, CLI), 0o755);
       return true;
@@ -53,6 +54,16 @@ function requireBuildTools() {
   const names = { cmake: 'CMake', 'g++': 'a C++20 compiler' };
   const tools = new Intl.ListFormat('en').format(absent.map((name) => names[name] ?? name));
   fail(`cannot compile the engine without ${tools}. On Debian or Ubuntu: ${installLine(absent)}`);
+}
+
+/** The dashboard's page runs in a browser, and so has a compiler configuration of its own. */
+function buildPage() {
+  if (!run(tool('tsc'), ['--project', PAGE])) return false;
+  for (const name of fs.readdirSync(path.join(ROOT, PAGE))) {
+    if (!/\.(html|css|svg)$/.test(name)) continue;
+    fs.copyFileSync(path.join(ROOT, PAGE, name), path.join(ROOT, 'dist', PAGE, name));
+  }
+  return true;
 }
 
 /** tsc leaves behind what it made from a source that has since gone, and npm would pack that. */

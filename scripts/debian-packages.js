@@ -24,6 +24,7 @@ const IS_PRESENT = {
   bsdutils: command('script'),
   'ceph-mon': command('ceph-mon'),
   'ceph-osd': command('ceph-osd'),
+  chromium: command('chromium'),
   clang: command('clang++'),
   'clang-format': command('clang-format'),
   cmake: command('cmake'),

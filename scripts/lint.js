@@ -47,6 +47,8 @@ const CHECKS = {
   tsc: () => run(tool('tsc'), []),
   'tsc, for the simulator': () => run(tool('tsc'), ['--project', 'test/simulation']),
   'tsc, for the examples': () => run(tool('tsc'), ['--project', 'examples']),
+  'tsc, for the dashboard': () =>
+    run(tool('tsc'), ['--project', 'services/master/dashboard/page', '--noEmit']),
   eslint: () => run(tool('eslint'), ['--max-warnings=0', '.']),
   prettier: () => run(tool('prettier'), ['--check', '--log-level=warn', '.']),
   'buf lint': () => run(tool('buf'), ['lint']),

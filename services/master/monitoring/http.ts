@@ -4,19 +4,20 @@ import type { HttpServer } from '../../../packages/monitoring/http-server';
 import { within } from '../../../packages/monitoring/metric';
 import { verdict } from '../../../packages/monitoring/route';
 import { serveMonitoring, type MonitoringOptions } from '../../../packages/monitoring/serve';
+import { openDashboard } from '../dashboard/routes';
 import type { LeaderGauges } from '../leader';
 import { COUNTED_METRICS, type Counted } from './metrics-counted';
 import { LEADER_METRICS } from './metrics-leader';
 import type { MasterMonitor } from './monitor';
-import { masterRoutes } from './routes';
 
 type State = [Counted, LeaderGauges | undefined];
 
-export function serveMasterHttp(
+export async function serveMasterHttp(
   options: MonitoringOptions,
   monitor: MasterMonitor,
 ): Promise<HttpServer> {
-  return serveMonitoring<State>(options, {
+  const dashboard = openDashboard(monitor);
+  const server = await serveMonitoring<State>(options, {
     role: 'master',
     readiness: () => ({ ready: monitor.isReady, state: monitor.state }),
     metrics: [
@@ -28,6 +29,14 @@ export function serveMasterHttp(
       return [{ ...monitor.counters(), leads: leader !== undefined, terms }, leader?.gauges()];
     },
     open: { '/leaderz': () => verdict(monitor.state === 'leading', monitor.state) },
-    guarded: masterRoutes(monitor),
+    guarded: dashboard.routes,
   });
+  const stopSampling = dashboard.startSampling();
+  return {
+    ...server,
+    close() {
+      stopSampling();
+      return server.close();
+    },
+  };
 }
