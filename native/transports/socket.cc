@@ -121,6 +121,8 @@ Fd listen_unix(const std::string& name) {
   if (!name.starts_with('@')) remove_if_stale(name, address);
   Fd socket = open_socket(address);
   if (!bind_and_listen(socket, address)) throw SystemError(errno, what);
+  // Open to every user, as an abstract socket is: the hello admits, and the directory can restrict.
+  if (!name.starts_with('@') && chmod(name.c_str(), 0666) != 0) throw SystemError(errno, what);
   return socket;
 }
 
