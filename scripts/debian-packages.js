@@ -3,6 +3,7 @@
 const { spawnSync } = require('node:child_process');
 const { existsSync } = require('node:fs');
 const path = require('node:path');
+const { unpackPromtool } = require('./promtool');
 const { run, say } = require('./run');
 
 const inAny = (dirs, name) => dirs.some((dir) => existsSync(path.join(dir, name)));
@@ -22,12 +23,14 @@ function hasLibFuzzer() {
 
 const IS_PRESENT = {
   bsdutils: command('script'),
+  bubblewrap: command('bwrap'),
   'ceph-mon': command('ceph-mon'),
   'ceph-osd': command('ceph-osd'),
   chromium: command('chromium'),
   clang: command('clang++'),
   'clang-format': command('clang-format'),
   cmake: command('cmake'),
+  curl: command('curl'),
   'etcd-server': command('etcd'),
   'g++': command('g++', 'clang++'),
   'g++-aarch64-linux-gnu': command('aarch64-linux-gnu-g++'),
@@ -38,12 +41,16 @@ const IS_PRESENT = {
   'libibverbs-dev': header('infiniband/verbs.h'),
   make: command('make', 'ninja'),
   mount: command('mount'),
+  openssl: command('openssl'),
+  prometheus: command('promtool'),
+  prometheus: command('promtool'),
   'qemu-system-x86': command('qemu-system-x86_64'),
   'python3-pip': command('pip3'),
   'python3-venv': () => run('python3', ['-c', 'import ensurepip, venv'], { stdio: 'ignore' }),
   'qemu-user': command('qemu-aarch64'),
   'redis-server': command('redis-server'),
   radosgw: command('radosgw'),
+  tini: command('tini'),
 };
 
 const BUILD_PACKAGES = ['cmake', 'g++', 'make'];
@@ -53,23 +60,26 @@ const installLine = (packages) => `sudo apt-get install ${packages.join(' ')}`;
 
 /** Installs what is missing, if that takes no password. Returns what is still missing. */
 function installWherePermitted(packages) {
-  const wanted = missing(packages);
-  if (wanted.length === 0 || !command('apt-get')()) return wanted;
+  if (!command('apt-get')()) return missing(packages);
+  install(missing(packages).filter((name) => name !== 'prometheus'));
+  if (missing(packages).includes('prometheus')) unpackPromtool();
+  return missing(packages);
+}
+
+function install(wanted) {
+  if (wanted.length === 0) return;
   const isRoot = process.getuid() === 0;
-  if (!isRoot && !(command('sudo')() && run('sudo', ['-n', 'true'], { stdio: 'ignore' }))) {
-    return wanted;
-  }
+  if (!isRoot && !(command('sudo')() && run('sudo', ['-n', 'true'], { stdio: 'ignore' }))) return;
   say(`installing Debian packages: ${wanted.join(' ')}`);
   const [program, ...prefix] = [
     ...(isRoot ? [] : ['sudo', '-n']),
     ...['env', 'DEBIAN_FRONTEND=noninteractive', 'apt-get', '-qq', '-o', 'DPkg::Lock::Timeout=120'],
   ];
-  const install = (names) =>
+  const aptGet = (names) =>
     run(program, [...prefix, 'install', '-y', '--no-install-recommends', ...names]);
   run(program, [...prefix, 'update']);
   // One package that this release lacks must not cost the others.
-  if (!install(wanted) && wanted.length > 1) wanted.forEach((name) => install([name]));
-  return missing(wanted);
+  if (!aptGet(wanted) && wanted.length > 1) wanted.forEach((name) => aptGet([name]));
 }
 
 module.exports = { BUILD_PACKAGES, installLine, installWherePermitted, missing };

@@ -140,6 +140,11 @@ export class Cluster {
     return { ...exit, stdout: stdout.toString(), stdoutBytes: stdout, stderr };
   }
 
+  /** Shows its log on a failure, and kills it when the cluster stops. */
+  adopt(child: Child): void {
+    this.children.push(child);
+  }
+
   async proxy(target: string): Promise<TcpProxy> {
     const proxy = await TcpProxy.start(target);
     this.onStop(() => proxy.close());
