@@ -5,7 +5,7 @@ import { constants } from 'node:buffer';
 import { availableParallelism, cpus, hostname } from 'node:os';
 import { dieBy, stopSignal } from '../packages/cli/stop-signal';
 import { UsageError } from '../packages/cli/usage-error';
-import { connect } from '../packages/client';
+import { connect, type ConnectOptions } from '../packages/client';
 import type { Transport } from '../packages/engine/transfer';
 import { TorteError } from '../packages/protocol/errors';
 import { formatSize, GiB, KiB, MiB } from '../packages/protocol/sizes';
@@ -29,6 +29,8 @@ export interface BenchOptions {
   scenario?: string;
   /** Without it, a Master and a provider are started for the run. */
   master?: string;
+  /** For that Master. */
+  credentials?: Pick<ConnectOptions, 'token' | 'tokenFile' | 'tls'>;
   transports?: readonly Transport[];
   sizes?: number[];
   workingSetBytes?: number;
@@ -94,11 +96,12 @@ async function measure(options: BenchOptions, signal: AbortSignal): Promise<Repo
   const { master, workingSetBytes = GiB } = options;
   const sizes = options.sizes ?? DEFAULT_SIZES.filter((size) => size <= workingSetBytes);
   check(options, sizes, workingSetBytes);
-  const transports = options.transports ?? (await defaultTransports(master));
+  const given = master === undefined ? undefined : { master, ...options.credentials };
+  const transports = options.transports ?? (await defaultTransports(given));
 
   const transfers: TransferRow[] = [];
   for (const transport of transports) {
-    await withClients(master, transport, poolBytes(workingSetBytes), async (clients) => {
+    await withClients(given, transport, poolBytes(workingSetBytes), async (clients) => {
       const workingSet = new WorkingSet(
         clients.writer.alloc(workingSetBytes),
         clients.reader.alloc(workingSetBytes),
@@ -139,29 +142,29 @@ function check({ master, transports }: BenchOptions, sizes: number[], workingSet
 }
 
 /** Shared memory is measured only where it reaches every provider. */
-async function defaultTransports(master: string | undefined): Promise<Transport[]> {
-  if (master === undefined) return ['shm', 'tcp'];
-  const store = await connect({ master });
+async function defaultTransports(cluster: ConnectOptions | undefined): Promise<Transport[]> {
+  if (!cluster) return ['shm', 'tcp'];
+  const store = await connect(cluster);
   const { providers } = await store.status().finally(() => store.close());
   return providers.every(({ host }) => host === hostname()) ? ['shm', 'tcp'] : ['tcp'];
 }
 
 async function withClients(
-  master: string | undefined,
+  given: ConnectOptions | undefined,
   transport: Transport,
   memoryBytes: number,
   body: (clients: Clients) => Promise<void>,
 ): Promise<void> {
-  if (master === undefined) {
+  if (!given) {
     return withBenchCluster(async (cluster) => {
       const { address } = await cluster.startMaster();
       if (transport !== 'local') await cluster.startProvider(address, memoryBytes);
-      await withClients(address, transport, memoryBytes, body);
+      await withClients({ master: address }, transport, memoryBytes, body);
     });
   }
   // Only the client that lends a segment reaches it locally, so that one both writes and reads.
   const lends = transport === 'local';
-  const settings = { master, transports: [transport] };
+  const settings = { ...given, transports: [transport] };
   const writer = await connect(lends ? { ...settings, segment: `${memoryBytes}` } : settings);
   let reader = writer;
   try {

@@ -4,6 +4,7 @@
 
 import { randomBytes } from 'node:crypto';
 import { connect, type Store } from '../packages/client';
+import { Access } from '../packages/protocol/access';
 import { formatAddress, parseAddressList } from '../packages/protocol/address';
 import { systemClock } from '../packages/protocol/clock';
 import { fromFailure, TorteError } from '../packages/protocol/errors';
@@ -29,6 +30,7 @@ const CALL_TIMEOUT_MS = 30_000;
 const CONFIG = { dramReplicas: 1, nvmeofReplicas: 0, flush: 0 };
 const CHECKSUMS = Buffer.alloc(4);
 const ignore = (): void => undefined;
+const OPEN = new Access();
 const SILENT = { debug: ignore, info: ignore, warn: ignore, error: ignore };
 
 const KEY_FILLER = Buffer.alloc(KEY_BYTES, 'k');
@@ -81,12 +83,19 @@ export class ManyObjects {
 
   /** Lends room for `count` objects, and puts only the real ones. */
   static async open(master: string, count: number): Promise<ManyObjects> {
+    let joined: Session | undefined;
     const handlers = { setupSegment: unary(() => ({})), fence: unary(() => ({ cutOff: true })) };
     const names = { name: 'torte.v1.BufProvider', protoFile: 'torte/v1/buf_provider.proto' };
-    const service = { ...names, definition: BufProviderService, handlers };
-    const server = await serveGrpc({ host: '127.0.0.1', port: 0 }, service, SILENT);
+    const service = {
+      ...names,
+      definition: BufProviderService,
+      handlers,
+      lease: () => joined?.lease,
+    };
+    const server = await serveGrpc({ host: '127.0.0.1', port: 0 }, service, SILENT, OPEN);
     const objects = new ManyObjects(master, count, server);
     try {
+      joined = objects.session;
       await objects.putReal(master);
       await objects.lend();
       return objects;
@@ -106,7 +115,7 @@ export class ManyObjects {
     const addresses = { controlAddress: address, dataAddress: address, shmSocket: '' };
     const provider = { name: 'phantom', ...place, ...addresses, key: randomBytes(32) };
     this.session = new Session(
-      { addresses: parseAddressList(master), dial: grpcDial, clock: systemClock },
+      { addresses: parseAddressList(master), dial: grpcDial(OPEN, 'provider'), clock: systemClock },
       {
         introduce: () => ({ ...place, provider, segmentUids: [this.uid] }),
         welcomed: () => this.segmentId && this.session.declareServing([this.segmentId], ignore),
@@ -168,7 +177,7 @@ export class ManyObjects {
     const { session, uid } = this;
     session.open();
     await new Promise<void>((resolve) => session.onRenewal(resolve));
-    const calls = new MasterCalls(session);
+    const calls = new MasterCalls(session, OPEN, 'provider');
     const sizeBytes = 2 * this.count * OBJECT_BYTES + 16 * GiB;
     const request = { lease: session.lease, uid, tier: Tier.TIER_DRAM, sizeBytes };
     const { segmentId } = await calls

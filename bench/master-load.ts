@@ -1,6 +1,7 @@
 // A client that costs less than the Master does: it speaks the session protocol a batch at a time,
 // moves no bytes, and never reconnects. It checks every answer.
 
+import { Access } from '../packages/protocol/access';
 import { fromFailure, TorteError } from '../packages/protocol/errors';
 import { grpcDial } from '../packages/protocol/grpc-dial';
 import { SESSION_VERSION } from '../packages/protocol/limits';
@@ -40,7 +41,7 @@ export class LeanClient {
   private failure?: TorteError;
 
   constructor(master: string) {
-    this.wire = grpcDial(master, {
+    this.wire = grpcDial(new Access(), 'client')(master, {
       received: (message) => this.receive(message),
       closed: (error) => this.fail(error),
     });

@@ -53,6 +53,15 @@ class ServerBinding final : public Napi::ObjectWrap<ServerBinding> {
     return promise_of(Env(), server().fence(member_id, std::move(ids)));
   }
 
+  void set_roster(const Napi::CallbackInfo& info) {
+    Roster roster{.last_member_id = integer_of(info[0], "a member id")};
+    const Napi::Array list = array_of(info[1], "memberIds");
+    for (uint32_t i = 0; i < list.Length(); i++) {
+      roster.member_ids.insert(integer_of(list[i], "a member id"));
+    }
+    server().set_roster(roster);
+  }
+
   Napi::Value close(const Napi::CallbackInfo&) {
     return run_in_pool(Env(), [last = std::move(server_)]() mutable {
       last.reset();
@@ -80,6 +89,7 @@ void export_server(Napi::Env env, Napi::Object exports) {
                                               method<&Self::unpin>("unpin"),
                                               method<&Self::withdraw>("withdraw"),
                                               method<&Self::fence>("fence"),
+                                              method<&Self::set_roster>("setRoster"),
                                               method<&Self::close>("close"),
                                           }));
 }

@@ -33,16 +33,18 @@ class SegmentServer::Listener final : public Watcher {
 
 template <typename Connection>
 void SegmentServer::adopt(Fd socket) {
-  if (connection_count_ >= kMaxServerConnections) return;
-  connection_count_++;
+  const auto seat = census_.enter(socket.get());
+  if (!seat) {
+    send_greeting(socket.get(), wire::encode(wire::Welcome{wire::Status::crowded}));
+    return;
+  }
   const size_t index = loops_.next_index();
-  loops_[index].post([this, index, held = std::make_shared<Fd>(std::move(socket))] {
+  loops_[index].post([this, index, seat, held = std::make_shared<Fd>(std::move(socket))] {
     const auto destroy = [this, index](ServerConnection* closed) {
-      connection_count_--;
       loops_[index].post([this, index, closed] { connections_[index].erase(closed); });
     };
     auto connection =
-        std::make_unique<Connection>(loops_[index], std::move(*held), table_, destroy);
+        std::make_unique<Connection>(loops_[index], std::move(*held), table_, seat, destroy);
     ServerConnection* key = connection.get();
     connections_[index].emplace(key, std::move(connection));
   });
@@ -133,6 +135,14 @@ std::future<bool> SegmentServer::fence(uint64_t member_id) {
     return hello.identity.member_id == member_id;
   };
   return cut_off_writers(is_its, unmapped);
+}
+
+void SegmentServer::set_roster(const Roster& roster) {
+  table_.set_roster(roster);
+  const auto has_ended = [shared = std::make_shared<Roster>(roster)](const wire::Hello& hello) {
+    return shared->has_ended(hello.identity.member_id);
+  };
+  cut_off_writers(has_ended, true);
 }
 
 }  // namespace torte

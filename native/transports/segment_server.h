@@ -10,8 +10,6 @@
 
 namespace torte {
 
-constexpr size_t kMaxServerConnections = 16384;
-
 struct ServerOptions {
   std::string host = "127.0.0.1";
   uint16_t port = 0;
@@ -39,6 +37,8 @@ class SegmentServer {
   std::future<bool> fence(uint64_t member_id, std::vector<uint64_t> connection_ids);
   // Also refuses the member from now on. False while it still has a segment mapped.
   std::future<bool> fence(uint64_t member_id);
+  // Refuses every member whose lease has ended, and closes its connections.
+  void set_roster(const Roster& roster);
 
  private:
   class Listener;
@@ -53,12 +53,12 @@ class SegmentServer {
   std::future<bool> cut_off_writers(std::function<bool(const wire::Hello&)> matches, bool result);
 
   SegmentTable table_;
+  ConnectionCensus census_;
   const std::string shm_socket_;
   uint16_t port_;
   LoopGroup loops_;
   // One for each loop, and touched only by its thread.
   std::vector<Connections> connections_;
-  std::atomic<size_t> connection_count_ = 0;
   std::vector<std::unique_ptr<Listener>> listeners_;
 };
 

@@ -120,6 +120,7 @@ bool SegmentTable::serve(const ClusterId& cluster_id, uint32_t segment_id,
     withdraw_all_locked();
     fenced_.clear();
     fenced_below_ = 0;
+    roster_ = {};
   }
   cluster_id_ = cluster_id;
   if (segments_.try_emplace(segment_id, medium).first->second != medium) {
@@ -162,6 +163,14 @@ bool SegmentTable::fence(uint64_t member_id) {
   return true;
 }
 
+void SegmentTable::set_roster(Roster roster) {
+  std::lock_guard lock(mutex_);
+  roster_ = std::move(roster);
+  revoke_locked(wire::Status::fenced, [&](const LocalAttachment& each) {
+    return roster_.has_ended(each.hello.identity.member_id);
+  });
+}
+
 wire::Status SegmentTable::admit(const wire::Hello& hello) const {
   std::lock_guard lock(mutex_);
   return admit_locked(hello);
@@ -175,7 +184,7 @@ wire::Status SegmentTable::admit_locked(const wire::Hello& hello) const {
   if (!cluster_id_) return wire::Status::unknown_segment;
   if (who.cluster_id != *cluster_id_) return wire::Status::denied;
   if (who.member_id < fenced_below_ || fenced_.contains(who.member_id)) return wire::Status::fenced;
-  return wire::Status::ok;
+  return roster_.has_ended(who.member_id) ? wire::Status::fenced : wire::Status::ok;
 }
 
 std::shared_ptr<Medium> SegmentTable::find(const ClusterId& cluster_id, uint32_t segment_id) const {

@@ -18,6 +18,16 @@ namespace torte {
 
 constexpr size_t kMaxFencedMembers = 65536;
 
+// Member ids rise and are never used again, so this names every lease that has ever ended.
+struct Roster {
+  uint64_t last_member_id = 0;
+  std::set<uint64_t> member_ids = {};
+
+  bool has_ended(uint64_t member_id) const {
+    return member_id != 0 && member_id <= last_member_id && !member_ids.contains(member_id);
+  }
+};
+
 // An engine's access to a segment of its own process. Unlike a mapping, it can be taken back.
 class LocalAttachment final : public DirectMemory {
  public:
@@ -65,6 +75,8 @@ class SegmentTable {
 
   // Refuses the member from now on. Returns false while it has a segment mapped.
   bool fence(uint64_t member_id);
+  // Refuses those whose leases have ended, until the next roster.
+  void set_roster(Roster roster);
 
   wire::Status admit(const wire::Hello& hello) const;
   // Null unless the segment is served for that cluster.
@@ -98,6 +110,7 @@ class SegmentTable {
   std::set<uint64_t> fenced_;
   // Member ids rise, so when the set is full the oldest members are all refused.
   uint64_t fenced_below_ = 0;
+  Roster roster_;
 };
 
 }  // namespace torte

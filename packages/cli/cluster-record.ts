@@ -7,6 +7,7 @@ import { createHash } from 'node:crypto';
 import * as fs from 'node:fs';
 import { homedir } from 'node:os';
 import { isAbsolute, join } from 'node:path';
+import type { CallerSettings } from './command-access';
 
 const FORMAT = 1;
 
@@ -19,6 +20,8 @@ export interface ClusterRecord {
   dir: string;
   /** The Master's address, once it listens. */
   address?: string;
+  /** The token file and certificates that it was started with. */
+  caller?: CallerSettings;
   /** `up` itself, then its servers. */
   processes: ProcessIdentity[];
 }

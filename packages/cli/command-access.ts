@@ -26,6 +26,12 @@ export function credentialsOf(settings: CallerSettings): Credentials {
   return { token, tokenFile, tls: secure && { ca, cert, key, serverName } };
 }
 
+/** The settings with which `up` reaches its cluster, for `down` to use too. They hold no secret. */
+export function callerSettingsOf(settings: CallerSettings): CallerSettings {
+  const { tokenFile, tlsCa, tlsCert, tlsKey, tlsServerName } = settings;
+  return { tokenFile, tlsCa, tlsCert, tlsKey, tlsServerName };
+}
+
 export function callerAccess(settings: CallerSettings): Access {
   const { tls, ...tokens } = credentialsOf(settings);
   return asUsage(() => new Access({ ...tokens, tls: tls || undefined }));
@@ -49,7 +55,7 @@ export function serverAccess(settings: ServerSettings, log: Log): Access {
   return access;
 }
 
-function asUsage(open: () => Access): Access {
+export function asUsage<T>(open: () => T): T {
   try {
     return open();
   } catch (error) {

@@ -32,7 +32,7 @@ export const COMMANDS: { [C in CommandName]: CommandDeclaration<C> } = {
     summary: 'run a Master',
     examples: [
       'torte master --dir ./state',
-      'torte master --dir /var/lib/torte --listen 10.0.0.1:7400 --insecure',
+      'torte master --dir /var/lib/torte --listen 10.0.0.1:7400 --token-file tokens',
     ],
     load: () => import('./commands/master.js'),
   },
@@ -42,7 +42,7 @@ export const COMMANDS: { [C in CommandName]: CommandDeclaration<C> } = {
       'torte provider --memory 4GiB',
       'torte provider --disk /mnt/ssd/torte.disk:500GiB',
       'torte provider --nvmeof tcp://10.0.0.9:4420/nqn.2025-01.org.example:pool',
-      'torte provider --master 10.0.0.1:7400 --listen 10.0.0.2:0 --memory 64GiB --insecure',
+      'torte provider --master 10.0.0.1:7400 --listen 10.0.0.2:0 --memory 64GiB --token-file tokens',
     ],
     load: () => import('./commands/provider.js'),
   },

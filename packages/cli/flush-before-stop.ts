@@ -1,10 +1,16 @@
 // Dirty data may be only in memory, so a cluster is flushed before it is stopped.
+import type { CallerSettings } from './command-access';
 import { countKeys, flushWithProgress } from './flush-progress';
 import { reachable } from './next-steps';
 import { withStore } from './with-store';
 
-export function flushBeforeStop(address: string, timeout: number, signal?: AbortSignal) {
-  const connection = { master: [reachable(address)], transport: undefined, timeout };
+export function flushBeforeStop(
+  address: string,
+  timeout: number,
+  caller: CallerSettings,
+  signal?: AbortSignal,
+) {
+  const connection = { ...caller, master: [reachable(address)], transport: undefined, timeout };
   return withStore(connection, async (store) => {
     const { dirty } = await store.status({ signal });
     if (dirty === 0) return;

@@ -4,6 +4,9 @@ import { existsSync, realpathSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { formatAddress, parseAddress } from '../protocol/address';
 import { DEFAULT_MASTER } from '../protocol/limits';
+import { variableOf } from './settings';
+import { ACCESS_SETTINGS } from './settings-access';
+import { toFlags, type Given } from './settings-resolve';
 import { shellWord } from './terminal-text';
 
 const WILDCARDS: Record<string, string> = { '0.0.0.0': '127.0.0.1', '::': '::1' };
@@ -14,17 +17,30 @@ export function reachable(address: string): string {
   return formatAddress(WILDCARDS[host] ?? host, port);
 }
 
-export function nextSteps(address: string, dir: string | undefined, logFile?: string): string {
+export function nextSteps(
+  address: string,
+  dir: string | undefined,
+  given: Given[],
+  logFile?: string,
+): string {
   const isDefault = reachable(address) === (process.env.TORTE_MASTER || DEFAULT_MASTER);
   const master = isDefault ? '' : ` --master ${shellWord(reachable(address))}`;
+  // What came from a variable will come from it again.
+  const credentials = given.filter(
+    ({ setting, origin }) =>
+      ACCESS_SETTINGS.some(({ name }) => name === setting.name) &&
+      setting.commands.includes('put') &&
+      origin !== variableOf(setting.name),
+  );
+  const flags = [master, ...toFlags(credentials).map(shellWord)].join(' ').trimEnd();
   const torte = commandName();
   const down = `${torte} down${dir ? ` --dir ${shellWord(dir)}` : master}`;
   return `
 Torte is running. Try${logFile ? '' : ', in another terminal'}:
 
-  echo hello | ${torte} put greeting -${master}
-  ${torte} get greeting${master}
-  ${torte} status${master}
+  echo hello | ${torte} put greeting -${flags}
+  ${torte} get greeting${flags}
+  ${torte} status${flags}
 
 ${logFile ? `It logs to ${logFile}. Stop it with` : 'Stop it with Ctrl-C, or'}: ${down}
 `;

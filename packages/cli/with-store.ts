@@ -3,6 +3,7 @@ import { connect } from '../client';
 import type { RdmaOptions } from '../engine';
 import { TorteError } from '../protocol/errors';
 import { quoteKey } from '../protocol/keys';
+import { credentialsOf, type CallerSettings } from './command-access';
 import type { SettingsOf } from './settings';
 
 type Store = Awaited<ReturnType<typeof connect>>;
@@ -14,10 +15,12 @@ export async function withStore<T>(
     timeout,
     rdmaDevices,
     rdmaQueuePairs,
-  }: Pick<SettingsOf<'status'>, 'master' | 'transport' | 'timeout'> & RdmaOptions,
+    ...settings
+  }: Pick<SettingsOf<'status'>, 'master' | 'transport' | 'timeout'> & RdmaOptions & CallerSettings,
   work: (store: Store) => Promise<T>,
 ): Promise<T> {
   const store = await connect({
+    ...credentialsOf(settings),
     master: master.join(','),
     transports: transport,
     timeoutMs: timeout,

@@ -1,5 +1,6 @@
 import { hostname } from 'node:os';
 import { Engine } from '../engine';
+import { Access } from '../protocol/access';
 import { parseAddressList } from '../protocol/address';
 import { systemClock } from '../protocol/clock';
 import { TorteError, TransientError, UnreachableError } from '../protocol/errors';
@@ -7,6 +8,7 @@ import { grpcDial } from '../protocol/grpc-dial';
 import { DEFAULT_MASTER } from '../protocol/limits';
 import { parseSize } from '../protocol/sizes';
 import { checkDrainTimeout, checkDuration, checkOptions, invalid, shown } from './arguments';
+import { accessOptionsOf } from './credentials';
 import { Lender } from './lender';
 import { Link } from './link';
 import { Store } from './store';
@@ -42,6 +44,8 @@ export async function connect(options: ConnectOptions = {}): Promise<Store> {
   } = options;
   const stallMs = checkDuration('stallMs', options.stallMs);
   const drainTimeoutMs = checkDrainTimeout(options.drainTimeoutMs) ?? DEFAULT_DRAIN_TIMEOUT_MS;
+  const accessOptions = accessOptionsOf(options);
+  const access = new Access(accessOptions);
 
   const engine = new Engine({
     transports,
@@ -52,8 +56,16 @@ export async function connect(options: ConnectOptions = {}): Promise<Store> {
     onFallback: (text) => process.emitWarning(text, 'TorteWarning'),
   });
   const clock = systemClock;
-  const link = new Link({ addresses, dial: grpcDial, clock, engine, host, zone, timeoutMs });
-  const { name, listen = '127.0.0.1:0', advertise, insecure = false } = options;
+  const link = new Link({
+    addresses,
+    dial: grpcDial(access, 'client'),
+    clock,
+    engine,
+    host,
+    zone,
+    timeoutMs,
+  });
+  const { name, listen = '127.0.0.1:0', advertise } = options;
   const lender = new Lender(
     {
       master,
@@ -63,13 +75,14 @@ export async function connect(options: ConnectOptions = {}): Promise<Store> {
       name,
       listen,
       advertise,
-      access: { insecure },
+      access: accessOptions,
       rdmaDevices,
       rdmaQueuePairs,
     },
     drainTimeoutMs,
   );
-  const store = new Store(link, engine, lender);
+  const store = new Store(link, engine, lender, access);
+  access.watch({ info: () => undefined, error: warnOfFile });
   try {
     await join(link, addresses);
     if (memoryBytes > 0) await lender.lend(memoryBytes);
@@ -78,6 +91,10 @@ export async function connect(options: ConnectOptions = {}): Promise<Store> {
     throw error;
   }
   return store;
+}
+
+function warnOfFile({ cause }: { cause?: string }, message: string): void {
+  process.emitWarning(`${message}: ${cause}`, 'TorteWarning');
 }
 
 function checkConnectOptions(options: ConnectOptions): void {

@@ -3,6 +3,7 @@
 import type { Readable } from 'node:stream';
 import { isUint8Array } from 'node:util/types';
 import { allocate, register, type Engine, type Transport } from '../engine';
+import type { Access } from '../protocol/access';
 import { TorteError } from '../protocol/errors';
 import { encodeKey } from '../protocol/keys';
 import { MasterCalls } from '../protocol/master-calls';
@@ -41,11 +42,12 @@ export class Store {
     private readonly link: Link,
     private readonly engine: Engine,
     private readonly lender: Lender,
+    private readonly access: Access,
   ) {
     this.scheduler = new Scheduler(link);
     this.tasks = new TaskTable(this.scheduler, new LazyFlushes(link.session));
     this.loads = new SharedLoads(link, this.scheduler);
-    this.calls = new MasterCalls(link.session);
+    this.calls = new MasterCalls(link.session, access, 'client');
   }
 
   asyncPut(key: string, buffers: api.Buffers, options: api.PutOptions = {}): api.TaskId {
@@ -252,10 +254,11 @@ export class Store {
     );
     await drained;
     clearInterval(watch);
-    await this.engine.close();
+    await Promise.all([link.session.report(), this.engine.close()]);
     link.spares.giveBack();
     link.session.close();
     this.calls.close();
+    this.access.close();
     return this.lender.close(drainTimeoutMs);
   }
 

@@ -2,6 +2,7 @@
 
 import type { Transport } from '../engine';
 import type { TorteError } from '../protocol/errors';
+import type { TlsOptions } from '../protocol/tls-material';
 
 /** GPU memory, within one allocation. Kernels that use it must have finished: see docs/gpu.md. */
 export interface DeviceBuffer {
@@ -16,6 +17,12 @@ export type Buffers = Uint8Array | readonly Uint8Array[] | DeviceBuffer | readon
 export interface ConnectOptions {
   /** `HOST:PORT`, or several separated by commas. Default: `$TORTE_MASTER`, then 127.0.0.1:7400. */
   master?: string;
+  /** Default: the file `$TORTE_TOKEN_FILE`, then `$TORTE_TOKEN`. */
+  token?: string;
+  /** In place of `token`. It is read again when it changes. */
+  tokenFile?: string;
+  /** Default: as `$TORTE_TLS_*` say. `mutual` is for a client that lends, as --tls-mutual. */
+  tls?: boolean | (TlsOptions & { mutual?: boolean });
   /** Lends this much of the process's memory to the pool, such as `'4GiB'`. */
   segment?: string | number;
   /** Allows only these. */

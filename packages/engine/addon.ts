@@ -71,6 +71,7 @@ export interface NativeServer {
   unpin(medium: NativeMedium): void;
   withdraw(segmentId: number): Promise<boolean>;
   fence(memberId: number, connectionIds: readonly number[] | undefined): Promise<boolean>;
+  setRoster(lastMemberId: number, memberIds: readonly number[]): void;
   close(): Promise<boolean>;
 }
 

@@ -1,6 +1,6 @@
 // A provider's data plane. It runs on native threads, so a busy event loop delays no transfer.
 
-import type { RdmaKey } from '../protocol/messages';
+import type { RdmaKey, Roster } from '../protocol/messages';
 import { addon, type NativeServer } from './addon';
 import { DEFAULT_CONGESTION, defaultThreads } from './defaults';
 import { withTorteErrors, type RdmaOptions } from './rdma';
@@ -78,6 +78,11 @@ export class SegmentServer {
     await this.closing;
     // A closed server has no connections, but can no longer see who maps its memory.
     return ids !== undefined;
+  }
+
+  /** Cuts off and refuses every member whose lease has ended, until the next roster. */
+  setRoster({ lastMemberId, memberIds }: Roster): void {
+    if (!this.closing) this.native.setRoster(lastMemberId, memberIds);
   }
 
   close(): Promise<void> {

@@ -7,9 +7,10 @@ import { TLSSocket } from 'node:tls';
 import { isLoopback, parseAddress, type Address } from './address';
 import type { Cancel } from './clock';
 import { TorteError } from './errors';
+import { MAX_TOKENS_PRESENTED } from './limits';
 import type { Log } from './log';
 import { readTlsMaterial, type TlsMaterial, type TlsOptions } from './tls-material';
-import { ANYONE, Tokens, type Caller, type Role } from './tokens';
+import { digestOf, Tokens, type Role } from './tokens';
 
 export interface AccessOptions {
   /** Wins over `tokenFile`. */
@@ -25,13 +26,18 @@ export interface AccessOptions {
 /** The contents are compared, since times and inodes miss some edits and swaps of symbolic links. */
 const POLL_MS = 1000;
 
+export const EARLIER_TOKENS_HEADER = 'torte-earlier-tokens';
+
 export class Access {
   readonly #options: AccessOptions;
   #tokens?: Tokens;
+  /** What the token file held before, the newest first. */
+  #earlier: Tokens[] = [];
   #tls?: TlsMaterial;
   private readonly listeners = new Set<() => void>();
   private readonly problems = new Map<string, string>();
-  private log?: Log;
+  private log?: Pick<Log, 'info' | 'error'>;
+  private timer?: NodeJS.Timeout;
   /** How many gRPC calls this process has refused for their token or role. */
   refusedCalls = 0;
 
@@ -68,6 +74,11 @@ export class Access {
     return this.#tokens !== undefined;
   }
 
+  /** Those that this process has a token for. */
+  get roles(): Role[] {
+    return this.#tokens?.roles ?? [];
+  }
+
   get hasFiles(): boolean {
     return this.#options.tokenFile !== undefined || Object.values(this.#tls ?? {}).some(Boolean);
   }
@@ -84,42 +95,54 @@ export class Access {
     );
   }
 
-  /** Throws DENIED unless the token has one of the roles. */
-  admit(token: string | undefined, roles: readonly Role[]): Caller {
-    if (!this.#tokens) return ANYONE;
-    if (!token) {
+  /** Throws DENIED unless one of a caller's tokens has one of the roles. */
+  admit(tokens: readonly string[], roles: readonly Role[]): void {
+    if (!this.#tokens) return;
+    if (tokens.length === 0) {
       throw new TorteError(
         'DENIED',
         'this server needs a token: give --token-file, or set TORTE_TOKEN_FILE or TORTE_TOKEN',
       );
     }
-    const caller = this.#tokens.identify(token);
-    if (!caller) {
-      throw new TorteError('DENIED', "the token is not accepted: use one from the server's file");
-    }
-    if (roles.some((role) => caller.roles.has(role))) return caller;
-    throw lacksRole(caller, roles);
+    const held = this.#tokens.rolesOf(tokens.map(digestOf));
+    if (roles.some((role) => held.includes(role))) return;
+    throw new TorteError(
+      'DENIED',
+      held.length === 0
+        ? "the token is not accepted: use one that is in the server's --token-file"
+        : `this needs a token with the role ${roles.join(' or ')}, and the one given has only ` +
+            held.join(', '),
+    );
   }
 
   /** As `admit`, for a Bearer token or a Basic password. With mutual TLS it checks the certificate. */
-  admitHttp({ headers, socket }: IncomingMessage, role: Role): Caller {
+  admitHttp({ headers, socket }: IncomingMessage, role: Role): void {
     if (this.mutual && !(socket instanceof TLSSocket && socket.authorized)) {
       throw new TorteError('DENIED', 'this server needs a client certificate signed by its CA');
     }
     const basic = /^Basic +(\S+)$/i.exec(headers.authorization ?? '')?.[1];
     const pair = basic && Buffer.from(basic, 'base64').toString();
     const token = pair ? pair.slice(pair.indexOf(':') + 1) : bearerToken(headers.authorization);
-    return this.admit(token, [role]);
+    this.admit(token ? [token] : [], [role]);
   }
 
-  /** Whether the token that a caller was admitted with has the role now. */
-  stillAdmits(digest: Buffer, role: Role): boolean {
-    return !this.#tokens || (this.#tokens.holderOf(digest)?.roles.has(role) ?? false);
+  /** Tells, by the tokens of this moment, whether any of some digests has a role. */
+  tokenCheck(): ((digests: readonly Buffer[], role: Role) => boolean) | undefined {
+    const tokens = this.#tokens;
+    return tokens && ((digests, role) => tokens.rolesOf(digests).includes(role));
   }
 
-  /** The value of the `authorization` header for a call that needs one of the roles. */
-  authorization(roles: readonly Role[]): string | undefined {
-    return this.#tokens && `Bearer ${this.#tokens.toPresent(roles)}`;
+  token(role: Role): string | undefined {
+    return this.#tokens?.toPresent(role);
+  }
+
+  /** For a call out. Earlier tokens go too, since the server's file may change later than this one. */
+  headers(role: Role): Record<string, string> {
+    if (!this.#tokens) return {};
+    const all = new Set([this.#tokens, ...this.#earlier].map((each) => each.toPresent(role)));
+    const [token, ...earlier] = all;
+    const headers = { authorization: `Bearer ${token}` };
+    return earlier.length ? { ...headers, [EARLIER_TOKENS_HEADER]: earlier.join(' ') } : headers;
   }
 
   /** Hears of new tokens and of renewed certificates. */
@@ -128,21 +151,29 @@ export class Access {
     return () => void this.listeners.delete(listener);
   }
 
-  /** Keeps up with the files until it is canceled. It keeps no process alive. */
-  watch(log?: Log): Cancel {
+  /** Keeps up with the files until it is closed. It keeps no process alive. */
+  watch(log: Pick<Log, 'info' | 'error'>): void {
     this.log = log;
-    const timer = this.hasFiles ? setInterval(() => this.reload(), POLL_MS).unref() : undefined;
-    return () => clearInterval(timer);
+    if (this.hasFiles) this.timer ??= setInterval(() => this.reload(), POLL_MS).unref();
+  }
+
+  close(): void {
+    clearInterval(this.timer);
   }
 
   reload(): void {
     const { tokenFile, tls } = this.#options;
     const tokens = tokenFile && this.reread('tokens', [tokenFile], () => Tokens.read(tokenFile));
     const material =
-      tls && this.reread('certificates', [tls.ca, tls.cert, tls.key], () => readTlsMaterial(tls));
+      tls &&
+      this.reread('certificates', [tls.ca, tls.cert, tls.key], () =>
+        readTlsMaterial(tls, this.#tls),
+      );
     const newTokens = tokens && !this.#tokens?.equals(tokens);
-    const newTls = material && JSON.stringify(material) !== JSON.stringify(this.#tls);
+    const newTls = material && material !== this.#tls;
     if (newTokens) {
+      if (this.#tokens) this.#earlier.unshift(this.#tokens);
+      this.#earlier.splice(MAX_TOKENS_PRESENTED - 1);
       this.#tokens = tokens;
       this.log?.info({ count: tokens.count }, 'reloaded the tokens');
     }
@@ -171,14 +202,6 @@ export class Access {
 
 export function bearerToken(authorization: unknown): string | undefined {
   return /^Bearer +(\S+)$/i.exec(String(authorization))?.[1];
-}
-
-export function lacksRole({ roles }: Caller, needed: readonly Role[]): TorteError {
-  return new TorteError(
-    'DENIED',
-    `this needs a token with the role ${needed.join(' or ')}, and the one given has only ` +
-      [...roles].join(', '),
-  );
 }
 
 /** Opening a pipe again would block. */

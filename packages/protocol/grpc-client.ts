@@ -1,18 +1,46 @@
 import {
-  credentials,
+  InterceptingCall,
   Metadata,
   type CallOptions,
   type ChannelCredentials,
   type ClientOptions,
+  type Interceptor,
   type ServiceError,
 } from '@grpc/grpc-js';
+import type { Access } from './access';
+import { parseAddress } from './address';
 import { fromStatus } from './grpc-errors';
+import { channelCredentials } from './grpc-tls';
 import { MAX_MESSAGE_BYTES } from './limits';
+import { RPC_RULES } from './rpc-roles';
+import type { Role } from './tokens';
 
 type ClientClass<C> = new (address: string, auth: ChannelCredentials, options: ClientOptions) => C;
 
-export function openClient<C>(Client: ClientClass<C>, address: string): C {
-  return new Client(`dns:${address}`, credentials.createInsecure(), {
+/** Gives the headers that say who makes a call. */
+export type Identify = (path: string) => Record<string, string>;
+
+/** Presents the token for `role`, and for a call that is beyond that role an admin's. */
+export function asRole(access: Access, role: Role): Identify {
+  return (path) => access.headers(RPC_RULES.get(path)?.includes(role) ? role : 'admin');
+}
+
+export function openClient<C>(
+  Client: ClientClass<C>,
+  address: string,
+  access: Access,
+  identify: Identify,
+): C {
+  const identifying: Interceptor = (options, nextCall) =>
+    new InterceptingCall(nextCall(options), {
+      start(metadata, listener, next) {
+        const headers = identify(options.method_definition.path);
+        for (const [name, value] of Object.entries(headers)) metadata.set(name, value);
+        next(metadata, listener);
+      },
+    });
+  return new Client(`dns:${address}`, channelCredentials(access, parseAddress(address).host), {
+    interceptors: [identifying],
     'grpc.max_receive_message_length': MAX_MESSAGE_BYTES,
     'grpc-node.max_session_memory': Number.MAX_SAFE_INTEGER,
     // A shared subchannel would hand a new client the old one's back-off or half-dead socket.

@@ -2,19 +2,23 @@
 
 import {
   Server,
-  ServerCredentials,
+  type Metadata,
   setLogger,
   type handleUnaryCall,
   type ServiceDefinition,
   type UntypedServiceImplementation,
 } from '@grpc/grpc-js';
 import { HealthImplementation } from 'grpc-health-check';
+import type { Access } from './access';
 import { formatAddress, type Address } from './address';
 import { TorteError } from './errors';
+import { admission } from './grpc-admission';
 import { toStatus } from './grpc-errors';
 import { addReflection } from './grpc-reflection';
+import { serverCredentials } from './grpc-tls';
 import { MAX_MESSAGE_BYTES } from './limits';
 import type { Log } from './log';
+import type { Lease } from './messages';
 
 export interface GrpcService {
   /** The service's full name, and the file under `proto/` that declares it. */
@@ -22,6 +26,8 @@ export interface GrpcService {
   protoFile: string;
   definition: ServiceDefinition;
   handlers: UntypedServiceImplementation;
+  /** A provider's present lease, by which it knows its Master. */
+  lease?: () => Lease | undefined;
 }
 
 export interface GrpcServer {
@@ -34,11 +40,13 @@ export async function serveGrpc(
   listen: Address,
   service: GrpcService,
   log: Log,
+  access: Access,
 ): Promise<GrpcServer> {
   setLogger({ error: (...parts: unknown[]) => log.debug({}, parts.join(' ')) });
   const server = new Server({
     'grpc.max_receive_message_length': MAX_MESSAGE_BYTES,
     'grpc.enable_channelz': 0,
+    interceptors: [admission(access, service.lease, log)],
   });
   server.addService(service.definition, service.handlers);
 
@@ -55,7 +63,7 @@ export async function serveGrpc(
 
   const address = formatAddress(listen.host, listen.port);
   const port = await new Promise<number>((resolve, reject) => {
-    server.bindAsync(`dns:${address}`, ServerCredentials.createInsecure(), (error, bound) => {
+    server.bindAsync(`dns:${address}`, serverCredentials(access), (error, bound) => {
       if (error) reject(listenError(address, error.message));
       else resolve(bound);
     });
@@ -72,14 +80,14 @@ export function listenError(address: string, cause: string): TorteError {
 
 /** A TorteError becomes the call's status. Any other error is a bug, and crashes the process. */
 export function unary<Request, Response>(
-  handle: (request: Request) => Promise<Response> | Response,
+  handle: (request: Request, call: { metadata: Metadata }) => Promise<Response> | Response,
 ): handleUnaryCall<Request, Response> {
   const answer: (...call: Parameters<handleUnaryCall<Request, Response>>) => Promise<void> = async (
-    { request },
+    call,
     reply,
   ) => {
     try {
-      reply(null, await handle(request));
+      reply(null, await handle(call.request, call));
     } catch (error) {
       if (!(error instanceof TorteError)) throw error;
       reply(toStatus(error));

@@ -24,6 +24,7 @@ export const MAX_SEGMENT_BYTES = 65_536 * GiB;
 export const MAX_SEGMENTS = 65_536;
 export const MAX_MEMBERS = 65_536;
 
+/** Of an answer, such as the plan of the largest object. Requests have theirs in server-limits.ts. */
 export const MAX_MESSAGE_BYTES = 256 * MiB;
 export const MAX_OPERATIONS_PER_MESSAGE = 1024;
 export const MAX_KEYS_PER_EXISTS = 4096;
@@ -33,6 +34,12 @@ export const MAX_TRANSFER_TASKS = 4096;
 export const MAX_LIST_PAGE = 1000;
 /** Of each kind: pins, allocations, and outcomes that the member has not settled. */
 export const MAX_HELD_PER_MEMBER = 262_144;
+/** Keys that wait for room or for the backing store. */
+export const MAX_DEFERRED_PER_MEMBER = 65_536;
+export const MAX_FLUSH_SYNCS_PER_MEMBER = 256;
+/** One for each block of the largest allocation, at the default shard size. */
+export const MAX_CONNECTIONS_PER_ABORT = 32_768;
+export const DEFAULT_CLIENTS_PER_ADDRESS = 8192;
 
 /** An upload to the backing store counts as progress for as long as it would take at 4 MB/s. */
 export const SLOWEST_UPLOAD_BYTES_PER_MS = 4000;
@@ -60,3 +67,6 @@ export function checksumBytes(sizeBytes: number): number {
 /** In one member's report. More are dropped, and longer texts are cut. */
 export const MAX_REPORTED_FALLBACKS = 8;
 export const MAX_FALLBACK_CHARS = 512;
+
+/** With one call: the caller's token, and those that it had before its file changed. */
+export const MAX_TOKENS_PRESENTED = 4;

@@ -1,12 +1,18 @@
 // Unary calls to whichever Master a session is using.
 
-import { callUnary, openClient, type UnaryMethod } from './grpc-client';
+import type { Access } from './access';
+import { asRole, callUnary, openClient, type UnaryMethod } from './grpc-client';
 import { MasterClient } from './messages';
+import type { Role } from './tokens';
 
 export class MasterCalls {
   private current?: { address: string; client: MasterClient };
 
-  constructor(private readonly session: { readonly address: string }) {}
+  constructor(
+    private readonly session: { readonly address: string },
+    private readonly access: Access,
+    private readonly role: Role,
+  ) {}
 
   call<Request, Response>(
     method: (client: MasterClient) => UnaryMethod<Request, Response>,
@@ -16,7 +22,11 @@ export class MasterCalls {
     const { address } = this.session;
     if (this.current?.address !== address) {
       this.close();
-      this.current = { address, client: openClient(MasterClient, address) };
+      const { access, role } = this;
+      this.current = {
+        address,
+        client: openClient(MasterClient, address, access, asRole(access, role)),
+      };
     }
     const { client } = this.current;
     return callUnary(`the Master at ${address}`, method(client), request, timeoutMs);

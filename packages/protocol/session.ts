@@ -18,6 +18,7 @@ import type {
 } from './messages';
 import { OperationLog, type Request } from './operation-log';
 import { OperationMeter } from './operation-meter';
+import { sameSecret } from './secrets';
 
 export interface SessionOwner {
   introduce(): Pick<Hello, 'host' | 'zone' | 'provider' | 'segmentUids'>;
@@ -42,6 +43,7 @@ type Heard = (heard: boolean) => void;
 
 const LONGEST_RENEWAL_MS = 1000;
 const RELEASE_DELAY_MS = 2;
+const LAST_REPORT_MS = 500;
 
 export class Session {
   private readonly log = new OperationLog();
@@ -142,9 +144,17 @@ export class Session {
     else done(false);
   }
 
-  /** Tells the Master now what the next periodic renewal would have, for a member about to leave. */
-  report(): void {
-    if (this.connected) this.send(this.reports());
+  /**
+   * Tells the Master now what the next periodic renewal would have, for a member about to leave. It
+   * waits a moment to be heard, since a process that exits takes its unsent messages with it.
+   */
+  async report(): Promise<void> {
+    const reports = this.connected ? this.reports() : {};
+    if (!reports.activity) return;
+    await new Promise<void>((resolve) => {
+      const cancel = this.clock.after(LAST_REPORT_MS, resolve);
+      this.renew(reports, () => resolve(cancel()));
+    });
   }
 
   /** Ends the lease. Unless the session is closed too, it takes a new one. */
@@ -244,7 +254,7 @@ export class Session {
   private welcome(welcome: Welcome): void {
     const { lease, leaseMs } = welcome;
     if (!lease) return;
-    const fresh = !this.lease?.secret.equals(lease.secret);
+    const fresh = !this.lease || !sameSecret(this.lease.secret, lease.secret);
     this.lease = lease;
     this.leaseMs = leaseMs;
     this.connected = true;

@@ -32,7 +32,8 @@ interface Pem {
   name: string;
 }
 
-export function readTlsMaterial(options: TlsOptions): TlsMaterial {
+/** Gives `known` itself if nothing has changed, which spares the checks. */
+export function readTlsMaterial(options: TlsOptions, known?: TlsMaterial): TlsMaterial {
   if ((options.cert === undefined) !== (options.key === undefined)) {
     throw new TorteError(
       'INVALID',
@@ -42,6 +43,8 @@ export function readTlsMaterial(options: TlsOptions): TlsMaterial {
   const ca = readPem(options.ca, 'TLS CA');
   const cert = readPem(options.cert, 'TLS certificate');
   const key = readPem(options.key, 'TLS key');
+  const same = ca?.text === known?.ca && cert?.text === known?.cert && key?.text === known?.key;
+  if (known && same) return known;
   if (ca) firstCertificate(ca);
   if (cert && key) checkPair(cert, key);
   return { ca: ca?.text, cert: cert?.text, key: key?.text };

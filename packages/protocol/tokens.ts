@@ -1,9 +1,10 @@
 // Tokens and their roles. A token is compared only by its digest, in constant time, and is held
 // where no inspection or serialisation of an object shows it.
 
-import { createHash, timingSafeEqual } from 'node:crypto';
+import { createHash } from 'node:crypto';
 import { TorteError } from './errors';
 import { showName } from './keys';
+import { sameSecret } from './secrets';
 import { readTextFile } from './text-file';
 
 export const ROLES = ['client', 'provider', 'admin', 'monitor'] as const;
@@ -14,19 +15,11 @@ const TOKEN = /^[!-~]{1,1024}$/;
 const TOKEN_RULE = 'a token is 1 to 1024 printable ASCII characters, with no spaces';
 const LINE_RULE = `write ROLE[,ROLE] TOKEN, where a role is one of ${ROLES.join(', ')}`;
 
-/** Who made a call. `digest` stands for the token, and is empty where none is asked for. */
-export interface Caller {
-  digest: Buffer;
-  roles: ReadonlySet<Role>;
-}
-
-export const ANYONE: Caller = { digest: Buffer.alloc(0), roles: new Set(ROLES) };
-
-const digestOf = (token: string): Buffer => createHash('sha256').update(token).digest();
+export const digestOf = (token: string): Buffer => createHash('sha256').update(token).digest();
 const isRole = (word: string): word is Role => (ROLES as readonly string[]).includes(word);
 
 export class Tokens {
-  readonly #entries: (Caller & { token: string })[];
+  readonly #entries: { token: string; digest: Buffer; roles: Set<Role> }[];
 
   private constructor(tokens: Map<string, readonly Role[]>) {
     this.#entries = [...tokens].map(([token, roles]) => ({
@@ -63,24 +56,21 @@ export class Tokens {
     return this.#entries.length;
   }
 
-  identify(token: string): Caller | undefined {
-    return this.holderOf(digestOf(token));
+  get roles(): Role[] {
+    return ROLES.filter((role) => this.#entries.some(({ roles }) => roles.has(role)));
   }
 
-  /** Looks at every entry, so that the time taken tells nothing of which one matched. */
-  holderOf(digest: Buffer): Caller | undefined {
-    let found: Caller | undefined;
-    for (const entry of this.#entries) {
-      if (digest.length === entry.digest.length && timingSafeEqual(digest, entry.digest))
-        found = { digest: entry.digest, roles: entry.roles };
-    }
-    return found;
+  /** All that any of the tokens has. The time taken tells nothing of which entry matched. */
+  rolesOf(digests: readonly Buffer[]): Role[] {
+    const found = this.#entries.filter((entry) =>
+      digests.some((digest) => sameSecret(digest, entry.digest)),
+    );
+    return ROLES.filter((role) => found.some(({ roles }) => roles.has(role)));
   }
 
-  /** The first that has one of the roles. Failing that the first, so that the server says why not. */
-  toPresent(roles: readonly Role[]): string {
-    const fitting = this.#entries.find((entry) => roles.some((role) => entry.roles.has(role)));
-    return (fitting ?? this.#entries[0]).token;
+  /** The first that has the role. Failing that the first of all, so that the server says why not. */
+  toPresent(role: Role): string {
+    return (this.#entries.find(({ roles }) => roles.has(role)) ?? this.#entries[0]).token;
   }
 
   equals(other: Tokens): boolean {

@@ -6,6 +6,7 @@ import { asTorteError, pause } from '../../packages/backing/deadline';
 import type { JobSource } from '../../packages/backing/queue/flush-queue';
 import type { RedisTarget } from '../../packages/backing/queue/redis-connection';
 import { allocate, type Engine } from '../../packages/engine';
+import type { Access } from '../../packages/protocol/access';
 import { systemClock } from '../../packages/protocol/clock';
 import type { Log } from '../../packages/protocol/log';
 import type { Welcome } from '../../packages/protocol/messages';
@@ -15,6 +16,7 @@ import { MasterJobs } from './flush/master-jobs';
 
 export interface DutyParts {
   session: Session;
+  access: Access;
   engine: Engine;
   log: Log;
   redisTls?: RedisTarget['tls'];
@@ -66,7 +68,7 @@ export class BackingDuty {
         if (signal.aborted) return;
         const jobs = (this.jobs = bull
           ? new bull.BullJobSource({ url: redisUrl, tls: redisTls }, this.clusterId, log)
-          : new MasterJobs(session));
+          : new MasterJobs(session, this.parts.access));
         this.worker = new FlushWorker({ ...this.parts, store, jobs, clock: systemClock, allocate });
         if (told) log.info({}, 'reached the backing store');
         return;

@@ -4,7 +4,7 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { TorteError, TransientError } from '../../packages/protocol/errors';
 import { quoteKey } from '../../packages/protocol/keys';
 import type { MasterCalls } from '../../packages/protocol/master-calls';
-import { DrainAction, type DrainResponse } from '../../packages/protocol/messages';
+import { DrainAction, type DrainResponse, type Lease } from '../../packages/protocol/messages';
 
 export interface DrainLimits {
   timeoutMs: number;
@@ -23,7 +23,7 @@ export interface Losses {
 
 export interface DepartureParts {
   provider: string;
-  session: { readonly connected: boolean };
+  session: { readonly connected: boolean; readonly lease?: Lease };
   calls: MasterCalls;
   /** Asked again for each call, since a segment that starts over has a new id. */
   segmentIds(): number[];
@@ -92,6 +92,7 @@ async function ask(
     segmentIds: parts.segmentIds(),
     action,
     leaving: true,
+    lease: parts.session.lease,
   };
   // To the Master, no ids would mean all of the provider's.
   if (!parts.session.connected || request.segmentIds.length === 0) return undefined;

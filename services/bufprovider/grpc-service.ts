@@ -3,13 +3,16 @@
 
 import type { Engine, SegmentDirectory, SegmentServer } from '../../packages/engine';
 import { messageOf, TorteError, TransientError } from '../../packages/protocol/errors';
+import { notItsMaster } from '../../packages/protocol/grpc-admission';
 import { unary, type GrpcService } from '../../packages/protocol/grpc-server';
 import {
   BufProviderService,
+  type Announcement,
   type BufProviderServer,
   type Lease,
   type SetupSegmentRequest,
 } from '../../packages/protocol/messages';
+import { sameSecret } from '../../packages/protocol/secrets';
 import type { Session } from '../../packages/protocol/session';
 import type { BatchRunner } from './batch-runner';
 import type { Registrar } from './registrar';
@@ -17,7 +20,7 @@ import type { Registrar } from './registrar';
 export interface ServiceParts {
   session: Session;
   engine: Pick<Engine, 'connectRdma'>;
-  server: Pick<SegmentServer, 'fence'>;
+  server: Pick<SegmentServer, 'fence' | 'setRoster'>;
   directory: SegmentDirectory;
   batches: BatchRunner;
   registrar: Pick<Registrar, 'directWriters'>;
@@ -26,6 +29,7 @@ export interface ServiceParts {
 
 /** In a Fence, the provider itself as the initiator of batches. */
 const INITIATOR = 0;
+const NOBODY_ENDED = { lastMemberId: 0, memberIds: [] };
 
 export function providerService({
   session,
@@ -37,8 +41,13 @@ export function providerService({
   stopping,
 }: ServiceParts): GrpcService {
   const checkLease = (lease: Lease | undefined): void => {
-    if (lease && session.lease?.secret.equals(lease.secret)) return;
-    throw new TorteError('DENIED', "only this provider's Master may call it, under its lease");
+    if (!lease || !session.lease || !sameSecret(lease.secret, session.lease.secret))
+      throw notItsMaster();
+  };
+
+  const takeRoster = ({ complete, roster }: Announcement): void => {
+    if (!roster && !complete) return;
+    for (const port of [server, ...registrar.directWriters]) port.setRoster(roster ?? NOBODY_ENDED);
   };
 
   let applied = { attempt: 0, sequence: 0 };
@@ -58,6 +67,7 @@ export function providerService({
     }
     if (sequence === expected) {
       try {
+        if (announcement) takeRoster(announcement);
         if (announcement) directory.apply(announcement);
       } catch (error) {
         throw new TorteError('INVALID', `a segment cannot be used: ${messageOf(error)}`);
@@ -104,5 +114,6 @@ export function providerService({
     protoFile: 'torte/v1/buf_provider.proto',
     definition: BufProviderService,
     handlers,
+    lease: () => session.lease,
   };
 }

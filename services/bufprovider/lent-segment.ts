@@ -2,7 +2,12 @@ import { randomBytes } from 'node:crypto';
 import { createDramSegment, type SegmentMedium } from '../../packages/engine';
 import { TorteError } from '../../packages/protocol/errors';
 import { MAX_SEGMENT_BYTES, MIN_SEGMENT_BYTES } from '../../packages/protocol/limits';
-import { Tier, type FenceRequest, type NvmeofTarget } from '../../packages/protocol/messages';
+import {
+  Tier,
+  type FenceRequest,
+  type Roster,
+  type NvmeofTarget,
+} from '../../packages/protocol/messages';
 import { formatSize } from '../../packages/protocol/sizes';
 
 /** What a segment is served as. */
@@ -17,6 +22,8 @@ export interface DirectWriters {
   admitAt(place: Place): Promise<void>;
   /** Resolves with the address of one that the request names and that may still write. */
   fence(request: FenceRequest): Promise<string | undefined>;
+  /** Grants no more claims to members whose leases have ended. */
+  setRoster(roster: Roster): void;
 }
 
 /** A flat range of bytes that a provider lends. The provider does not know which are in use. */

@@ -9,7 +9,7 @@ import { formatAddress, type Address } from '../../packages/protocol/address';
 import { messageOf, TorteError } from '../../packages/protocol/errors';
 import { listenError } from '../../packages/protocol/grpc-server';
 import type { Log } from '../../packages/protocol/log';
-import type { FenceRequest } from '../../packages/protocol/messages';
+import type { FenceRequest, Roster } from '../../packages/protocol/messages';
 import type { DirectWriters, Place } from './lent-segment';
 import type { Claim, Claims } from './nvmeof-claims';
 import { BLOCK_BYTES } from './nvmeof-trailer';
@@ -42,6 +42,7 @@ export class ClaimPort implements DirectWriters {
   private readonly server = createServer({ allowHalfOpen: true }, (s) => this.accept(s));
   private readonly sockets = new Set<Socket>();
   private place?: Place;
+  private roster = { lastMemberId: 0, members: new Set<number>() };
   private fenced = { clusterId: '', members: new Set<number>(), below: 0 };
 
   constructor(private readonly parts: WriterParts) {
@@ -92,6 +93,10 @@ export class ClaimPort implements DirectWriters {
     for (const claim of open) await claims.end(claim);
     log.warn({ writer: describe(open) }, 'an operator has vouched that it writes no more');
     return undefined;
+  }
+
+  setRoster({ lastMemberId, memberIds }: Roster): void {
+    this.roster = { lastMemberId, members: new Set(memberIds) };
   }
 
   close(): void {
@@ -162,6 +167,8 @@ export class ClaimPort implements DirectWriters {
     if (this.place?.id !== hello.readUInt32LE(72)) return STATUS.unknownSegment;
     if (!this.place.clusterId.equals(hello.subarray(8, 24))) return STATUS.denied;
     const memberId = Number(hello.readBigUInt64LE(24));
+    if (memberId <= this.roster.lastMemberId && !this.roster.members.has(memberId))
+      return STATUS.fenced;
     const { members, below } = this.fenced;
     return memberId < below || members.has(memberId) ? STATUS.fenced : STATUS.ok;
   }

@@ -23,6 +23,7 @@ import { systemClock } from '../../packages/protocol/clock';
 import { messageOf, TorteError, TransientError } from '../../packages/protocol/errors';
 import { grpcDial } from '../../packages/protocol/grpc-dial';
 import { listenError, serveGrpc, type GrpcServer } from '../../packages/protocol/grpc-server';
+import { checkOwnCertificate } from '../../packages/protocol/grpc-tls';
 import type { Log } from '../../packages/protocol/log';
 import { MasterCalls } from '../../packages/protocol/master-calls';
 import {
@@ -112,6 +113,7 @@ export class Provider {
     const { shmSocket = `@torte-${randomBytes(16).toString('hex')}` } = settings;
     const { name = randomName(host) } = settings;
     this.listen = settings.access.listenAddress(settings.listen);
+    checkOwnCertificate(settings.access, advertisedAddress(this.listen, settings.advertise).host);
     this.info = {
       name,
       host,
@@ -144,7 +146,7 @@ export class Provider {
       },
     });
     this.session = new Session(
-      { addresses, dial: grpcDial, clock: systemClock },
+      { addresses, dial: grpcDial(settings.access, 'provider'), clock: systemClock },
       {
         introduce: () => ({ host, zone, provider: this.info, segmentUids: this.registrar.uids }),
         welcomed: (lease, fresh, welcome) => {
@@ -160,7 +162,7 @@ export class Provider {
         interrupted: (error) => this.interrupted(error),
       },
     );
-    this.calls = new MasterCalls(this.session);
+    this.calls = new MasterCalls(this.session, settings.access, 'provider');
     this.registrar = new Registrar(
       this.session,
       this.calls,
@@ -188,6 +190,7 @@ export class Provider {
         stopping: this.stopping.signal,
       }),
       this.log,
+      this.settings.access,
     );
     const { host, port } = advertisedAddress(this.grpc.bound, this.settings.advertise);
     this.info.controlAddress = formatAddress(host, port);
@@ -280,8 +283,7 @@ export class Provider {
     await this.backing?.close();
     await this.registrar.close(({ outlivesProcess }) => !outlivesProcess);
     await this.batches.close();
-    this.session.report();
-    await this.engine.close();
+    await Promise.all([this.session.report(), this.engine.close()]);
     this.session.close();
     this.calls.close();
     this.grpc?.close();
@@ -317,7 +319,12 @@ export class Provider {
     const { flushes, session, engine, log } = this;
     void this.backing?.close();
     if (welcome.backingUrl) {
-      this.backing = new BackingDuty({ flushes, session, engine, log }, clusterId, welcome);
+      const { redisTls, access } = this.settings;
+      this.backing = new BackingDuty(
+        { flushes, session, engine, log, redisTls, access },
+        clusterId,
+        welcome,
+      );
       this.staging ??= this.registrar.add(stagingSegment());
     } else {
       if (this.staging) void this.registrar.remove(this.staging);
@@ -331,12 +338,15 @@ export class Provider {
     this.refusedSinceMs = undefined;
     this.registrar.registerAll().catch((error: unknown) => {
       if (!(error instanceof TorteError)) throw error;
-      this.fail(error);
+      // Its token has just been withdrawn. That ends the session too, and the next one registers.
+      if (error.code !== 'DENIED') this.fail(error);
     });
   }
 
   private interrupted(error: TorteError): void {
-    if (!(error instanceof TransientError)) return this.fail(error);
+    // One that has joined holds objects, which stopping would lose, and may yet be given a new token.
+    const awaitsToken = error.code === 'DENIED' && this.session.lease !== undefined;
+    if (!(error instanceof TransientError) && !awaitsToken) return this.fail(error);
     if (error.code === 'CONFLICT') {
       this.refusedSinceMs ??= performance.now();
       if (performance.now() - this.refusedSinceMs > NAME_PATIENCE_MS) this.fail(error);

@@ -2,16 +2,20 @@
 
 import type { ServerDuplexStream } from '@grpc/grpc-js';
 import { TorteError } from '../../packages/protocol/errors';
+import { tokenDigestsOf } from '../../packages/protocol/grpc-admission';
 import { toStatus } from '../../packages/protocol/grpc-errors';
 import { unary, type GrpcService } from '../../packages/protocol/grpc-server';
 import {
   MasterService,
+  type Lease,
   type MasterServer,
   type SessionRequest,
   type SessionResponse,
   type TakeFlushJobsRequest,
   type TakeFlushJobsResponse,
 } from '../../packages/protocol/messages';
+import { digestOf } from '../../packages/protocol/tokens';
+import type { Core } from './core/core';
 import { serveSnapshot } from './etcd/snapshot-transfer';
 import type { Disk } from './journal/disk';
 import type { Leader } from './leader';
@@ -20,16 +24,30 @@ type SessionCall = ServerDuplexStream<SessionRequest, SessionResponse>;
 
 /** `leader` throws a TorteError while this Master does not lead. */
 export function masterService(leader: () => Leader, disk: Disk): GrpcService {
+  const underLease = <Request extends { lease?: Lease }, Response>(
+    ask: (core: Core, request: Request) => Response,
+  ) =>
+    unary((request: Request, call) =>
+      leader().call((core) => {
+        core.checkHolder(request.lease, tokenDigestsOf(call));
+        return ask(core, request);
+      }),
+    );
   const handlers: MasterServer = {
     session: (call: SessionCall) => serveSession(call, leader),
-    registerSegment: unary((request) => leader().call((core) => core.registerSegment(request))),
-    unregisterSegment: unary((request) => leader().call((core) => core.unregisterSegment(request))),
-    getSegment: unary((request) => leader().call((core) => core.getSegment(request))),
+    registerSegment: underLease((core, request) => core.registerSegment(request)),
+    unregisterSegment: underLease((core, request) => core.unregisterSegment(request)),
+    getSegment: underLease((core, request) => core.getSegment(request)),
     asyncBatchTransfer: unary((request) =>
       leader().call((core) => core.asyncBatchTransfer(request)),
     ),
     queryTask: unary((request) => leader().call((core) => core.queryTask(request))),
-    drain: unary((request) => leader().callLater((core, answer) => core.drain(request, answer))),
+    drain: unary((request, call) =>
+      leader().callLater((core, answer) => {
+        core.checkDrainer(request, tokenDigestsOf(call));
+        core.drain(request, answer);
+      }),
+    ),
     sync: unary((request) => leader().callLater((core, answer) => core.sync(request, answer))),
     vouch: unary(({ memberId }) => leader().call((core) => core.vouch(memberId))),
     list: unary((request) => leader().call((core) => core.list(request))),
@@ -38,7 +56,9 @@ export function masterService(leader: () => Leader, disk: Disk): GrpcService {
     takeFlushJobs: (call, reply) => {
       const gone = new AbortController();
       call.on('cancelled', () => gone.abort());
-      const take = async () => ({ keys: await leader().takeFlushJobs(call.request, gone.signal) });
+      const take = async () => ({
+        keys: await leader().takeFlushJobs(call.request, tokenDigestsOf(call), gone.signal),
+      });
       unary<TakeFlushJobsRequest, TakeFlushJobsResponse>(take)(call, reply);
     },
   };
@@ -60,8 +80,11 @@ function serveSession(call: SessionCall, leader: () => Leader): void {
     if (!call.write(message)) call.pause();
   };
   try {
-    const events = leader().accept({ send, end });
-    call.on('data', (message: SessionRequest) => events.receive(message));
+    const events = leader().accept({ send, end }, tokenDigestsOf(call));
+    call.on('data', (message: SessionRequest) => {
+      if (message.token) events.presented(digestOf(message.token));
+      events.receive(message);
+    });
     call.on('drain', () => call.resume());
     for (const last of ['end', 'cancelled', 'close']) call.on(last, () => events.closed());
     call.on('end', end);

@@ -4,7 +4,7 @@ import type { Access } from '../../packages/protocol/access';
 import type { HttpServer, HttpSettings } from '../../packages/monitoring/http-server';
 import { advertisedAddress, formatAddress } from '../../packages/protocol/address';
 import { systemClock } from '../../packages/protocol/clock';
-import type { TorteError } from '../../packages/protocol/errors';
+import { TorteError } from '../../packages/protocol/errors';
 import { serveGrpc, type GrpcServer } from '../../packages/protocol/grpc-server';
 import type { Log } from '../../packages/protocol/log';
 import type { CoreSettings } from './core/cluster';
@@ -48,8 +48,14 @@ export interface RunningMaster {
 }
 
 export async function startMaster(options: MasterOptions): Promise<RunningMaster> {
-  const { log, snapshotAfterBytes } = options;
-  const listen = options.access.listenAddress(options.listen);
+  const { access, log, snapshotAfterBytes } = options;
+  const listen = access.listenAddress(options.listen);
+  if (options.etcd && access.hasTokens && !access.roles.includes('admin')) {
+    throw new TorteError(
+      'INVALID',
+      'Masters fetch snapshots from each other as admin: add a line "admin TOKEN" to --token-file',
+    );
+  }
   if (options.redisUrl) {
     const { checkQueue } = await import('../../packages/backing/queue/queue-bullmq.js');
     await checkQueue({ url: options.redisUrl, tls: options.redisTls });
@@ -67,7 +73,7 @@ export async function startMaster(options: MasterOptions): Promise<RunningMaster
     disk.close();
   };
   try {
-    server = await serveGrpc(listen, service, log);
+    server = await serveGrpc(listen, service, log, access);
     if (options.http !== undefined) {
       const { serveMasterHttp } = await import('./monitoring/http.js');
       http = await serveMasterHttp({ ...options, http: options.http }, monitor);
@@ -86,7 +92,17 @@ export async function startMaster(options: MasterOptions): Promise<RunningMaster
     const began = monitor.termBegan.bind(monitor);
     let failed!: (error: TorteError) => void;
     const refused = new Promise<TorteError>((resolve) => (failed = resolve));
-    const parts = { disk, settings, snapshotAfterBytes, log, leading, preparing, began, failed };
+    const parts = {
+      disk,
+      settings,
+      access,
+      snapshotAfterBytes,
+      log,
+      leading,
+      preparing,
+      began,
+      failed,
+    };
     if (!options.etcd) refuseEtcdDirectory(disk);
     leadership = await (options.etcd ? leadByElection(options.etcd, parts) : leadAlone(parts));
     monitor.leadership = leadership;
@@ -114,6 +130,6 @@ async function leadByElection(options: EtcdOptions, parts: LeadershipParts): Pro
     clock: systemClock,
     newMetadata: () => new Metadata(randomInt(2 ** 31)),
     lead: (metadata, journal) => lead(metadata, journal, parts),
-    fetchSnapshot,
+    fetchSnapshot: (address, clusterId) => fetchSnapshot(parts.access, address, clusterId),
   });
 }

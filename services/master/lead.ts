@@ -2,8 +2,11 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { CheckedStore } from '../../packages/backing/checked-store';
 import type { FlushQueue } from '../../packages/backing/queue/flush-queue';
 import { LocalQueue } from '../../packages/backing/queue/queue-local';
+import type { RedisTarget } from '../../packages/backing/queue/redis-connection';
+import type { Access } from '../../packages/protocol/access';
 import { systemClock } from '../../packages/protocol/clock';
 import { TransientError, type TorteError } from '../../packages/protocol/errors';
+import { masterAuthorization } from '../../packages/protocol/grpc-admission';
 import { openClient } from '../../packages/protocol/grpc-client';
 import type { Log } from '../../packages/protocol/log';
 import { BufProviderClient } from '../../packages/protocol/messages';
@@ -19,7 +22,8 @@ import { Leader } from './leader';
 import { GrpcProviderLink } from './provider-link';
 
 export interface LeadParts {
-  settings: CoreSettings;
+  settings: CoreSettings & { redisTls?: RedisTarget['tls'] };
+  access: Access;
   log: Log;
   /** `ready` resolves once the backing store keeps the new leader from serving no longer. */
   preparing: (ready: Promise<void>) => void;
@@ -33,12 +37,13 @@ export async function lead(
   journal: Journal,
   parts: LeadParts,
 ): Promise<Leader> {
-  const { settings, log } = parts;
+  const { settings, access, log } = parts;
   const clock = systemClock;
   const core = new Core(metadata, settings, systemEnvironment);
   for (const job = core.takeOver(); !job.next().done;) await nextTurn();
   const [url, identity] = [settings.backingUrl, core.restoredFrom];
-  const queue = url && (await openQueue(settings.redisUrl, metadata.cluster.id, log));
+  const redis = { url: settings.redisUrl, tls: settings.redisTls };
+  const queue = url && (await openQueue(redis, metadata.cluster.id, log));
   const backing = queue
     ? new BackingService({
         url,
@@ -58,10 +63,13 @@ export async function lead(
       new GrpcProviderLink(
         target,
         report,
-        openClient(BufProviderClient, target.address),
+        openClient(BufProviderClient, target.address, access, () => ({
+          authorization: masterAuthorization(target.lease),
+        })),
         clock,
         log,
       ),
+    access,
     backing,
     jobs: queue instanceof LocalQueue ? queue : undefined,
   });
@@ -76,10 +84,10 @@ export async function lead(
   return leader;
 }
 
-async function openQueue(redisUrl: string, clusterId: Buffer, log: Log): Promise<FlushQueue> {
-  if (!redisUrl) return new LocalQueue(systemClock);
+async function openQueue(redis: RedisTarget, clusterId: Buffer, log: Log): Promise<FlushQueue> {
+  if (!redis.url) return new LocalQueue(systemClock);
   const { BullQueue } = await import('../../packages/backing/queue/queue-bullmq.js');
-  return new BullQueue(redisUrl, clusterId, log);
+  return new BullQueue(redis, clusterId, log);
 }
 
 export function rebuildTarget(leader: Leader, journal: Journal, address: string): RebuildTarget {

@@ -2,6 +2,7 @@
 // in order. All the events of one turn of the event loop share a journal group.
 
 import type { FlushJob, JobSource } from '../../packages/backing/queue/flush-queue';
+import type { Access } from '../../packages/protocol/access';
 import type { Cancel, Clock } from '../../packages/protocol/clock';
 import { TorteError, TransientError } from '../../packages/protocol/errors';
 import type { Log } from '../../packages/protocol/log';
@@ -10,21 +11,26 @@ import type {
   SessionResponse,
   TakeFlushJobsRequest,
 } from '../../packages/protocol/messages';
+import type { Digests } from './core/admission';
 import { TICK_MS, type Core } from './core/core';
 import type { Counters } from './core/counters';
 import type { Gauges } from './core/gauges';
 import type { Command, Output, ProviderCall, ProviderLinkTarget } from './core/output';
 import type { Probed } from './core/probes';
+import type { Turn } from './core/session';
 import type { Journal } from './journal/journal';
 
 /** The Master's end of a member's stream. */
 export interface Stream {
+  /** The member's IP address. */
+  readonly address?: string;
   send(message: SessionResponse): void;
   end(error?: TorteError): void;
 }
 
 export interface StreamEvents {
-  receive(message: SessionRequest): void;
+  receive(message: SessionRequest, turn?: Turn): void;
+  presented(tokenDigest: Buffer): void;
   closed(): void;
 }
 
@@ -53,6 +59,7 @@ export interface LeaderParts {
   backing?: BackingLink;
   /** The flush queue, if it is in this process. */
   jobs?: Pick<JobSource, 'take'>;
+  access: Pick<Access, 'tokenCheck' | 'onChange'>;
 }
 
 export interface LeaderGauges extends Gauges {
@@ -80,14 +87,17 @@ export class Leader {
   private stepScheduled = false;
   private stopped?: TorteError;
   private cancelTick?: Cancel;
+  private readonly unwatchTokens: Cancel;
 
   constructor(private readonly parts: LeaderParts) {
     parts.journal.onProgress = () => this.release();
     parts.core.setJournalRoom(parts.journal.room);
+    this.unwatchTokens = parts.access.onChange(() => this.takeTokens());
+    this.takeTokens();
     this.tick();
   }
 
-  accept(stream: Stream): StreamEvents {
+  accept(stream: Stream, tokenDigests: Digests): StreamEvents {
     const session = ++this.lastSession;
     this.streams.set(session, stream);
     let opened = false;
@@ -95,13 +105,16 @@ export class Leader {
       this.endStream(session, new TransientError('UNAVAILABLE', 'no Hello arrived in time'));
     });
     return {
-      receive: (message) => {
+      receive: (message, turn) => {
         if (!this.streams.has(session)) return;
-        if (opened) return this.report((core) => core.receive(session, message));
+        if (opened) return this.report((core) => core.receive(session, message, turn));
         opened = true;
         cancelTimeout();
-        this.report((core) => core.openSession(session, message));
+        this.report((core) =>
+          core.openSession(session, message, stream.address, turn, tokenDigests),
+        );
       },
+      presented: (digest) => this.report((core) => core.tokenPresented(session, digest)),
       closed: () => {
         cancelTimeout();
         this.streams.delete(session);
@@ -137,8 +150,13 @@ export class Leader {
     });
   }
 
-  async takeFlushJobs(request: TakeFlushJobsRequest, signal: AbortSignal): Promise<Buffer[]> {
+  async takeFlushJobs(
+    request: TakeFlushJobsRequest,
+    tokenDigests: Digests,
+    signal: AbortSignal,
+  ): Promise<Buffer[]> {
     const { core, jobs } = this.parts;
+    core.checkHolder(request.lease, tokenDigests);
     core.checkProvider(request.lease);
     if (!jobs) throw new TorteError('UNSUPPORTED', 'this Master keeps no flush queue of its own');
     if (request.most === 0) throw new TorteError('INVALID', 'ask for one job or more');
@@ -159,6 +177,7 @@ export class Leader {
     if (!this.stopped) this.parts.backing?.close();
     const stopped = (this.stopped ??= new TransientError('UNAVAILABLE', reason));
     this.cancelTick?.();
+    this.unwatchTokens();
     for (const session of [...this.streams.keys(), ...this.links.keys()]) {
       this.endStream(session, stopped);
     }
@@ -172,6 +191,11 @@ export class Leader {
     event(this.parts.core);
     this.scheduleStep();
   };
+
+  private takeTokens(): void {
+    const check = this.parts.access.tokenCheck();
+    if (check) this.report((core) => core.setTokens(check));
+  }
 
   private tick(): void {
     this.cancelTick = this.parts.clock.after(TICK_MS, () => this.tick());

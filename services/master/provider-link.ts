@@ -74,6 +74,7 @@ export class GrpcProviderLink implements ProviderLink {
     if (this.unsent && !announcement.complete) {
       this.unsent.added.push(...announcement.added);
       this.unsent.removed.push(...announcement.removed);
+      this.unsent.roster = announcement.roster ?? this.unsent.roster;
     } else {
       this.unsent = announcement;
     }
@@ -93,7 +94,10 @@ export class GrpcProviderLink implements ProviderLink {
         } catch (error) {
           if (failures === FAILURES_BEFORE_WARNING) {
             const fields = { provider: name, cause: messageOf(error) };
-            this.log.warn(fields, 'cannot call a provider that has joined: check its --advertise');
+            this.log.warn(
+              fields,
+              'cannot call a provider that has joined: check its --advertise and certificate',
+            );
           }
           await new Promise<void>((resolve) => this.clock.after(RETRY_MS, resolve));
         }

@@ -159,6 +159,10 @@ export class MasterNode {
         const client = stub<BufProviderClient>(simulation, clock, target.address, CALL_TIMEOUT_MS);
         return new GrpcProviderLink(target, report, client, clock, log);
       },
+      access: {
+        tokenCheck: () => (simulation.shape.checksTokens ? () => true : undefined),
+        onChange: () => () => undefined,
+      },
       backing,
       jobs: queue,
     });

@@ -21,6 +21,8 @@ export interface Shape {
   settings: Omit<CoreSettings, 'address'>;
   /** With more than one they share etcd. One alone has a journal file. */
   masters: number;
+  /** Then providers refuse every member whose lease has ended. */
+  checksTokens: boolean;
   electionLeaseMs: number;
   snapshotAfterBytes: number;
   /** How far a Master's wall clock may be off, either way. */
@@ -184,5 +186,6 @@ function drawPlainShape(random: Random): Shape {
       lateBytes: sometimes(random.pick([0.02, 0.15]), 0.6),
       lateRequest: sometimes(random.pick([0.02, 0.2])),
     },
+    checksTokens: random.chance(0.5),
   };
 }

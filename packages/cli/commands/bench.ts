@@ -1,8 +1,15 @@
 import { runBench } from '../../../bench';
+import { credentialsOf } from '../command-access';
 import type { Invocation } from '../commands';
 
 export async function run({ settings, operands }: Invocation<'bench'>): Promise<void> {
+  const credentials = credentialsOf(settings);
+  // They are for --master alone, and the clients of a cluster started for the run would take them up.
+  for (const name of Object.keys(process.env)) {
+    if (/^TORTE_(TOKEN|TLS)/.test(name)) Reflect.deleteProperty(process.env, name);
+  }
   await runBench({
+    credentials,
     scenario: operands.at(0),
     file: operands.at(1),
     capacity: settings.capacity,

@@ -5,6 +5,7 @@ import { isLoopback, parseAddress } from '../../protocol/address';
 import { errnoOf, messageOf, TorteError } from '../../protocol/errors';
 import { clusterIn, defaultDir, isRunning, removeRecord, runningClusters } from '../cluster-record';
 import type { ClusterRecord, ProcessIdentity } from '../cluster-record';
+import { callerSettingsOf } from '../command-access';
 import type { Invocation } from '../commands';
 import { systemReason } from '../failure';
 import { reachable } from '../next-steps';
@@ -58,14 +59,15 @@ function same(asked: string, listening: string): boolean {
 }
 
 async function prepare(
-  { address, processes }: ClusterRecord,
-  { force, timeout }: Invocation<'down'>['settings'],
+  { address, processes, caller }: ClusterRecord,
+  { force, timeout, ...settings }: Invocation<'down'>['settings'],
 ): Promise<void> {
   for (const one of processes) signal(one, 'SIGCONT');
   if (force || !address) return;
   try {
     const { flushBeforeStop } = await import('../flush-before-stop.js');
-    await flushBeforeStop(address, timeout);
+    const given = Object.entries(callerSettingsOf(settings)).filter(([, value]) => value);
+    await flushBeforeStop(address, timeout, { ...caller, ...Object.fromEntries(given) });
   } catch (error) {
     // It was stopping already.
     if (!isRunning(processes[0])) return;

@@ -4,13 +4,16 @@ import { accessSync, constants, mkdirSync, openSync, realpathSync } from 'node:f
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Access } from '../../protocol/access';
 import { errnoOf, messageOf, TorteError } from '../../protocol/errors';
 import { formatAddress, parseAddress } from '../../protocol/address';
 import { DEFAULT_HTTP } from '../../protocol/limits';
+import type { Role } from '../../protocol/tokens';
 import { Child } from '../child';
 import { clusterIn, defaultDir, dirDigest, identify } from '../cluster-record';
 import { removeRecord, writeRecord } from '../cluster-record';
 import type { ClusterRecord } from '../cluster-record';
+import { callerSettingsOf, serverAccess, type CallerSettings } from '../command-access';
 import type { Invocation } from '../commands';
 import { defaultMemoryBytes } from '../default-memory';
 import { systemReason } from '../failure';
@@ -20,6 +23,7 @@ import { createLog } from '../server-log';
 import { toFlags, toSecretVariables } from '../settings-resolve';
 import { clusterStop, stopSignals, whenAborted } from '../stop-signal';
 import { shellWord, showName } from '../terminal-text';
+import { UsageError } from '../usage-error';
 
 const FLUSH_PATIENCE_MS = 5000;
 const FLUSH_RETRY_MS = 2000;
@@ -32,24 +36,35 @@ export async function run(invocation: Invocation<'up'>): Promise<void> {
 async function detach({ settings, given }: Invocation<'up'>, dir: string): Promise<void> {
   const logFile = join(dir, 'up.log');
   const flags = toFlags(given.filter(({ setting }) => setting.name !== 'detach'));
-  const child = new Child('torte up', ['up', ...flags], toSecretVariables(given), openSync(logFile, 'a'));
+  const child = new Child(
+    'torte up',
+    ['up', ...flags],
+    toSecretVariables(given),
+    openSync(logFile, 'a'),
+  );
   const address = await child.ready;
   await child.release();
   announceReady(address);
   tellDashboard(child);
-  process.stderr.write(nextSteps(address, settings.dir, logFile));
+  process.stderr.write(nextSteps(address, settings.dir, given, logFile));
 }
 
 async function supervise({ settings, given }: Invocation<'up'>, dir: string): Promise<void> {
   const [stop, stopNow] = stopSignals(2);
   const stopped = whenAborted(stop);
   const log = createLog('up', settings.logLevel, settings.logFormat);
+  checkRoles(serverAccess(settings, log), settings.providers);
   await lockDir(dir);
 
-  const record: ClusterRecord = { dir, processes: [identify(process.pid)!] };
+  const caller = callerSettingsOf(settings);
+  const record: ClusterRecord = { dir, caller, processes: [identify(process.pid)!] };
   const start = (name: string, command: string, flags: string[]) => {
     const shared = given.filter(({ setting }) => setting.commands.includes(command));
-    const child = new Child(name, [command, ...toFlags(shared), ...flags], toSecretVariables(shared));
+    const child = new Child(
+      name,
+      [command, ...toFlags(shared), ...flags],
+      toSecretVariables(shared),
+    );
     const identity = child.pid && identify(child.pid);
     if (identity) record.processes.push(identity);
     return child;
@@ -85,7 +100,7 @@ async function supervise({ settings, given }: Invocation<'up'>, dir: string): Pr
 
     announceReady(address, master.httpUrl);
     if (!process.send) tellDashboard(master);
-    if (!process.send) process.stderr.write(nextSteps(address, settings.dir));
+    if (!process.send) process.stderr.write(nextSteps(address, settings.dir, given));
     for (const { name, ended } of providers) {
       void ended.then(({ message }) => {
         if (!stop.aborted) log.warn({ provider: name, cause: message }, 'a provider has ended');
@@ -94,7 +109,7 @@ async function supervise({ settings, given }: Invocation<'up'>, dir: string): Pr
     await Promise.race([stopped, masterLost]);
     if (stopNow.aborted || clusterStop.aborted) return;
     for (const child of [master, ...providers]) child.thaw();
-    await Promise.race([flush(address, flushing.signal), whenAborted(stopNow), masterLost]);
+    await Promise.race([flush(address, caller, flushing.signal), whenAborted(stopNow), masterLost]);
   } finally {
     flushing.abort();
     await Promise.all(providers.map((provider) => provider.stop()));
@@ -115,11 +130,11 @@ function tellDashboard({ httpUrl }: Child): void {
 }
 
 /** Goes on trying until it is done or the signal aborts. */
-async function flush(address: string, signal: AbortSignal): Promise<void> {
+async function flush(address: string, caller: CallerSettings, signal: AbortSignal): Promise<void> {
   const { flushBeforeStop } = await import('../flush-before-stop.js');
   for (; !signal.aborted; await sleep(FLUSH_RETRY_MS)) {
     try {
-      return await flushBeforeStop(address, FLUSH_PATIENCE_MS, signal);
+      return await flushBeforeStop(address, FLUSH_PATIENCE_MS, caller, signal);
     } catch (error) {
       if (error instanceof TorteError && error.code === 'CANCELED') return;
       process.stderr.write(
@@ -128,6 +143,14 @@ async function flush(address: string, signal: AbortSignal): Promise<void> {
       );
     }
   }
+}
+
+function checkRoles(access: Access, providers: number): void {
+  const needed: Role[] = providers > 0 ? ['client', 'provider'] : ['client'];
+  const missing = needed.find((role) => !access.roles.includes(role));
+  if (!access.hasTokens || !missing) return;
+  const purpose = missing === 'client' ? 'to flush before it stops' : 'for its providers';
+  throw new UsageError(`"up" needs a ${missing} token ${purpose}: add one to --token-file`);
 }
 
 function prepareDir(dir: string): string {

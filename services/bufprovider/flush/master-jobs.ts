@@ -4,8 +4,9 @@
 import { Metadata, type ClientUnaryCall } from '@grpc/grpc-js';
 import type { JobSource } from '../../../packages/backing/queue/flush-queue';
 import { LONG_POLL_MS } from '../../../packages/backing/queue/queue-local';
+import type { Access } from '../../../packages/protocol/access';
 import { TransientError } from '../../../packages/protocol/errors';
-import { openClient } from '../../../packages/protocol/grpc-client';
+import { asRole, openClient } from '../../../packages/protocol/grpc-client';
 import { MasterClient } from '../../../packages/protocol/messages';
 import type { Session } from '../../../packages/protocol/session';
 
@@ -13,13 +14,21 @@ export class MasterJobs implements JobSource {
   private client?: MasterClient;
   private readonly polls = new Set<ClientUnaryCall>();
 
-  constructor(private readonly session: Pick<Session, 'address' | 'lease' | 'connected'>) {}
+  constructor(
+    private readonly session: Pick<Session, 'address' | 'lease' | 'connected'>,
+    private readonly access: Access,
+  ) {}
 
   take(urgent: boolean, most: number, signal: AbortSignal): Promise<Buffer[]> {
     return new Promise((resolve, reject) => {
       const { address, lease, connected } = this.session;
       if (!connected) throw new TransientError('UNAVAILABLE', 'no Master is in reach');
-      this.client ??= openClient(MasterClient, address);
+      this.client ??= openClient(
+        MasterClient,
+        address,
+        this.access,
+        asRole(this.access, 'provider'),
+      );
       const cancel = (): void => poll.cancel();
       const poll = this.client.takeFlushJobs(
         { lease, urgent, most },

@@ -4,6 +4,7 @@
 import {
   NO_BYTES,
   type Announcement,
+  type Roster,
   type SegmentDescriptor,
 } from '../../../packages/protocol/messages';
 import type { Cluster, Member, Segment } from './cluster';
@@ -38,7 +39,23 @@ export function describeSegment(
 
 export function announceAll(cluster: Cluster, member: Member): void {
   const added = [...cluster.segments.values()].map((s) => describeSegment(cluster, s, member));
-  tell(cluster, member, { complete: true, added, removed: [] });
+  const roster = member.provider && rosterOf(cluster);
+  tell(cluster, member, { complete: true, added, removed: [], roster });
+}
+
+/** A provider that is away hears when it returns, with the complete announcement. */
+export function announceRoster(cluster: Cluster): void {
+  const roster = rosterOf(cluster);
+  for (const member of cluster.sessions.values()) {
+    if (member.provider) tell(cluster, member, { complete: false, added: [], removed: [], roster });
+  }
+}
+
+function rosterOf({ tokenCheck, metadata, members, out }: Cluster): Roster | undefined {
+  if (!tokenCheck) return undefined;
+  // A power cut must not bring back a lease that providers have been told to refuse.
+  out.sync('first');
+  return { lastMemberId: metadata.cluster.lastMemberId, memberIds: [...members.keys()] };
 }
 
 export function announceSegment(cluster: Cluster, segment: Segment): void {

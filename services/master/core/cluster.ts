@@ -10,6 +10,7 @@ import type {
   SegmentRecord,
   TransportReport,
 } from '../../../packages/protocol/messages';
+import type { TokenCheck } from './admission';
 import { Batches } from './batches';
 import { Evictor } from './cache/evictor';
 import { Expiry } from './cache/expiry';
@@ -23,6 +24,7 @@ import { FlushBacklog } from './flush-backlog';
 import type { IdMap } from './id-map';
 import type { JournalRoom } from './journal-room';
 import { KeptPins } from './kept-pins';
+import { Hoarding } from './hoarding';
 import { Loads } from './loads';
 import type { LeaseEntry, Metadata } from './metadata';
 import { Outbox } from './output';
@@ -60,6 +62,9 @@ export interface CoreSettings extends ShardSizes {
   /** A key is worth caching once it has been missed this often, each time within the window. */
   heatThreshold: number;
   heatWindowMs: number;
+  clientsPerAddress?: number;
+  /** For how long uncommitted grants may keep much of a tier from others. Without it, for ever. */
+  writeGraceMs?: number;
 }
 
 /** All that the core takes from outside, apart from events. */
@@ -82,7 +87,13 @@ export interface Member {
   /** By the id of the lookup. */
   readonly pins: IdMap<Pin>;
   readonly waits: Map<number, Wait>;
+  /** How many things its session awaits room or the backing store for. */
+  deferred: number;
+  /** Where it took its lease from, if that was under this leader. */
+  address?: string;
   provider?: Provider;
+  /** Its tokens lack the client role. */
+  flushesOnly?: boolean;
   /** As of its last renewal. */
   transports?: TransportReport;
 }
@@ -126,6 +137,8 @@ const VERSIONS_PER_RESERVATION = 100_000;
 const LONGEST_COUNTED_GAP_MS = 250;
 
 export class Cluster {
+  /** With none, the Master asks for no token. */
+  tokenCheck?: TokenCheck;
   readonly out = new Outbox();
   readonly members = new Map<number, Member>();
   readonly sessions = new Map<number, Member>();
@@ -148,6 +161,8 @@ export class Cluster {
   readonly loads = new Loads(this);
   readonly stagedReads = new StagedReads(this);
   readonly room = new RoomQueue(this);
+  readonly hoarding = new Hoarding(this);
+  readonly leasesByAddress = new Map<string, number>();
   readonly usage = new Usage(this);
   readonly expiry = new Expiry(this);
   readonly activity = new Activity(this);

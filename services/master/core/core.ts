@@ -26,6 +26,8 @@ import type {
   UnregisterSegmentRequest,
   UnregisterSegmentResponse,
 } from '../../../packages/protocol/messages';
+import { addTokens, checkDrainer, checkHolder, setTokens } from './admission';
+import type { Digests, TokenCheck } from './admission';
 import { describeSegment } from './announcements';
 import { Cluster, type CoreSettings, type Environment, type Job, type Provider } from './cluster';
 import type { Counters } from './counters';
@@ -44,7 +46,7 @@ import type { Probed } from './probes';
 import { restore } from './restore';
 import { watchProviders } from './providers';
 import { getSegment, ownSegment, registerSegment, removeSegment, watchSegments } from './segments';
-import { openSession, receive } from './session';
+import { openSession, receive, type Turn } from './session';
 import { takeOver } from './take-over';
 
 export const TICK_MS = 100;
@@ -60,6 +62,7 @@ const TICKING = [
   'expiry',
   'room',
   'keptPins',
+  'hoarding',
 ] as const;
 
 export class Core {
@@ -80,14 +83,39 @@ export class Core {
   }
 
   /** The first message of a stream. `session` is a number that no other stream has had. */
-  openSession(session: number, message: SessionRequest): void {
+  openSession(
+    session: number,
+    message: SessionRequest,
+    address?: string,
+    turn?: Turn,
+    digests: Digests = [],
+  ): void {
     this.cluster.readClock();
-    openSession(this.cluster, session, message);
+    openSession(this.cluster, session, message, digests, address, turn);
   }
 
-  receive(session: number, message: SessionRequest): void {
+  /** Before any session is opened, and whenever the tokens change. */
+  setTokens(check: TokenCheck): void {
+    setTokens(this.cluster, check);
+  }
+
+  tokenPresented(session: number, digest: Buffer): void {
+    const member = this.cluster.sessions.get(session);
+    if (member) addTokens(this.cluster, member, [digest]);
+  }
+
+  /** Throws if the lease is another token's. */
+  checkHolder(lease: Lease | undefined, digests: Digests): void {
+    checkHolder(this.cluster, lease, digests);
+  }
+
+  checkDrainer(request: DrainRequest, digests: Digests): void {
+    checkDrainer(this.cluster, request, digests);
+  }
+
+  receive(session: number, message: SessionRequest, turn?: Turn): void {
     this.cluster.readClock();
-    receive(this.cluster, session, message);
+    receive(this.cluster, session, message, turn);
   }
 
   closeSession(session: number): void {

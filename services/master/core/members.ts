@@ -3,11 +3,14 @@
 
 import { TorteError, TransientError } from '../../../packages/protocol/errors';
 import {
+  DEFAULT_CLIENTS_PER_ADDRESS,
   MAX_HELD_PER_MEMBER,
   MAX_MEMBERS,
   SESSION_VERSION,
 } from '../../../packages/protocol/limits';
 import type { Hello, Lease } from '../../../packages/protocol/messages';
+import { sameSecret } from '../../../packages/protocol/secrets';
+import { addTokens, checkRole, mayResume, type Digests } from './admission';
 import { announceAll } from './announcements';
 import type { Cluster, Member } from './cluster';
 import { declareGrants } from './grants';
@@ -18,13 +21,22 @@ import { attachProvider, checkNames, checkProvider, detachProvider } from './pro
 
 const SECRET_BYTES = 16;
 
-export function greet(cluster: Cluster, session: number, hello: Hello): Member {
+export function greet(
+  cluster: Cluster,
+  session: number,
+  hello: Hello,
+  digests: Digests,
+  address?: string,
+): Member {
+  checkRole(cluster, hello, digests);
   checkHello(cluster, hello);
-  const resumed = findMember(cluster, hello.resume);
+  const named = findMember(cluster, hello.resume);
+  const resumed = named && mayResume(cluster, named, hello, digests) ? named : undefined;
   if (resumed && hello.attempt <= resumed.attempt) {
     throw new TransientError('UNAVAILABLE', 'a newer stream has taken over this lease');
   }
-  const member = resumed ?? admit(cluster, hello);
+  const member = resumed ?? admit(cluster, hello, digests, address);
+  addTokens(cluster, member, digests);
   const replaced = new TransientError('UNAVAILABLE', 'a newer stream has replaced this one');
   const holder = hello.provider && cluster.providers.get(hello.provider.name)?.member;
   if (holder && holder !== member) endLease(cluster, holder, replaced);
@@ -39,8 +51,8 @@ export function greet(cluster: Cluster, session: number, hello: Hello): Member {
   const lease = leaseOf(cluster, member);
   if (hello.provider) {
     attachProvider(cluster, member, hello.provider, hello.segmentUids);
-    const { name, controlAddress: address } = hello.provider;
-    const link = { name, address, attempt: hello.attempt, lease };
+    const { name, controlAddress } = hello.provider;
+    const link = { name, address: controlAddress, attempt: hello.attempt, lease };
     cluster.out.command({ kind: 'link', session, link });
   }
   member.session = session;
@@ -61,10 +73,10 @@ export function greet(cluster: Cluster, session: number, hello: Hello): Member {
 export function findMember(cluster: Cluster, lease: Lease | undefined): Member | undefined {
   if (!lease?.clusterId.equals(cluster.metadata.cluster.id)) return undefined;
   const member = cluster.members.get(lease.memberId);
-  return member?.lease.record.secret.equals(lease.secret) ? member : undefined;
+  return member && sameSecret(member.lease.record.secret, lease.secret) ? member : undefined;
 }
 
-export function trackMember(cluster: Cluster, lease: LeaseEntry): Member {
+export function trackMember(cluster: Cluster, lease: LeaseEntry, address?: string): Member {
   const member: Member = {
     id: lease.record.id,
     lease,
@@ -73,8 +85,11 @@ export function trackMember(cluster: Cluster, lease: LeaseEntry): Member {
     settledBelow: 0,
     pins: new IdMap(),
     waits: new Map(),
+    deferred: 0,
+    address,
   };
   cluster.members.set(member.id, member);
+  countLease(cluster, member, 1);
   return member;
 }
 
@@ -86,6 +101,7 @@ export function endSession(cluster: Cluster, member: Member, error?: TorteError)
   for (const id of member.waits.keys()) cluster.waits.cancel(member, id);
   member.session = undefined;
   member.provider = undefined;
+  member.deferred = 0;
   cluster.out.command({ kind: 'end', session, error });
   if (provider) detachProvider(cluster, provider);
 }
@@ -93,7 +109,7 @@ export function endSession(cluster: Cluster, member: Member, error?: TorteError)
 export function endLease(cluster: Cluster, member: Member, error?: TorteError): void {
   endSession(cluster, member, error);
   cluster.record({ memberRemoved: member.id });
-  cluster.members.delete(member.id);
+  if (cluster.members.delete(member.id)) countLease(cluster, member, -1);
   cluster.pins.releaseAll(member);
   cluster.fences.cutOffMember(member.id);
 }
@@ -105,18 +121,39 @@ export function expireLeases(cluster: Cluster): void {
   }
 }
 
-function admit(cluster: Cluster, { host, zone }: Hello): Member {
+function countLease({ leasesByAddress }: Cluster, { address }: Member, change: number): void {
+  if (address === undefined) return;
+  const count = (leasesByAddress.get(address) ?? 0) + change;
+  if (count > 0) leasesByAddress.set(address, count);
+  else leasesByAddress.delete(address);
+}
+
+function admit(
+  cluster: Cluster,
+  { host, zone, provider }: Hello,
+  digests: Digests,
+  address?: string,
+): Member {
   const { metadata, environment, settings } = cluster;
   if (cluster.members.size >= MAX_MEMBERS) {
     throw new TransientError('UNAVAILABLE', `a cluster may have ${MAX_MEMBERS} members`);
+  }
+  const { clientsPerAddress = DEFAULT_CLIENTS_PER_ADDRESS } = settings;
+  if (address !== undefined && (cluster.leasesByAddress.get(address) ?? 0) >= clientsPerAddress) {
+    throw new TransientError(
+      'UNAVAILABLE',
+      `${address} holds ${clientsPerAddress} leases, the most for one address: close some clients, ` +
+        'or give the Master a higher --clients-per-address',
+    );
   }
   if (cluster.journalRoom === 'none') throw new TransientError('FULL', JOURNAL_FULL);
   const id = metadata.cluster.lastMemberId + 1;
   const secret = environment.secretBytes(SECRET_BYTES);
   cluster.record({ cluster: { ...metadata.cluster, lastMemberId: id } });
-  cluster.record({ member: { id, secret, leaseMs: settings.leaseMs, host, zone } });
+  const holder = { tokenDigests: cluster.tokenCheck ? [...digests] : [], provides: !!provider };
+  cluster.record({ member: { id, secret, leaseMs: settings.leaseMs, host, zone, ...holder } });
   cluster.out.sync('first');
-  return trackMember(cluster, metadata.lease(id));
+  return trackMember(cluster, metadata.lease(id), address);
 }
 
 function leaseOf({ metadata }: Cluster, { id, lease }: Member): Lease {

@@ -163,6 +163,8 @@ export class Metadata {
   }
 
   private addLease(record: MemberRecord): void {
+    const known = this.leases.get(record.id);
+    if (known) return void (known.record = record);
     this.leases.set(record.id, {
       record,
       outcomes: new Map(),

@@ -5,6 +5,7 @@ import { TorteError, TransientError } from '../../../packages/protocol/errors';
 import { quoteKey } from '../../../packages/protocol/keys';
 import { MAX_NAME_BYTES } from '../../../packages/protocol/limits';
 import { Tier, type ProviderInfo } from '../../../packages/protocol/messages';
+import { sameSecret } from '../../../packages/protocol/secrets';
 import { announceSegment } from './announcements';
 import type { Cluster, Member, Provider } from './cluster';
 import { removeSegment, setDraining, updatePresence } from './segments';
@@ -23,7 +24,7 @@ export function checkProvider({ providers }: Cluster, info: ProviderInfo): void 
   parseAddress(info.controlAddress);
   parseAddress(info.dataAddress);
   const holder = providers.get(info.name);
-  if (holder?.member && !holder.quiet && !holder.info.key.equals(info.key)) {
+  if (holder?.member && !holder.quiet && !sameSecret(holder.info.key, info.key)) {
     throw new TransientError(
       'CONFLICT',
       `a provider named ${quoteKey(info.name)} is already running at ` +
@@ -56,7 +57,7 @@ export function attachProvider(
 ): void {
   const known = cluster.providers.get(info.name);
   const provider = known ?? trackProvider(cluster, info);
-  const newProcess = !known?.info.key.equals(info.key);
+  const newProcess = !known || !sameSecret(known.info.key, info.key);
   if (newProcess) {
     provider.info = info;
     cluster.record({ provider: { info } });

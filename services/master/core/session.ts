@@ -5,6 +5,7 @@ import { TorteError } from '../../../packages/protocol/errors';
 import { MAX_OPERATIONS_PER_MESSAGE } from '../../../packages/protocol/limits';
 import type { Operation, Result, SessionRequest } from '../../../packages/protocol/messages';
 import { result } from '../../../packages/protocol/result';
+import type { Digests } from './admission';
 import type { Cluster, Member } from './cluster';
 import { releaseGrant } from './grants';
 import { endLease, endSession, greet } from './members';
@@ -24,19 +25,38 @@ import { once } from './outcomes';
 import { hearProvider, startServing } from './providers';
 import { boundedReport } from './transport-reports';
 
-export function openSession(cluster: Cluster, session: number, message: SessionRequest): void {
+/** A share of the Master's time, which may end between two operations. */
+export interface Turn {
+  isOver(): boolean;
+  /** What was left of the message. It must be the next that the session is given. */
+  rest?: SessionRequest;
+}
+
+export function openSession(
+  cluster: Cluster,
+  session: number,
+  message: SessionRequest,
+  digests: Digests,
+  address?: string,
+  turn?: Turn,
+): void {
   try {
     if (!message.hello) throw new TorteError('INVALID', 'a session must open with Hello');
-    greet(cluster, session, message.hello);
+    greet(cluster, session, message.hello, digests, address);
   } catch (error) {
     if (!(error instanceof TorteError)) throw error;
     cluster.out.command({ kind: 'end', session, error });
   }
-  receive(cluster, session, { ...message, hello: undefined });
+  receive(cluster, session, { ...message, hello: undefined }, turn);
 }
 
 /** A message on a session that has ended is dropped: its member has moved on, or lost its lease. */
-export function receive(cluster: Cluster, session: number, message: SessionRequest): void {
+export function receive(
+  cluster: Cluster,
+  session: number,
+  message: SessionRequest,
+  turn?: Turn,
+): void {
   const member = cluster.sessions.get(session);
   if (!member) return;
   if (message.hello || message.operations.length > MAX_OPERATIONS_PER_MESSAGE) {
@@ -51,7 +71,16 @@ export function receive(cluster: Cluster, session: number, message: SessionReque
     releaseGrant(cluster, member, id);
   }
   member.settledBelow = Math.max(member.settledBelow, message.settledBelow);
-  operateAll(cluster, member, session, message.operations);
+  const done = operateAll(cluster, member, session, message.operations, turn);
+  if (turn && done < message.operations.length) {
+    turn.rest = {
+      ...message,
+      rereads: [],
+      releases: [],
+      operations: message.operations.slice(done),
+    };
+    return;
+  }
   if (message.transports) member.transports = boundedReport(message.transports);
   if (message.activity)
     cluster.activity.take(message.activity, member.provider ? 'provider' : 'client');
@@ -69,12 +98,15 @@ function countReread(cluster: Cluster, member: Member, lookupId: number): void {
   if (keeper && object) cluster.usage.read(keeper.slot, object, false);
 }
 
+/** Gives how many it came to, which is one at least. */
 function operateAll(
   cluster: Cluster,
   member: Member,
   session: number,
   operations: readonly Operation[],
-): void {
+  turn: Turn | undefined,
+): number {
+  let done = 0;
   const keys: Buffer[] = [];
   for (const operation of operations) {
     const keyed = operation.lookup ?? operation.commit;
@@ -82,6 +114,8 @@ function operateAll(
   }
   cluster.metadata.index.expecting(keys, () => {
     for (const operation of operations) {
+      if (done > 0 && turn?.isOver()) return;
+      done++;
       cluster.activity.asked(operation);
       try {
         const answer = operate(cluster, member, operation);
@@ -91,10 +125,18 @@ function operateAll(
       }
     }
   });
+  return done;
+}
+
+function isFlushWork({ beginFlush, prepareFlush, endFlush, report, ...rest }: Operation): boolean {
+  const asksMore = Object.values<unknown>(rest).some((part) => typeof part === 'object');
+  return !asksMore && (beginFlush ?? prepareFlush ?? endFlush ?? report) !== undefined;
 }
 
 function operate(cluster: Cluster, member: Member, operation: Operation): Result | undefined {
   const { id, commit: put, delete: del } = operation;
+  if (member.flushesOnly && !isFlushWork(operation))
+    throw new TorteError('DENIED', 'this needs a token with the role client');
   if (operation.lookup) return lookup(cluster, member, id, operation.lookup);
   if (operation.allocate) return allocate(cluster, member, id, operation.allocate);
   if (put)

@@ -4,8 +4,9 @@
 import { timingSafeEqual } from 'node:crypto';
 import { Readable, type Writable } from 'node:stream';
 import type { ServerWritableStream } from '@grpc/grpc-js';
+import type { Access } from '../../../packages/protocol/access';
 import { messageOf, TorteError } from '../../../packages/protocol/errors';
-import { openClient } from '../../../packages/protocol/grpc-client';
+import { asRole, openClient } from '../../../packages/protocol/grpc-client';
 import { toStatus } from '../../../packages/protocol/grpc-errors';
 import {
   MasterClient,
@@ -52,8 +53,12 @@ function* chunksOf(file: DiskFile): Generator<FetchSnapshotResponse> {
     yield { chunk: file.read(at, Math.min(CHUNK_BYTES, file.size - at)) };
 }
 
-export async function* fetchSnapshot(address: string, clusterId: string): AsyncGenerator<Buffer> {
-  const client = openClient(MasterClient, address);
+export async function* fetchSnapshot(
+  access: Access,
+  address: string,
+  clusterId: string,
+): AsyncGenerator<Buffer> {
+  const client = openClient(MasterClient, address, access, asRole(access, 'admin'));
   const call = client.fetchSnapshot({ clusterId });
   call.on('error', () => undefined); // The loop below throws it, unless it has already ended.
   const silence = setTimeout(() => call.cancel(), SILENCE_MS);

@@ -91,9 +91,9 @@ export class WatchedCore extends Core {
     return this.state.batches['running'].has(id);
   }
 
-  override openSession(session: number, message: SessionRequest): void {
-    super.openSession(session, message);
-    this.hear(session);
+  override openSession(...event: Parameters<Core['openSession']>): void {
+    super.openSession(...event);
+    this.hear(event[0]);
   }
 
   override receive(session: number, message: SessionRequest): void {

@@ -1,6 +1,7 @@
 // A provider's data port, with the promises of the native SegmentServer.
 
 import type { FaultCause, SegmentMedium } from '../../../packages/engine';
+import type { Roster } from '../../../packages/protocol/messages';
 import type { Process } from '../world';
 import type { Medium, Memory } from './memory';
 
@@ -8,6 +9,7 @@ export class DataServer {
   private readonly served = new Map<number, Medium>();
   private readonly fencedMembers = new Set<number>();
   private readonly closedConnections = new Set<number>();
+  private roster: Roster = { lastMemberId: 0, memberIds: [] };
 
   constructor(
     readonly process: Process,
@@ -18,6 +20,8 @@ export class DataServer {
   admit(memberId: number, connectionId: number, segmentId: number): Medium | FaultCause {
     if (!this.process.alive || this.closedConnections.has(connectionId)) return 'unreachable';
     if (this.fencedMembers.has(memberId)) return 'fenced';
+    const { lastMemberId, memberIds } = this.roster;
+    if (memberId <= lastMemberId && !memberIds.includes(memberId)) return 'fenced';
     return this.served.get(segmentId) ?? 'unknown-segment';
   }
 
@@ -48,6 +52,10 @@ export class DataServer {
       .some((write) => write.memberId === memberId && write.process.alive);
     if (writing) world.reach('a fence waited for a writer over shared memory');
     return Promise.resolve(!writing);
+  }
+
+  setRoster(roster: Roster): void {
+    this.roster = roster;
   }
 
   pin(): Promise<never[]> {

@@ -1,6 +1,6 @@
 // Carries the real services' messages over the simulated network, encoded as they would be.
 
-import type { ServiceDefinition, StatusObject } from '@grpc/grpc-js';
+import { Metadata, type ServiceDefinition, type StatusObject } from '@grpc/grpc-js';
 import { TorteError } from '../../../packages/protocol/errors';
 import { callUnary } from '../../../packages/protocol/grpc-client';
 import { fromStatus, toStatus } from '../../../packages/protocol/grpc-errors';
@@ -8,6 +8,7 @@ import type { GrpcService } from '../../../packages/protocol/grpc-server';
 import type { MasterCalls } from '../../../packages/protocol/master-calls';
 import type { Dial } from '../../../packages/protocol/master-stream';
 import { MasterService, type MasterClient } from '../../../packages/protocol/messages';
+import { digestOf } from '../../../packages/protocol/tokens';
 import type { Leader, StreamEvents } from '../../../services/master/leader';
 import type { Simulation } from '../simulation';
 import type { Process } from '../world';
@@ -21,7 +22,10 @@ export interface Endpoint {
 }
 
 type Reply = (status: StatusObject | null, response?: unknown) => void;
-type Handler = (call: { request: unknown }, reply: Reply) => void;
+type Handler = (call: { request: unknown; metadata: Metadata }, reply: Reply) => void;
+
+const TOKEN = 'everyone';
+const metadata = Metadata.fromHttp2Headers({ authorization: `Bearer ${TOKEN}` });
 
 /** Stands for a generated client, as far as its unary methods go. */
 export function stub<Client>(
@@ -40,7 +44,7 @@ export function stub<Client>(
       new Promise((resolve, reject) => {
         world.detail(process.name, method, request);
         const handle = service.handlers[method] as unknown as Handler;
-        handle({ request: codec.requestDeserialize(bytes) }, (status, response) => {
+        handle({ request: codec.requestDeserialize(bytes), metadata }, (status, response) => {
           world.detail(process.name, `answers ${method}`, status?.details ?? response);
           if (status) reject(fromStatus(address, status));
           else resolve(codec.responseDeserialize(codec.responseSerialize(response)));
@@ -107,19 +111,22 @@ export function dialFrom({ network, endpoints, world }: Simulation, member: Proc
     });
     up(() => {
       try {
-        accepted = leader().accept({
-          send(message) {
-            if (!master.alive) return;
-            const bytes = codec.responseSerialize(message);
-            down(() => {
-              if (!listening) return;
-              const heard = codec.responseDeserialize(bytes);
-              world.detail(member.name, 'hears', heard);
-              events.received(heard);
-            });
+        accepted = leader().accept(
+          {
+            send(message) {
+              if (!master.alive) return;
+              const bytes = codec.responseSerialize(message);
+              down(() => {
+                if (!listening) return;
+                const heard = codec.responseDeserialize(bytes);
+                world.detail(member.name, 'hears', heard);
+                events.received(heard);
+              });
+            },
+            end: (error) => master.alive && down(() => closed(error)),
           },
-          end: (error) => master.alive && down(() => closed(error)),
-        });
+          [digestOf(TOKEN)],
+        );
       } catch (error) {
         if (!(error instanceof TorteError)) throw error;
         down(() => closed(error));

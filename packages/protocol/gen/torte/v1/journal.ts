@@ -64,6 +64,13 @@ export interface MemberRecord {
   leaseMs: number;
   host: string;
   zone: string;
+  /**
+   * SHA-256 of the last few tokens that the member has presented. The lease lasts while one of them
+   * has the role.
+   */
+  tokenDigests: Buffer[];
+  /** Its role is provider. Otherwise it is client. */
+  provides: boolean;
 }
 
 export interface ProviderRecord {
@@ -462,7 +469,7 @@ export const ClusterRecord: MessageFns<ClusterRecord> = {
 };
 
 function createBaseMemberRecord(): MemberRecord {
-  return { id: 0, secret: NO_BYTES, leaseMs: 0, host: "", zone: "" };
+  return { id: 0, secret: NO_BYTES, leaseMs: 0, host: "", zone: "", tokenDigests: [], provides: false };
 }
 
 export const MemberRecord: MessageFns<MemberRecord> = {
@@ -481,6 +488,12 @@ export const MemberRecord: MessageFns<MemberRecord> = {
     }
     if (message.zone !== "") {
       writer.uint32(42).string(message.zone);
+    }
+    for (const v of message.tokenDigests) {
+      writer.uint32(50).bytes(v!);
+    }
+    if (message.provides !== false) {
+      writer.uint32(56).bool(message.provides);
     }
     return writer;
   },
@@ -536,6 +549,22 @@ export const MemberRecord: MessageFns<MemberRecord> = {
             }
 
             message.zone = reader.string();
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.tokenDigests.push(reader.bytes());
+            continue;
+          }
+          case 7: {
+            if (tag !== 56) {
+              break;
+            }
+
+            message.provides = reader.bool();
             continue;
           }
         }

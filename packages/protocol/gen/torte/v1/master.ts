@@ -126,6 +126,8 @@ export interface DrainRequest {
   action: DrainAction;
   /** If the drain gets stuck, the segments still take no new blocks. */
   leaving: boolean;
+  /** Lets a provider drain itself without the admin role. */
+  lease?: Lease | undefined;
 }
 
 export interface DrainResponse {
@@ -991,7 +993,7 @@ export const QueryTaskResponse: MessageFns<QueryTaskResponse> = {
 };
 
 function createBaseDrainRequest(): DrainRequest {
-  return { provider: "", segmentIds: [], action: 0, leaving: false };
+  return { provider: "", segmentIds: [], action: 0, leaving: false, lease: undefined };
 }
 
 export const DrainRequest: MessageFns<DrainRequest> = {
@@ -1011,6 +1013,9 @@ export const DrainRequest: MessageFns<DrainRequest> = {
     }
     if (message.leaving !== false) {
       writer.uint32(32).bool(message.leaving);
+    }
+    if (message.lease !== undefined) {
+      Lease.encode(message.lease, writer.uint32(42).fork()).join();
     }
     return writer;
   },
@@ -1068,6 +1073,14 @@ export const DrainRequest: MessageFns<DrainRequest> = {
             }
 
             message.leaving = reader.bool();
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.lease = Lease.decode(reader, reader.uint32());
             continue;
           }
         }

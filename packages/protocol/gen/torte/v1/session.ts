@@ -65,7 +65,11 @@ export interface SessionRequest {
   /** Ids of kept lookups, once for each further read that used them. */
   rereads: number[];
   /** With the periodic renewals, and before leaving. */
-  activity?: ActivityReport | undefined;
+  activity?:
+    | ActivityReport
+    | undefined;
+  /** A token that the member has been given since the stream began. Its lease outlasts the old one. */
+  token?: string | undefined;
 }
 
 /** What a member has done since its last report. None is sent twice, even if it may have been lost. */
@@ -377,6 +381,7 @@ function createBaseSessionRequest(): SessionRequest {
     transports: undefined,
     rereads: [],
     activity: undefined,
+    token: undefined,
   };
 }
 
@@ -423,6 +428,9 @@ export const SessionRequest: MessageFns<SessionRequest> = {
     }
     if (message.activity !== undefined) {
       ActivityReport.encode(message.activity, writer.uint32(82).fork()).join();
+    }
+    if (message.token !== undefined) {
+      writer.uint32(90).string(message.token);
     }
     return writer;
   },
@@ -548,6 +556,14 @@ export const SessionRequest: MessageFns<SessionRequest> = {
             }
 
             message.activity = ActivityReport.decode(reader, reader.uint32());
+            continue;
+          }
+          case 11: {
+            if (tag !== 90) {
+              break;
+            }
+
+            message.token = reader.string();
             continue;
           }
         }

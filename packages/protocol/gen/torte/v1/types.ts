@@ -143,6 +143,17 @@ export interface Announcement {
   /** New segments, and known ones whose descriptor has changed. */
   added: SegmentDescriptor[];
   removed: number[];
+  /**
+   * To a provider, from a Master that checks tokens: with each complete announcement, and when the
+   * tokens change.
+   */
+  roster?: Roster | undefined;
+}
+
+/** Who holds a lease. Every other member up to the last has lost its own, and is refused. */
+export interface Roster {
+  lastMemberId: number;
+  memberIds: number[];
 }
 
 /** A data connection on which written bytes may still arrive. */
@@ -1000,7 +1011,7 @@ export const TransportReport_BytesByTransportEntry: MessageFns<TransportReport_B
 };
 
 function createBaseAnnouncement(): Announcement {
-  return { complete: false, added: [], removed: [] };
+  return { complete: false, added: [], removed: [], roster: undefined };
 }
 
 export const Announcement: MessageFns<Announcement> = {
@@ -1017,6 +1028,9 @@ export const Announcement: MessageFns<Announcement> = {
         writer.uint32(v);
       }
       writer.join();
+    }
+    if (message.roster !== undefined) {
+      Roster.encode(message.roster, writer.uint32(34).fork()).join();
     }
     return writer;
   },
@@ -1061,6 +1075,85 @@ export const Announcement: MessageFns<Announcement> = {
               const end2 = reader.uint32() + reader.pos;
               while (reader.pos < end2) {
                 message.removed.push(reader.uint32());
+              }
+
+              continue;
+            }
+
+            break;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.roster = Roster.decode(reader, reader.uint32());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseRoster(): Roster {
+  return { lastMemberId: 0, memberIds: [] };
+}
+
+export const Roster: MessageFns<Roster> = {
+  encode(message: Roster, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.lastMemberId !== 0) {
+      writer.uint32(8).uint64(message.lastMemberId);
+    }
+    if (message.memberIds.length !== 0) {
+      writer.uint32(18).fork();
+      for (const v of message.memberIds) {
+        writer.uint64(v);
+      }
+      writer.join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Roster {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseRoster();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.lastMemberId = reader.uint64();
+            continue;
+          }
+          case 2: {
+            if (tag === 16) {
+              message.memberIds.push(reader.uint64());
+
+              continue;
+            }
+
+            if (tag === 18) {
+              const end2 = reader.uint32() + reader.pos;
+              while (reader.pos < end2) {
+                message.memberIds.push(reader.uint64());
               }
 
               continue;

@@ -17,17 +17,17 @@ from torte.v1 import transfer_pb2 as torte_dot_v1_dot_transfer__pb2
 from torte.v1 import types_pb2 as torte_dot_v1_dot_types__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x15torte/v1/master.proto\x12\x08torte.v1\x1a\x16torte/v1/session.proto\x1a\x17torte/v1/transfer.proto\x1a\x14torte/v1/types.proto\"T\n\x14TakeFlushJobsRequest\x12\x1e\n\x05lease\x18\x01 \x01(\x0b\x32\x0f.torte.v1.Lease\x12\x0e\n\x06urgent\x18\x02 \x01(\x08\x12\x0c\n\x04most\x18\x03 \x01(\r\"%\n\x15TakeFlushJobsResponse\x12\x0c\n\x04keys\x18\x01 \x03(\x0c\"*\n\x14\x46\x65tchSnapshotRequest\x12\x12\n\ncluster_id\x18\x01 \x01(\t\"&\n\x15\x46\x65tchSnapshotResponse\x12\r\n\x05\x63hunk\x18\x01 \x01(\x0c\"\xc3\x01\n\x16RegisterSegmentRequest\x12\x1e\n\x05lease\x18\x01 \x01(\x0b\x32\x0f.torte.v1.Lease\x12\x0b\n\x03uid\x18\x02 \x01(\x0c\x12\x1c\n\x04tier\x18\x03 \x01(\x0e\x32\x0e.torte.v1.Tier\x12\x12\n\nsize_bytes\x18\x04 \x01(\x04\x12&\n\x06nvmeof\x18\x05 \x01(\x0b\x32\x16.torte.v1.NvmeofTarget\x12\"\n\x04rdma\x18\x06 \x01(\x0b\x32\x14.torte.v1.RdmaAccess\"-\n\x17RegisterSegmentResponse\x12\x12\n\nsegment_id\x18\x01 \x01(\r\"N\n\x18UnregisterSegmentRequest\x12\x1e\n\x05lease\x18\x01 \x01(\x0b\x32\x0f.torte.v1.Lease\x12\x12\n\nsegment_id\x18\x02 \x01(\r\"\x1b\n\x19UnregisterSegmentResponse\"G\n\x11GetSegmentRequest\x12\x12\n\nsegment_id\x18\x01 \x01(\r\x12\x1e\n\x05lease\x18\x02 \x01(\x0b\x32\x0f.torte.v1.Lease\"B\n\x12GetSegmentResponse\x12,\n\x07segment\x18\x01 \x01(\x0b\x32\x1b.torte.v1.SegmentDescriptor\"H\n\x19\x41syncBatchTransferRequest\x12+\n\x08requests\x18\x01 \x03(\x0b\x32\x19.torte.v1.TransferRequest\"-\n\x1a\x41syncBatchTransferResponse\x12\x0f\n\x07task_id\x18\x01 \x01(\x04\"#\n\x10QueryTaskRequest\x12\x0f\n\x07task_id\x18\x01 \x01(\x04\":\n\x11QueryTaskResponse\x12%\n\x06status\x18\x01 \x01(\x0b\x32\x15.torte.v1.BatchStatus\"m\n\x0c\x44rainRequest\x12\x10\n\x08provider\x18\x01 \x01(\t\x12\x13\n\x0bsegment_ids\x18\x02 \x03(\r\x12%\n\x06\x61\x63tion\x18\x03 \x01(\x0e\x32\x15.torte.v1.DrainAction\x12\x0f\n\x07leaving\x18\x04 \x01(\x08\"\x81\x01\n\rDrainResponse\x12\x17\n\x0fremaining_bytes\x18\x01 \x01(\x04\x12\x0c\n\x04\x64one\x18\x02 \x01(\x08\x12 \n\x05stuck\x18\x03 \x01(\x0b\x32\x11.torte.v1.Failure\x12\x14\n\x0clost_objects\x18\x04 \x01(\x04\x12\x11\n\tlost_keys\x18\x05 \x03(\x0c\"\x1c\n\x0bSyncRequest\x12\r\n\x05\x66lush\x18\x01 \x01(\x08\"\x0e\n\x0cSyncResponse\"<\n\x0bListRequest\x12\x0e\n\x06prefix\x18\x01 \x01(\x0c\x12\x0e\n\x06\x63ursor\x18\x02 \x01(\x0c\x12\r\n\x05limit\x18\x03 \x01(\r\"G\n\x0cListResponse\x12\'\n\x07objects\x18\x01 \x03(\x0b\x32\x16.torte.v1.ListedObject\x12\x0e\n\x06\x63ursor\x18\x02 \x01(\x0c\"e\n\x0cListedObject\x12\x0b\n\x03key\x18\x01 \x01(\x0c\x12\x0f\n\x07version\x18\x02 \x01(\x04\x12\x0c\n\x04size\x18\x03 \x01(\x04\x12\x11\n\tuse_count\x18\x04 \x01(\r\x12\x16\n\x0elast_access_ms\x18\x05 \x01(\x04\"\x0e\n\x0cStatsRequest\"\xa5\x03\n\rStatsResponse\x12\x0e\n\x06leader\x18\x01 \x01(\t\x12\x0f\n\x07objects\x18\x02 \x01(\x04\x12\x18\n\x10under_replicated\x18\x03 \x01(\x04\x12\r\n\x05\x64irty\x18\x04 \x01(\x04\x12*\n\tproviders\x18\x05 \x03(\x0b\x32\x17.torte.v1.ProviderStats\x12\x0f\n\x07\x63lients\x18\x06 \x01(\r\x12\x19\n\x11quarantined_bytes\x18\x07 \x01(\x04\x12\x14\n\x0c\x63opied_bytes\x18\x08 \x01(\x04\x12\x16\n\x0escrubbed_bytes\x18\t \x01(\x04\x12\x12\n\nbad_blocks\x18\n \x01(\x04\x12\x17\n\x0f\x66lushes_failing\x18\x0b \x01(\x04\x12\x13\n\x0b\x66lush_error\x18\x0c \x01(\t\x12-\n\nquarantine\x18\r \x03(\x0b\x32\x19.torte.v1.QuarantineStats\x12.\n\ntransports\x18\x0e \x03(\x0b\x32\x1a.torte.v1.MemberTransports\x12#\n\x05\x63\x61\x63he\x18\x0f \x01(\x0b\x32\x14.torte.v1.CacheStats\"p\n\x10MemberTransports\x12\x11\n\tmember_id\x18\x01 \x01(\x04\x12\x0c\n\x04host\x18\x02 \x01(\t\x12\x10\n\x08provider\x18\x03 \x01(\t\x12)\n\x06report\x18\x04 \x01(\x0b\x32\x19.torte.v1.TransportReport\"_\n\x0fQuarantineStats\x12\x11\n\tmember_id\x18\x01 \x01(\x04\x12\x12\n\nsegment_id\x18\x02 \x01(\r\x12\r\n\x05\x62ytes\x18\x03 \x01(\x04\x12\x16\n\x0ewriter_address\x18\x04 \x01(\t\"!\n\x0cVouchRequest\x12\x11\n\tmember_id\x18\x01 \x01(\x04\"*\n\rVouchResponse\x12\x19\n\x11quarantined_bytes\x18\x01 \x01(\x04\"\xa6\x01\n\nCacheStats\x12\x11\n\tdram_hits\x18\x01 \x01(\x04\x12\x10\n\x08ssd_hits\x18\x02 \x01(\x04\x12\x14\n\x0c\x62\x61\x63king_hits\x18\x03 \x01(\x04\x12\x0e\n\x06misses\x18\x04 \x01(\x04\x12\x11\n\tevictions\x18\x05 \x01(\x04\x12\x11\n\tdemotions\x18\x06 \x01(\x04\x12\x12\n\npromotions\x18\x07 \x01(\x04\x12\x13\n\x0b\x65xpirations\x18\x08 \x01(\x04\"\x8b\x01\n\rProviderStats\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04host\x18\x02 \x01(\t\x12\x0c\n\x04zone\x18\x03 \x01(\t\x12&\n\x05state\x18\x04 \x01(\x0e\x32\x17.torte.v1.ProviderState\x12(\n\x08segments\x18\x05 \x03(\x0b\x32\x16.torte.v1.SegmentStats\"`\n\x0cSegmentStats\x12\n\n\x02id\x18\x01 \x01(\r\x12\x1c\n\x04tier\x18\x02 \x01(\x0e\x32\x0e.torte.v1.Tier\x12\x12\n\nsize_bytes\x18\x03 \x01(\x04\x12\x12\n\nused_bytes\x18\x04 \x01(\x04*v\n\x0b\x44rainAction\x12\x1c\n\x18\x44RAIN_ACTION_UNSPECIFIED\x10\x00\x12\x17\n\x13\x44RAIN_ACTION_CANCEL\x10\x01\x12\x17\n\x13\x44RAIN_ACTION_ASSESS\x10\x02\x12\x17\n\x13\x44RAIN_ACTION_FORGET\x10\x03*\xb5\x01\n\rProviderState\x12\x1e\n\x1aPROVIDER_STATE_UNSPECIFIED\x10\x00\x12\x18\n\x14PROVIDER_STATE_ALIVE\x10\x01\x12\x18\n\x14PROVIDER_STATE_QUIET\x10\x02\x12\x17\n\x13PROVIDER_STATE_LOST\x10\x03\x12\x1b\n\x17PROVIDER_STATE_DRAINING\x10\x04\x12\x1a\n\x16PROVIDER_STATE_DRAINED\x10\x05\x32\xb4\x07\n\x06Master\x12\x42\n\x07Session\x12\x18.torte.v1.SessionRequest\x1a\x19.torte.v1.SessionResponse(\x01\x30\x01\x12V\n\x0fRegisterSegment\x12 .torte.v1.RegisterSegmentRequest\x1a!.torte.v1.RegisterSegmentResponse\x12\\\n\x11UnregisterSegment\x12\".torte.v1.UnregisterSegmentRequest\x1a#.torte.v1.UnregisterSegmentResponse\x12G\n\nGetSegment\x12\x1b.torte.v1.GetSegmentRequest\x1a\x1c.torte.v1.GetSegmentResponse\x12_\n\x12\x41syncBatchTransfer\x12#.torte.v1.AsyncBatchTransferRequest\x1a$.torte.v1.AsyncBatchTransferResponse\x12\x44\n\tQueryTask\x12\x1a.torte.v1.QueryTaskRequest\x1a\x1b.torte.v1.QueryTaskResponse\x12\x38\n\x05\x44rain\x12\x16.torte.v1.DrainRequest\x1a\x17.torte.v1.DrainResponse\x12\x35\n\x04Sync\x12\x15.torte.v1.SyncRequest\x1a\x16.torte.v1.SyncResponse\x12\x38\n\x05Vouch\x12\x16.torte.v1.VouchRequest\x1a\x17.torte.v1.VouchResponse\x12\x35\n\x04List\x12\x15.torte.v1.ListRequest\x1a\x16.torte.v1.ListResponse\x12\x38\n\x05Stats\x12\x16.torte.v1.StatsRequest\x1a\x17.torte.v1.StatsResponse\x12R\n\rFetchSnapshot\x12\x1e.torte.v1.FetchSnapshotRequest\x1a\x1f.torte.v1.FetchSnapshotResponse0\x01\x12P\n\rTakeFlushJobs\x12\x1e.torte.v1.TakeFlushJobsRequest\x1a\x1f.torte.v1.TakeFlushJobsResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x15torte/v1/master.proto\x12\x08torte.v1\x1a\x16torte/v1/session.proto\x1a\x17torte/v1/transfer.proto\x1a\x14torte/v1/types.proto\"T\n\x14TakeFlushJobsRequest\x12\x1e\n\x05lease\x18\x01 \x01(\x0b\x32\x0f.torte.v1.Lease\x12\x0e\n\x06urgent\x18\x02 \x01(\x08\x12\x0c\n\x04most\x18\x03 \x01(\r\"%\n\x15TakeFlushJobsResponse\x12\x0c\n\x04keys\x18\x01 \x03(\x0c\"*\n\x14\x46\x65tchSnapshotRequest\x12\x12\n\ncluster_id\x18\x01 \x01(\t\"&\n\x15\x46\x65tchSnapshotResponse\x12\r\n\x05\x63hunk\x18\x01 \x01(\x0c\"\xc3\x01\n\x16RegisterSegmentRequest\x12\x1e\n\x05lease\x18\x01 \x01(\x0b\x32\x0f.torte.v1.Lease\x12\x0b\n\x03uid\x18\x02 \x01(\x0c\x12\x1c\n\x04tier\x18\x03 \x01(\x0e\x32\x0e.torte.v1.Tier\x12\x12\n\nsize_bytes\x18\x04 \x01(\x04\x12&\n\x06nvmeof\x18\x05 \x01(\x0b\x32\x16.torte.v1.NvmeofTarget\x12\"\n\x04rdma\x18\x06 \x01(\x0b\x32\x14.torte.v1.RdmaAccess\"-\n\x17RegisterSegmentResponse\x12\x12\n\nsegment_id\x18\x01 \x01(\r\"N\n\x18UnregisterSegmentRequest\x12\x1e\n\x05lease\x18\x01 \x01(\x0b\x32\x0f.torte.v1.Lease\x12\x12\n\nsegment_id\x18\x02 \x01(\r\"\x1b\n\x19UnregisterSegmentResponse\"G\n\x11GetSegmentRequest\x12\x12\n\nsegment_id\x18\x01 \x01(\r\x12\x1e\n\x05lease\x18\x02 \x01(\x0b\x32\x0f.torte.v1.Lease\"B\n\x12GetSegmentResponse\x12,\n\x07segment\x18\x01 \x01(\x0b\x32\x1b.torte.v1.SegmentDescriptor\"H\n\x19\x41syncBatchTransferRequest\x12+\n\x08requests\x18\x01 \x03(\x0b\x32\x19.torte.v1.TransferRequest\"-\n\x1a\x41syncBatchTransferResponse\x12\x0f\n\x07task_id\x18\x01 \x01(\x04\"#\n\x10QueryTaskRequest\x12\x0f\n\x07task_id\x18\x01 \x01(\x04\":\n\x11QueryTaskResponse\x12%\n\x06status\x18\x01 \x01(\x0b\x32\x15.torte.v1.BatchStatus\"\x8d\x01\n\x0c\x44rainRequest\x12\x10\n\x08provider\x18\x01 \x01(\t\x12\x13\n\x0bsegment_ids\x18\x02 \x03(\r\x12%\n\x06\x61\x63tion\x18\x03 \x01(\x0e\x32\x15.torte.v1.DrainAction\x12\x0f\n\x07leaving\x18\x04 \x01(\x08\x12\x1e\n\x05lease\x18\x05 \x01(\x0b\x32\x0f.torte.v1.Lease\"\x81\x01\n\rDrainResponse\x12\x17\n\x0fremaining_bytes\x18\x01 \x01(\x04\x12\x0c\n\x04\x64one\x18\x02 \x01(\x08\x12 \n\x05stuck\x18\x03 \x01(\x0b\x32\x11.torte.v1.Failure\x12\x14\n\x0clost_objects\x18\x04 \x01(\x04\x12\x11\n\tlost_keys\x18\x05 \x03(\x0c\"\x1c\n\x0bSyncRequest\x12\r\n\x05\x66lush\x18\x01 \x01(\x08\"\x0e\n\x0cSyncResponse\"<\n\x0bListRequest\x12\x0e\n\x06prefix\x18\x01 \x01(\x0c\x12\x0e\n\x06\x63ursor\x18\x02 \x01(\x0c\x12\r\n\x05limit\x18\x03 \x01(\r\"G\n\x0cListResponse\x12\'\n\x07objects\x18\x01 \x03(\x0b\x32\x16.torte.v1.ListedObject\x12\x0e\n\x06\x63ursor\x18\x02 \x01(\x0c\"e\n\x0cListedObject\x12\x0b\n\x03key\x18\x01 \x01(\x0c\x12\x0f\n\x07version\x18\x02 \x01(\x04\x12\x0c\n\x04size\x18\x03 \x01(\x04\x12\x11\n\tuse_count\x18\x04 \x01(\r\x12\x16\n\x0elast_access_ms\x18\x05 \x01(\x04\"\x0e\n\x0cStatsRequest\"\xa5\x03\n\rStatsResponse\x12\x0e\n\x06leader\x18\x01 \x01(\t\x12\x0f\n\x07objects\x18\x02 \x01(\x04\x12\x18\n\x10under_replicated\x18\x03 \x01(\x04\x12\r\n\x05\x64irty\x18\x04 \x01(\x04\x12*\n\tproviders\x18\x05 \x03(\x0b\x32\x17.torte.v1.ProviderStats\x12\x0f\n\x07\x63lients\x18\x06 \x01(\r\x12\x19\n\x11quarantined_bytes\x18\x07 \x01(\x04\x12\x14\n\x0c\x63opied_bytes\x18\x08 \x01(\x04\x12\x16\n\x0escrubbed_bytes\x18\t \x01(\x04\x12\x12\n\nbad_blocks\x18\n \x01(\x04\x12\x17\n\x0f\x66lushes_failing\x18\x0b \x01(\x04\x12\x13\n\x0b\x66lush_error\x18\x0c \x01(\t\x12-\n\nquarantine\x18\r \x03(\x0b\x32\x19.torte.v1.QuarantineStats\x12.\n\ntransports\x18\x0e \x03(\x0b\x32\x1a.torte.v1.MemberTransports\x12#\n\x05\x63\x61\x63he\x18\x0f \x01(\x0b\x32\x14.torte.v1.CacheStats\"p\n\x10MemberTransports\x12\x11\n\tmember_id\x18\x01 \x01(\x04\x12\x0c\n\x04host\x18\x02 \x01(\t\x12\x10\n\x08provider\x18\x03 \x01(\t\x12)\n\x06report\x18\x04 \x01(\x0b\x32\x19.torte.v1.TransportReport\"_\n\x0fQuarantineStats\x12\x11\n\tmember_id\x18\x01 \x01(\x04\x12\x12\n\nsegment_id\x18\x02 \x01(\r\x12\r\n\x05\x62ytes\x18\x03 \x01(\x04\x12\x16\n\x0ewriter_address\x18\x04 \x01(\t\"!\n\x0cVouchRequest\x12\x11\n\tmember_id\x18\x01 \x01(\x04\"*\n\rVouchResponse\x12\x19\n\x11quarantined_bytes\x18\x01 \x01(\x04\"\xa6\x01\n\nCacheStats\x12\x11\n\tdram_hits\x18\x01 \x01(\x04\x12\x10\n\x08ssd_hits\x18\x02 \x01(\x04\x12\x14\n\x0c\x62\x61\x63king_hits\x18\x03 \x01(\x04\x12\x0e\n\x06misses\x18\x04 \x01(\x04\x12\x11\n\tevictions\x18\x05 \x01(\x04\x12\x11\n\tdemotions\x18\x06 \x01(\x04\x12\x12\n\npromotions\x18\x07 \x01(\x04\x12\x13\n\x0b\x65xpirations\x18\x08 \x01(\x04\"\x8b\x01\n\rProviderStats\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04host\x18\x02 \x01(\t\x12\x0c\n\x04zone\x18\x03 \x01(\t\x12&\n\x05state\x18\x04 \x01(\x0e\x32\x17.torte.v1.ProviderState\x12(\n\x08segments\x18\x05 \x03(\x0b\x32\x16.torte.v1.SegmentStats\"`\n\x0cSegmentStats\x12\n\n\x02id\x18\x01 \x01(\r\x12\x1c\n\x04tier\x18\x02 \x01(\x0e\x32\x0e.torte.v1.Tier\x12\x12\n\nsize_bytes\x18\x03 \x01(\x04\x12\x12\n\nused_bytes\x18\x04 \x01(\x04*v\n\x0b\x44rainAction\x12\x1c\n\x18\x44RAIN_ACTION_UNSPECIFIED\x10\x00\x12\x17\n\x13\x44RAIN_ACTION_CANCEL\x10\x01\x12\x17\n\x13\x44RAIN_ACTION_ASSESS\x10\x02\x12\x17\n\x13\x44RAIN_ACTION_FORGET\x10\x03*\xb5\x01\n\rProviderState\x12\x1e\n\x1aPROVIDER_STATE_UNSPECIFIED\x10\x00\x12\x18\n\x14PROVIDER_STATE_ALIVE\x10\x01\x12\x18\n\x14PROVIDER_STATE_QUIET\x10\x02\x12\x17\n\x13PROVIDER_STATE_LOST\x10\x03\x12\x1b\n\x17PROVIDER_STATE_DRAINING\x10\x04\x12\x1a\n\x16PROVIDER_STATE_DRAINED\x10\x05\x32\xb4\x07\n\x06Master\x12\x42\n\x07Session\x12\x18.torte.v1.SessionRequest\x1a\x19.torte.v1.SessionResponse(\x01\x30\x01\x12V\n\x0fRegisterSegment\x12 .torte.v1.RegisterSegmentRequest\x1a!.torte.v1.RegisterSegmentResponse\x12\\\n\x11UnregisterSegment\x12\".torte.v1.UnregisterSegmentRequest\x1a#.torte.v1.UnregisterSegmentResponse\x12G\n\nGetSegment\x12\x1b.torte.v1.GetSegmentRequest\x1a\x1c.torte.v1.GetSegmentResponse\x12_\n\x12\x41syncBatchTransfer\x12#.torte.v1.AsyncBatchTransferRequest\x1a$.torte.v1.AsyncBatchTransferResponse\x12\x44\n\tQueryTask\x12\x1a.torte.v1.QueryTaskRequest\x1a\x1b.torte.v1.QueryTaskResponse\x12\x38\n\x05\x44rain\x12\x16.torte.v1.DrainRequest\x1a\x17.torte.v1.DrainResponse\x12\x35\n\x04Sync\x12\x15.torte.v1.SyncRequest\x1a\x16.torte.v1.SyncResponse\x12\x38\n\x05Vouch\x12\x16.torte.v1.VouchRequest\x1a\x17.torte.v1.VouchResponse\x12\x35\n\x04List\x12\x15.torte.v1.ListRequest\x1a\x16.torte.v1.ListResponse\x12\x38\n\x05Stats\x12\x16.torte.v1.StatsRequest\x1a\x17.torte.v1.StatsResponse\x12R\n\rFetchSnapshot\x12\x1e.torte.v1.FetchSnapshotRequest\x1a\x1f.torte.v1.FetchSnapshotResponse0\x01\x12P\n\rTakeFlushJobs\x12\x1e.torte.v1.TakeFlushJobsRequest\x1a\x1f.torte.v1.TakeFlushJobsResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'torte.v1.master_pb2', _globals)
 if _descriptor._USE_C_DESCRIPTORS == False:
   DESCRIPTOR._options = None
-  _globals['_DRAINACTION']._serialized_start=2694
-  _globals['_DRAINACTION']._serialized_end=2812
-  _globals['_PROVIDERSTATE']._serialized_start=2815
-  _globals['_PROVIDERSTATE']._serialized_end=2996
+  _globals['_DRAINACTION']._serialized_start=2727
+  _globals['_DRAINACTION']._serialized_end=2845
+  _globals['_PROVIDERSTATE']._serialized_start=2848
+  _globals['_PROVIDERSTATE']._serialized_end=3029
   _globals['_TAKEFLUSHJOBSREQUEST']._serialized_start=106
   _globals['_TAKEFLUSHJOBSREQUEST']._serialized_end=190
   _globals['_TAKEFLUSHJOBSRESPONSE']._serialized_start=192
@@ -56,38 +56,38 @@ if _descriptor._USE_C_DESCRIPTORS == False:
   _globals['_QUERYTASKREQUEST']._serialized_end=966
   _globals['_QUERYTASKRESPONSE']._serialized_start=968
   _globals['_QUERYTASKRESPONSE']._serialized_end=1026
-  _globals['_DRAINREQUEST']._serialized_start=1028
-  _globals['_DRAINREQUEST']._serialized_end=1137
-  _globals['_DRAINRESPONSE']._serialized_start=1140
-  _globals['_DRAINRESPONSE']._serialized_end=1269
-  _globals['_SYNCREQUEST']._serialized_start=1271
-  _globals['_SYNCREQUEST']._serialized_end=1299
-  _globals['_SYNCRESPONSE']._serialized_start=1301
-  _globals['_SYNCRESPONSE']._serialized_end=1315
-  _globals['_LISTREQUEST']._serialized_start=1317
-  _globals['_LISTREQUEST']._serialized_end=1377
-  _globals['_LISTRESPONSE']._serialized_start=1379
-  _globals['_LISTRESPONSE']._serialized_end=1450
-  _globals['_LISTEDOBJECT']._serialized_start=1452
-  _globals['_LISTEDOBJECT']._serialized_end=1553
-  _globals['_STATSREQUEST']._serialized_start=1555
-  _globals['_STATSREQUEST']._serialized_end=1569
-  _globals['_STATSRESPONSE']._serialized_start=1572
-  _globals['_STATSRESPONSE']._serialized_end=1993
-  _globals['_MEMBERTRANSPORTS']._serialized_start=1995
-  _globals['_MEMBERTRANSPORTS']._serialized_end=2107
-  _globals['_QUARANTINESTATS']._serialized_start=2109
-  _globals['_QUARANTINESTATS']._serialized_end=2204
-  _globals['_VOUCHREQUEST']._serialized_start=2206
-  _globals['_VOUCHREQUEST']._serialized_end=2239
-  _globals['_VOUCHRESPONSE']._serialized_start=2241
-  _globals['_VOUCHRESPONSE']._serialized_end=2283
-  _globals['_CACHESTATS']._serialized_start=2286
-  _globals['_CACHESTATS']._serialized_end=2452
-  _globals['_PROVIDERSTATS']._serialized_start=2455
-  _globals['_PROVIDERSTATS']._serialized_end=2594
-  _globals['_SEGMENTSTATS']._serialized_start=2596
-  _globals['_SEGMENTSTATS']._serialized_end=2692
-  _globals['_MASTER']._serialized_start=2999
-  _globals['_MASTER']._serialized_end=3947
+  _globals['_DRAINREQUEST']._serialized_start=1029
+  _globals['_DRAINREQUEST']._serialized_end=1170
+  _globals['_DRAINRESPONSE']._serialized_start=1173
+  _globals['_DRAINRESPONSE']._serialized_end=1302
+  _globals['_SYNCREQUEST']._serialized_start=1304
+  _globals['_SYNCREQUEST']._serialized_end=1332
+  _globals['_SYNCRESPONSE']._serialized_start=1334
+  _globals['_SYNCRESPONSE']._serialized_end=1348
+  _globals['_LISTREQUEST']._serialized_start=1350
+  _globals['_LISTREQUEST']._serialized_end=1410
+  _globals['_LISTRESPONSE']._serialized_start=1412
+  _globals['_LISTRESPONSE']._serialized_end=1483
+  _globals['_LISTEDOBJECT']._serialized_start=1485
+  _globals['_LISTEDOBJECT']._serialized_end=1586
+  _globals['_STATSREQUEST']._serialized_start=1588
+  _globals['_STATSREQUEST']._serialized_end=1602
+  _globals['_STATSRESPONSE']._serialized_start=1605
+  _globals['_STATSRESPONSE']._serialized_end=2026
+  _globals['_MEMBERTRANSPORTS']._serialized_start=2028
+  _globals['_MEMBERTRANSPORTS']._serialized_end=2140
+  _globals['_QUARANTINESTATS']._serialized_start=2142
+  _globals['_QUARANTINESTATS']._serialized_end=2237
+  _globals['_VOUCHREQUEST']._serialized_start=2239
+  _globals['_VOUCHREQUEST']._serialized_end=2272
+  _globals['_VOUCHRESPONSE']._serialized_start=2274
+  _globals['_VOUCHRESPONSE']._serialized_end=2316
+  _globals['_CACHESTATS']._serialized_start=2319
+  _globals['_CACHESTATS']._serialized_end=2485
+  _globals['_PROVIDERSTATS']._serialized_start=2488
+  _globals['_PROVIDERSTATS']._serialized_end=2627
+  _globals['_SEGMENTSTATS']._serialized_start=2629
+  _globals['_SEGMENTSTATS']._serialized_end=2725
+  _globals['_MASTER']._serialized_start=3032
+  _globals['_MASTER']._serialized_end=3980
 # @@protoc_insertion_point(module_scope)

@@ -136,16 +136,18 @@ class QueryTaskResponse(_message.Message):
     def __init__(self, status: _Optional[_Union[_transfer_pb2.BatchStatus, _Mapping]] = ...) -> None: ...
 
 class DrainRequest(_message.Message):
-    __slots__ = ("provider", "segment_ids", "action", "leaving")
+    __slots__ = ("provider", "segment_ids", "action", "leaving", "lease")
     PROVIDER_FIELD_NUMBER: _ClassVar[int]
     SEGMENT_IDS_FIELD_NUMBER: _ClassVar[int]
     ACTION_FIELD_NUMBER: _ClassVar[int]
     LEAVING_FIELD_NUMBER: _ClassVar[int]
+    LEASE_FIELD_NUMBER: _ClassVar[int]
     provider: str
     segment_ids: _containers.RepeatedScalarFieldContainer[int]
     action: DrainAction
     leaving: bool
-    def __init__(self, provider: _Optional[str] = ..., segment_ids: _Optional[_Iterable[int]] = ..., action: _Optional[_Union[DrainAction, str]] = ..., leaving: bool = ...) -> None: ...
+    lease: _types_pb2.Lease
+    def __init__(self, provider: _Optional[str] = ..., segment_ids: _Optional[_Iterable[int]] = ..., action: _Optional[_Union[DrainAction, str]] = ..., leaving: bool = ..., lease: _Optional[_Union[_types_pb2.Lease, _Mapping]] = ...) -> None: ...
 
 class DrainResponse(_message.Message):
     __slots__ = ("remaining_bytes", "done", "stuck", "lost_objects", "lost_keys")

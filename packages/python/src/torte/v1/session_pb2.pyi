@@ -30,7 +30,7 @@ BUF_STATUS_PARTIAL: BufStatus
 BUF_STATUS_COMPLETE: BufStatus
 
 class SessionRequest(_message.Message):
-    __slots__ = ("hello", "releases", "settled_below", "operations", "renewal", "serving", "leave", "transports", "rereads", "activity")
+    __slots__ = ("hello", "releases", "settled_below", "operations", "renewal", "serving", "leave", "transports", "rereads", "activity", "token")
     HELLO_FIELD_NUMBER: _ClassVar[int]
     RELEASES_FIELD_NUMBER: _ClassVar[int]
     SETTLED_BELOW_FIELD_NUMBER: _ClassVar[int]
@@ -41,6 +41,7 @@ class SessionRequest(_message.Message):
     TRANSPORTS_FIELD_NUMBER: _ClassVar[int]
     REREADS_FIELD_NUMBER: _ClassVar[int]
     ACTIVITY_FIELD_NUMBER: _ClassVar[int]
+    TOKEN_FIELD_NUMBER: _ClassVar[int]
     hello: Hello
     releases: _containers.RepeatedScalarFieldContainer[int]
     settled_below: int
@@ -51,7 +52,8 @@ class SessionRequest(_message.Message):
     transports: _types_pb2.TransportReport
     rereads: _containers.RepeatedScalarFieldContainer[int]
     activity: ActivityReport
-    def __init__(self, hello: _Optional[_Union[Hello, _Mapping]] = ..., releases: _Optional[_Iterable[int]] = ..., settled_below: _Optional[int] = ..., operations: _Optional[_Iterable[_Union[Operation, _Mapping]]] = ..., renewal: _Optional[int] = ..., serving: _Optional[_Iterable[int]] = ..., leave: bool = ..., transports: _Optional[_Union[_types_pb2.TransportReport, _Mapping]] = ..., rereads: _Optional[_Iterable[int]] = ..., activity: _Optional[_Union[ActivityReport, _Mapping]] = ...) -> None: ...
+    token: str
+    def __init__(self, hello: _Optional[_Union[Hello, _Mapping]] = ..., releases: _Optional[_Iterable[int]] = ..., settled_below: _Optional[int] = ..., operations: _Optional[_Iterable[_Union[Operation, _Mapping]]] = ..., renewal: _Optional[int] = ..., serving: _Optional[_Iterable[int]] = ..., leave: bool = ..., transports: _Optional[_Union[_types_pb2.TransportReport, _Mapping]] = ..., rereads: _Optional[_Iterable[int]] = ..., activity: _Optional[_Union[ActivityReport, _Mapping]] = ..., token: _Optional[str] = ...) -> None: ...
 
 class ActivityReport(_message.Message):
     __slots__ = ("operations", "bytes_by_transport")

@@ -183,14 +183,24 @@ class TransportReport(_message.Message):
     def __init__(self, bytes_by_transport: _Optional[_Mapping[str, int]] = ..., fallbacks: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class Announcement(_message.Message):
-    __slots__ = ("complete", "added", "removed")
+    __slots__ = ("complete", "added", "removed", "roster")
     COMPLETE_FIELD_NUMBER: _ClassVar[int]
     ADDED_FIELD_NUMBER: _ClassVar[int]
     REMOVED_FIELD_NUMBER: _ClassVar[int]
+    ROSTER_FIELD_NUMBER: _ClassVar[int]
     complete: bool
     added: _containers.RepeatedCompositeFieldContainer[SegmentDescriptor]
     removed: _containers.RepeatedScalarFieldContainer[int]
-    def __init__(self, complete: bool = ..., added: _Optional[_Iterable[_Union[SegmentDescriptor, _Mapping]]] = ..., removed: _Optional[_Iterable[int]] = ...) -> None: ...
+    roster: Roster
+    def __init__(self, complete: bool = ..., added: _Optional[_Iterable[_Union[SegmentDescriptor, _Mapping]]] = ..., removed: _Optional[_Iterable[int]] = ..., roster: _Optional[_Union[Roster, _Mapping]] = ...) -> None: ...
+
+class Roster(_message.Message):
+    __slots__ = ("last_member_id", "member_ids")
+    LAST_MEMBER_ID_FIELD_NUMBER: _ClassVar[int]
+    MEMBER_IDS_FIELD_NUMBER: _ClassVar[int]
+    last_member_id: int
+    member_ids: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, last_member_id: _Optional[int] = ..., member_ids: _Optional[_Iterable[int]] = ...) -> None: ...
 
 class OpenConnection(_message.Message):
     __slots__ = ("segment_id", "connection_id")
