@@ -43,7 +43,6 @@ const IS_PRESENT = {
   mount: command('mount'),
   openssl: command('openssl'),
   prometheus: command('promtool'),
-  prometheus: command('promtool'),
   'qemu-system-x86': command('qemu-system-x86_64'),
   'python3-pip': command('pip3'),
   'python3-venv': () => run('python3', ['-c', 'import ensurepip, venv'], { stdio: 'ignore' }),
