@@ -44,6 +44,7 @@ export function batchTransferWork(
     }
   }
   return {
+    operation: 'transfer',
     writes: false,
     bytes: totalBytes(items.map(({ buffer }) => buffer)),
     async run(task) {

@@ -22,8 +22,8 @@ export class Deadlines<T> {
     private readonly expired: (item: T) => void,
   ) {}
 
-  add(item: T): Deadline<T> {
-    const dueMs = this.clock.nowMs() + this.timeoutMs;
+  add(item: T, nowMs: number): Deadline<T> {
+    const dueMs = nowMs + this.timeoutMs;
     const deadline: Deadline<T> = { dueMs, item, earlier: this.last, later: undefined };
     if (this.last) this.last.later = deadline;
     else this.first = deadline;

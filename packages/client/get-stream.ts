@@ -64,7 +64,7 @@ export function openStream(
     const lookup = lookupRequest(key, options, options.length);
     const run = (task: Task): Promise<void> =>
       getStream(link, task, lookup, stream, () => scheduler.leaveKey(task));
-    const work = { key, writes: false, bytes: 0, streams: true, run };
+    const work = { operation: 'get', key, writes: false, bytes: 0, streams: true, run } as const;
     const task = scheduler.submit(work, options, (error) => {
       if (error === undefined) stream.push(null);
       else stream.destroy(error);
@@ -79,7 +79,7 @@ export function openStream(
 /** Calls `pinned` when later tasks on the key can no longer change what is read. */
 async function getStream(
   link: Link,
-  scope: Scope,
+  scope: Task,
   lookup: Lookup,
   stream: ObjectStream,
   pinned: () => void,
@@ -92,6 +92,7 @@ async function getStream(
   const windows: Promise<Buffer>[] = [];
   try {
     const length = lengthOf(lookup, found);
+    scope.movedBytes = length;
     stream.emit('object', { version: found.version, size: found.size, length });
     const read = windowReader(link, lookup, found);
     const end = lookup.offset + length;

@@ -47,10 +47,12 @@ export function getIntoWork(
   const lookup = lookupRequest(key, options, bytes);
   const destination = intoBuffers(lookup.key, buffers);
   return {
+    operation: 'get',
     key,
     writes: false,
     bytes,
-    run: (task) => getKeeping(link, task, key, lookup, destination, missed),
+    run: (task) =>
+      getKeeping(link, task, key, lookup, destination, missed).then((read) => task.got(read)),
   };
 }
 
@@ -62,6 +64,7 @@ export function getWork(
 ): Work<GetResult | null> {
   const lookup = lookupRequest(key, options, options.length);
   return {
+    operation: 'get',
     key,
     writes: false,
     bytes: 0,
@@ -75,6 +78,7 @@ export function getWork(
         (length) => [(data = resultBuffer(key, length))],
         missed,
       );
+      task.got(read);
       return read && { data, version: read.version, size: read.size };
     },
   };
@@ -99,6 +103,7 @@ function resultBuffer(key: string, length: number): Buffer {
 export function delWork(link: Link, key: string, options: ConditionOptions): Work<number> {
   const request = { key: encodeKey(key), ifVersion: checkCount('ifVersion', options.ifVersion) };
   return {
+    operation: 'del',
     key,
     writes: true,
     bytes: 0,
@@ -109,6 +114,7 @@ export function delWork(link: Link, key: string, options: ConditionOptions): Wor
 export function statWork(link: Link, key: string, options: StatOptions): Work<ObjectStat | null> {
   const stat = { key: encodeKey(key), blocks: Boolean(options.blocks) };
   return {
+    operation: 'stat',
     key,
     writes: false,
     bytes: 0,
@@ -123,6 +129,7 @@ export function statWork(link: Link, key: string, options: StatOptions): Work<Ob
 export function existsWork(link: Link, keys: readonly string[], key?: string): Work<boolean[]> {
   const encoded = keys.map(encodeKey);
   return {
+    operation: 'exists',
     key,
     writes: false,
     bytes: 0,

@@ -8,6 +8,7 @@ import { invalid, shown } from './arguments';
 import type { Link } from './link';
 import { commit, put, writePart, type Part, type PutRequest } from './put';
 import { retrying } from './retry';
+import type { Task } from './scheduler';
 import type { Scope } from './scope';
 
 export type ByteSource = AsyncIterable<Uint8Array | string> | Iterable<Uint8Array | string>;
@@ -26,7 +27,7 @@ export function checkSource(source: unknown): ByteSource {
 /** Gives the new version. If the source throws, so does this, and the key is unchanged. */
 export async function putStream(
   link: Link,
-  scope: Scope,
+  scope: Task,
   request: PutRequest,
   source: ByteSource,
   expectedBytes?: number,
@@ -36,6 +37,7 @@ export async function putStream(
   try {
     for await (const { bytes, last } of partsOf(scope, source)) {
       const { length } = bytes;
+      scope.movedBytes += length;
       if (last && writes.length === 0) {
         return await link.step(scope, (step) => put(link, step, request, [bytes], length));
       }

@@ -8,6 +8,7 @@ import { checkOptions } from './arguments';
 import { Deadlines, type Deadline } from './deadlines';
 import { Fifo } from '../protocol/fifo';
 import { IdTable } from '../protocol/id-table';
+import type { ClientOperation } from '../protocol/operation-meter';
 import { KeyOrder, type Turn } from './key-order';
 import type { Link } from './link';
 import { Scope } from './scope';
@@ -15,6 +16,8 @@ import { WriteBarriers, type Epoch } from './write-barriers';
 
 /** A task whose arguments have been checked. */
 export interface Work<T> {
+  /** What the Master's metrics count it as. */
+  operation?: ClientOperation;
   /** None if the task is on no one key. */
   key?: string;
   writes: boolean;
@@ -43,9 +46,13 @@ export class Task extends Scope implements Turn {
   deadline?: Deadline<Task>;
   unlimit?: Cancel;
   epoch?: Epoch<Task>;
+  /** For the metrics: what it has put or got, and whether it was a get that found nothing. */
+  movedBytes: number;
+  missed = false;
 
   constructor(
     readonly serial: number,
+    readonly submittedMs: number,
     readonly work: Work<unknown>,
     readonly settle: Outcome<unknown>,
     private readonly scheduler: Scheduler,
@@ -53,11 +60,19 @@ export class Task extends Scope implements Turn {
     super();
     this.key = work.key ?? '';
     this.writes = work.writes;
+    this.movedBytes = work.operation === 'put' ? work.bytes : 0;
   }
 
   override stop(reason: TorteError): void {
     super.stop(reason);
     if (this.phase === 'waiting') this.scheduler.end(this, reason);
+  }
+
+  /** Notes the result of a get, and passes it on. */
+  got<T extends { bytesRead: number } | null>(read: T): T {
+    if (read) this.movedBytes = read.bytesRead;
+    else this.missed = true;
+    return read;
   }
 
   /** It has taken effect and only waits from here on, so no other task need wait for it. */
@@ -94,14 +109,15 @@ export class Scheduler {
         `${MAX_UNFINISHED_TASKS} tasks are unfinished: wait for some before submitting more`,
       );
     }
-    const task = new Task(++this.lastSerial, work, settle as Outcome<unknown>, this);
+    const nowMs = this.link.clock.nowMs();
+    const task = new Task(++this.lastSerial, nowMs, work, settle as Outcome<unknown>, this);
     this.unfinished.add(task.serial, task);
     if (work.writes) task.epoch = this.barriers.beginWrite();
     if (work.afterWrites) this.barriers.enter(task);
     else if (work.key === undefined) this.enqueue(task);
     else this.order.enter(task);
     if (timeoutMs === this.link.timeoutMs && timeoutMs !== Infinity && !signal) {
-      task.deadline = this.deadlines.add(task);
+      task.deadline = this.deadlines.add(task, nowMs);
     } else {
       task.unlimit = this.link.limit(task, timeoutMs, signal);
       if (task.phase === 'ended') task.unlimit();
@@ -197,7 +213,19 @@ export class Scheduler {
     this.leaveKey(task);
     if (task.epoch) this.barriers.endWrite(task.epoch);
     this.unfinished.delete(task.serial);
+    this.meter(task, error);
     task.settle(error, value);
     if (this.unfinished.size === 0) this.onIdle?.();
+  }
+
+  private meter({ work, submittedMs, missed, movedBytes }: Task, error: Error | undefined): void {
+    const { session, clock } = this.link;
+    const [operation, elapsedMs] = [work.operation ?? 'other', clock.nowMs() - submittedMs];
+    if (error === undefined) {
+      session.meter.record(operation, missed ? 'NOT_FOUND' : 'OK', elapsedMs, movedBytes);
+    } else {
+      const code = error instanceof TorteError ? error.code : 'CANCELED';
+      session.meter.record(operation, code, elapsedMs, 0);
+    }
   }
 }

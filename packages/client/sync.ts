@@ -27,7 +27,7 @@ export function syncWork(link: Link, calls: MasterCalls, options: SyncOptions): 
   };
   const paced = flush && timeoutMs === undefined;
   const run = (task: Scope): Promise<void> => (paced ? link.step(task, steps) : steps(task));
-  return { writes: false, bytes: 0, afterWrites: true, paced, run };
+  return { operation: 'sync', writes: false, bytes: 0, afterWrites: true, paced, run };
 }
 
 async function flushAll(

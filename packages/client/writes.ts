@@ -61,7 +61,7 @@ export function putWork(
     }
     return written(version, request.config);
   };
-  return { key, writes: true, bytes, run };
+  return { operation: 'put', key, writes: true, bytes, run };
 }
 
 export function putStreamWork(
@@ -81,7 +81,7 @@ export function putStreamWork(
     }
     return written(version, request.config);
   };
-  return { key, writes: true, bytes: 0, streams: true, run };
+  return { operation: 'put', key, writes: true, bytes: 0, streams: true, run };
 }
 
 export function replicateWork(
@@ -111,7 +111,7 @@ export function replicateWork(
     }
     return written(version, object?.config);
   };
-  return { key, writes: true, bytes: 0, run };
+  return { operation: 'replicate', key, writes: true, bytes: 0, run };
 }
 
 export function putRequest(key: string, options: PutOptions): PutRequest {
