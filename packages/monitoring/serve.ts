@@ -43,7 +43,7 @@ export const SERVER_METRICS: readonly Metric<ServerState>[] = [
   {
     name: 'torte_refused_calls_total',
     type: 'counter',
-    help: 'Calls refused for their token, role or host name. The entry is grpc or http.',
+    help: 'Calls turned away on arrival for their token, role or host name. The entry is grpc or http.',
     labels: ['entry'],
     read: ({ refused }) => byKey(refused),
   },

@@ -47,6 +47,7 @@ export function admission(
         if (!(error instanceof TorteError)) throw error;
         // A Master's first call may overtake the Welcome that tells the provider its lease.
         const routine = RPC_RULES.get(path) === 'its Master';
+        if (!routine) access.refusedCalls++;
         if (!routine && performance.now() - warnedMs >= WARN_EVERY_MS) {
           warnedMs = performance.now();
           log.warn({ from: call.getPeer(), call: path, cause: error.message }, 'refused a call');

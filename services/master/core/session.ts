@@ -1,7 +1,7 @@
 // Handles one message of a member's stream. A bad operation fails alone; a bad message ends the
 // stream, and nothing else.
 
-import { TorteError } from '../../../packages/protocol/errors';
+import { ERROR_CODES, TorteError } from '../../../packages/protocol/errors';
 import { MAX_OPERATIONS_PER_MESSAGE } from '../../../packages/protocol/limits';
 import type { Operation, Result, SessionRequest } from '../../../packages/protocol/messages';
 import { result } from '../../../packages/protocol/result';
@@ -45,6 +45,7 @@ export function openSession(
     greet(cluster, session, message.hello, digests, address);
   } catch (error) {
     if (!(error instanceof TorteError)) throw error;
+    cluster.out.failures[ERROR_CODES.indexOf(error.code)]++;
     cluster.out.command({ kind: 'end', session, error });
   }
   receive(cluster, session, { ...message, hello: undefined }, turn);

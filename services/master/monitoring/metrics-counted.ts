@@ -73,7 +73,7 @@ export const COUNTED_METRICS: readonly Metric<Counted>[] = [
   {
     name: 'torte_master_failures_total',
     type: 'counter',
-    help: 'Steps that the Master answered with an error, including those that a client then retried.',
+    help: 'Steps and joins that the Master refused, including those that a member then retried.',
     labels: ['code'],
     read: ({ failures }) => byKey(failures),
   },
