@@ -35,7 +35,7 @@ module.exports = [
     packages: ['python3-venv'],
     python: 'tests',
     pytest: ['packages/python/tests', '--ignore=packages/python/tests/backends'],
-    tests: ['objects', 'tasks', 'tiers', 'faults'].map((name) => `test/scenarios/${name}.test.ts`),
+    tests: ['objects', 'tasks', 'tiers', 'faults', 'security'].map((name) => `test/scenarios/${name}.test.ts`),
   },
   {
     name: 'failover of both clients, on etcd',
@@ -48,21 +48,55 @@ module.exports = [
     tests: ['test/python-install.test.ts'],
   },
   {
+    name: 'the npm package, installed by npm',
+    packages: ['git'],
+    tests: ['test/npm-install.test.ts'],
+  },
+  {
+    name: 'the examples',
+    packages: ['python3-venv'],
+    python: 'tests',
+    tests: ['test/examples.test.ts'],
+  },
+  {
+    name: "the manual's snippets",
+    packages: ['iproute2', 'python3-venv'],
+    python: 'tests',
+    needsRoot: true,
+    tests: ['test/manual.test.ts'],
+  },
+  {
     name: 'the back ends for SGLang and LMCache',
     packages: ['python3-venv'],
     python: 'backends',
     pytest: ['packages/python/tests/backends'],
   },
   {
+    name: 'metrics, under promtool and from both clients',
+    packages: ['prometheus', 'python3-venv'],
+    python: 'tests',
+    tests: ['test/monitoring-metrics.test.ts'],
+  },
+  {
+    name: 'the HTTP port',
+    packages: ['openssl'],
+    tests: ['test/monitoring-http.test.ts'],
+  },
+  {
+    name: 'health and metrics through a failover',
+    packages: ['etcd-server'],
+    tests: ['test/monitoring-failover.test.ts'],
+  },
+  {
     name: 'network partitions',
     packages: ['iproute2'],
     needsRoot: true,
-    tests: ['test/fault-partition.test.ts'],
+    tests: ['test/fault-partition.test.ts', 'test/security-listeners.test.ts'],
   },
   {
     name: 'failover, on etcd',
     packages: ['etcd-server'],
-    tests: ['test/etcd-failover.test.ts', 'test/etcd-journal.test.ts'],
+    tests: ['test/etcd-failover.test.ts', 'test/etcd-journal.test.ts', 'test/security-failover.test.ts'],
   },
   {
     name: 'backing store, on S3',
@@ -72,7 +106,7 @@ module.exports = [
   {
     name: 'the flush queue, on Redis',
     packages: ['redis-server'],
-    tests: ['test/flush-queue.test.ts', 'test/flush-waiting.test.ts'],
+    tests: ['test/flush-queue.test.ts', 'test/flush-waiting.test.ts', 'test/redis-login.test.ts'],
   },
   {
     name: 'flushing and loading, on S3 and Redis',
@@ -96,6 +130,27 @@ module.exports = [
     packages: ['mount'],
     needsRoot: true,
     tests: ['test/master-restart-full-disk.test.ts'],
+  },
+  {
+    name: 'the dashboard, in Chromium',
+    packages: ['chromium', 'etcd-server'],
+    tests: ['test/dashboard/dashboard.test.ts'],
+  },
+  {
+    name: 'the manifests, alerts and Grafana dashboard',
+    packages: ['python3-venv', 'openssl', 'prometheus'],
+    python: 'deploy',
+    tests: ['test/deploy/manifests.test.ts', 'test/deploy/monitoring.test.ts'],
+  },
+  {
+    name: 'clusters started from the manifests and the Compose file',
+    packages: [
+      ...['python3-venv', 'openssl', 'etcd-server', 'redis-server'],
+      ...['bubblewrap', 'curl', 'iproute2', 'tini'],
+    ],
+    python: 'deploy',
+    needsRoot: true,
+    tests: ['test/deploy/kubernetes.test.ts', 'test/deploy/compose.test.ts'],
   },
   {
     name: 'command line, at a terminal',

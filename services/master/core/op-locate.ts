@@ -3,6 +3,7 @@
 // describes an object that has been lost.
 
 import { TorteError } from '../../../packages/protocol/errors';
+import { zeros } from '../../../packages/protocol/operation-meter';
 import { hasBackingCopy, isBacked } from './backing-state';
 import { CACHE_TIERS, type CacheTier } from './blocks';
 import type { Cluster, Presence } from './cluster';
@@ -55,7 +56,7 @@ export function locate(
   cluster.probes.ask(key, (found) => {
     if (!found || found instanceof TorteError) return answer(found);
     const unindexed = restoredObject(found, found.version, cluster.settings);
-    answer({ ...describe(cluster, unindexed), state: 'backing', backed: true });
+    answer({ ...describe(cluster, unindexed), state: 'backing' });
   });
 }
 
@@ -73,7 +74,7 @@ function describe(cluster: Cluster, object: StoredObject): Located {
     config,
     expiresAtMs,
     unevictable,
-    backed: isBacked(object),
+    backed: isBacked(object) || object.foreign,
     tiers,
   };
 }
@@ -93,21 +94,26 @@ function mapTier({ segments }: Cluster, object: StoredObject, tier: CacheTier): 
   const columns = Math.ceil(shards / shardsPerColumn);
   const liveCopies = new Uint8Array(shards);
   const holdings = new Map<string, Holding>();
-  for (const block of object.blocks) {
-    const segment = block.tier === tier && segments.get(block.segmentId);
-    if (!segment) continue;
+  const bySegment = new Map<number, Holding>();
+  const holdingOf = (segmentId: number): Holding | undefined => {
+    const segment = segments.get(segmentId);
+    if (!segment) return undefined;
     const { presence } = segment;
     const provider = segment.provider.info.name;
-    // A provider that came back empty has live segments beside its lost ones.
+    // A provider that came back empty may have live segments beside its lost ones.
     const id = `${presence} ${provider}`;
-    let holding = holdings.get(id);
-    if (!holding) {
-      holding = { provider, presence, bytes: 0, shards: new Array<number>(columns).fill(0) };
-      holdings.set(id, holding);
-    }
+    const holding = holdings.get(id) ?? { provider, presence, bytes: 0, shards: zeros(columns) };
+    holdings.set(id, holding);
+    bySegment.set(segmentId, holding);
+    return holding;
+  };
+  for (const block of object.blocks) {
+    if (block.tier !== tier) continue;
+    const holding = bySegment.get(block.segmentId) ?? holdingOf(block.segmentId);
+    if (!holding) continue;
     holding.bytes += Math.min(shardBytes, object.size - block.shard * shardBytes);
     holding.shards[Math.floor(block.shard / shardsPerColumn)]++;
-    if (presence === 'alive') liveCopies[block.shard]++;
+    if (holding.presence === 'alive') liveCopies[block.shard]++;
   }
   const fewestCopies = Array.from({ length: columns }, (_, column) =>
     liveCopies

@@ -19,6 +19,7 @@ test('counters become rates, in which a miss is no failure', () => {
     transportBytes.provider.tcp = 24 * second;
   });
   expect(newest?.operations).toEqual({ get: 100, put: 0, other: 3, failed: 3 });
+  expect(newest?.failureCodes).toEqual(['TIMEOUT']);
   expect(newest?.bytes).toMatchObject({ tcp: 1024, shm: 0 });
 });
 

@@ -1,7 +1,11 @@
 // The last quarter of an hour of traffic, so that a page has something to draw as soon as it opens.
 // Members report once a second, each at its own moment, so a rate is taken over several seconds.
 
-import { LATENCY_BOUNDS_US } from '../../../packages/protocol/operation-meter';
+import {
+  LATENCY_BOUNDS_US,
+  OUTCOMES,
+  type Outcome,
+} from '../../../packages/protocol/operation-meter';
 import { TRANSPORTS } from '../../../packages/protocol/transports';
 import type { ClientCounters, Counters } from '../core/counters';
 import type { Sample } from './page/api';
@@ -42,10 +46,8 @@ const sum = (values: number[]): number => values.reduce((a, b) => a + b, 0);
 const rounded = (value: number): number => Number(value.toPrecision(5));
 const ended = ({ outcomes }: ClientCounters): number => sum(Object.values(outcomes));
 
-function failed(counters: ClientCounters): number {
-  const { OK, NOT_FOUND, VERSION_NOT_READY, CONFLICT, CANCELED } = counters.outcomes;
-  return ended(counters) - OK - NOT_FOUND - VERSION_NOT_READY - CONFLICT - CANCELED;
-}
+const ANSWERS: Outcome[] = ['OK', 'NOT_FOUND', 'VERSION_NOT_READY', 'CONFLICT', 'CANCELED'];
+const FAILURES = OUTCOMES.filter((outcome) => !ANSWERS.includes(outcome));
 
 function between(from: Reading, to: Reading, sequence: number): Sample {
   const rate = (read: (counters: Counters) => number): number =>
@@ -55,6 +57,9 @@ function between(from: Reading, to: Reading, sequence: number): Sample {
     const counts = to.counters.clients[operation].latency.map((count, at) => count - before[at]);
     return sum(counts) > 0 ? { p50: quantileUs(counts, 0.5), p99: quantileUs(counts, 0.99) } : null;
   };
+  const failures = FAILURES.map((code) =>
+    rate(({ clients }) => sum(Object.values(clients).map(({ outcomes }) => outcomes[code]))),
+  );
   const bytes = TRANSPORTS.map((name) => [
     name,
     rate(({ transportBytes: { client, provider } }) => client[name] + provider[name]),
@@ -67,8 +72,9 @@ function between(from: Reading, to: Reading, sequence: number): Sample {
       get: rate(({ clients }) => ended(clients.get)),
       put: rate(({ clients }) => ended(clients.put)),
       other: rate(({ clients: { get, put, ...others } }) => sum(Object.values(others).map(ended))),
-      failed: rate(({ clients }) => sum(Object.values(clients).map(failed))),
+      failed: rounded(sum(failures)),
     },
+    failureCodes: FAILURES.filter((_, at) => failures[at] > 0),
     latencyUs: { get: latency('get'), put: latency('put') },
     reads: {
       dram: rate(({ cache }) => cache.dramHits),

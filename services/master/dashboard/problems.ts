@@ -48,14 +48,14 @@ export function problems(gauges: Gauges, providers: ProviderView[], newest?: Sam
   if (quiet.length > 0) {
     warning(
       `${counted(quiet.length, 'provider does', 'providers do')} not answer`,
-      'Reads use other copies where there are any. Repair begins after --repair-after.',
+      'Reads use other copies where there are any. Check the process and its network.',
       quiet.map(({ name }) => name),
     );
   }
   if (stats.underReplicated > 0) {
     warning(
       `${counted(stats.underReplicated, 'object is', 'objects are')} short of copies`,
-      'If this does not fall, repair has no provider with room for another copy.',
+      'Repair needs another provider with room, and waits for a quiet one until --repair-after.',
     );
   }
   if (stats.flushesFailing > 0) {
@@ -81,7 +81,8 @@ export function problems(gauges: Gauges, providers: ProviderView[], newest?: Sam
   if (failed / (get + put + other) >= FAILING_SHARE) {
     warning(
       `${Math.round((100 * failed) / (get + put + other))}% of operations are failing`,
-      'In /metrics, torte_client_operations_total has their error codes.',
+      "The clients' errors name the cause.",
+      newest?.failureCodes,
     );
   }
   const stuck = stats.quarantine.filter(({ writerAddress }) => writerAddress);

@@ -22,6 +22,7 @@ export interface Sample {
   bytes: Record<'local' | 'shm' | 'rdma' | 'tcp' | 'nvmeof', number>;
   /** `failed` are among the others too. A miss or a conflict is an answer, and not a failure. */
   operations: Record<'get' | 'put' | 'other' | 'failed', number>;
+  failureCodes: string[];
   /** Null when there was no such operation. */
   latencyUs: Record<'get' | 'put', { p50: number; p99: number } | null>;
   reads: Record<TierName | 'backing' | 'missed', number>;

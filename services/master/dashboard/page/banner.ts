@@ -9,7 +9,8 @@ type Tone = 'good' | 'neutral' | Problem['level'];
 function showBanner(tone: Tone, title: string, summary: Content[], list?: HTMLElement): void {
   const banner = byId('banner');
   banner.className = `banner ${tone}`;
-  show(banner, html('h2', {}, title), html('p', {}, ...summary), list);
+  // Only the title is announced: the counts below it may change every second.
+  show(banner, html('h2', { 'aria-live': 'polite' }, title), html('p', {}, ...summary), list);
   document.title = `${title} · Torte`;
 }
 

@@ -12,6 +12,8 @@ import { showBacklogs, showTotals } from './summary.js';
 import { Traffic } from './traffic.js';
 
 const POLL_MS = 1000;
+/** An overview costs the Master a step for each provider, so a large cluster is asked less often. */
+const POLL_MS_PER_PROVIDER = 4;
 /** A hidden tab shows only its title, which says whether the cluster is healthy. */
 const HIDDEN_POLL_MS = 15_000;
 const KEPT_MS = 15 * 60_000;
@@ -23,6 +25,7 @@ new LookUp();
 let history: Sample[] = [];
 let startedAtMs: number | undefined;
 let heardAtMs: number | undefined;
+let pollMs = POLL_MS;
 
 function draw({ cluster, notLeading = '' }: Overview): void {
   document.body.dataset.state = cluster ? 'live' : 'standby';
@@ -32,6 +35,7 @@ function draw({ cluster, notLeading = '' }: Overview): void {
     return showStandby(notLeading);
   }
   show(byId('connection'), 'Live · leader ', verbatim(cluster.leader));
+  pollMs = Math.max(POLL_MS, cluster.providers.length * POLL_MS_PER_PROVIDER);
   showHealth(cluster);
   showTotals(cluster);
   showBacklogs(cluster, history.at(-1));
@@ -67,7 +71,7 @@ function drawDisconnected({ message }: Error): void {
 
 function pause(): Promise<void> {
   return new Promise((resolve) => {
-    const timer = setTimeout(resolve, document.hidden ? HIDDEN_POLL_MS : POLL_MS);
+    const timer = setTimeout(resolve, Math.max(pollMs, document.hidden ? HIDDEN_POLL_MS : 0));
     document.onvisibilitychange = () => resolve(clearTimeout(timer));
   });
 }

@@ -86,7 +86,7 @@ function row(provider: ProviderView): HTMLElement {
 function usage(tier: TierName, provider: ProviderView): HTMLElement {
   const space = provider[tier];
   const cell = { class: 'usage', 'data-tier': TIER_LABELS[tier] };
-  if (space.sizeBytes === 0) return html('td', cell, '–');
+  if (space.sizeBytes === 0) return html('td', { class: 'usage absent' }, '–');
   return html(
     'td',
     cell,
