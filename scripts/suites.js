@@ -32,10 +32,12 @@ module.exports = [
   },
   {
     name: 'the Python client',
-    packages: ['python3-venv'],
+    packages: ['python3-venv', 'openssl'],
     python: 'tests',
     pytest: ['packages/python/tests', '--ignore=packages/python/tests/backends'],
-    tests: ['objects', 'tasks', 'tiers', 'faults', 'security'].map((name) => `test/scenarios/${name}.test.ts`),
+    tests: ['objects', 'tasks', 'tiers', 'faults', 'security'].map(
+      (name) => `test/scenarios/${name}.test.ts`,
+    ),
   },
   {
     name: 'failover of both clients, on etcd',
@@ -88,15 +90,30 @@ module.exports = [
     tests: ['test/monitoring-failover.test.ts'],
   },
   {
+    name: 'tokens and TLS',
+    packages: ['openssl', 'etcd-server'],
+    tests: [
+      'packages/protocol/access.test.ts',
+      'test/security-revocation.test.ts',
+      'test/security-failover.test.ts',
+    ],
+  },
+  {
+    name: 'listeners off loopback',
+    packages: ['openssl', 'iproute2'],
+    needsRoot: true,
+    tests: ['test/security-listeners.test.ts'],
+  },
+  {
     name: 'network partitions',
     packages: ['iproute2'],
     needsRoot: true,
-    tests: ['test/fault-partition.test.ts', 'test/security-listeners.test.ts'],
+    tests: ['test/fault-partition.test.ts'],
   },
   {
     name: 'failover, on etcd',
     packages: ['etcd-server'],
-    tests: ['test/etcd-failover.test.ts', 'test/etcd-journal.test.ts', 'test/security-failover.test.ts'],
+    tests: ['test/etcd-failover.test.ts', 'test/etcd-journal.test.ts'],
   },
   {
     name: 'backing store, on S3',

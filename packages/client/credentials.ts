@@ -1,5 +1,6 @@
 // A client's token and TLS settings: what `connect` was given, and otherwise the environment's.
 
+import { resolve } from 'node:path';
 import type { AccessOptions } from '../protocol/access';
 import { invalid } from './arguments';
 import type { ConnectOptions } from './types';
@@ -17,7 +18,8 @@ export function accessOptionsOf(options: ConnectOptions): AccessOptions {
   if (token !== undefined && tokenFile !== undefined)
     throw invalid('give token or tokenFile, not both');
   const file = token === undefined ? (tokenFile ?? variable('TOKEN_FILE')) : undefined;
-  const tokens = file === undefined ? { token: token ?? variable('TOKEN') } : { tokenFile: file };
+  const tokens =
+    file === undefined ? { token: token ?? variable('TOKEN') } : { tokenFile: resolve(file) };
   return { ...tokens, ...tlsOf(options.tls), insecure };
 }
 

@@ -6,6 +6,7 @@ from .connect import connect
 from .errors import ErrorCode, TorteError
 from .keys import key
 from .store import Store
+from .tls import Tls
 from .values import (
     FlushMode,
     ListEntry,
@@ -32,6 +33,7 @@ __all__ = [
     "Store",
     "TaskState",
     "TaskStatus",
+    "Tls",
     "TorteError",
     "TransferRequest",
     "alloc",

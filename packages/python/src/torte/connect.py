@@ -1,15 +1,17 @@
 import math
 import os
 import socket
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from ._client.arguments import check_count, check_duration
 from ._client.client import Client
 from ._engine.engine import TRANSPORTS, EngineOptions
 from ._protocol.addresses import parse_addresses
+from ._protocol.credentials import Credentials
 from .errors import invalid
 from .limits import DEFAULT_MASTER
 from .store import Store
+from .tls import Tls
 from .v1.session_pb2 import Hello
 
 _DEFAULT_TIMEOUT_MS = 30_000
@@ -19,6 +21,9 @@ _MAX_QUEUE_PAIRS = 64
 def connect(
     master: str | None = None,
     *,
+    token: str | None = None,
+    token_file: str | os.PathLike[str] | None = None,
+    tls: bool | Tls | Mapping[str, object] | None = None,
     transports: Sequence[str] | None = None,
     host: str | None = None,
     zone: str = "",
@@ -33,6 +38,9 @@ def connect(
     `master` is HOST:PORT, or several with commas; by default $TORTE_MASTER, then 127.0.0.1:7400.
     `transports` allows only these of shm, rdma, tcp and nvmeof. `timeout_ms` is the default of
     every operation, and is 30 s unless given.
+
+    Give `token`, or a `token_file`, which is read again when it changes; by default
+    $TORTE_TOKEN_FILE, then $TORTE_TOKEN. `tls` has its defaults from $TORTE_TLS_*.
     """
     if master is None:
         master = os.environ.get("TORTE_MASTER") or DEFAULT_MASTER
@@ -46,7 +54,7 @@ def connect(
         rdma_queue_pairs=check_count("rdma_queue_pairs", rdma_queue_pairs or 0, _MAX_QUEUE_PAIRS),
     )
     timeout_ms = check_duration("timeout_ms", timeout_ms) or _DEFAULT_TIMEOUT_MS
-    client = Client(addresses, hello, engine, timeout_ms)
+    client = Client(addresses, Credentials(token, token_file, tls), hello, engine, timeout_ms)
     try:
         client.join()
     except BaseException:

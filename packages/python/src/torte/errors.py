@@ -48,6 +48,10 @@ class UnreachableError(TransientError):
     """No answer came from Torte: the peer is down, out of reach, or something else."""
 
 
+class MismatchError(UnreachableError):
+    """The TLS settings of the two sides do not fit."""
+
+
 def invalid(message: str) -> TorteError:
     return TorteError("INVALID", message)
 

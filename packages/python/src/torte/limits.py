@@ -26,3 +26,5 @@ MAX_KEPT_STATUSES = 100_000
 MAX_KEPT_REQUEST_STATUSES = 1_000_000
 MAX_BUFFERS_PER_TASK = 65_536
 MAX_TIMEOUT_MS = 2**31 - 1
+# With one call: the client's token, and those that it had before its file changed.
+MAX_TOKENS_PRESENTED = 4

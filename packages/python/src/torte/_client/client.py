@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from .._engine.engine import TRANSPORTS, Engine, EngineOptions
+from .._protocol.credentials import Credentials
 from .._protocol.loop import Loop, now_ms
 from .._protocol.session import Session
 from ..errors import TorteError, TransientError, UnreachableError, invalid
@@ -27,7 +28,12 @@ _open: set["Client"] = set()
 
 class Client:
     def __init__(
-        self, addresses: Sequence[str], hello: Hello, engine: EngineOptions, timeout_ms: float
+        self,
+        addresses: Sequence[str],
+        credentials: Credentials,
+        hello: Hello,
+        engine: EngineOptions,
+        timeout_ms: float,
     ) -> None:
         if any(client._pid != os.getpid() for client in _open.copy()):
             raise invalid(
@@ -42,7 +48,7 @@ class Client:
         self._moved: dict[str, int] = {}
         self._loop = loop = Loop()
         self._engine = Engine(engine, loop.post)
-        session = Session(addresses, hello, loop, self._engine)
+        session = Session(addresses, credentials, hello, loop, self._engine)
         self.link = Link(loop, session, self._engine, timeout_ms)
         _open.add(self)
         loop.thread.start()
@@ -172,6 +178,7 @@ class Client:
     def _shut_down(self) -> None:
         self._loop.stop()
         self._count_moved()
+        self.link.session.report()
         self._engine.close()
         self.link.session.close()
         _open.discard(self)

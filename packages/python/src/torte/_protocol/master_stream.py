@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Protocol
 
-from ..errors import TorteError, UnreachableError
-from ..v1.session_pb2 import SessionResponse
+from ..errors import MismatchError, TorteError, TransientError, UnreachableError
+from ..v1.session_pb2 import SessionRequest, SessionResponse
+from .credentials import Credentials
 from .loop import Loop, Timer, now_ms
 from .wire import Wire
 
@@ -19,6 +20,8 @@ _SILENCE_STEP_MS = 500
 _LONGEST_PAUSE_MS = 200
 # With the silence before it, longer than a standby takes to replace a frozen leader.
 _SKIP_SILENT_MS = 2500
+# A Master that dies during a handshake looks like a mismatch, but not this often in a row.
+_MISMATCHES_BELIEVED = 3
 
 
 class StreamOwner(Protocol):
@@ -40,9 +43,16 @@ class _Silent:
 
 
 class MasterStream:
-    def __init__(self, addresses: Sequence[str], loop: Loop, owner: StreamOwner) -> None:
+    def __init__(
+        self, addresses: Sequence[str], credentials: Credentials, loop: Loop, owner: StreamOwner
+    ) -> None:
         self.wire: Wire | None = None
         self._addresses = addresses
+        self._credentials = credentials
+        self._token = credentials.token
+        # Once a Master has spoken the TLS settings fit, and a mismatch is for the operator to mend.
+        self._heard = False
+        self._mismatches = [0] * len(addresses)
         self._loop = loop
         self._owner = owner
         self._turn = 0
@@ -52,13 +62,24 @@ class MasterStream:
         self._timer = Timer()
 
     def open(self) -> None:
-        self.wire = Wire(self._addresses[self._turn], self._loop, self._received, self._move_on)
+        self._credentials.reload_token()
+        self._credentials.reload_tls()
+        self._token = self._credentials.token
+        address = self._addresses[self._turn]
+        self.wire = Wire(address, self._credentials, self._loop, self._received, self._move_on)
         self.send(self._owner.opening())
         self.expect_answer()
 
     def send(self, message: bytes) -> None:
         if self.wire:
             self.wire.send(message)
+
+    def present_new_token(self) -> None:
+        """Lets the lease outlast the token that it was taken with."""
+        self._credentials.reload_token()
+        if self._token != self._credentials.token:
+            self._token = self._credentials.token
+            self.send(SessionRequest(token=self._token).SerializeToString())
 
     def expect_answer(self) -> None:
         """The Master owes a message: if none comes, the stream is replaced."""
@@ -73,6 +94,7 @@ class MasterStream:
 
     def _received(self, message: SessionResponse) -> None:
         self._timer.cancel()
+        self._heard = True
         self._failures = 0
         self._silent = None
         self._allowed_silence_ms = _SILENCE_MS
@@ -91,10 +113,23 @@ class MasterStream:
         message = f"the Master at {self._addresses[self._turn]} has been silent for {silent_ms} ms"
         self._move_on(UnreachableError("UNAVAILABLE", message))
 
+    def _judged(self, error: TorteError) -> TorteError:
+        self._heard |= not isinstance(error, UnreachableError)
+        count = self._mismatches[self._turn] + 1 if isinstance(error, MismatchError) else 0
+        self._mismatches[self._turn] = count
+        if count >= _MISMATCHES_BELIEVED and not self._heard:
+            return TorteError("DENIED", error.message)
+        if error.code == "DENIED":
+            # The Master may have read a rotated file before this process has.
+            self._credentials.reload_token()
+            if self._token != self._credentials.token:
+                return TransientError("DENIED", error.message)
+        return error
+
     def _move_on(self, error: TorteError) -> None:
         self._timer.cancel()
         self.wire = None
-        self._owner.interrupted(error)
+        self._owner.interrupted(self._judged(error))
         silent, count = self._silent, len(self._addresses)
         if silent and not isinstance(error, UnreachableError):
             silent.skip = True

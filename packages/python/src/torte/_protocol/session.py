@@ -4,6 +4,7 @@ ended.
 """
 
 from collections.abc import Iterable, Sequence
+from hmac import compare_digest
 from math import inf
 
 from .._engine.engine import Engine
@@ -11,9 +12,11 @@ from ..errors import TorteError, TransientError
 from ..limits import SESSION_VERSION
 from ..v1.session_pb2 import Hello, SessionRequest, SessionResponse, Welcome
 from ..v1.types_pb2 import Lease
+from .credentials import Credentials
 from .loop import Callback, Loop, Timer, now_ms
 from .master_stream import MasterStream
 from .operation_log import OperationLog
+from .operation_meter import OperationMeter
 
 _LONGEST_RENEWAL_MS = 1000
 _RELEASE_DELAY_MS = 2
@@ -21,12 +24,20 @@ _RELEASE_DELAY_MS = 2
 
 class Session:
     def __init__(
-        self, addresses: Sequence[str], introduction: Hello, loop: Loop, engine: Engine
+        self,
+        addresses: Sequence[str],
+        credentials: Credentials,
+        introduction: Hello,
+        loop: Loop,
+        engine: Engine,
     ) -> None:
         self.log = OperationLog()
-        self.stream = MasterStream(addresses, loop, self)
+        self.meter = OperationMeter()
+        self.stream = MasterStream(addresses, credentials, loop, self)
         self.lease: Lease | None = None
         self.connected = False
+        # The lease has been given up, and the Master hears nothing more on this stream.
+        self._left = False
         # Counts the streams opened.
         self.attempt = 0
         # Why there is no stream at present.
@@ -55,10 +66,16 @@ class Session:
             self._release_timer = self._loop.after(_RELEASE_DELAY_MS, lambda: None)
         self.log.release(ids)
 
+    def report(self) -> None:
+        """Tells the Master now what the next renewal would have, for a client about to leave."""
+        if self.connected:
+            self._send(self._reports())
+
     def leave(self) -> None:
         """Ends the lease. Unless the session is closed too, it takes a new one."""
         if self.connected:
             self._send(SessionRequest(leave=True), self.log.take())
+            self._left = True
 
     def close(self) -> None:
         self.leave()
@@ -120,16 +137,25 @@ class Session:
         delay_ms = min(self._lease_ms / 4, _LONGEST_RENEWAL_MS)
         self._renewal_timer = self._loop.after(delay_ms, self._renew)
 
+    def _reports(self) -> SessionRequest:
+        transports = self._engine.report()
+        activity = None if self._left else self.meter.take(transports.bytes_by_transport)
+        return SessionRequest(transports=transports, activity=activity)
+
     def _renew(self) -> None:
-        self._send(SessionRequest(renewal=self._next_renewal(), transports=self._engine.report()))
+        self.stream.present_new_token()
+        message = self._reports()
+        message.renewal = self._next_renewal()
+        self._send(message)
         self.stream.expect_answer()
         self._renew_later()
 
     def _welcome(self, welcome: Welcome) -> None:
-        fresh = self.lease is None or self.lease.secret != welcome.lease.secret
+        fresh = self.lease is None or not compare_digest(self.lease.secret, welcome.lease.secret)
         self.lease = welcome.lease
         self._lease_ms = welcome.lease_ms
         self.connected = True
+        self._left = False
         self.interruption = None
         if fresh:
             self.log.lease_ended()

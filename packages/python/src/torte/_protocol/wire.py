@@ -10,10 +10,13 @@ from queue import SimpleQueue
 import grpc
 from google.protobuf.message import DecodeError
 
-from ..errors import TorteError, TransientError, UnreachableError, code_named
+from ..errors import MismatchError, TorteError, TransientError, UnreachableError, code_named
 from ..limits import MAX_MESSAGE_BYTES
 from ..v1.session_pb2 import SessionResponse
+from .credentials import Credentials
 from .loop import Loop
+from .tls_material import TlsMaterial
+from .tls_mismatch import tls_mismatch
 
 _SERVICE = "/torte.v1.Master/"
 _GOODBYE_S = 1
@@ -28,24 +31,35 @@ _OPTIONS = (
 )
 
 
+def _open_channel(target: str, tls: TlsMaterial | None) -> grpc.Channel:
+    if not tls:
+        return grpc.insecure_channel(target, _OPTIONS)
+    name = [("grpc.ssl_target_name_override", tls.server_name)] if tls.server_name else []
+    credentials = grpc.ssl_channel_credentials(tls.ca, tls.key, tls.cert)
+    return grpc.secure_channel(target, credentials, [*_OPTIONS, *name])
+
+
 class Wire:
     def __init__(
         self,
         address: str,
+        credentials: Credentials,
         loop: Loop,
         received: Callable[[SessionResponse], None],
         closed: Callable[[TorteError], None],
     ) -> None:
         self._peer = f"the Master at {address}"
+        self._address = address
+        self._credentials = credentials
         self._loop = loop
         self._received = received
         self._closed = closed
         self._listening = True
         self._outbox: SimpleQueue[bytes | None] = SimpleQueue()
-        self._channel = grpc.insecure_channel(f"dns:///{address}", _OPTIONS)
+        self._channel = _open_channel(f"dns:///{address}", credentials.tls)
         session: grpc.StreamStreamMultiCallable[bytes, bytes]
         session = self._channel.stream_stream(_SERVICE + "Session")
-        self._call = session(iter(self._outbox.get, None))
+        self._call = session(iter(self._outbox.get, None), metadata=credentials.metadata())
         self._reader = threading.Thread(target=self._read, name="torte-master", daemon=True)
         self._reader.start()
 
@@ -66,7 +80,7 @@ class Wire:
         unary: grpc.UnaryUnaryMultiCallable[bytes, bytes]
         try:
             unary = self._channel.unary_unary(_SERVICE + method)
-            future = unary.future(request)
+            future = unary.future(request, metadata=self._credentials.metadata())
         except ValueError as error:  # The stream has just ended, and taken the channel with it.
             self._loop.soon(partial(done, self._error_of(error)))
             return lambda: None
@@ -86,11 +100,16 @@ class Wire:
 
     def _read(self) -> None:
         ending: TorteError = UnreachableError("UNAVAILABLE", f"{self._peer} ended the session")
+        heard = False
         try:
             for data in self._call:
+                heard = True
                 self._loop.post(partial(self._receive, SessionResponse.FromString(data)))
         except (grpc.RpcError, DecodeError) as error:
             ending = self._error_of(error)
+        suspect = self._listening and not heard and isinstance(ending, UnreachableError)
+        if suspect and (mismatch := tls_mismatch(self._address, self._credentials.tls)):
+            ending = MismatchError("UNAVAILABLE", f"{self._peer} {mismatch}")
         self._loop.post(partial(self._end, ending))
         self._outbox.put(None)
         self._channel.close()

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import torte
@@ -44,7 +44,8 @@ _RULES: dict[str, _Rule] = {
 
 @dataclass(frozen=True)
 class Settings:
-    connect: Mapping[str, Any]
+    # It may hold a token or a key.
+    connect: Mapping[str, Any] = field(repr=False)
     put: Mapping[str, Any]
     namespace: str
     lookup_timeout_ms: int
