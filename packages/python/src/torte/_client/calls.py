@@ -54,14 +54,14 @@ class Call:
         sizes = [item.size for item in items]
         if max(sizes, default=0) > MAX_OBJECT_BYTES:
             raise invalid(f"an object may have at most {MAX_OBJECT_BYTES // GIB} GiB: split it")
-        self._add(put.run, items, options, sizes, writes=True)
+        self._add("put", put.run, items, options, sizes, writes=True)
         return put
 
     def get(self, keys: Iterable[str], options: arguments.GetOptions) -> list[GetItem]:
         check_names(options, arguments.GetOptions.__optional_keys__)
         length = optional_count("length", options.get("length"))
         items = [GetItem(key, None, length) for key in _batch_of(keys)]
-        self._add(self._get(options).run, items, options)
+        self._add("get", self._get(options).run, items, options)
         return items
 
     def get_into(
@@ -71,14 +71,16 @@ class Call:
         items = [
             GetItem(key, spans, size) for key, (spans, size) in self._lend(keys, buffers, True)
         ]
-        self._add(self._get(options).run, items, options, [item.length or 0 for item in items])
+        self._add(
+            "get", self._get(options).run, items, options, [item.length or 0 for item in items]
+        )
         return items
 
     def delete(self, keys: Iterable[str], options: arguments.ConditionOptions) -> None:
         check_names(options, arguments.ConditionOptions.__optional_keys__)
         if_version = optional_count("if_version", options.get("if_version"))
         run = partial(operations.delete, self._link, if_version)
-        self._add(run, [Item(key) for key in _batch_of(keys)], options, writes=True)
+        self._add("del", run, [Item(key) for key in _batch_of(keys)], options, writes=True)
 
     def replicate(
         self,
@@ -89,21 +91,21 @@ class Call:
         check_names(options, arguments.ReplicateOptions.__optional_keys__)
         request = arguments.replicate_request(encode_key(key), options)
         run = partial(operations.replicate, self._link, request, achieved)
-        self._add(run, [Item(request.key)], options, writes=True)
+        self._add("replicate", run, [Item(request.key)], options, writes=True)
 
     def exists(self, keys: Iterable[str], options: arguments.Options) -> None:
         items = [Item(key) for key in encode_keys(keys)]
-        self._add(partial(operations.exists, self._link), items, options)
+        self._add("exists", partial(operations.exists, self._link), items, options)
 
     def stat(self, key: str, options: arguments.Options) -> None:
-        self._add(partial(operations.stat, self._link), [Item(encode_key(key))], options)
+        self._add("stat", partial(operations.stat, self._link), [Item(encode_key(key))], options)
 
     def list_page(self, request: ListRequest, options: arguments.Options) -> None:
-        self._add(partial(operations.list_page, self._link, request), [Item(b"")], options)
+        self._add("other", partial(operations.list_page, self._link, request), [Item(b"")], options)
 
     def sync(self, flush: bool, options: arguments.Options) -> None:
         run = partial(operations.sync, self._link, check_flag("flush", flush))
-        self._add(run, [Item(b"")], options)
+        self._add("sync", run, [Item(b"")], options)
         [job] = self.jobs
         job.after_writes = True
         # A flush can take any time, so its default timeout is on going without progress.
@@ -114,7 +116,9 @@ class Call:
     ) -> None:
         requests = check_requests(given, self.loan, statuses)
         run = partial(batch_transfer, self._link, requests, statuses)
-        self._add(run, [Item(b"")], options, [sum(request.span[1] for request in requests)])
+        self._add(
+            "transfer", run, [Item(b"")], options, [sum(request.span[1] for request in requests)]
+        )
 
     def _lend(
         self, keys: Iterable[str], buffers: object, writable: bool
@@ -138,6 +142,7 @@ class Call:
 
     def _add(
         self,
+        operation: str,
         run: Callable[[list[_I], Job], Coroutine[None, None, None]],
         items: list[_I],
         options: arguments.Options,
@@ -147,6 +152,7 @@ class Call:
         timeout_ms = check_duration("timeout_ms", options.get("timeout_ms"))
         for part, size_bytes in _cut(items, sizes):
             job = Job(partial(run, part), part, writes, size_bytes, timeout_ms)
+            job.operation = operation
             job.loan = self.loan
             self.jobs.append(job)
 

@@ -6,7 +6,7 @@ import types
 from collections.abc import Awaitable, Callable, Coroutine, Generator, Sequence
 from typing import Literal
 
-from .._protocol.loop import Callback, Timer
+from .._protocol.loop import Callback, Timer, now_ms
 from ..errors import TorteError
 
 UNFINISHED = object()
@@ -43,6 +43,9 @@ class Job:
         self.writes = writes
         self.size_bytes = size_bytes
         self.timeout_ms = timeout_ms
+        # What the Master's metrics count it as, if it is a caller's.
+        self.operation = ""
+        self.made_ms = now_ms()
         # It starts once every write submitted before it has ended.
         self.after_writes = False
         # The timeout is on going without progress.

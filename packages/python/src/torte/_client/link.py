@@ -26,7 +26,7 @@ class Link:
         self.loop = loop
         self.session = session
         self.engine = engine
-        self.scheduler = Scheduler(loop, timeout_ms, lambda: session.interruption)
+        self.scheduler = Scheduler(loop, timeout_ms, lambda: session.interruption, session.meter)
         self.spares = SpareGrants(session.log, loop)
         session.on_announcement = self.spares.give_back
 

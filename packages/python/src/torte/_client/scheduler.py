@@ -5,17 +5,24 @@ from collections.abc import Callable
 from functools import partial
 
 from .._protocol.loop import Callback, Loop
+from .._protocol.operation_meter import OperationMeter
 from ..errors import TorteError, TransientError
 from ..limits import MAX_RUNNING_BYTES, MAX_RUNNING_TASKS, MAX_UNFINISHED_TASKS
 from .job import UNFINISHED, Job
 from .key_order import KeyOrder
+from .metering import record
 
 
 class Scheduler:
     def __init__(
-        self, loop: Loop, timeout_ms: float, interruption: Callable[[], TorteError | None]
+        self,
+        loop: Loop,
+        timeout_ms: float,
+        interruption: Callable[[], TorteError | None],
+        meter: OperationMeter,
     ) -> None:
         self._loop = loop
+        self._meter = meter
         self._timeout_ms = timeout_ms
         self._interruption = interruption
         self._order = KeyOrder(self._enqueue)
@@ -147,6 +154,7 @@ class Scheduler:
             for item in job.items:
                 if item.outcome is UNFINISHED or isinstance(item.outcome, TransientError):
                     item.outcome = error
+        record(self._meter, job)
         self.stand_aside(job)
         self._unfinished.discard(job)
         self._writes.pop(job.serial, None)
