@@ -15,7 +15,7 @@ import type { LentSegment, Place } from '../../services/bufprovider/lent-segment
 import { Registrar } from '../../services/bufprovider/registrar';
 import { DataServer } from './model/data-server';
 import { SimulatedEngine } from './model/engine';
-import { dialFrom, masterCalls } from './model/grpc';
+import { dialFrom, masterCalls, TOKEN_DIGESTS } from './model/grpc';
 import { checksumsOf } from './model/memory';
 import type { Lending } from './shape';
 import type { Simulation } from './simulation';
@@ -173,7 +173,7 @@ function jobSource(
       worker.onExit.add(hangUp);
       void network
         .call(worker, master, { timeoutMs: 2 * LONG_POLL_MS, once: true }, () =>
-          leader().takeFlushJobs({ lease, urgent, most }, gone.signal),
+          leader().takeFlushJobs({ lease, urgent, most }, TOKEN_DIGESTS, gone.signal),
         )
         .then(resolve, reject)
         .finally(() => {

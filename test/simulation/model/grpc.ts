@@ -25,6 +25,7 @@ type Reply = (status: StatusObject | null, response?: unknown) => void;
 type Handler = (call: { request: unknown; metadata: Metadata }, reply: Reply) => void;
 
 const TOKEN = 'everyone';
+export const TOKEN_DIGESTS = [digestOf(TOKEN)];
 const metadata = Metadata.fromHttp2Headers({ authorization: `Bearer ${TOKEN}` });
 
 /** Stands for a generated client, as far as its unary methods go. */
@@ -125,7 +126,7 @@ export function dialFrom({ network, endpoints, world }: Simulation, member: Proc
             },
             end: (error) => master.alive && down(() => closed(error)),
           },
-          [digestOf(TOKEN)],
+          TOKEN_DIGESTS,
         );
       } catch (error) {
         if (!(error instanceof TorteError)) throw error;
