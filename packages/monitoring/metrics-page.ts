@@ -1,5 +1,5 @@
 // Serves declared metrics, and the process's own, in Prometheus's text format. The state is read in one
-// step and written out one metric to a turn of the event loop; scrapes that overlap share the work.
+// step and written out a slice to a turn of the event loop; scrapes that overlap share the work.
 
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { collectDefaultMetrics, Registry, type Gauge } from 'prom-client';
@@ -8,6 +8,8 @@ import type { Reply, Route } from './route';
 
 /** Gauges named like counters, which promtool rejects. Each is the sum of another metric. */
 const MISNAMED = ['handles', 'requests', 'resources'].map((what) => `nodejs_active_${what}_total`);
+
+const SERIES_PER_TURN = 250;
 
 interface Series {
   metricName?: string;
@@ -30,26 +32,37 @@ export function metricsPage<State>(metrics: readonly Metric<State>[], look: () =
   const ofProcess = processMetrics();
   const render = async (): Promise<Reply> => {
     const state = look();
-    const registry = new Registry();
     const parts: string[] = [];
-    for (const metric of metrics) {
-      const { name, help, type } = metric;
-      // prom-client's own classes count for themselves, and cannot be given a histogram's buckets.
-      const get = () => Promise.resolve({ name, help, type, values: seriesOf(metric, state) });
-      registry.registerMetric({ name, get } as unknown as Gauge);
-      parts.push(await registry.getSingleMetricAsString(name));
-      await nextTurn();
-    }
+    for (const metric of metrics) parts.push(await write(metric, seriesOf(metric, state)));
     parts.push(await ofProcess.metrics());
-    return { type: registry.contentType, body: Buffer.from(parts.join('\n\n')) };
+    return { type: ofProcess.contentType, body: Buffer.from(parts.join('\n\n')) };
   };
   let rendering: Promise<Reply> | undefined;
   return () => (rendering ??= render().finally(() => (rendering = undefined)));
 }
 
+async function write({ name, help, type }: Metric<never>, series: Series[]): Promise<string> {
+  let values: Series[] = [];
+  const registry = new Registry();
+  // prom-client's own classes count for themselves, and cannot be given a histogram's buckets.
+  const get = () => Promise.resolve({ name, help, type, values });
+  registry.registerMetric({ name, get } as unknown as Gauge);
+  const heading = await registry.getSingleMetricAsString(name);
+  let text = heading;
+  for (let at = 0; at < series.length; at += SERIES_PER_TURN) {
+    await nextTurn();
+    values = series.slice(at, at + SERIES_PER_TURN);
+    text += (await registry.getSingleMetricAsString(name)).slice(heading.length);
+  }
+  return text;
+}
+
 function seriesOf<State>(metric: Metric<State>, state: State): Series[] {
-  const named = (values: readonly string[]): Series['labels'] =>
-    Object.fromEntries((metric.labels ?? []).map((label, at) => [label, values[at]]));
+  const named = (values: readonly string[]): Series['labels'] => {
+    const labels: Series['labels'] = {};
+    metric.labels?.forEach((label, at) => (labels[label] = values[at]));
+    return labels;
+  };
   if (metric.type !== 'histogram') {
     const samples = metric.read(state);
     if (typeof samples === 'number') return [{ labels: {}, value: samples }];
