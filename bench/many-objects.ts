@@ -31,7 +31,7 @@ const CONFIG = { dramReplicas: 1, nvmeofReplicas: 0, flush: 0 };
 const CHECKSUMS = Buffer.alloc(4);
 const ignore = (): void => undefined;
 const OPEN = new Access();
-const SILENT = { debug: ignore, info: ignore, warn: ignore, error: ignore };
+export const SILENT = { debug: ignore, info: ignore, warn: ignore, error: ignore };
 
 const KEY_FILLER = Buffer.alloc(KEY_BYTES, 'k');
 

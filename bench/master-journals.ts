@@ -8,6 +8,7 @@ import { KiB, MiB } from '../packages/protocol/sizes';
 import { connectEtcd } from '../services/master/etcd/etcd-grpc';
 import { withBenchCluster } from './cluster';
 import { withEtcd } from './failover-etcd';
+import { SILENT } from './many-objects';
 import { gbPerSecond, median, passes, timeBatches } from './measure';
 
 const OBJECT_BYTES = 128 * KiB;
@@ -47,7 +48,7 @@ async function putRateInOwnEtcd(signal: AbortSignal): Promise<number | null> {
 /** Under a prefix of its own, which it deletes. */
 async function putRateInEtcd(urls: string[], signal: AbortSignal): Promise<number> {
   const name = `torte-bench-${randomUUID()}`;
-  const etcd = await connectEtcd(urls);
+  const etcd = await connectEtcd({ urls, prefix: `${name}/` }, SILENT);
   const removeKeys = () =>
     etcd
       .transact({ onSuccess: [{ remove: { key: `${name}/`, end: `${name}0` } }] })

@@ -121,9 +121,14 @@ module.exports = [
     tests: ['test/backing-s3.test.ts'],
   },
   {
+    name: 'TLS and logins, on etcd and Redis',
+    packages: ['etcd-server', 'redis-server', 'openssl'],
+    tests: ['test/etcd-login.test.ts', 'test/redis-login.test.ts'],
+  },
+  {
     name: 'the flush queue, on Redis',
     packages: ['redis-server'],
-    tests: ['test/flush-queue.test.ts', 'test/flush-waiting.test.ts', 'test/redis-login.test.ts'],
+    tests: ['test/flush-queue.test.ts', 'test/flush-waiting.test.ts'],
   },
   {
     name: 'flushing and loading, on S3 and Redis',

@@ -22,7 +22,7 @@ const retired = (id: number, bytes: number): JournalRecord[] => [
 
 async function setUp(cluster: Cluster) {
   const server = await startEtcd(cluster);
-  const etcd = await connectEtcd([server.urls]);
+  const etcd = await connectEtcd({ urls: [server.urls], prefix: '/torte/' }, log);
   const disk = openDirectory(`${cluster.dir}/master`);
   cluster.onStop(() => [etcd.close(), disk.close()]);
   const layout = new Layout('/torte/');

@@ -28,8 +28,8 @@ function local(): [FlushQueue, JobSource] {
 function bull(): [FlushQueue, JobSource] {
   const id = randomBytes(16);
   const ends: [FlushQueue, JobSource] = [
-    new BullQueue(redis.url, id, log),
-    new BullJobSource(redis.url, id, log),
+    new BullQueue({ url: redis.url }, id, log),
+    new BullJobSource({ url: redis.url }, id, log),
   ];
   opened.push(...ends);
   return ends;
@@ -98,7 +98,10 @@ test.each(['wipe', 'restart'] as const)(
 test('a cluster starts without its Redis, flushes once that is up, and logs no password', () =>
   withCluster({ master: false }, async (cluster) => {
     await redis.stop();
-    await cluster.addMaster({ flags: ['--backing', `${cluster.dir}/store`, '--redis', redis.url] });
+    await cluster.addMaster({
+      flags: ['--backing', `${cluster.dir}/store`],
+      env: { TORTE_REDIS: redis.url },
+    });
     await cluster.addProvider();
     const store = await cluster.connect();
     const value = payload(1, 20 * 2 ** 20 + 5);

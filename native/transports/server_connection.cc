@@ -18,8 +18,9 @@ constexpr int kServerTurnCalls = 16;
 
 }  // namespace
 
-ServerConnection::ServerConnection(Loop& loop, Fd socket, SegmentTable& table, OnClosed on_closed)
-    : Watcher(loop), table_(table), on_closed_(std::move(on_closed)) {
+ServerConnection::ServerConnection(Loop& loop, Fd socket, SegmentTable& table,
+                                   std::shared_ptr<ConnectionCensus::Seat> seat, OnClosed on_closed)
+    : Watcher(loop), table_(table), seat_(std::move(seat)), on_closed_(std::move(on_closed)) {
   watch(std::move(socket), EPOLLIN);
   wake_by(Clock::now() + kHandshakeTimeout);
 }
@@ -39,8 +40,17 @@ void ServerConnection::on_ready() {
   if (count <= 0) return close();
   greeting_bytes_ += count;
   const auto parsed = wire::parse_hello(std::span(greeting_).first(greeting_bytes_));
-  if (parsed.garbage || (parsed.frame && !greet(*parsed.frame))) return close();
+  if (parsed.garbage) return close();
+  if (parsed.frame && !(take_seat(*parsed.frame) && greet(*parsed.frame))) return close();
   hello_ = parsed.frame;
+}
+
+bool ServerConnection::take_seat(const wire::Hello& hello) {
+  // A hello that is about to be refused must not count against the member that it names.
+  if (table_.admit(hello) != wire::Status::ok || seat_->assign(hello.identity.member_id))
+    return true;
+  send_greeting(fd(), wire::encode(wire::Welcome{wire::Status::crowded}));
+  return false;
 }
 
 void ServerConnection::on_deadline() {

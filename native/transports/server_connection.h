@@ -7,6 +7,7 @@
 #include <functional>
 
 #include "engine/doorbell.h"
+#include "transports/connection_census.h"
 #include "transports/inbox.h"
 #include "transports/segment_table.h"
 
@@ -16,7 +17,8 @@ class ServerConnection : public Watcher {
  public:
   // `on_closed` is called once, and arranges for the connection to be destroyed.
   using OnClosed = std::function<void(ServerConnection*)>;
-  ServerConnection(Loop& loop, Fd socket, SegmentTable& table, OnClosed on_closed);
+  ServerConnection(Loop& loop, Fd socket, SegmentTable& table,
+                   std::shared_ptr<ConnectionCensus::Seat> seat, OnClosed on_closed);
 
   // Empty until the connection is admitted.
   const std::optional<wire::Hello>& hello() const { return hello_; }
@@ -36,6 +38,10 @@ class ServerConnection : public Watcher {
   void on_ready() final;
   void on_deadline() final;
 
+  // Answers, and returns false, if the member has too many connections.
+  bool take_seat(const wire::Hello& hello);
+
+  const std::shared_ptr<ConnectionCensus::Seat> seat_;
   const OnClosed on_closed_;
   std::array<std::byte, wire::kHelloBytes> greeting_;
   size_t greeting_bytes_ = 0;

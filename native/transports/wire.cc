@@ -38,7 +38,7 @@ Parsed<Welcome> parse_welcome(std::span<const std::byte> bytes) {
   if (bytes.size() < kWelcomeBytes) return {};
   if (get_le<uint32_t>(&bytes[4]) != kVersion) return {Welcome{Status::wrong_version}};
   const auto status = get_le<Status>(&bytes[8]);
-  if (status > Status::io) return {.garbage = true};
+  if (status > Status::io && status != Status::crowded) return {.garbage = true};
   return {Welcome{status}};
 }
 
@@ -126,6 +126,9 @@ Outcome outcome_of(Status status) {
       return {Cause::corrupt, "the segment's file has been truncated"};
     case Status::misaligned:
       return {Cause::out_of_range, "a disk takes up to 1 MiB, and writes at multiples of 4 KiB"};
+    case Status::crowded:
+      return {Cause::unreachable,
+              "the provider has too many connections from this client, its address or in all"};
     case Status::working:
     case Status::io:
       break;

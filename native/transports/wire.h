@@ -33,6 +33,8 @@ enum class Status : uint32_t {
   misaligned,
   // Not an answer: the oldest command waits for a disk that is making progress.
   working,
+  // Only in a welcome: the member, its address or the provider has too many connections.
+  crowded,
 };
 
 struct Hello {

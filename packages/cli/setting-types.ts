@@ -17,6 +17,8 @@ export interface SettingType<T> {
   isList?: boolean;
   /** Whether a repeated flag adds to the list. Otherwise the last one wins. */
   repeats?: boolean;
+  /** If the text holds a secret, where to put that instead. Such a text is never a flag. */
+  secretIn?(text: string): string | undefined;
   /** Throws an error that says what to write instead. */
   parse(text: string): T;
 }
@@ -53,6 +55,8 @@ export const address: SettingType<string> = {
 export const etcdUrl: SettingType<string> = {
   placeholder: 'URL',
   parse(text) {
+    if (text.includes('@'))
+      throw new Error('an etcd URL takes no login: give --etcd-user and --etcd-password-file');
     const match = /^(https?:\/\/)?((?:[\w.-]+|\[[\da-f:.]+\]):\d{1,5})\/?$/i.exec(text.trim());
     if (!match) refuse(text, 'an etcd URL: write one such as http://127.0.0.1:2379');
     parseAddress(match[2]);
@@ -72,16 +76,27 @@ export const backingUrl: SettingType<string> = {
 /** Its error does not repeat the text, which may hold a password. */
 export const redisUrl: SettingType<string> = {
   placeholder: 'URL',
+  secretIn: (text) =>
+    /:.*@/s.test(text.replace(/^\s*\w+:\/\//, '')) ? '--redis-password-file' : undefined,
   parse(text) {
     const url = text.includes('://') ? text.trim() : `redis://${text.trim()}`;
-    const wellFormed = /^rediss?:\/\/[^/?#]+(\/\d*)?$/.test(url) && !/%(?![\da-f]{2})/i.test(url);
+    const wellFormed = /^rediss?:\/\/[^/?#]+(\/\d*)?$/.test(url) && isDecodable(url);
     if (wellFormed && URL.canParse(url)) return url;
     throw new Error(
-      'that is not a Redis URL: write one such as redis://127.0.0.1:6379, with any password ' +
-        'percent-encoded, as in redis://:PASSWORD@HOST:PORT',
+      'that is not a Redis URL: write one such as redis://127.0.0.1:6379 or rediss://USER@HOST:PORT, ' +
+        'and give any password in --redis-password-file',
     );
   },
 };
+
+function isDecodable(url: string): boolean {
+  try {
+    decodeURIComponent(url);
+    return true;
+  } catch {
+    return false;
+  }
+}
 
 /** A host, with or without a port. The server that is given it checks it. */
 export const hostOrAddress: SettingType<string> = { ...label, placeholder: 'ADDR' };

@@ -15,7 +15,7 @@ const ADDON_VARIABLE = 'TORTE_ADDON';
 /** A client's token. It is no setting, so that it can never be a flag. */
 const TOKEN_VARIABLE = 'TORTE_TOKEN';
 /** Kubernetes sets these in every pod, for each service whose name starts with "torte". */
-const SERVICE_LINK = /_(SERVICE_HOST|SERVICE_PORT(_\w+)?|PORT_\d+_(TCP|UDP)(_\w+)?)$/;
+const SERVICE_LINK = /_(SERVICE_HOST|SERVICE_PORT(_\w+)?|PORT_\d+_(TCP|UDP|SCTP)(_\w+)?)$/;
 
 const NAMES = [...new Set(SETTINGS.map((setting) => setting.name))];
 const VARIABLES = [...NAMES.map(variableOf), CONFIG_VARIABLE, TOKEN_VARIABLE];
@@ -49,6 +49,9 @@ export function resolveSettings<C extends CommandName>(command: C, sources: Sour
     const found = find(setting, sources, config.get(name));
     if (found) {
       given.push(found);
+      const instead = found.origin === flagOf(name) && type.secretIn?.(found.text);
+      if (instead)
+        throw new UsageError(`${found.origin}: a password here shows in "ps": give ${instead}`);
       try {
         settings[name] = type.parse(found.text);
       } catch (error) {
@@ -63,12 +66,19 @@ export function resolveSettings<C extends CommandName>(command: C, sources: Sour
   return { settings: settings as SettingsOf<C>, given };
 }
 
-/** The flags that give a child process the same values. */
+/** With `toSecretVariables`, the flags that give a child process the same values. */
 export function toFlags(given: Given[]): string[] {
   return given.flatMap(({ setting: { name, type }, text }) => {
+    if (type.secretIn?.(text)) return [];
     if (type.placeholder) return [`${flagOf(name)}=${text}`];
     return type.parse(text) ? [flagOf(name)] : [];
   });
+}
+
+/** Every user can read a process's flags, and only its owner its environment. */
+export function toSecretVariables(given: Given[]): NodeJS.ProcessEnv {
+  const secret = given.filter(({ setting, text }) => setting.type.secretIn?.(text));
+  return Object.fromEntries(secret.map(({ setting, text }) => [variableOf(setting.name), text]));
 }
 
 /** The environment for a child process that is to go by its flags alone. */
@@ -93,7 +103,8 @@ function checkVariables(env: NodeJS.ProcessEnv): void {
   const known = [...VARIABLES, ADDON_VARIABLE];
   for (const [name, value] of Object.entries(env)) {
     if (!name.startsWith('TORTE_') || !value || known.includes(name)) continue;
-    if (SERVICE_LINK.test(name) || (name.endsWith('_PORT') && /^(tcp|udp):/.test(value))) continue;
+    if (SERVICE_LINK.test(name) || (name.endsWith('_PORT') && /^(tcp|udp|sctp):/.test(value)))
+      continue;
     throw new UsageError(
       `unknown setting ${showName(name)}: did you mean ${nearest(name, known)}?`,
     );

@@ -3,7 +3,7 @@
 
 import { MAX_MESSAGE_BYTES } from './limits';
 
-const PREFIX_BYTES = 5;
+export const PREFIX_BYTES = 5;
 
 export function frame(message: Buffer): Buffer {
   const framed = Buffer.allocUnsafe(PREFIX_BYTES + message.length);
@@ -34,6 +34,30 @@ export class FrameReader {
     }
     this.held = this.heldBytes > 0 ? [bytes.subarray(at)] : [];
     return messages;
+  }
+}
+
+/** Tells of each message as soon as its prefix has come, and keeps none of it. */
+export class FrameLengths {
+  private prefixBytes = 0;
+  private compressed = false;
+  private length = 0;
+  private skipBytes = 0;
+
+  constructor(private readonly begins: (length: number, compressed: boolean) => void) {}
+
+  read(chunk: Buffer): void {
+    let at = this.skipBytes;
+    while (at < chunk.length) {
+      const byte = chunk[at++];
+      if (this.prefixBytes === 0) this.compressed = byte !== 0;
+      this.length = this.prefixBytes === 0 ? 0 : this.length * 256 + byte;
+      if (++this.prefixBytes < PREFIX_BYTES) continue;
+      this.prefixBytes = 0;
+      at += this.length;
+      this.begins(this.length, this.compressed);
+    }
+    this.skipBytes = at - chunk.length;
   }
 }
 

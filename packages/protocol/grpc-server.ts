@@ -11,14 +11,17 @@ import {
 import { HealthImplementation } from 'grpc-health-check';
 import type { Access } from './access';
 import { formatAddress, type Address } from './address';
-import { TorteError } from './errors';
+import { messageOf, TorteError } from './errors';
 import { admission } from './grpc-admission';
+import { CallGuards } from './grpc-call-guard';
+import { Connections } from './grpc-connections';
 import { toStatus } from './grpc-errors';
+import { listenOn } from './grpc-listener';
 import { addReflection } from './grpc-reflection';
 import { serverCredentials } from './grpc-tls';
-import { MAX_MESSAGE_BYTES } from './limits';
 import type { Log } from './log';
 import type { Lease } from './messages';
+import { PROVIDER_LIMITS, type ServerLimits } from './server-limits';
 
 export interface GrpcService {
   /** The service's full name, and the file under `proto/` that declares it. */
@@ -41,14 +44,21 @@ export async function serveGrpc(
   service: GrpcService,
   log: Log,
   access: Access,
+  limits: ServerLimits = PROVIDER_LIMITS,
 ): Promise<GrpcServer> {
   setLogger({ error: (...parts: unknown[]) => log.debug({}, parts.join(' ')) });
+  const connections = new Connections(limits, log);
+  const guards = new CallGuards(service.definition, connections);
   const server = new Server({
-    'grpc.max_receive_message_length': MAX_MESSAGE_BYTES,
+    'grpc.max_receive_message_length': Math.max(
+      limits.unaryRequestBytes,
+      limits.streamRequestBytes,
+    ),
+    'grpc.max_concurrent_streams': limits.callsPerConnection,
     'grpc.enable_channelz': 0,
-    interceptors: [admission(access, service.lease, log)],
+    interceptors: [guards.interceptor, admission(access, service.lease, log)],
   });
-  server.addService(service.definition, service.handlers);
+  server.addService(guards.definition, service.handlers);
 
   const health = new HealthImplementation();
   health.addToServer(server);
@@ -61,14 +71,24 @@ export async function serveGrpc(
 
   addReflection(server, service.protoFile);
 
-  const address = formatAddress(listen.host, listen.port);
-  const port = await new Promise<number>((resolve, reject) => {
-    server.bindAsync(`dns:${address}`, serverCredentials(access), (error, bound) => {
-      if (error) reject(listenError(address, error.message));
-      else resolve(bound);
-    });
+  const http2 = server.createConnectionInjector(serverCredentials(access));
+  const listener = await listenOn(listen, (socket) => {
+    if (connections.accept(socket)) http2.injectConnection(socket);
+  }).catch((error: unknown) => {
+    server.forceShutdown();
+    throw listenError(formatAddress(listen.host, listen.port), messageOf(error));
   });
-  return { bound: { host: listen.host, port }, setServing, close: () => server.forceShutdown() };
+  const ticking = setInterval(() => {
+    connections.tick();
+    guards.tick();
+  }, 1000);
+  const close = (): void => {
+    clearInterval(ticking);
+    listener.close();
+    server.forceShutdown();
+    connections.close();
+  };
+  return { bound: { host: listen.host, port: listener.port }, setServing, close };
 }
 
 export function listenError(address: string, cause: string): TorteError {

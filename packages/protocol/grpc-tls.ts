@@ -9,8 +9,11 @@ import type { experimental } from '@grpc/grpc-js';
 import type { Access } from './access';
 import { TorteError } from './errors';
 
+/** Asked at each handshake. */
+type Caller = Pick<Access, 'tls' | 'serverName'>;
+
 /** Begins a handshake with the server at `host`. Nothing written goes out until it is verified. */
-export function secureSocket(access: Access, host: string, socket: Socket): TLSSocket {
+export function secureSocket(access: Caller, host: string, socket: Socket): TLSSocket {
   const name = access.serverName ?? host;
   return connect({
     ...access.tls,
@@ -23,7 +26,7 @@ export function secureSocket(access: Access, host: string, socket: Socket): TLSS
   });
 }
 
-export function channelCredentials(access: Access, host: string): ChannelCredentials {
+export function channelCredentials(access: Caller, host: string): ChannelCredentials {
   return access.tls ? new RenewedChannel(access, host) : ChannelCredentials.createInsecure();
 }
 
@@ -53,7 +56,7 @@ export function checkOwnCertificate(access: Access, advertisedHost: string): voi
 
 class RenewedChannel extends ChannelCredentials {
   constructor(
-    private readonly access: Access,
+    private readonly access: Caller,
     private readonly host: string,
   ) {
     super();

@@ -19,6 +19,19 @@ interface Entry {
 /** Past this many bytes, operations go in a further message. */
 const MESSAGE_TARGET_BYTES = 2 ** 20;
 
+/** Beyond the key itself, so that a message of short keys stays cheap to decode. */
+const KEY_BYTES = 32;
+const TRANSFER_REQUEST_BYTES = 64;
+const CONNECTION_BYTES = 16;
+
+/** About the size of the part that can be large. */
+function bulkBytes({ commit, exists, checkTransfers, abort }: Operation): number {
+  if (commit) return commit.checksums.length;
+  if (exists) return exists.keys.reduce((bytes, key) => bytes + key.length + KEY_BYTES, 0);
+  if (abort) return abort.connections.length * CONNECTION_BYTES;
+  return (checkTransfers?.requests.length ?? 0) * TRANSFER_REQUEST_BYTES;
+}
+
 /** It may wait for hours, and has no outcome for the Master to remember. */
 function awaitsBacking({ awaitFlush, sync }: Operation): boolean {
   return awaitFlush !== undefined || sync?.flush === true;
@@ -90,8 +103,7 @@ export class OperationLog {
         this.pending.delete(entry.operation.id);
         continue;
       }
-      const { commit, exists } = entry.operation;
-      bytes += commit?.checksums.length ?? (exists?.keys.length ?? 0) * 64;
+      bytes += bulkBytes(entry.operation);
       entry.sent = true;
       operations.push(entry.operation);
     }

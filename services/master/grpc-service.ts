@@ -1,26 +1,20 @@
 // The Master's gRPC face. It holds no state: every call goes to whoever leads in this process.
 
-import type { ServerDuplexStream } from '@grpc/grpc-js';
 import { TorteError } from '../../packages/protocol/errors';
 import { tokenDigestsOf } from '../../packages/protocol/grpc-admission';
-import { toStatus } from '../../packages/protocol/grpc-errors';
 import { unary, type GrpcService } from '../../packages/protocol/grpc-server';
 import {
   MasterService,
   type Lease,
   type MasterServer,
-  type SessionRequest,
-  type SessionResponse,
   type TakeFlushJobsRequest,
   type TakeFlushJobsResponse,
 } from '../../packages/protocol/messages';
-import { digestOf } from '../../packages/protocol/tokens';
 import type { Core } from './core/core';
 import { serveSnapshot } from './etcd/snapshot-transfer';
 import type { Disk } from './journal/disk';
 import type { Leader } from './leader';
-
-type SessionCall = ServerDuplexStream<SessionRequest, SessionResponse>;
+import { SessionStream, type SessionCall } from './session-call';
 
 /** `leader` throws a TorteError while this Master does not lead. */
 export function masterService(leader: () => Leader, disk: Disk): GrpcService {
@@ -71,25 +65,12 @@ export function masterService(leader: () => Leader, disk: Disk): GrpcService {
 }
 
 function serveSession(call: SessionCall, leader: () => Leader): void {
-  const end = (error?: TorteError): void => {
-    if (error) call.emit('error', toStatus(error));
-    else call.end();
-  };
-  const send = (message: SessionResponse): void => {
-    // A member that does not read its answers is not read from either.
-    if (!call.write(message)) call.pause();
-  };
+  const stream = new SessionStream(call);
   try {
-    const events = leader().accept({ send, end }, tokenDigestsOf(call));
-    call.on('data', (message: SessionRequest) => {
-      if (message.token) events.presented(digestOf(message.token));
-      events.receive(message);
-    });
-    call.on('drain', () => call.resume());
-    for (const last of ['end', 'cancelled', 'close']) call.on(last, () => events.closed());
-    call.on('end', end);
+    const current = leader();
+    stream.serve(current, current.accept(stream, tokenDigestsOf(call)));
   } catch (error) {
     if (!(error instanceof TorteError)) throw error;
-    end(error);
+    stream.end(error);
   }
 }

@@ -7,6 +7,7 @@ import { systemClock } from '../../packages/protocol/clock';
 import { TorteError } from '../../packages/protocol/errors';
 import { serveGrpc, type GrpcServer } from '../../packages/protocol/grpc-server';
 import type { Log } from '../../packages/protocol/log';
+import { masterLimits } from '../../packages/protocol/server-limits';
 import type { CoreSettings } from './core/cluster';
 import { Metadata } from './core/metadata';
 import { connectEtcd, type EtcdTarget } from './etcd/etcd-grpc';
@@ -73,7 +74,7 @@ export async function startMaster(options: MasterOptions): Promise<RunningMaster
     disk.close();
   };
   try {
-    server = await serveGrpc(listen, service, log, access);
+    server = await serveGrpc(listen, service, log, access, masterLimits(options.clientsPerAddress));
     if (options.http !== undefined) {
       const { serveMasterHttp } = await import('./monitoring/http.js');
       http = await serveMasterHttp({ ...options, http: options.http }, monitor);

@@ -146,7 +146,11 @@ export class EtcdLeadership implements Leadership {
 
   private async rideOut({ full, message, remedy }: EtcdFailure): Promise<void> {
     const { etcd, clock } = this.parts;
-    const trouble = full ? 'is over its quota' : remedy ? `cannot be used: ${remedy}` : 'does not answer';
+    const trouble = full
+      ? 'is over its quota'
+      : remedy
+        ? `cannot be used: ${remedy}`
+        : 'does not answer';
     this.refuse('warn', `${etcd.name} ${trouble}`, { cause: message });
     // Over its quota etcd grants no lease, so there may be no leader to see to it.
     if (full && clock.nowMs() >= this.reclaimNotBeforeMs) {

@@ -14,6 +14,8 @@ export class TestRedis {
   constructor(
     readonly address: string,
     private readonly password?: string,
+    /** For redis-server, such as those of a further port with TLS. */
+    private readonly flags: string[] = [],
   ) {}
 
   /** As --redis takes it. */
@@ -27,7 +29,7 @@ export class TestRedis {
     const [host, port] = this.address.split(':');
     const args = ['--bind', host, '--port', port, '--save', '', '--dir', tmpdir()];
     if (this.password) args.push('--requirepass', this.password);
-    this.child = spawn('redis-server', args, { stdio: 'ignore' });
+    this.child = spawn('redis-server', [...args, ...this.flags], { stdio: 'ignore' });
     await until(async () => (await this.call('PING')) === 'PONG');
   }
 
@@ -67,8 +69,9 @@ export class TestRedis {
 export async function startRedis(
   owner: Pick<Cluster, 'onStop'>,
   password?: string,
+  flags?: string[],
 ): Promise<TestRedis> {
-  const redis = new TestRedis(await freeAddress(), password);
+  const redis = new TestRedis(await freeAddress(), password, flags);
   owner.onStop(() => redis.stop());
   await redis.start();
   return redis;

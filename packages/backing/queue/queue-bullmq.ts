@@ -4,15 +4,14 @@
 
 import { randomUUID } from 'node:crypto';
 import { Queue, Worker } from 'bullmq';
-import { Redis } from 'ioredis';
-import { messageOf } from '../../protocol/errors';
+import type { Redis } from 'ioredis';
 import type { Log } from '../../protocol/log';
 import { unlessAborted } from '../deadline';
 import { MAX_QUEUED_JOBS, type FlushJob, type FlushQueue, type JobSource } from './flush-queue';
+import { checkRedis, connectRedis, describeRedisError, type RedisTarget } from './redis-connection';
 
 const PREFIX = 'torte';
 const FORMAT = 'v1';
-const RECONNECT_MS = 500;
 const MAX_UNANSWERED_OFFERS = 4096;
 const OFFERS_BETWEEN_COUNTS = 1024;
 /** How long a worker that dies or freezes as it takes a job can hold that job up. */
@@ -27,25 +26,8 @@ const jobId = (key: Buffer): string => `k${key.toString('base64url')}`;
 /** BullMQ repeats the connection's errors, which are logged once for each outage. */
 const ignore = (): void => undefined;
 
-function connect(url: string, log: Log): Redis {
-  const client = new Redis(url, {
-    retryStrategy: () => RECONNECT_MS,
-    maxRetriesPerRequest: null,
-    disconnectTimeout: 0,
-  });
-  const redis = new URL(url).host;
-  let down = false;
-  client.on('error', (error) => {
-    const fields = { redis, cause: messageOf(error) };
-    if (!down) log.warn(fields, 'cannot use Redis, so flushes wait: start it, or check --redis');
-    down = true;
-  });
-  client.on('ready', () => {
-    if (down) log.info({ redis }, 'reached Redis');
-    down = false;
-  });
-  return client;
-}
+/** Throws if Redis refuses these credentials. */
+export const checkQueue = (redis: RedisTarget): Promise<void> => checkRedis(redis, PREFIX);
 
 export class BullQueue implements FlushQueue {
   private readonly client: Redis;
@@ -57,11 +39,11 @@ export class BullQueue implements FlushQueue {
   private refused = false;
 
   constructor(
-    url: string,
+    private readonly redis: RedisTarget,
     clusterId: Buffer,
     private readonly log: Log,
   ) {
-    const connection = (this.client = connect(url, log));
+    const connection = (this.client = connectRedis(redis, log));
     const open = (urgent: boolean): Queue =>
       new Queue(queueName(clusterId, urgent), {
         connection,
@@ -90,7 +72,10 @@ export class BullQueue implements FlushQueue {
         (error: unknown) => {
           if (this.refused || this.client.status !== 'ready') return;
           this.refused = true;
-          this.log.warn({ cause: messageOf(error) }, 'Redis refuses jobs, so flushes wait');
+          this.log.warn(
+            { cause: describeRedisError(this.redis, error) },
+            'Redis refuses jobs, so flushes wait',
+          );
         },
       )
       .finally(() => this.unanswered--)
@@ -128,11 +113,11 @@ export class BullJobSource implements JobSource {
   private readonly token = randomUUID();
 
   constructor(
-    url: string,
+    redis: RedisTarget,
     private readonly clusterId: Buffer,
     log: Log,
   ) {
-    this.client = connect(url, log);
+    this.client = connectRedis(redis, log);
     this.connected = new Promise((resolve) => this.client.once('ready', resolve));
   }
 

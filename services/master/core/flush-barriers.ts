@@ -2,9 +2,12 @@
 // the rest, but makes the barrier end in an error.
 
 import { TorteError } from '../../../packages/protocol/errors';
+import { MAX_FLUSH_SYNCS_PER_MEMBER } from '../../../packages/protocol/limits';
 import type { SlotSet } from './slot-set';
 
 export interface BarrierListener {
+  /** None for a call that is not on a session. */
+  memberId?: number;
   isWanted(): boolean;
   /** With a `setback`, one of the keys has just failed. */
   progress(left: number, setback?: TorteError): void;
@@ -38,6 +41,14 @@ export class FlushBarriers {
     if (slots.size === 0) return listener.done();
     if (this.barriers.size >= MAX_BARRIERS) {
       throw new TorteError('UNAVAILABLE', `${MAX_BARRIERS} syncs are waiting for a flush already`);
+    }
+    const { memberId } = listener;
+    const own = [...this.barriers].filter((other) => other.listener.memberId === memberId);
+    if (own.length >= MAX_FLUSH_SYNCS_PER_MEMBER) {
+      throw new TorteError(
+        'UNAVAILABLE',
+        `a client may have ${MAX_FLUSH_SYNCS_PER_MEMBER} syncs waiting for a flush`,
+      );
     }
     const barrier = { slots, after, listener, told: 0 };
     this.barriers.add(barrier);

@@ -7,8 +7,8 @@ import { packBlocks, readBlocks, type Block } from './blocks';
 import type { Cluster, Member } from './cluster';
 import { blockBytes } from './slab-allocator';
 
-/** Only the leader that made it knows that a grant was made ahead of need. */
-export type Grant = GrantRecord & { ahead?: boolean };
+/** Only the leader that made it knows that a grant was made ahead of need, and when. */
+export type Grant = GrantRecord & { ahead?: boolean; sinceMs?: number };
 
 /** By segment: what has been granted ahead, and so is not in use as far as anyone can tell. */
 export function spareBytes({ metadata, members }: Cluster): Map<number, number> {

@@ -1,3 +1,8 @@
+// Operations that wait for room or for the backing store. Those queues are shared, so each session
+// has a bounded part of them.
+
+import { TransientError } from '../../../packages/protocol/errors';
+import { MAX_DEFERRED_PER_MEMBER } from '../../../packages/protocol/limits';
 import type { Result } from '../../../packages/protocol/messages';
 import { result } from '../../../packages/protocol/result';
 import type { Cluster, Member } from './cluster';
@@ -9,10 +14,40 @@ export interface LaterAnswer {
   progress: () => void;
 }
 
-export function laterAnswer({ out }: Cluster, member: Member, id: number): LaterAnswer {
+/** `enqueue` puts the operation in `places` places of a queue, or throws. */
+export function answerLater(
+  { out }: Cluster,
+  member: Member,
+  id: number,
+  enqueue: (later: LaterAnswer) => void,
+  places = 1,
+): undefined {
+  if (member.deferred + places > MAX_DEFERRED_PER_MEMBER) {
+    throw new TransientError(
+      'UNAVAILABLE',
+      `a client may have ${MAX_DEFERRED_PER_MEMBER} keys waiting for room or the backing store`,
+    );
+  }
   const { session } = member;
-  const answer: LaterAnswer['answer'] = (operate) => {
+  let counted = places;
+  const uncount = (): void => {
+    if (member.session === session) member.deferred -= counted;
+    counted = 0;
+  };
+  const tell: LaterAnswer['answer'] = (operate) => {
     if (session !== undefined && member.session === session) out.answer(session, id, operate);
   };
-  return { answer, progress: () => answer(() => ({ ...result(id), partial: true })) };
+  member.deferred += places;
+  try {
+    enqueue({
+      answer(operate) {
+        uncount();
+        tell(operate);
+      },
+      progress: () => tell(() => ({ ...result(id), partial: true })),
+    });
+  } catch (error) {
+    uncount();
+    throw error;
+  }
 }

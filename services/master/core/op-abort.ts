@@ -1,9 +1,14 @@
+import { TorteError } from '../../../packages/protocol/errors';
+import { MAX_CONNECTIONS_PER_ABORT } from '../../../packages/protocol/limits';
 import type { Abort } from '../../../packages/protocol/messages';
 import type { Cluster, Member } from './cluster';
 import { openGrant, shrinkGrant } from './grants';
 
 /** Frees at once the blocks that no open connection leads to, and quarantines the rest. */
 export function abort(cluster: Cluster, member: Member, request: Abort): void {
+  if (request.connections.length > MAX_CONNECTIONS_PER_ABORT) {
+    throw new TorteError('INVALID', `an abort may name ${MAX_CONNECTIONS_PER_ABORT} connections`);
+  }
   for (const id of request.failedSegments) {
     const segment = cluster.segments.get(id);
     if (segment) segment.provider.suspect = true;

@@ -11,7 +11,7 @@ import { CACHE_TIERS, DRAM, packBlocks, SSD, type Block, type CacheTier } from '
 import type { Cluster, Member } from './cluster';
 import { openGrant, type Grant } from './grants';
 import { checkJournalRoom } from './journal-room';
-import { laterAnswer } from './later-answer';
+import { answerLater } from './later-answer';
 import { writePlan } from './plans';
 import { checkConfig, checkProviders, noRoomError, withOneCopy } from './replicate-config';
 import { replicasOf } from './stored-object';
@@ -36,22 +36,24 @@ export function allocate(
   const config = copiesToWrite(cluster, checkConfig(cluster, request.config));
   if (request.ahead) checkRoomToSpare(cluster, config);
   if (cluster.room.isEmpty && grant(cluster, member, id, request, config) === undefined) return;
-  const later = laterAnswer(cluster, member, id);
-  cluster.room.add({
-    config,
-    bytes: request.length,
-    ahead: request.ahead,
-    objectBytes: Math.max(request.offset + request.length, request.objectBytes ?? 0),
-    attempt() {
-      let full: CacheTier | undefined;
-      later.answer(() => void (full = grant(cluster, member, id, request, config)));
-      return full;
-    },
-    refuse: (tier) =>
-      later.answer(() => {
-        throw noRoomError(cluster, config, tier, request.length);
-      }),
-  });
+  answerLater(cluster, member, id, (later) =>
+    cluster.room.add({
+      config,
+      bytes: request.length,
+      ahead: request.ahead,
+      objectBytes: Math.max(request.offset + request.length, request.objectBytes ?? 0),
+      attempt() {
+        let full: CacheTier | undefined;
+        later.answer(() => void (full = grant(cluster, member, id, request, config)));
+        return full;
+      },
+      refuse: (tier) =>
+        later.answer(() => {
+          if (!request.ahead) cluster.hoarding.noRoom(tier, member);
+          throw noRoomError(cluster, config, tier, request.length);
+        }),
+    }),
+  );
 }
 
 /** Space that nobody needs yet must never be why another put is refused. */
@@ -120,6 +122,7 @@ function grant(
     ssdShardBytes,
     connections: [],
     ahead: request.ahead,
+    sinceMs: cluster.nowMs,
   };
   cluster.record({ grant: record });
   if (length % STRIPE_BYTES === 0) rotations.set(record, rotation);

@@ -9,7 +9,7 @@ import type { Source } from './loads';
 import { currentSlot, isCached, isServed, objectAt } from './objects';
 import type { Pin } from './pins';
 import { readPlan } from './plans';
-import { laterAnswer } from './later-answer';
+import { answerLater } from './later-answer';
 import type { StoredObject } from './stored-object';
 
 // V8 lays a result out for small integers until it sees one with larger numbers. If that comes after
@@ -39,24 +39,24 @@ export function lookup(
 
   const source = cluster.loads.recentSource(request.key, object);
   if (source) return readStaged(cluster, member, id, request, source);
-  const later = laterAnswer(cluster, member, id);
-  cluster.loads.load(request.key, {
-    progress: later.progress,
-    done: (outcome) =>
-      later.answer(() => {
-        if (outcome instanceof TorteError) {
-          const heldAt = currentSlot(cluster, request.key);
-          const held = objectAt(cluster, heldAt);
-          if (!held || !isCached(cluster, held)) throw outcome;
-          return readCached(cluster, member, id, request, heldAt, held, false);
-        }
-        if (outcome === null) return miss(cluster, id, request);
-        return outcome
-          ? readStaged(cluster, member, id, request, outcome)
-          : lookup(cluster, member, id, request, true);
-      }),
-  });
-  return undefined;
+  return answerLater(cluster, member, id, (later) =>
+    cluster.loads.load(request.key, {
+      progress: later.progress,
+      done: (outcome) =>
+        later.answer(() => {
+          if (outcome instanceof TorteError) {
+            const heldAt = currentSlot(cluster, request.key);
+            const held = objectAt(cluster, heldAt);
+            if (!held || !isCached(cluster, held)) throw outcome;
+            return readCached(cluster, member, id, request, heldAt, held, false);
+          }
+          if (outcome === null) return miss(cluster, id, request);
+          return outcome
+            ? readStaged(cluster, member, id, request, outcome)
+            : lookup(cluster, member, id, request, true);
+        }),
+    }),
+  );
 }
 
 function readCached(
@@ -121,17 +121,22 @@ function readStaged(
   const { answer, end } = describe(id, request, { version, size: found.size });
   if (end === undefined) return answer;
   if (request.offset === 0 || request.length === undefined) cluster.usage.counts.backingHits++;
-  const later = laterAnswer(cluster, member, id);
-  cluster.stagedReads.read(source, request.offset, end, {
-    progress: later.progress,
-    done: (window) =>
-      later.answer(() => {
-        if (window instanceof TorteError) throw window;
-        hold(cluster, member, answer, window.pin);
-        return { ...answer, plan: window.plan, checksums: window.checksums, windowEnd: window.end };
-      }),
-  });
-  return undefined;
+  return answerLater(cluster, member, id, (later) =>
+    cluster.stagedReads.read(source, request.offset, end, {
+      progress: later.progress,
+      done: (window) =>
+        later.answer(() => {
+          if (window instanceof TorteError) throw window;
+          hold(cluster, member, answer, window.pin);
+          return {
+            ...answer,
+            plan: window.plan,
+            checksums: window.checksums,
+            windowEnd: window.end,
+          };
+        }),
+    }),
+  );
 }
 
 /** The answer but for its plan, and the end of the range if there is anything to read. */

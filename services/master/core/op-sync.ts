@@ -39,6 +39,7 @@ export function syncForMember(
   cluster.waits.add(wait);
   try {
     sync(cluster, request, {
+      memberId: member.id,
       isWanted: () => member.waits.get(id) === wait,
       progress: reply,
       done,

@@ -3,7 +3,7 @@
 import { TorteError } from '../../../packages/protocol/errors';
 import type { BackingObject, Result } from '../../../packages/protocol/messages';
 import type { Cluster, Member } from './cluster';
-import { laterAnswer } from './later-answer';
+import { answerLater, type LaterAnswer } from './later-answer';
 import { isCached, storedObject } from './objects';
 
 /** Calls `answer`, now or later, with what the backing store has under those keys that need asking. */
@@ -22,10 +22,9 @@ export function withUnindexed(
     ? keys.flatMap((key, at) => (unindexed(key) ? [at] : []))
     : [];
   if (asked.length === 0) return answer(() => undefined);
-  const later = laterAnswer(cluster, member, id);
   const found = new Map<number, BackingObject | undefined>();
   let error: TorteError | undefined;
-  for (const at of asked) {
+  const ask = (at: number, later: LaterAnswer): void => {
     cluster.probes.ask(keys[at], (probed) => {
       if (probed instanceof TorteError) error = probed;
       found.set(at, probed instanceof TorteError ? undefined : probed);
@@ -35,6 +34,12 @@ export function withUnindexed(
         return answer((index) => (unindexed(keys[index]) ? found.get(index) : undefined));
       });
     });
-  }
-  return undefined;
+  };
+  return answerLater(
+    cluster,
+    member,
+    id,
+    (later) => asked.forEach((at) => ask(at, later)),
+    asked.length,
+  );
 }

@@ -2,9 +2,12 @@
 // their loss late, and its watches skip events. Calls go to one member until it fails one.
 
 import type { CallOptions } from '@grpc/grpc-js';
-import type { Etcd3, ICompare, IOptions, IRequestOp, IResponseOp } from 'etcd3';
+import type { Etcd3, ICompare, IRequestOp, IResponseOp } from 'etcd3';
 import type { Cancel } from '../../../packages/protocol/clock';
 import { messageOf } from '../../../packages/protocol/errors';
+import { quoteKey } from '../../../packages/protocol/keys';
+import type { Log } from '../../../packages/protocol/log';
+import { tlsRemedy, withoutOpenSslNoise } from '../../../packages/protocol/service-login';
 import {
   EtcdFailure,
   type Etcd,
@@ -15,41 +18,40 @@ import {
   type Row,
   type Transaction,
 } from './etcd';
+import { EtcdMember, within, type EtcdLogin } from './etcd-member';
 
 const TIMEOUT_MS = 1000;
 const LONGEST_TIMEOUT_MS = 8000;
 const MAINTENANCE_TIMEOUT_MS = 30_000;
 const REWATCH_MS = 250;
+const NO_COMPACTION = 'this user may not compact etcd: give etcd --auto-compaction-retention';
+const NO_DEFRAGMENTING =
+  'this user may not defragment etcd: run "etcdctl defrag --cluster" as root';
 
-type Policy = NonNullable<IOptions['faultHandling']>['global'] & object;
+export interface EtcdTarget extends EtcdLogin {
+  urls: readonly string[];
+  /** The user needs no right to any other key. */
+  prefix: string;
+}
 
-export async function connectEtcd(urls: readonly string[]): Promise<Etcd> {
+export async function connectEtcd(target: EtcdTarget, log: Log): Promise<Etcd> {
   const { Etcd3 } = await import('etcd3');
-  // etcd3 would otherwise retry by itself, and shun a member for seconds after it is back.
-  const once = { execute: (call: () => unknown) => Promise.resolve().then(call) } as Policy;
-  const options = {
-    faultHandling: { global: once, host: () => once },
-    grpcOptions: {
-      'grpc.max_receive_message_length': -1,
-      'grpc-node.max_session_memory': Number.MAX_SAFE_INTEGER,
-      'grpc.initial_reconnect_backoff_ms': 100,
-      'grpc.max_reconnect_backoff_ms': 500,
-      'grpc.service_config_disable_resolution': 1,
-      'grpc.enable_http_proxy': 0,
-      'grpc.enable_channelz': 0,
-    },
-  };
-  const members = urls.map((hosts) => new Etcd3({ ...options, hosts }));
-  return new GrpcEtcd(`etcd at ${urls.join(',')}`, members);
+  const members = target.urls.map((url) => new EtcdMember(Etcd3, url, target));
+  return new GrpcEtcd(`etcd at ${target.urls.join(',')}`, members, target.prefix, log);
 }
 
 class GrpcEtcd implements Etcd {
   private turn = 0;
   private timeoutMs = TIMEOUT_MS;
+  /** Calls in a row that failed for a cause that only an operator can remove. */
+  private refusals = 0;
+  private readonly warned = new Set<string>();
 
   constructor(
     readonly name: string,
-    private readonly members: Etcd3[],
+    private readonly members: EtcdMember[],
+    private readonly prefix: string,
+    private readonly log: Log,
   ) {}
 
   async transact({ guards = [], onSuccess, onFailure = [] }: Transaction): Promise<Outcome> {
@@ -69,7 +71,7 @@ class GrpcEtcd implements Etcd {
     let canceled = false;
     const open = async (): Promise<void> => {
       try {
-        const stream = await this.members[this.turn].watchClient.watch();
+        const stream = await this.members[this.turn].ask((client) => client.watchClient.watch());
         await new Promise<void>((resolve) => {
           cancel = () => stream.cancel();
           stream.on('error', () => resolve()).on('end', resolve);
@@ -100,18 +102,19 @@ class GrpcEtcd implements Etcd {
   /** Asks every member, so that none of the lease is spent on finding one that works. */
   async keepAlive(lease: string, timeoutMs: number): Promise<boolean> {
     try {
-      return await Promise.any(this.members.map((member) => keepAlive(member, lease, timeoutMs)));
+      const renew = (client: Etcd3) => keepAlive(client, lease, this.prefix, timeoutMs);
+      return await Promise.any(this.members.map((member) => member.ask(renew)));
     } catch (error) {
-      throw toFailure((error as AggregateError).errors[0]);
+      throw this.toFailure((error as AggregateError).errors[0]);
     }
   }
 
   async revoke(ID: string): Promise<void> {
     const asked = this.members.map((member) =>
-      member.leaseClient.leaseRevoke({ ID }, within(TIMEOUT_MS)),
+      member.ask((client) => client.leaseClient.leaseRevoke({ ID }, within(TIMEOUT_MS))),
     );
     await Promise.any(asked).catch((error: AggregateError) => {
-      throw toFailure(error.errors[0]);
+      throw this.toFailure(error.errors[0]);
     });
   }
 
@@ -120,7 +123,7 @@ class GrpcEtcd implements Etcd {
       member.kv
         .compact({ revision, physical }, physical ? within(MAINTENANCE_TIMEOUT_MS) : options)
         .catch((error: unknown) => {
-          if (!messageOf(error).includes('has been compacted')) throw error;
+          if (!messageOf(error).includes('has been compacted')) this.excuse(error, NO_COMPACTION);
         }),
     );
   }
@@ -129,10 +132,13 @@ class GrpcEtcd implements Etcd {
     const { revision } = await this.transact({ onSuccess: [] });
     await this.compact(revision, true);
     // One at a time, since a member serves nothing meanwhile. One that is down must not stop the rest.
-    for (const { maintenance } of this.members) {
-      await maintenance
-        .status(within(TIMEOUT_MS))
-        .then(() => maintenance.defragment(within(MAINTENANCE_TIMEOUT_MS)))
+    for (const member of this.members) {
+      await member
+        .ask(async ({ maintenance }) => {
+          await maintenance.status(within(TIMEOUT_MS));
+          await maintenance.defragment(within(MAINTENANCE_TIMEOUT_MS));
+        })
+        .catch((error: unknown) => this.excuse(error, NO_DEFRAGMENTING))
         .catch(() => undefined);
     }
     await this.call(async ({ maintenance }, options) => {
@@ -152,7 +158,8 @@ class GrpcEtcd implements Etcd {
     const { turn, timeoutMs } = this;
     const startedMs = performance.now();
     try {
-      const answer = await ask(this.members[turn], within(timeoutMs));
+      const answer = await this.members[turn].ask((client) => ask(client, within(timeoutMs)));
+      this.refusals = 0;
       if (performance.now() - startedMs < TIMEOUT_MS / 2) this.timeoutMs = TIMEOUT_MS;
       return answer;
     } catch (error) {
@@ -160,12 +167,38 @@ class GrpcEtcd implements Etcd {
       // An etcd that is only slow gets longer each time, or no call would ever finish.
       if (/deadline/i.test(messageOf(error)))
         this.timeoutMs = Math.min(LONGEST_TIMEOUT_MS, timeoutMs * 1.5);
-      throw toFailure(error);
+      throw this.toFailure(error);
     }
+  }
+
+  private toFailure(error: unknown): EtcdFailure {
+    const message = withoutOpenSslNoise(messageOf(error))
+      .replace(/^\d+ [A-Z_]+: (No connection established. Last error: (Error: )?)?/, '')
+      .replace(/( \(\d{4}-[\w:.-]+\))?(\.? Resolution note: *)?$/, '');
+    const remedy = remedyFor(message, this.prefix);
+    this.refusals = remedy ? this.refusals + 1 : 0;
+    const full = message.includes('database space exceeded');
+    return new EtcdFailure(
+      message,
+      full,
+      this.refusals >= this.members.length ? remedy : undefined,
+    );
+  }
+
+  /** Upkeep that the user has no right to is left to the operator. Other errors are thrown again. */
+  private excuse(error: unknown, warning: string): void {
+    if (!messageOf(error).includes('permission denied')) throw error;
+    if (!this.warned.has(warning)) this.log.warn({}, warning);
+    this.warned.add(warning);
   }
 }
 
-async function keepAlive(member: Etcd3, ID: string, timeoutMs: number): Promise<boolean> {
+async function keepAlive(
+  member: Etcd3,
+  ID: string,
+  key: string,
+  timeoutMs: number,
+): Promise<boolean> {
   const options = within(timeoutMs);
   const stream = await member.leaseClient.leaseKeepAlive(options);
   const alive = await new Promise<boolean>((resolve, reject) => {
@@ -175,17 +208,18 @@ async function keepAlive(member: Etcd3, ID: string, timeoutMs: number): Promise<
     stream.end();
   });
   // etcd's own leader renews leases from memory, even when it has just been replaced.
-  await member.kv.range({ key: Buffer.from([0]), count_only: true }, options);
+  await member.kv.range({ key: Buffer.from(key), count_only: true }, options);
   return alive;
 }
 
-function within(timeoutMs: number): CallOptions {
-  return { deadline: Date.now() + timeoutMs };
-}
-
-function toFailure(error: unknown): EtcdFailure {
-  const message = messageOf(error);
-  return new EtcdFailure(message, message.includes('database space exceeded'));
+function remedyFor(message: string, prefix: string): string | undefined {
+  if (message.includes('authentication failed'))
+    return 'check --etcd-user and --etcd-password-file';
+  if (message.includes('user name is empty'))
+    return 'it demands a login, so give --etcd-user and --etcd-password-file';
+  if (message.includes('permission denied'))
+    return `grant the user readwrite on the prefix ${quoteKey(prefix)}`;
+  return tlsRemedy(message, '--etcd');
 }
 
 function toRange({ key, end }: Range): { key: Buffer; range_end?: Buffer } {

@@ -43,6 +43,8 @@ export class EtcdFailure extends Error {
     message: string,
     /** etcd is over its quota, and takes only reads and removals. */
     readonly full = false,
+    /** Every member refuses this Master's credentials, or it theirs, until this is done. */
+    readonly remedy?: string,
   ) {
     super(message);
   }

@@ -1,0 +1,58 @@
+// A put may need most of the pool, so no size bounds what one member is granted. Time does: once
+// others are refused for want of room, old grants that fill much of a tier cost their member its lease.
+
+import { TransientError } from '../../../packages/protocol/errors';
+import { formatSize } from '../../../packages/protocol/sizes';
+import { readBlocks, type CacheTier } from './blocks';
+import type { Cluster, Member } from './cluster';
+import type { Grant } from './grants';
+import { endLease } from './members';
+import { blockBytes } from './slab-allocator';
+
+const TIER_SHARE = 1 / 4;
+const SEARCH_EVERY_MS = 1000;
+
+export class Hoarding {
+  /** For each tier that has refused a put since the last search, whose puts they were. */
+  private readonly refused = new Map<CacheTier, Set<number>>();
+  private searchedMs = -Infinity;
+
+  constructor(private readonly cluster: Cluster) {}
+
+  noRoom(tier: CacheTier, member: Member): void {
+    this.refused.set(tier, (this.refused.get(tier) ?? new Set()).add(member.id));
+  }
+
+  tick(): void {
+    const { nowMs, members, metadata, placement, out } = this.cluster;
+    if (this.refused.size === 0 || nowMs - this.searchedMs < SEARCH_EVERY_MS) return;
+    this.searchedMs = nowMs;
+    for (const [tier, refused] of this.refused) {
+      const limitBytes = placement.room(tier).sizeBytes * TIER_SHARE;
+      for (const [id, grants] of metadata.grants) {
+        const member = members.get(id);
+        if (!member || (refused.size === 1 && refused.has(id))) continue;
+        const bytes = this.overdueBytes(grants.values(), tier);
+        if (bytes <= limitBytes) continue;
+        const reason = `its unfinished puts held ${formatSize(bytes)} past --write-grace, while others found no room`;
+        out.log('warn', { member: id, host: member.lease.record.host }, `ended a lease: ${reason}`);
+        const error = new TransientError('UNAVAILABLE', `the lease was ended: ${reason}`);
+        endLease(this.cluster, member, error);
+      }
+    }
+    this.refused.clear();
+  }
+
+  private overdueBytes(grants: Iterable<Grant>, tier: CacheTier): number {
+    const { nowMs, settings } = this.cluster;
+    let bytes = 0;
+    for (const grant of grants) {
+      // Ending the lease would not hasten a grant that is in quarantine already.
+      if (grant.connections.length > 0) continue;
+      if (nowMs - (grant.sinceMs ??= nowMs) < (settings.writeGraceMs ?? Infinity)) continue;
+      for (const block of readBlocks(grant.blocks))
+        if (block.tier === tier) bytes += blockBytes(block.handle);
+    }
+    return bytes;
+  }
+}
