@@ -1,5 +1,6 @@
 import { hostname } from 'node:os';
-import { advertisedAddress, parseAddress, parseAddressList, parseListenAddress } from './address';
+import { Access } from './access';
+import { advertisedAddress, parseAddress, parseAddressList } from './address';
 
 test('a list may mix names, IPv4 and IPv6', () => {
   expect(parseAddressList('a.test:1, 127.0.0.1:2,[::1]:3')).toEqual([
@@ -17,12 +18,12 @@ test.each(['', 'host', ':1', 'host:65536', '::1:7400', 'http://host:1'])(
 );
 
 test.each(['127.0.0.9:1', '[::1]:1', 'localhost:1'])('%s is loopback', (text) => {
-  expect(parseListenAddress(text, false).port).toBe(1);
+  expect(new Access().listenAddress(text).port).toBe(1);
 });
 
 test.each(['0.0.0.0:1', '[::]:1', '127.0.0.1.test:1'])('listening on %s needs consent', (text) => {
-  expect(() => parseListenAddress(text, false)).toThrow('not a loopback address');
-  expect(parseListenAddress(text, true).port).toBe(1);
+  expect(() => new Access().listenAddress(text)).toThrow('not a loopback address');
+  expect(new Access({ insecure: true }).listenAddress(text).port).toBe(1);
 });
 
 test.each([

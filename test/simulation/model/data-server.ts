@@ -21,7 +21,8 @@ export class DataServer {
     if (!this.process.alive || this.closedConnections.has(connectionId)) return 'unreachable';
     if (this.fencedMembers.has(memberId)) return 'fenced';
     const { lastMemberId, memberIds } = this.roster;
-    if (memberId <= lastMemberId && !memberIds.includes(memberId)) return 'fenced';
+    if (memberId !== 0 && memberId <= lastMemberId && !memberIds.includes(memberId))
+      return 'fenced';
     return this.served.get(segmentId) ?? 'unknown-segment';
   }
 
