@@ -47,6 +47,8 @@ export function openClient<C>(
     'grpc.use_local_subchannel_pool': 1,
     'grpc.initial_reconnect_backoff_ms': 100,
     'grpc.max_reconnect_backoff_ms': 1000,
+    // A name moves when its pod is replaced, and by default is looked up at most every 30 s.
+    'grpc.dns_min_time_between_resolutions_ms': 1000,
     'grpc.service_config_disable_resolution': 1,
     'grpc.enable_http_proxy': 0,
     'grpc.enable_retries': 0,

@@ -24,6 +24,8 @@ _OPTIONS = (
     ("grpc.max_receive_message_length", MAX_MESSAGE_BYTES),
     # A shared subchannel would hand a new connection the old one's back-off or half-dead socket.
     ("grpc.use_local_subchannel_pool", 1),
+    # A name moves when its pod is replaced, and by default is looked up at most every 30 s.
+    ("grpc.dns_min_time_between_resolutions_ms", 1000),
     ("grpc.service_config_disable_resolution", 1),
     ("grpc.enable_http_proxy", 0),
     ("grpc.enable_retries", 0),
