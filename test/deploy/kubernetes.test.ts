@@ -141,6 +141,15 @@ describe('the base, flushing to a volume', () => {
     expect(await leaderOf(kubelet)).not.toBe(leader);
   });
 
+  step('follows every etcd member and Master to a new address', async (kubelet) => {
+    for (const pod of [...kubelet.named('torte-etcd'), ...kubelet.named('torte-master')]) {
+      await kubelet.terminate(pod);
+      await kubelet.replace(pod);
+    }
+    await client('put later - --flush eager', DATA);
+    expectBytes(await client('get in-memory'), DATA);
+  });
+
   step('scales down by the steps in the manual', async (kubelet) => {
     await client('del flushed');
     await client('replicate in-memory --dram 1');

@@ -37,11 +37,16 @@ export interface Sandbox {
   capabilities?: string[];
 }
 
+const childOf = (pid: number) =>
+  parseInt(readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8'));
+
+// Bubblewrap gives up the right to kill another user's process, so it runs in a namespace that dies.
+const MORTAL = 'setpriv --pdeathsig=KILL unshare --pid --mount-proc --kill-child'.split(' ');
+
 export class Contained extends Child {
   /** Signals the container's PID 1, as an engine does. */
   stop(signal: NodeJS.Signals): Promise<Exit> {
-    const first = parseInt(readFileSync(`/proc/${this.pid}/task/${this.pid}/children`, 'utf8'));
-    process.kill(first, signal);
+    process.kill(childOf(childOf(this.pid)), signal);
     return this.exited;
   }
 }
@@ -66,7 +71,7 @@ export function contain(cluster: Cluster, sandbox: Sandbox, command: string[]): 
   ];
   const args = [
     ...['--unshare-pid', '--as-pid-1', '--unshare-ipc', '--unshare-uts', '--hostname', name],
-    ...['--die-with-parent', '--dir', '/etc', '--proc', '/proc', '--dev', '/dev', '--chdir', '/'],
+    ...['--dir', '/etc', '--proc', '/proc', '--dev', '/dev', '--chdir', '/'],
     ...system.flatMap((path) => ['--ro-bind-try', path, path]),
     ...['--tmpfs', '/usr/local/bin', '--ro-bind', process.execPath, '/usr/local/bin/node'],
     ...IMAGE.copies.flatMap(([from, target]) =>
@@ -77,10 +82,13 @@ export function contain(cluster: Cluster, sandbox: Sandbox, command: string[]): 
     ...['--remount-ro', '/', '--clearenv'],
     ...Object.entries(variables).flatMap((pair) => ['--setenv', ...pair]),
     ...['setpriv', `--reuid=${uid}`, `--regid=${gid}`, `--groups=${[gid, ...groups].join()}`],
-    ...['--no-new-privs', '--inh-caps=-all', `--bounding-set=${kept.join()}`, '--pdeathsig=keep'],
+    ...['--no-new-privs', '--inh-caps=-all', `--bounding-set=${kept.join()}`],
     ...command,
   ];
-  const child = new Contained(name, args, { prefix: host.prefix, interpreter: 'bwrap' });
+  const child = new Contained(name, args, {
+    prefix: [...host.prefix, ...MORTAL],
+    interpreter: 'bwrap',
+  });
   cluster.adopt(child);
   return child;
 }

@@ -61,12 +61,20 @@ export class Kubelet {
     for (const { metadata, spec } of ofKind<PodSpec>(resources, 'Pod')) {
       add({ name: metadata.name, namespace: metadata.namespace!, labels: metadata.labels!, spec });
     }
-    this.publishNames();
+    fs.writeFileSync(join(cluster.dir, 'hosts'), '');
   }
 
-  /** Starts every pod at once, as a first `kubectl apply` does, and waits until all are ready. */
+  /**
+   * Starts every pod at once, as a first `kubectl apply` does, and waits until all are ready. DNS
+   * lags: no name resolves until a provider is running.
+   */
   async start(): Promise<void> {
-    await Promise.all(this.pods.map((pod) => this.run(pod)));
+    const [first] = this.named('torte-provider');
+    const running = until(() => this.passes(first, first.spec.containers[0].startupProbe!), 90_000);
+    await Promise.all([
+      ...this.pods.map((pod) => this.run(pod)),
+      running.then(() => this.publishNames()),
+    ]);
   }
 
   pod = (name: string): Pod => this.pods.find((pod) => pod.name === name)!;
