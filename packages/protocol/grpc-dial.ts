@@ -52,7 +52,7 @@ function dial(
   let [reached, heard] = [false, false];
   let socketError: unknown;
   tcp.once('connect', () => (reached = true));
-  socket.on('error', (error) => (socketError ??= error));
+  socket.on('error', (error: Error) => void (socketError ??= error));
   let token = access.token(role);
   const connection = connect(access.tls ? 'https://master' : 'http://master', {
     createConnection: () => socket,
