@@ -4,7 +4,6 @@
 import { randomBytes } from 'node:crypto';
 import * as fs from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
-import type { Writable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { errnoOf, TorteError } from '../protocol/errors';
 import { MiB } from '../protocol/sizes';
@@ -28,7 +27,7 @@ export async function writeOutput(
     return new TorteError('INVALID', `cannot write to ${name}: ${reason}`);
   };
   try {
-    if (isStdout(file)) return await pipeline(chunks, stdout(), { signal });
+    if (isStdout(file)) return await writeStdout(chunks, signal);
     const existing = fs.statSync(file, { throwIfNoEntry: false });
     if (existing?.isDirectory() || file === '' || file.endsWith('/')) {
       throw unwritable('name a file, not a directory');
@@ -45,10 +44,12 @@ export async function writeOutput(
   }
 }
 
-/** On a file, process.stdout blocks the event loop and overlooks a short write. */
-function stdout(): Writable {
-  if (!fs.fstatSync(1).isFile()) return process.stdout;
-  return fs.createWriteStream('', { ...STREAM_OPTIONS, fd: 1, autoClose: false });
+function writeStdout(chunks: Chunks, signal: AbortSignal): Promise<void> {
+  // Ending a socket would shut it down for the script that runs this command, too.
+  if (!fs.fstatSync(1).isFile()) return pipeline(chunks, process.stdout, { signal, end: false });
+  // On a file, process.stdout blocks the event loop and overlooks a short write.
+  const file = fs.createWriteStream('', { ...STREAM_OPTIONS, fd: 1, autoClose: false });
+  return pipeline(chunks, file, { signal });
 }
 
 /** The file that a write to `file` would reach, which need not exist yet. */
