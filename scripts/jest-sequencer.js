@@ -4,6 +4,7 @@ const path = require('node:path');
 const { default: Sequencer } = require('@jest/test-sequencer');
 
 const SLOWEST = [
+  'npm-install',
   'python-install',
   'load-cold-start',
   'cli',

@@ -6,6 +6,7 @@ import { tmpdir } from 'node:os';
 import { basename, delimiter, join } from 'node:path';
 import { promisify } from 'node:util';
 import { expectBytes, neutralVariables, payload, ROOT, sharedCluster, TRANSPORTS } from './testing';
+import { commitWorkingTree } from './testing/repository';
 
 const INSTALL_TIMEOUT_MS = 900_000;
 const NODE_COMMANDS = ['node', 'nodejs', 'npm', 'npx', 'corepack'];
@@ -49,18 +50,6 @@ function linkAllCommandsButNode(): void {
   }
 }
 
-/** A repository of the working tree as it is, committed or not. */
-async function commitWorkingTree(): Promise<string> {
-  const repository = join(dir, 'repository');
-  await run('git', ['init', '--quiet', repository]);
-  const git = (...args: string[]) =>
-    run('git', [`--git-dir=${repository}/.git`, `--work-tree=${ROOT}`, ...args], ROOT);
-  await git('add', '--all');
-  const settings = ['user.name=Test', 'user.email=test@example.invalid', 'commit.gpgSign=false'];
-  await git(...settings.flatMap((each) => ['-c', each]), 'commit', '--no-verify', '-qm', 'Test');
-  return repository;
-}
-
 type Pip = (...args: string[]) => Promise<string>;
 
 const INSTALLS: Record<string, (pip: Pip) => Promise<void>> = {
@@ -72,7 +61,9 @@ const INSTALLS: Record<string, (pip: Pip) => Promise<void>> = {
     await pip('install', join(wheels, wheel), 'protobuf==4.25.0');
   },
   'a git URL': async (pip) => {
-    await pip('install', `git+file://${await commitWorkingTree()}#subdirectory=packages/python`);
+    const repository = join(dir, 'repository');
+    await commitWorkingTree(repository);
+    await pip('install', `git+file://${repository}#subdirectory=packages/python`);
   },
 };
 
