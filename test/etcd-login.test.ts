@@ -64,7 +64,7 @@ test.each<[string, (cluster: Cluster) => string[], RegExp]>([
   }),
 );
 
-test('a limited user compacts, and is told that defragmenting needs root', async () => {
+test('a limited user compacts, lifts the alarm, and is told that defragmenting needs root', async () => {
   const warnings: string[] = [];
   const note = (_: object, message: string) => void warnings.push(message);
   const user = { name: 'torte', password: () => PASSWORD };
@@ -76,7 +76,13 @@ test('a limited user compacts, and is told that defragmenting needs root', async
     const put = { onSuccess: [{ put: '/torte/scratch', value: Buffer.from('x') }] };
     const { revision } = await until(() => client.transact(put));
     await client.transact(put);
+    await etcd.asRoot(async ({ maintenance }) => {
+      const memberID = (await maintenance.status()).leader;
+      await maintenance.alarm({ action: 'Activate', memberID, alarm: 'Nospace' });
+    });
+    await expect(client.transact(put)).rejects.toMatchObject({ full: true });
     await client.reclaimSpace();
+    expect((await client.transact(put)).succeeded).toBe(true);
     const old = etcd.asRoot((root) => root.get('/torte/scratch').revision(revision).exec());
     await expect(old).rejects.toThrow('compacted');
     expect(warnings).toEqual([expect.stringContaining('may not defragment')]);

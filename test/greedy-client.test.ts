@@ -129,6 +129,19 @@ test('grants that hold the pool are taken back once another client finds no room
     expect(await session.ended).toMatch(/unfinished puts held .* past --write-grace/);
   }));
 
+test("a provider's gRPC port takes 256 connections from one address", () =>
+  beside(async (greedy, _, { providers: [provider] }) => {
+    await Promise.all(times(257, () => once(greedy.socket(provider.address), 'data')));
+    await until(() => provider.child.stderr.includes('has 256 connections'));
+  }));
+
+test('a real client is told why it gets no lease', () =>
+  onCluster(async (cluster) => {
+    // The provider holds one.
+    await Promise.all(times(CLIENTS - 1, () => cluster.connect()));
+    await expect(cluster.connect({ timeoutMs: 1500 })).rejects.toThrow('--clients-per-address');
+  }));
+
 describe("a provider's data port", () => {
   const [OK, CROWDED] = [0, 11];
   const statusOf = async (socket: Socket) =>
