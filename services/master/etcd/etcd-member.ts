@@ -97,8 +97,6 @@ export class EtcdMember {
         'grpc-node.max_session_memory': Number.MAX_SAFE_INTEGER,
         'grpc.initial_reconnect_backoff_ms': 100,
         'grpc.max_reconnect_backoff_ms': 500,
-        // A name moves when its pod is replaced, and by default is looked up at most every 30 s.
-        'grpc.dns_min_time_between_resolutions_ms': 1000,
         'grpc.service_config_disable_resolution': 1,
         'grpc.enable_http_proxy': 0,
         'grpc.enable_channelz': 0,
