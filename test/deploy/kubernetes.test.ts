@@ -142,12 +142,15 @@ describe('the base, flushing to a volume', () => {
   });
 
   step('follows every etcd member and Master to a new address', async (kubelet) => {
-    for (const pod of [...kubelet.named('torte-etcd'), ...kubelet.named('torte-master')]) {
-      await kubelet.terminate(pod);
-      await kubelet.replace(pod);
+    await client('put earlier -', DATA);
+    for (const workload of ['torte-etcd', 'torte-master']) {
+      for (const pod of kubelet.named(workload)) {
+        await kubelet.terminate(pod);
+        await kubelet.replace(pod);
+      }
+      await client('put later -', DATA);
     }
-    await client('put later - --flush eager', DATA);
-    expectBytes(await client('get in-memory'), DATA);
+    expectBytes(await client('get earlier'), DATA);
   });
 
   step('scales down by the steps in the manual', async (kubelet) => {

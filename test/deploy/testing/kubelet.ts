@@ -5,6 +5,7 @@
 import { execFile, execFileSync } from 'node:child_process';
 import * as fs from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as delay } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { Network, until, type Cluster, type Exit, type Host } from '../../testing';
 import { contain, IMAGE, outputOf, type Contained, type Sandbox } from './container';
@@ -27,6 +28,8 @@ export interface Pod extends Endpoint {
 }
 
 const NODE = 'node-1';
+/** Long enough for everyone who is reconnecting to try the old address. */
+const DNS_LAG_MS = 1000;
 const DEFAULT_GRACE_S = 30;
 
 export class Kubelet {
@@ -64,17 +67,10 @@ export class Kubelet {
     fs.writeFileSync(join(cluster.dir, 'hosts'), '');
   }
 
-  /**
-   * Starts every pod at once, as a first `kubectl apply` does, and waits until all are ready. DNS
-   * lags: no name resolves until a provider is running.
-   */
+  /** Starts every pod at once, as a first `kubectl apply` does, and waits until all are ready. */
   async start(): Promise<void> {
     const [first] = this.named('torte-provider');
-    const running = until(() => this.passes(first, first.spec.containers[0].startupProbe!), 90_000);
-    await Promise.all([
-      ...this.pods.map((pod) => this.run(pod)),
-      running.then(() => this.publishNames()),
-    ]);
+    await Promise.all([...this.pods.map((pod) => this.run(pod)), this.publishNamesAfter(first)]);
   }
 
   pod = (name: string): Pod => this.pods.find((pod) => pod.name === name)!;
@@ -88,11 +84,13 @@ export class Kubelet {
   }
 
   /** A new pod of the same name and volumes, at another address. */
-  replace(pod: Pod): Promise<void> {
+  async replace(pod: Pod): Promise<void> {
+    pod.process = undefined;
     pod.host.unplug();
+    // As on a routed network, nothing tells a caller that the old address is gone.
+    for (const other of this.pods) if (other !== pod) other.host.cutFrom(pod.host);
     pod.host = this.network.addHost();
-    this.publishNames();
-    return this.run(pod);
+    await Promise.all([this.run(pod), this.publishNamesAfter(pod)]);
   }
 
   exec(pod: Pod, command: string[], input?: Uint8Array): Promise<Buffer> {
@@ -144,7 +142,7 @@ export class Kubelet {
     // Each attempt is a process, and ten pods are starting on the same cores.
     return attempt.then(
       () => true,
-      () => new Promise((resolve) => setTimeout(resolve, 250, false)),
+      () => delay(250, false),
     );
   }
 
@@ -236,7 +234,11 @@ export class Kubelet {
     return dir;
   }
 
-  private publishNames(): void {
+  /** DNS lags: until the pod has started, names are missing or lead to an address that is silent. */
+  private async publishNamesAfter(started: Pod): Promise<void> {
+    const { startupProbe } = started.spec.containers[0];
+    await delay(DNS_LAG_MS);
+    await until(() => started.process?.exit ?? this.passes(started, startupProbe!), 90_000);
     const lines = ['127.0.0.1 localhost'];
     for (const { metadata, spec } of ofKind<ServiceSpec>(this.resources, 'Service')) {
       for (const pod of this.pods.filter(({ labels }) =>
