@@ -1,4 +1,4 @@
-// What callers may make a gRPC server hold. docs/operations.md says what happens past each.
+// What callers may make a gRPC server hold. docs/limits.md says what happens past each.
 
 import { readFileSync } from 'node:fs';
 import { DEFAULT_CLIENTS_PER_ADDRESS, MAX_MEMBERS } from './limits';

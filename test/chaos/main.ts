@@ -1,4 +1,4 @@
-// `npm run chaos -- --minutes N [--seed S]`: see docs/guarantees.md. However it ends, it stops what
+// `npm run chaos -- --minutes N [--seed S]`: see docs/testing.md. However it ends, it stops what
 // it started. The history and the logs are kept unless it passes.
 
 import { randomInt } from 'node:crypto';
