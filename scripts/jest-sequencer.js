@@ -6,6 +6,7 @@ const { default: Sequencer } = require('@jest/test-sequencer');
 const SLOWEST = [
   'npm-install',
   'python-install',
+  'deploy/kubernetes',
   'load-cold-start',
   'cli',
   'etcd-failover',
