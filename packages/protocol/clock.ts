@@ -17,3 +17,11 @@ export const systemClock: Clock = {
   },
   soon: (action) => void setImmediate(action),
 };
+
+export function sleep(clock: Clock, delayMs: number): Promise<void> {
+  return new Promise((resolve) => clock.after(delayMs, resolve));
+}
+
+export function endOfTurn(clock: Clock): Promise<void> {
+  return new Promise((resolve) => clock.soon(resolve));
+}

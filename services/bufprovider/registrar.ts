@@ -2,7 +2,7 @@
 // A segment is used only once both are so.
 
 import type { SegmentMedium, SegmentServer } from '../../packages/engine';
-import type { Clock } from '../../packages/protocol/clock';
+import { sleep, type Clock } from '../../packages/protocol/clock';
 import { messageOf, TorteError, TransientError } from '../../packages/protocol/errors';
 import type { Log } from '../../packages/protocol/log';
 import type { MasterCalls } from '../../packages/protocol/master-calls';
@@ -78,7 +78,7 @@ export class Registrar {
         } catch (error) {
           if (!(error instanceof TransientError)) throw error;
         }
-        await new Promise<void>((resolve) => this.clock.after(RETRY_MS, resolve));
+        await sleep(this.clock, RETRY_MS);
       }
     });
   }

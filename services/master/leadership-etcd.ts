@@ -2,7 +2,7 @@
 // level with it, and leads until its election lease ends. Its metadata may then hold changes that were
 // never journaled, so it starts again from its snapshot.
 
-import type { Clock } from '../../packages/protocol/clock';
+import { sleep, type Clock } from '../../packages/protocol/clock';
 import { messageOf, TorteError, TransientError } from '../../packages/protocol/errors';
 import type { Log } from '../../packages/protocol/log';
 import type { Metadata } from './core/metadata';
@@ -157,7 +157,7 @@ export class EtcdLeadership implements Leadership {
       await etcd.reclaimSpace().catch(asFailure);
       this.reclaimNotBeforeMs = clock.nowMs() + RECLAIM_EVERY_MS;
     }
-    await this.sleep(RETRY_MS);
+    await sleep(clock, RETRY_MS);
   }
 
   /** Gives the leader key, once it is this Master's and the journal has been read to its end. */
@@ -199,7 +199,7 @@ export class EtcdLeadership implements Leadership {
           snapshots.take(follower.metadata, follower.position, () =>
             Promise.resolve(follower.position),
           );
-        await this.sleep(GATHER_MS);
+        await sleep(this.parts.clock, GATHER_MS);
         await this.pause.wait(POLL_MS);
       }
       return undefined;
@@ -246,7 +246,7 @@ export class EtcdLeadership implements Leadership {
       { cause },
     );
     this.started?.();
-    await this.sleep(POLL_MS);
+    await sleep(this.parts.clock, POLL_MS);
   }
 
   private async lead(follower: Follower, lease: ElectionLease, key: Row): Promise<void> {
@@ -315,9 +315,5 @@ export class EtcdLeadership implements Leadership {
 
   private notLeading(reason: string): string {
     return `the Master at ${this.parts.address} does not lead: ${reason}`;
-  }
-
-  private sleep(delayMs: number): Promise<void> {
-    return new Promise((resolve) => this.parts.clock.after(delayMs, resolve));
   }
 }

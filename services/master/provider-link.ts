@@ -1,7 +1,7 @@
 // The Master's calls to one provider. Announcements go one at a time and in order, and are repeated
 // until they arrive, so one dead provider holds up nobody else's.
 
-import type { Clock } from '../../packages/protocol/clock';
+import { sleep, type Clock } from '../../packages/protocol/clock';
 import { messageOf } from '../../packages/protocol/errors';
 import { callUnary, type UnaryMethod } from '../../packages/protocol/grpc-client';
 import type { Log } from '../../packages/protocol/log';
@@ -99,7 +99,7 @@ export class GrpcProviderLink implements ProviderLink {
               'cannot call a provider that has joined: check its --advertise and certificate',
             );
           }
-          await new Promise<void>((resolve) => this.clock.after(RETRY_MS, resolve));
+          await sleep(this.clock, RETRY_MS);
         }
       }
     }

@@ -11,7 +11,7 @@ import {
   withDeadline,
 } from '../../../packages/backing/deadline';
 import type { FlushJob, FlushQueue } from '../../../packages/backing/queue/flush-queue';
-import type { Clock } from '../../../packages/protocol/clock';
+import { endOfTurn, type Clock } from '../../../packages/protocol/clock';
 import type { TorteError } from '../../../packages/protocol/errors';
 import { Fifo } from '../../../packages/protocol/fifo';
 import type { Log } from '../../../packages/protocol/log';
@@ -60,7 +60,7 @@ export class BackingService implements BackingLink {
     const waited = identity ? pause(clock, FIRST_CHECK_MS, tried.signal) : prepared;
     await waited.catch(() => undefined);
     // Lets a failure be seen first.
-    await new Promise<void>((resolve) => clock.soon(resolve));
+    await endOfTurn(clock);
   }
 
   offer(job: FlushJob): void {

@@ -3,7 +3,7 @@
 // transaction. Each is guarded by the leader key and by the head before it, so one of unknown outcome
 // can be sent again, and a copy that arrives late changes nothing.
 
-import type { Clock } from '../../../packages/protocol/clock';
+import { endOfTurn, sleep, type Clock } from '../../../packages/protocol/clock';
 import type { Log } from '../../../packages/protocol/log';
 import type { JournalRecord } from '../../../packages/protocol/messages';
 import type { JournalRoom } from '../core/journal-room';
@@ -78,7 +78,7 @@ export class EtcdJournal implements Journal {
   /** Resolves, with the head, once every change made to the metadata so far is in etcd. */
   async settle(): Promise<number> {
     // The leader appends what it has changed by the end of the turn.
-    await new Promise<void>((resolve) => this.parts.clock.soon(resolve));
+    await endOfTurn(this.parts.clock);
     for (const position = this.appended; this.parts.lease.holds();) {
       if (this.committed >= position) return this.head;
       await new Promise<void>((resolve) => this.waiting.add(resolve));
@@ -153,7 +153,7 @@ export class EtcdJournal implements Journal {
         const { full, message } = asFailure(error);
         this.parts.log.debug({ cause: message }, 'a write to etcd will be tried again');
         if (full) await this.makeRoom();
-        await new Promise<void>((resolve) => clock.after(RETRY_MS, resolve));
+        await sleep(clock, RETRY_MS);
       }
     }
     return false;

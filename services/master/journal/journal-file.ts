@@ -2,7 +2,7 @@
 // within 100 ms, or at once when asked. Room is set aside ahead, so a disk that fills up is noticed
 // while there is still some left for the records that reads need.
 
-import type { Cancel, Clock } from '../../../packages/protocol/clock';
+import { endOfTurn, type Cancel, type Clock } from '../../../packages/protocol/clock';
 import { errnoOf, messageOf, TorteError } from '../../../packages/protocol/errors';
 import type { Log } from '../../../packages/protocol/log';
 import type { JournalRecord } from '../../../packages/protocol/messages';
@@ -220,7 +220,7 @@ export class FileJournal implements Journal {
   private async takeSnapshot(): Promise<void> {
     const { disk, metadata, clock, log } = this.parts;
     try {
-      await new Promise<void>((resolve) => clock.soon(resolve));
+      await endOfTurn(clock);
       const coveredBytes = this.bytesSinceSnapshot;
       const after = await this.changeFile();
       this.snapshot = await writeSnapshot(
@@ -242,7 +242,7 @@ export class FileJournal implements Journal {
 
   private async settle(): Promise<number> {
     // The leader appends what it has changed by the end of the turn.
-    await new Promise<void>((resolve) => this.parts.clock.soon(resolve));
+    await endOfTurn(this.parts.clock);
     if (this.closed || this.unwritten.length > 0) throw new Error('the journal is behind');
     const position = this.written;
     if (!(await this.syncWritten())) throw new Error('the journal cannot be synced');
