@@ -1,10 +1,10 @@
 // Finds and loads the native addon, on first use, so that code which moves no bytes runs without it.
 // The types here mirror native/bindings; nothing outside this package sees them.
 
-import { existsSync } from 'node:fs';
-import { dirname, join, resolve } from 'node:path';
+import { join, resolve } from 'node:path';
 import { TorteError } from '../protocol/errors';
 import type { NicPair, NvmeofTarget, RdmaKey } from '../protocol/messages';
+import { packageRoot } from '../protocol/package-root';
 import type { NvmeDevice } from './nvmeof';
 import type { RdmaDevices } from './rdma';
 import type { RawSpan, Transport, TransferResult } from './transfer';
@@ -135,12 +135,4 @@ function load(): Addon {
     );
   }
   return module.exports as Addon;
-}
-
-function packageRoot(): string {
-  let directory = __dirname;
-  while (!existsSync(join(directory, 'package.json')) && directory !== dirname(directory)) {
-    directory = dirname(directory);
-  }
-  return directory;
 }

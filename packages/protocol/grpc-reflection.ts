@@ -1,7 +1,6 @@
 // Parsing the .proto files would take a third of a server's start, so it waits for the first caller.
 
-import { existsSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { join } from 'node:path';
 import type {
   MethodDefinition,
   Server,
@@ -12,6 +11,7 @@ import type {
 import { loadSync } from '@grpc/proto-loader';
 import { ReflectionService } from '@grpc/reflection';
 import { protoPath as healthProtoPath } from 'grpc-health-check';
+import { packageRoot } from './package-root';
 
 type Call = ServerDuplexStream<unknown, unknown>;
 type Method = MethodDefinition<unknown, unknown> & { handle: (call: Call) => void };
@@ -36,7 +36,8 @@ export function addReflection(server: Server, protoFile: string): void {
 
 function loadMethods(protoFile: string): Map<string, Method> {
   const methods = new Map<string, Method>();
-  const protos = loadSync([protoFile, healthProtoPath], { includeDirs: [protoDir()] });
+  const includeDirs = [join(packageRoot(), 'proto')];
+  const protos = loadSync([protoFile, healthProtoPath], { includeDirs });
   new ReflectionService(protos).addToServer({
     addService(definition: ServiceDefinition, handlers: UntypedServiceImplementation) {
       const method = { ...definition[METHOD], handle: handlers[METHOD] } as Method;
@@ -44,10 +45,4 @@ function loadMethods(protoFile: string): Map<string, Method> {
     },
   });
   return methods;
-}
-
-/** This file runs both from the source tree and from `dist/`. */
-function protoDir(): string {
-  const root = dirname(dirname(__dirname));
-  return join(existsSync(join(root, 'proto')) ? root : dirname(root), 'proto');
 }
