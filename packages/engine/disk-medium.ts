@@ -1,7 +1,8 @@
 // A segment on a file or block device. Its contents outlive the process, and its header names them.
 
-import { TorteError, type TorteErrorCode } from '../protocol/errors';
+import type { TorteErrorCode } from '../protocol/errors';
 import { addon, type DiskFacts } from './addon';
+import { deviceError } from './refusals';
 import { mediumOf, type SegmentMedium } from './segment-medium';
 
 /** `auto` is io_uring where the kernel allows it, and threads elsewhere. */
@@ -27,8 +28,7 @@ export async function openDiskSegment(
     await native.fill();
   } catch (error) {
     native.close();
-    const { code, message } = error as Error & { code: string };
-    throw new TorteError(REFUSALS.find((known) => known === code) ?? 'UNAVAILABLE', message);
+    throw deviceError(error, REFUSALS);
   }
   return { ...native.describeDisk(), medium: mediumOf(native, sizeBytes, undefined) };
 }

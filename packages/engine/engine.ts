@@ -7,7 +7,8 @@ import { MAX_REPORTED_FALLBACKS } from '../protocol/limits';
 import type { NicPair, TransportReport } from '../protocol/messages';
 import { addon, type NativeEngine, type NativeResults } from './addon';
 import { DEFAULT_CONGESTION, DEFAULT_STALL_MS, defaultThreads } from './defaults';
-import { withTorteErrors, type RdmaOptions } from './rdma';
+import type { RdmaOptions } from './rdma';
+import { withTorteErrors } from './refusals';
 import {
   TRANSPORTS,
   type Identity,

@@ -1,8 +1,9 @@
 // Attaches an NVMe-oF namespace to this host, through the code that the nvmeof transport uses.
 
-import { TorteError, type TorteErrorCode } from '../protocol/errors';
+import type { TorteErrorCode } from '../protocol/errors';
 import type { NvmeofTarget } from '../protocol/messages';
 import { addon } from './addon';
+import { deviceError } from './refusals';
 
 export interface NvmeDevice {
   path: string;
@@ -20,8 +21,7 @@ export async function attachNamespace(target: NvmeofTarget): Promise<NvmeDevice>
   try {
     await attaching.done;
   } catch (error) {
-    const { code, message } = error as Error & { code: string };
-    throw new TorteError(REFUSALS.find((known) => known === code) ?? 'UNAVAILABLE', message);
+    throw deviceError(error, REFUSALS);
   }
   return attaching.device();
 }

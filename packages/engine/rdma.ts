@@ -1,6 +1,5 @@
 // What this machine has for RDMA. libibverbs is loaded on the first call.
 
-import { messageOf, TorteError } from '../protocol/errors';
 import { addon } from './addon';
 
 export interface RdmaOptions {
@@ -44,21 +43,4 @@ export interface RdmaDevices {
 
 export function rdmaDevices(): RdmaDevices {
   return addon().rdmaDevices();
-}
-
-const REFUSALS = ['INVALID', 'NOT_FOUND', 'UNAVAILABLE', 'UNSUPPORTED'] as const;
-
-function rethrow(error: unknown): never {
-  const code = REFUSALS.find((each) => each === (error as { code?: unknown }).code);
-  throw code && !(error instanceof TorteError) ? new TorteError(code, messageOf(error)) : error;
-}
-
-/** Makes the addon's refusals, thrown or promised, TorteErrors. */
-export function withTorteErrors<T>(call: () => T): T {
-  try {
-    const result = call();
-    return result instanceof Promise ? (result.catch(rethrow) as T) : result;
-  } catch (error) {
-    rethrow(error);
-  }
 }

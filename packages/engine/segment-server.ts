@@ -3,7 +3,8 @@
 import type { RdmaKey, Roster } from '../protocol/messages';
 import { addon, type NativeServer } from './addon';
 import { DEFAULT_CONGESTION, defaultThreads } from './defaults';
-import { withTorteErrors, type RdmaOptions } from './rdma';
+import type { RdmaOptions } from './rdma';
+import { withTorteErrors } from './refusals';
 import { nativeMediumOf, type SegmentMedium } from './segment-medium';
 
 export interface SegmentServerOptions extends Pick<RdmaOptions, 'rdmaDevices'> {
