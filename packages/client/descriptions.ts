@@ -1,45 +1,25 @@
 // What the Master says of objects and of the cluster, in the public API's words.
 
+import { flushName, PROVIDER_STATE_NAMES } from '../protocol/enum-names';
 import {
   BufStatus,
   CacheStats,
-  FlushMode as WireFlushMode,
   NO_BYTES,
-  ProviderState,
   Tier,
   type ObjectInfo,
   type ShardCopy,
   type StatsResponse,
 } from '../protocol/messages';
-import type {
-  BlockStat,
-  ClusterStatus,
-  FlushMode,
-  ObjectStat,
-  ProviderStatus,
-  TierName,
-} from './types';
+import type { BlockStat, ClusterStatus, ObjectStat, TierName } from './types';
 
 const TIERS: Partial<Record<Tier, TierName>> = {
   [Tier.TIER_SSD]: 'ssd',
   [Tier.TIER_EXPOSED]: 'exposed',
 };
 
-const FLUSH_NAMES: Partial<Record<WireFlushMode, FlushMode>> = {
-  [WireFlushMode.FLUSH_MODE_LAZY]: 'lazy',
-  [WireFlushMode.FLUSH_MODE_EAGER]: 'eager',
-};
-
 const BLOCK_STATES: Partial<Record<BufStatus, BlockStat['state']>> = {
   [BufStatus.BUF_STATUS_PARTIAL]: 'PARTIAL',
   [BufStatus.BUF_STATUS_COMPLETE]: 'COMPLETE',
-};
-
-const PROVIDER_STATES: Partial<Record<ProviderState, ProviderStatus['state']>> = {
-  [ProviderState.PROVIDER_STATE_ALIVE]: 'alive',
-  [ProviderState.PROVIDER_STATE_LOST]: 'lost',
-  [ProviderState.PROVIDER_STATE_DRAINING]: 'draining',
-  [ProviderState.PROVIDER_STATE_DRAINED]: 'drained',
 };
 
 export function toObjectStat(key: string, info: ObjectInfo, withBlocks: boolean): ObjectStat {
@@ -49,11 +29,7 @@ export function toObjectStat(key: string, info: ObjectInfo, withBlocks: boolean)
     key,
     version,
     size,
-    config: {
-      dramReplicas,
-      nvmeofReplicas,
-      flush: (flush ? FLUSH_NAMES[flush] : undefined) ?? 'none',
-    },
+    config: { dramReplicas, nvmeofReplicas, flush: flushName(flush) },
     dramReplicated,
     nvmeofReplicated,
     flushedVersion: info.flushedVersion || -1,
@@ -94,7 +70,7 @@ export function toClusterStatus({
       name,
       host,
       zone,
-      state: PROVIDER_STATES[state] ?? 'quiet',
+      state: PROVIDER_STATE_NAMES.get(state) ?? 'quiet',
       segments: segments.map(({ id, tier, sizeBytes, usedBytes }) => ({
         id,
         tier: TIERS[tier] ?? 'dram',

@@ -1,16 +1,10 @@
 // The leader's gauges, in the page's terms.
 
-import { ProviderState, Tier, type ProviderStats } from '../../../packages/protocol/messages';
+import { PROVIDER_STATE_NAMES } from '../../../packages/protocol/enum-names';
+import { Tier, type ProviderStats } from '../../../packages/protocol/messages';
 import type { Gauges } from '../core/gauges';
-import type { ClusterView, ProviderStateName, ProviderView, Sample, Space } from './page/api';
+import type { ClusterView, ProviderView, Sample, Space } from './page/api';
 import { problems } from './problems';
-
-const STATE_NAMES: Partial<Record<ProviderState, ProviderStateName>> = {
-  [ProviderState.PROVIDER_STATE_QUIET]: 'quiet',
-  [ProviderState.PROVIDER_STATE_LOST]: 'lost',
-  [ProviderState.PROVIDER_STATE_DRAINING]: 'draining',
-  [ProviderState.PROVIDER_STATE_DRAINED]: 'drained',
-};
 
 export function clusterView(gauges: Gauges, newest: Sample | undefined): ClusterView {
   const { leader, objects, clients, underReplicated, dirty, flushesFailing } = gauges.stats;
@@ -32,7 +26,7 @@ function providerView({ name, host, zone, state, segments }: ProviderStats): Pro
     };
   };
   return {
-    ...{ name, host, zone, state: STATE_NAMES[state] ?? 'alive' },
+    ...{ name, host, zone, state: PROVIDER_STATE_NAMES.get(state) ?? 'alive' },
     dram: space(Tier.TIER_DRAM),
     ssd: space(Tier.TIER_SSD),
   };

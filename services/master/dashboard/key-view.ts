@@ -1,14 +1,9 @@
 // Where a key's bytes are, in the page's terms.
 
-import { FlushMode } from '../../../packages/protocol/messages';
+import { flushName } from '../../../packages/protocol/enum-names';
 import { DRAM } from '../core/blocks';
 import type { Located } from '../core/op-locate';
-import type { KeyView, ObjectView } from './page/api';
-
-const FLUSH_NAMES: Partial<Record<FlushMode, ObjectView['flush']>> = {
-  [FlushMode.FLUSH_MODE_LAZY]: 'lazy',
-  [FlushMode.FLUSH_MODE_EAGER]: 'eager',
-};
+import type { KeyView } from './page/api';
 
 export function keyView(located: Located | undefined): KeyView {
   if (!located) return { state: 'missing' };
@@ -16,7 +11,7 @@ export function keyView(located: Located | undefined): KeyView {
   return {
     ...facts,
     sizeBytes: size,
-    flush: FLUSH_NAMES[config.flush] ?? 'none',
+    flush: flushName(config.flush),
     tiers: tiers.map((each) => ({ ...each, tier: each.tier === DRAM ? 'dram' : 'ssd' })),
   };
 }

@@ -2,16 +2,10 @@
 // clients or keys.
 
 import { byKey, type Metric, type Sample } from '../../../packages/monitoring/metric';
-import { ProviderState, Tier, type SegmentStats } from '../../../packages/protocol/messages';
+import { PROVIDER_STATE_NAMES } from '../../../packages/protocol/enum-names';
+import { Tier, type SegmentStats } from '../../../packages/protocol/messages';
 import type { LeaderGauges } from '../leader';
 
-const STATES = new Map([
-  [ProviderState.PROVIDER_STATE_ALIVE, 'alive'],
-  [ProviderState.PROVIDER_STATE_QUIET, 'quiet'],
-  [ProviderState.PROVIDER_STATE_LOST, 'lost'],
-  [ProviderState.PROVIDER_STATE_DRAINING, 'draining'],
-  [ProviderState.PROVIDER_STATE_DRAINED, 'drained'],
-]);
 const TIERS = [
   [Tier.TIER_DRAM, 'dram'],
   [Tier.TIER_SSD, 'ssd'],
@@ -73,7 +67,7 @@ export const LEADER_METRICS: readonly Metric<LeaderGauges>[] = [
     'providers',
     'Providers that are alive, quiet, lost, draining or drained.',
     ({ stats }) =>
-      [...STATES].map(([state, name]) => [
+      [...PROVIDER_STATE_NAMES].map(([state, name]) => [
         [name],
         stats.providers.filter((provider) => provider.state === state).length,
       ]),
@@ -83,7 +77,10 @@ export const LEADER_METRICS: readonly Metric<LeaderGauges>[] = [
     'provider_state',
     "1, for each provider's present state.",
     ({ stats }) =>
-      stats.providers.map(({ name, zone, state }) => [[name, zone, STATES.get(state) ?? ''], 1]),
+      stats.providers.map(({ name, zone, state }) => [
+        [name, zone, PROVIDER_STATE_NAMES.get(state) ?? ''],
+        1,
+      ]),
     ['provider', 'zone', 'state'],
   ),
   space('capacity_bytes', 'Space lent. The tier is dram or ssd.', ({ sizeBytes }) => sizeBytes),
