@@ -1,7 +1,7 @@
 // Dirty data may be only in memory, so a cluster is flushed before it is stopped.
+import { reachable } from '../protocol/address';
 import type { CallerSettings } from './command-access';
 import { countKeys, flushWithProgress } from './flush-progress';
-import { reachable } from './next-steps';
 import { withStore } from './with-store';
 
 export function flushBeforeStop(

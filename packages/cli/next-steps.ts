@@ -2,20 +2,12 @@
 // from.
 import { existsSync, realpathSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
-import { formatAddress, parseAddress } from '../protocol/address';
+import { reachable } from '../protocol/address';
 import { DEFAULT_MASTER } from '../protocol/limits';
 import { variableOf } from './settings';
 import { ACCESS_SETTINGS } from './settings-access';
 import { toFlags, type Given } from './settings-resolve';
 import { shellWord } from './terminal-text';
-
-const WILDCARDS: Record<string, string> = { '0.0.0.0': '127.0.0.1', '::': '::1' };
-
-/** How this machine reaches a server that listens on `address`. */
-export function reachable(address: string): string {
-  const { host, port } = parseAddress(address);
-  return formatAddress(WILDCARDS[host] ?? host, port);
-}
 
 export function nextSteps(
   address: string,

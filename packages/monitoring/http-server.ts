@@ -6,7 +6,7 @@ import { createServer as createTlsServer } from 'node:https';
 import { isIP, type AddressInfo, type Socket } from 'node:net';
 import { hostname } from 'node:os';
 import type { Access } from '../protocol/access';
-import { formatAddress, type Address } from '../protocol/address';
+import { formatAddress, reachable, type Address } from '../protocol/address';
 import { errnoOf, messageOf, TorteError, type TorteErrorCode } from '../protocol/errors';
 import type { Log } from '../protocol/log';
 import { Connections } from './connections';
@@ -66,8 +66,6 @@ const STATUS_OF: Partial<Record<TorteErrorCode, number>> = {
   TIMEOUT: 504,
 };
 
-const WILDCARDS: Record<string, string | undefined> = { '0.0.0.0': '127.0.0.1', '::': '::1' };
-
 export async function serveHttp(parts: HttpParts): Promise<HttpServer> {
   const { access, log } = parts;
   const address = access.listenAddress(parts.http);
@@ -94,8 +92,8 @@ export async function serveHttp(parts: HttpParts): Promise<HttpServer> {
   server.on('error', (error) => log.warn({ cause: error.message }, 'cannot accept on --http'));
   const unfollow = access.onChange(() => secure?.setSecureContext({ ...access.serverTls }));
   const { port } = server.address() as AddressInfo;
-  const host = WILDCARDS[address.host] ?? address.host;
-  const url = `${secure ? 'https' : 'http'}://${formatAddress(host, port)}`;
+  const origin = reachable(formatAddress(address.host, port));
+  const url = `${secure ? 'https' : 'http'}://${origin}`;
   log.info({ url }, 'serving HTTP');
   return {
     url,

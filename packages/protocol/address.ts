@@ -33,6 +33,11 @@ export function parseAddressList(text: string): string[] {
   });
 }
 
+const LOOPBACK_OF_WILDCARD = new Map([
+  ['0.0.0.0', '127.0.0.1'],
+  ['::', '::1'],
+]);
+
 const loopback = new BlockList();
 loopback.addSubnet('127.0.0.0', 8);
 loopback.addAddress('::1', 'ipv6');
@@ -42,10 +47,16 @@ export function isLoopback(host: string): boolean {
   return family ? loopback.check(host, family === 6 ? 'ipv6' : 'ipv4') : host === 'localhost';
 }
 
+/** How this machine reaches a server that listens on `address`, which may be a wildcard. */
+export function reachable(address: string): string {
+  const { host, port } = parseAddress(address);
+  return formatAddress(LOOPBACK_OF_WILDCARD.get(host) ?? host, port);
+}
+
 /** Where others reach a listener. `advertise` is a host, or a host and a port. */
 export function advertisedAddress(bound: Address, advertise: string | undefined): Address {
   if (advertise === undefined) {
-    const wildcard = bound.host === '0.0.0.0' || bound.host === '::';
+    const wildcard = LOOPBACK_OF_WILDCARD.has(bound.host);
     return { host: wildcard ? hostname() : bound.host, port: bound.port };
   }
   if (isIP(advertise)) return { host: advertise, port: bound.port };

@@ -1,14 +1,13 @@
 // Flushes and stops a cluster that `up` started, and returns once every process of it has ended. It signals
 // only processes whose identity the record confirms.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { isLoopback, parseAddress } from '../../protocol/address';
+import { isLoopback, parseAddress, reachable } from '../../protocol/address';
 import { errnoOf, messageOf, TorteError } from '../../protocol/errors';
 import { clusterIn, defaultDir, isRunning, removeRecord, runningClusters } from '../cluster-record';
 import type { ClusterRecord, ProcessIdentity } from '../cluster-record';
 import { callerSettingsOf } from '../command-access';
 import type { Invocation } from '../commands';
 import { systemReason } from '../failure';
-import { reachable } from '../next-steps';
 import { STOP_NOW } from '../stop-signal';
 import { shellWord, showName, toJson } from '../terminal-text';
 import { UsageError } from '../usage-error';

@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Access } from '../../protocol/access';
 import { errnoOf, messageOf, TorteError } from '../../protocol/errors';
-import { formatAddress, parseAddress } from '../../protocol/address';
+import { formatAddress, parseAddress, reachable } from '../../protocol/address';
 import { DEFAULT_HTTP } from '../../protocol/limits';
 import type { Role } from '../../protocol/tokens';
 import { Child } from '../child';
@@ -17,7 +17,7 @@ import { callerSettingsOf, serverAccess, type CallerSettings } from '../command-
 import type { Invocation } from '../commands';
 import { defaultMemoryBytes } from '../default-memory';
 import { systemReason } from '../failure';
-import { nextSteps, reachable } from '../next-steps';
+import { nextSteps } from '../next-steps';
 import { announceReady } from '../ready';
 import { createLog } from '../server-log';
 import { toFlags, toSecretVariables } from '../settings-resolve';
