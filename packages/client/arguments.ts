@@ -11,7 +11,7 @@ import {
 import type { Span } from './spans';
 import type { DeviceBuffer, FlushMode, OperationOptions, ReplicateConfig } from './types';
 
-export const FLUSH_MODES: Record<FlushMode, WireFlushMode> = {
+const FLUSH_MODES: Record<FlushMode, WireFlushMode> = {
   none: WireFlushMode.FLUSH_MODE_UNSPECIFIED,
   lazy: WireFlushMode.FLUSH_MODE_LAZY,
   eager: WireFlushMode.FLUSH_MODE_EAGER,
@@ -59,6 +59,10 @@ export function checkTtl(value: unknown): number | undefined {
 export function checkFlag(name: string, value: unknown): boolean | undefined {
   if (value === undefined || typeof value === 'boolean') return value;
   throw invalid(`${name} must be true or false, not ${shown(value)}`);
+}
+
+export function checkFunction(name: string, value: unknown): void {
+  if (typeof value !== 'function') throw invalid(`${name} must be a function, not ${shown(value)}`);
 }
 
 export function checkDrainTimeout(value: unknown): number | undefined {

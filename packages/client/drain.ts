@@ -5,7 +5,7 @@ import { quoteKey } from '../protocol/keys';
 import type { MasterCalls } from '../protocol/master-calls';
 import { DrainAction, type DrainResponse } from '../protocol/messages';
 import { formatSize } from '../protocol/sizes';
-import { invalid, shown } from './arguments';
+import { checkFunction, invalid, shown } from './arguments';
 import type { Link } from './link';
 import { callMaster } from './master-call';
 import type { Work } from './scheduler';
@@ -22,9 +22,7 @@ export function drainWork(
 ): Work<DrainResult> {
   if (typeof provider !== 'string') throw invalid(`give a provider's name, not ${shown(provider)}`);
   if (force && cancel) throw invalid('give force or cancel, not both');
-  if (onProgress !== undefined && typeof onProgress !== 'function') {
-    throw invalid(`onProgress must be a function, not ${shown(onProgress)}`);
-  }
+  if (onProgress !== undefined) checkFunction('onProgress', onProgress);
   const ask = (task: Scope, action: DrainAction): Promise<DrainResponse> => {
     const request = { provider, segmentIds: [], action, leaving: false };
     return link.step(task, (step) =>

@@ -14,6 +14,7 @@ import type { Request } from '../protocol/operation-log';
 import { Session, type SessionParts } from '../protocol/session';
 import { KeptPlans } from './kept-plans';
 import { Scope } from './scope';
+import { watchSignal } from './signal-watch';
 import { SpareGrants } from './spare-grants';
 
 export type Mover = Pick<
@@ -189,27 +190,4 @@ export function transferError(verb: string, { faults }: TransferResult): TorteEr
     'UNAVAILABLE',
     `cannot ${verb} segment ${fault.segmentId} (${fault.message}): ${remedy}`,
   );
-}
-
-/**
- * One listener serves all the tasks that share a signal, since Node warns past ten. It goes with the
- * last of them, since Node does not collect a signal from `AbortSignal.any` that has a listener.
- */
-const watchers = new WeakMap<AbortSignal, { aborts: Set<() => void>; listener: () => void }>();
-
-function watchSignal(signal: AbortSignal, abort: () => void): Cancel {
-  let watcher = watchers.get(signal);
-  if (!watcher) {
-    const aborts = new Set<() => void>();
-    watcher = { aborts, listener: () => aborts.forEach((each) => each()) };
-    watchers.set(signal, watcher);
-    signal.addEventListener('abort', watcher.listener);
-  }
-  const { aborts, listener } = watcher;
-  aborts.add(abort);
-  return () => {
-    if (!aborts.delete(abort) || aborts.size > 0) return;
-    watchers.delete(signal);
-    signal.removeEventListener('abort', listener);
-  };
 }

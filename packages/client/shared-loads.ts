@@ -4,7 +4,7 @@
 
 import { isUint8Array } from 'node:util/types';
 import { TorteError } from '../protocol/errors';
-import { checkOptions, invalid, shown } from './arguments';
+import { checkFunction, checkOptions, invalid, shown } from './arguments';
 import type { Link } from './link';
 import { getWork } from './operations';
 import type { Scheduler } from './scheduler';
@@ -34,7 +34,7 @@ export class SharedLoads {
   async getOrLoad(key: string, load: Load, options: GetOrLoadOptions): Promise<Buffer> {
     const { signal } = checkOptions(options);
     putRequest(key, options);
-    if (typeof load !== 'function') throw invalid(`load must be a function, not ${shown(load)}`);
+    checkFunction('load', load);
     const flight = this.flights.get(key) ?? { callers: 0, hot: false };
     this.flights.set(key, flight);
     flight.callers++;

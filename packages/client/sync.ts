@@ -4,7 +4,7 @@
 import { fromFailure, TorteError } from '../protocol/errors';
 import type { MasterCalls } from '../protocol/master-calls';
 import type { Result } from '../protocol/messages';
-import { invalid, shown } from './arguments';
+import { checkFunction, invalid } from './arguments';
 import type { Link } from './link';
 import { callMaster } from './master-call';
 import type { Work } from './scheduler';
@@ -16,9 +16,7 @@ export function syncWork(link: Link, calls: MasterCalls, options: SyncOptions): 
   for (const [name, value] of Object.entries<unknown>({ cluster, flush })) {
     if (typeof value !== 'boolean') throw invalid(`${name} must be true or false`);
   }
-  if (onProgress !== undefined && typeof onProgress !== 'function') {
-    throw invalid(`onProgress must be a function, not ${shown(onProgress)}`);
-  }
+  if (onProgress !== undefined) checkFunction('onProgress', onProgress);
   const steps = async (scope: Scope): Promise<void> => {
     if (flush) await flushAll(link, scope, onProgress);
     const sync = { flush: false };
