@@ -1,4 +1,4 @@
-import { NO_BYTES, type Result } from './messages';
+import { NO_BYTES, RequestState, type RequestStatus, type Result } from './messages';
 
 /** A result with nothing in it but these. */
 export function result(id: number, version = 0): Result {
@@ -18,3 +18,11 @@ export function result(id: number, version = 0): Result {
     backed: false,
   };
 }
+
+/** The status of a transfer request that has yet to end. */
+export const PENDING: Readonly<RequestStatus> = {
+  state: RequestState.REQUEST_STATE_PENDING,
+  bytes: 0,
+  damage: [],
+  checksums: NO_BYTES,
+};

@@ -5,13 +5,8 @@ import type { Clock } from '../../packages/protocol/clock';
 import { TorteError, TransientError } from '../../packages/protocol/errors';
 import { Fifo } from '../../packages/protocol/fifo';
 import { MAX_REQUESTS_PER_BATCH } from '../../packages/protocol/limits';
-import {
-  NO_BYTES,
-  RequestState,
-  type BatchStatus,
-  type RequestStatus,
-  type TransferRequest,
-} from '../../packages/protocol/messages';
+import type { BatchStatus, TransferRequest } from '../../packages/protocol/messages';
+import { PENDING } from '../../packages/protocol/result';
 import { MiB } from '../../packages/protocol/sizes';
 import { RangedRead, takeAdjacent, type LoadParts } from './ranged-read';
 import { canceledStatus, RequestRun, type RunParts } from './request-run';
@@ -47,12 +42,6 @@ const MAX_UNFINISHED_REQUESTS = 16 * MAX_REQUESTS_PER_BATCH;
 const MAX_KEPT_REQUESTS = 2 * MAX_REQUESTS_PER_BATCH;
 const MAX_KEPT_BATCHES = 4096;
 const MAX_WAIT_MS = 60_000;
-const PENDING: RequestStatus = {
-  state: RequestState.REQUEST_STATE_PENDING,
-  bytes: 0,
-  damage: [],
-  checksums: NO_BYTES,
-};
 
 export class BatchRunner {
   private readonly known = new Map<number, Batch>();

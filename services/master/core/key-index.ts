@@ -17,7 +17,7 @@ import {
 import { hashKey } from './key-hash';
 import { KeyTable } from './key-table';
 
-export const MAX_INDEX_KEYS = 2 ** 28;
+const MAX_INDEX_KEYS = 2 ** 28;
 
 const MAX_EMPTY_SLOTS_PER_EXPORT = 65_536;
 

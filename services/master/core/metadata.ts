@@ -75,7 +75,8 @@ export class Metadata {
     else if (record.cluster) this.cluster = record.cluster;
     else if (record.member) this.addLease(record.member);
     else if (record.memberRemoved) this.leases.delete(record.memberRemoved);
-    else if (record.provider?.info) this.setProvider(record.provider.info);
+    else if (record.provider?.info)
+      this.providers.set(record.provider.info.name, record.provider.info);
     else if (record.providerRemoved) this.providers.delete(record.providerRemoved);
     else if (record.segment) this.segments.set(record.segment.id, record.segment);
     else if (record.segmentRemoved) this.segments.delete(record.segmentRemoved);
@@ -171,9 +172,5 @@ export class Metadata {
       configsBefore: new Map(),
       settledBelow: 0,
     });
-  }
-
-  private setProvider(info: ProviderInfo): void {
-    this.providers.set(info.name, info);
   }
 }

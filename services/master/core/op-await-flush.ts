@@ -2,7 +2,6 @@
 
 import { toFailure, TorteError } from '../../../packages/protocol/errors';
 import { quoteKey } from '../../../packages/protocol/keys';
-import { MAX_HELD_PER_MEMBER } from '../../../packages/protocol/limits';
 import type { AwaitFlush, Result } from '../../../packages/protocol/messages';
 import { result } from '../../../packages/protocol/result';
 import { hasLanded } from './backing-state';
@@ -10,6 +9,7 @@ import type { Cluster, Member } from './cluster';
 import { lostBeforeFlush } from './flush-backlog';
 import { isLasting } from './flush-barriers';
 import { storedObject } from './objects';
+import { checkMayWait } from './waits';
 
 export function awaitFlush(
   cluster: Cluster,
@@ -17,9 +17,7 @@ export function awaitFlush(
   id: number,
   { key, version, urgent }: AwaitFlush,
 ): Result | undefined {
-  if (member.waits.size >= MAX_HELD_PER_MEMBER) {
-    throw new TorteError('UNAVAILABLE', `a client may wait for ${MAX_HELD_PER_MEMBER} objects`);
-  }
+  checkMayWait(member);
   const { backlog, repair } = cluster;
   const slot = cluster.metadata.index.find(key);
   if (slot < 0 && version < cluster.term) {

@@ -3,7 +3,6 @@
 
 import { TorteError } from '../../../packages/protocol/errors';
 import { quoteKey } from '../../../packages/protocol/keys';
-import { MAX_HELD_PER_MEMBER } from '../../../packages/protocol/limits';
 import {
   FlushMode,
   type Replicate,
@@ -19,6 +18,7 @@ import { describeObject } from './op-stat';
 import { once } from './outcomes';
 import { checkConfig, checkProviders } from './replicate-config';
 import { replicasOf, type StoredObject } from './stored-object';
+import { checkMayWait } from './waits';
 
 /** Failed copies are retried twice a second, elsewhere if there is anywhere else. */
 const MAX_SETBACKS = 16;
@@ -29,9 +29,7 @@ export function replicate(
   id: number,
   request: Replicate,
 ): Result | undefined {
-  if (member.waits.size >= MAX_HELD_PER_MEMBER) {
-    throw new TorteError('UNAVAILABLE', `a client may wait for ${MAX_HELD_PER_MEMBER} objects`);
-  }
+  checkMayWait(member);
   const version = once(cluster, member, id, (outcome) => {
     const object = existing(cluster, request.key);
     checkVersion(request.key, object, request.ifVersion);

@@ -4,7 +4,6 @@
 import { failure, toFailure, TorteError, TransientError } from '../../../packages/protocol/errors';
 import { MAX_REQUESTS_PER_BATCH, MAX_TRANSFER_TASKS } from '../../../packages/protocol/limits';
 import {
-  NO_BYTES,
   Opcode,
   RequestState,
   Tier,
@@ -14,15 +13,9 @@ import {
   type RequestStatus,
   type TransferRequest,
 } from '../../../packages/protocol/messages';
+import { PENDING } from '../../../packages/protocol/result';
 import type { Cluster, Segment } from './cluster';
 import { getSegment } from './segments';
-
-const PENDING: RequestStatus = {
-  state: RequestState.REQUEST_STATE_PENDING,
-  bytes: 0,
-  damage: [],
-  checksums: NO_BYTES,
-};
 
 /** For requests that a member runs itself, from buffers of its own. */
 export function checkTransfers(cluster: Cluster, { requests }: CheckTransfers): BatchStatus {

@@ -152,7 +152,7 @@ export function versionOf(packed: Buffer): number {
 }
 
 export function namesSegment(packed: Buffer, segmentIds: ReadonlySet<number>): boolean {
-  const end = HEADER_BYTES + packed.readUInt32LE(22) * PACKED_BLOCK_BYTES;
+  const end = blocksEndAt(packed, 0);
   for (let at = HEADER_BYTES; at < end; at += PACKED_BLOCK_BYTES) {
     if (segmentIds.has(packed.readUInt32LE(at))) return true;
   }

@@ -1,7 +1,8 @@
 // Operations that are answered when an object reaches some state. They last as long as their
 // session: a member that reconnects sends them again.
 
-import type { TorteError } from '../../../packages/protocol/errors';
+import { TorteError } from '../../../packages/protocol/errors';
+import { MAX_HELD_PER_MEMBER } from '../../../packages/protocol/limits';
 import type { Result } from '../../../packages/protocol/messages';
 import type { Cluster, Member } from './cluster';
 
@@ -18,6 +19,11 @@ export interface Wait {
   readonly check: Check;
   /** The object is to be flushed without delay. */
   readonly urgent: boolean;
+}
+
+export function checkMayWait({ waits }: Member): void {
+  if (waits.size < MAX_HELD_PER_MEMBER) return;
+  throw new TorteError('UNAVAILABLE', `a client may wait for ${MAX_HELD_PER_MEMBER} objects`);
 }
 
 export class Waits {

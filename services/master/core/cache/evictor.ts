@@ -2,10 +2,9 @@
 // move between tiers, which repair.ts then does. It never changes an object's configuration or touches
 // the backing store, and passes over objects that are dirty, unevictable or being read.
 
-import { Tier } from '../../../../packages/protocol/messages';
 import { wantedCopies } from '../assessment';
 import { isClean, isDirty } from '../backing-state';
-import { CACHE_TIERS, type CacheTier } from '../blocks';
+import { CACHE_TIERS, DRAM, SSD, type CacheTier } from '../blocks';
 import type { Cluster } from '../cluster';
 import { discardObject, dropBlocks, updateObject } from '../objects';
 import { blockBytes } from '../slab-allocator';
@@ -18,8 +17,6 @@ import { createPolicy } from './policies';
 import { Residents, type Standing } from './residents';
 import { SlabTenants } from './slab-tenants';
 import { PROMISE_MS } from './usage';
-
-const { TIER_DRAM: DRAM, TIER_SSD: SSD } = Tier;
 
 /** Shares of a tier. Eviction begins when less than the first is free, and frees up to the second. */
 const [LEAST_FREE, MOST_FREE] = [0.01, 0.02];
