@@ -86,9 +86,12 @@ export async function startMaster(options: MasterOptions): Promise<RunningMaster
     const preparing = (prepared: Promise<void>): void => void (ready = prepared);
     const leading = (now: boolean): void => {
       leads = now;
-      if (!now) monitor.termEnded();
-      if (now) void ready.then(() => server?.setServing(leads));
-      else server?.setServing(false);
+      if (now) {
+        void ready.then(() => server?.setServing(leads));
+      } else {
+        monitor.termEnded();
+        server?.setServing(false);
+      }
     };
     const began = monitor.termBegan.bind(monitor);
     let failed!: (error: TorteError) => void;

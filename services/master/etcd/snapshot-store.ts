@@ -6,11 +6,12 @@ import { messageOf } from '../../../packages/protocol/errors';
 import type { Log } from '../../../packages/protocol/log';
 import type { Metadata } from '../core/metadata';
 import type { Disk, DiskFile } from '../journal/disk';
-import { fileName, filesOf, FrameReader, readFileHeader } from '../journal/frames';
+import { FrameReader, readFileHeader } from '../journal/frames';
 import {
   isSnapshotDue,
   loadSnapshot,
   NO_SNAPSHOT,
+  publishSnapshot,
   ReplayPace,
   writeSnapshot,
   type SnapshotInfo,
@@ -100,10 +101,7 @@ export class SnapshotStore {
     } finally {
       file.close();
     }
-    disk.rename(FETCHED, fileName('snapshot', after));
-    await disk.sync();
-    for (const old of filesOf(disk.list(), 'snapshot'))
-      if (old.after < after) await disk.remove(old.name);
+    await publishSnapshot(disk, FETCHED, after);
   }
 }
 

@@ -1,7 +1,6 @@
 // Carries a Master's newest snapshot to one that is too far behind. A snapshot holds the keys from
 // which credentials come, so it goes only to a caller that knows the cluster's id from etcd.
 
-import { timingSafeEqual } from 'node:crypto';
 import { Readable, type Writable } from 'node:stream';
 import type { ServerWritableStream } from '@grpc/grpc-js';
 import type { Access } from '../../../packages/protocol/access';
@@ -13,6 +12,7 @@ import {
   type FetchSnapshotRequest,
   type FetchSnapshotResponse,
 } from '../../../packages/protocol/messages';
+import { sameSecret } from '../../../packages/protocol/secrets';
 import type { Disk, DiskFile } from '../journal/disk';
 import { filesOf } from '../journal/frames';
 import { clusterOf } from './identity';
@@ -41,7 +41,7 @@ export function serveSnapshot(
 
 function openNewest(disk: Disk, clusterId: string): DiskFile {
   const [own, given] = [Buffer.from(clusterOf(disk) ?? ''), Buffer.from(clusterId)];
-  if (own.length === 0 || own.length !== given.length || !timingSafeEqual(own, given))
+  if (own.length === 0 || !sameSecret(own, given))
     throw new TorteError('DENIED', 'snapshots go only to Masters of the same cluster in etcd');
   const newest = filesOf(disk.list(), 'snapshot').at(-1);
   if (!newest) throw new TorteError('NOT_FOUND', 'this Master has no snapshot yet');

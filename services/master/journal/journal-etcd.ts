@@ -101,7 +101,8 @@ export class EtcdJournal implements Journal {
       this.wakeWaiting();
     }
     this.wakeWaiting();
-    this.writing = this.queue.length > 0 || this.committed < this.appended;
+    // After an entry that failed it stays set, so that nothing is written past the gap.
+    this.writing = this.committed < this.appended;
   }
 
   private takeGroups(): Uint8Array[] {

@@ -54,10 +54,10 @@ export async function recover(disk: Disk, metadata: Metadata, clock: Clock): Pro
         intactBytes = reader.offset;
         await pace.after(frame.payload);
       }
-      const torn =
+      const endsWell =
         reader.atEnd ||
         (at === files.length - 1 && isTornTail(disk, header, file, reader, found.position));
-      if (!torn) throw damaged(path, `it is not intact at byte ${intactBytes}`);
+      if (!endsWell) throw damaged(path, `it is not intact at byte ${intactBytes}`);
       if (at === files.length - 1) checkReach(path, found);
       found.cutBytes += file.size - intactBytes;
       found.journalBytes += intactBytes;

@@ -132,11 +132,16 @@ export async function writeSnapshot(
   } finally {
     file.close();
   }
-  disk.rename(UNFINISHED_SNAPSHOT, fileName('snapshot', after));
+  await publishSnapshot(disk, UNFINISHED_SNAPSHOT, after);
+  return info;
+}
+
+/** Gives a whole, synced file its name, and only once that is stable removes the older snapshots. */
+export async function publishSnapshot(disk: Disk, from: string, after: number): Promise<void> {
+  disk.rename(from, fileName('snapshot', after));
   await disk.sync();
   for (const old of filesOf(disk.list(), 'snapshot'))
     if (old.after < after) await disk.remove(old.name);
-  return info;
 }
 
 /** Keeps replay shorter than loading the snapshot, at the cost of writing each change about thrice. */
