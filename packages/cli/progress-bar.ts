@@ -33,7 +33,7 @@ export class ProgressBar {
   }
 }
 
-export function formatProgress(done: number, total: number | undefined, elapsedMs: number): string {
+function formatProgress(done: number, total: number | undefined, elapsedMs: number): string {
   const bytesPerSecond = (done * 1000) / elapsedMs;
   const rate = `${formatSize(bytesPerSecond)}/s`;
   if (!total || done > total) return `${formatSize(done)}  ${rate}`;

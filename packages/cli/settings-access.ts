@@ -1,8 +1,8 @@
 // The rows of the settings table for tokens and TLS. No flag takes a secret, since `ps` shows flags.
 import * as type from './setting-types';
 import { CLIENTS } from './settings-client';
+import { SERVERS } from './settings-server';
 
-const SERVERS = ['up', 'master', 'provider'] as const;
 const ALL = [...SERVERS, ...CLIENTS, 'down', 'bench', 'doctor'] as const;
 
 export const ACCESS_SETTINGS = [

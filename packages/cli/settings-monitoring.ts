@@ -1,6 +1,7 @@
 // The rows of the settings table for a server's HTTP port and its log's format.
 import { DEFAULT_HTTP } from '../protocol/limits';
 import * as type from './setting-types';
+import { SERVERS } from './settings-server';
 
 const addressOrOff: type.SettingType<string | false> = {
   ...type.address,
@@ -31,13 +32,13 @@ export const MONITORING_SETTINGS = [
   {
     name: 'httpHosts',
     type: type.listOf(type.label),
-    commands: ['up', 'master', 'provider'],
+    commands: SERVERS,
     help: 'further host names that --http answers to when there are no tokens',
   },
   {
     name: 'logFormat',
     type: type.oneOf('auto', 'json', 'text'),
-    commands: ['up', 'master', 'provider'],
+    commands: SERVERS,
     help: 'how the log is written; auto is text at a terminal, and JSON lines elsewhere',
     default: 'auto',
   },

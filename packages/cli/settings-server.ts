@@ -8,7 +8,7 @@ import {
 import * as type from './setting-types';
 import { CLIENTS } from './settings-client';
 
-const SERVERS = ['up', 'master', 'provider'] as const;
+export const SERVERS = ['up', 'master', 'provider'] as const;
 
 export const SERVER_SETTINGS = [
   {

@@ -1,8 +1,8 @@
 // The rows of the settings table for reaching etcd and Redis.
 import * as type from './setting-types';
+import { SERVERS } from './settings-server';
 
 const FILE = type.path('FILE');
-const REDIS_USERS = ['up', 'master', 'provider'] as const;
 
 export const SERVICE_SETTINGS = [
   {
@@ -34,17 +34,17 @@ export const SERVICE_SETTINGS = [
   {
     name: 'redisCa',
     type: FILE,
-    commands: REDIS_USERS,
+    commands: SERVERS,
     help: "the authority that signs Redis's certificate, in PEM",
     otherwise: "the system's roots",
   },
   {
     name: 'redisCert',
     type: FILE,
-    commands: REDIS_USERS,
+    commands: SERVERS,
     help: 'the client certificate to present to Redis, in PEM',
   },
-  { name: 'redisKey', type: FILE, commands: REDIS_USERS, help: 'the key of --redis-cert, in PEM' },
+  { name: 'redisKey', type: FILE, commands: SERVERS, help: 'the key of --redis-cert, in PEM' },
   {
     name: 'redisPasswordFile',
     type: FILE,

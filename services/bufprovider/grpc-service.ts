@@ -67,8 +67,10 @@ export function providerService({
     }
     if (sequence === expected) {
       try {
-        if (announcement) takeRoster(announcement);
-        if (announcement) directory.apply(announcement);
+        if (announcement) {
+          takeRoster(announcement);
+          directory.apply(announcement);
+        }
       } catch (error) {
         throw new TorteError('INVALID', `a segment cannot be used: ${messageOf(error)}`);
       }

@@ -21,8 +21,10 @@ export async function run({ settings, given }: Invocation<'down'>): Promise<void
   const flags = given.map(({ origin }) => origin);
   const dir = flags.includes('--master') && !flags.includes('--dir') ? undefined : settings.dir;
   const cluster = dir ? clusterIn(dir) : find(settings.master);
-  if (cluster) await prepare(cluster, settings);
-  if (cluster) await stop(cluster);
+  if (cluster) {
+    await prepare(cluster, settings);
+    await stop(cluster);
+  }
   if (settings.json) {
     console.log(toJson({ stopped: !!cluster, dir: cluster?.dir, master: cluster?.address }));
   } else if (cluster) {

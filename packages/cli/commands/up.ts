@@ -99,8 +99,11 @@ async function supervise({ settings, given }: Invocation<'up'>, dir: string): Pr
     if (stop.aborted) return;
 
     announceReady(address, master.httpUrl);
-    if (!process.send) tellDashboard(master);
-    if (!process.send) process.stderr.write(nextSteps(address, settings.dir, given));
+    // Under --detach, the parent says these.
+    if (!process.send) {
+      tellDashboard(master);
+      process.stderr.write(nextSteps(address, settings.dir, given));
+    }
     for (const { name, ended } of providers) {
       void ended.then(({ message }) => {
         if (!stop.aborted) log.warn({ provider: name, cause: message }, 'a provider has ended');
