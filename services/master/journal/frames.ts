@@ -4,8 +4,7 @@ import { crc32 } from 'node:zlib';
 import { TorteError } from '../../../packages/protocol/errors';
 import type { DiskFile } from './disk';
 
-export { decodeGroup } from './group-decoder';
-export { encodeGroup } from './group-encoder';
+export { decodeGroup, encodeGroup } from './group-codec';
 
 /** Covers the records, and the packed objects and blocks in them. */
 export const FORMAT_VERSION = 1;
