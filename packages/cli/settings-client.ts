@@ -90,7 +90,7 @@ export const CLIENT_SETTINGS = [
     // A mode in TORTE_FLUSH or a shared config file is meant for put and replicate.
     type: {
       ...type.onOff,
-      parse: (text: string) => !/^(eager|lazy|none)$/.test(text) && type.onOff.parse(text),
+      parse: (text: string) => !/^(eager|lazy|none)$/i.test(text.trim()) && type.onOff.parse(text),
     },
     commands: ['sync'],
     help: 'also wait until the backing store has all that is dirty',

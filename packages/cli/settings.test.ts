@@ -38,6 +38,15 @@ describe('a setting', () => {
     },
   );
 
+  test.each(['eager', 'EAGER', ' Lazy '])(
+    'that put takes as the flush mode %j is ignored by sync',
+    (mode) => {
+      const env = { TORTE_FLUSH: mode };
+      expect(resolve('put', { env }).settings.flush).toBe(mode.trim().toLowerCase());
+      expect(resolve('sync', { env }).settings.flush).toBe(false);
+    },
+  );
+
   test('that is unknown suggests the nearest', () => {
     expect(() => resolve('up', { env: { TORTE_MEMROY: '1g' } })).toThrow('mean TORTE_MEMORY?');
     expect(() => resolve('up', { config: config('\nlisen: a:1') })).toThrow(
