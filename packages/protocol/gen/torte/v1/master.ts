@@ -173,11 +173,9 @@ export interface ListedObject {
   key: Buffer;
   version: number;
   size: number;
-  /**
-   * Reads since the key was put or this Master began to lead, and the last of those or of the reads,
-   * in milliseconds since 1970.
-   */
+  /** Reads of this version since this Master began to lead. */
   useCount: number;
+  /** The last put or read, in milliseconds since 1970, or 0 for none since then. */
   lastAccessMs: number;
 }
 

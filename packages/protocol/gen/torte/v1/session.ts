@@ -193,7 +193,10 @@ export interface Allocate {
   objectBytes?:
     | number
     | undefined;
-  /** No put needs it yet. It is refused when the pool is nearly full, and does not count as used. */
+  /**
+   * No put needs it yet. It is refused when the pool is nearly full, and does not count as used.
+   * It is to be released at the next Announcement.
+   */
   ahead: boolean;
 }
 

@@ -136,7 +136,10 @@ export interface TransportReport_BytesByTransportEntry {
   value: number;
 }
 
-/** Changes to the segments that a member knows. */
+/**
+ * Changes to the segments that a member knows. On any announcement a client releases the allocations
+ * that it was granted ahead and has not used, so the Master recalls them with an empty one.
+ */
 export interface Announcement {
   /** `added` is all there is: forget the rest. */
   complete: boolean;
