@@ -1,3 +1,5 @@
+// The value of --backing. It is checked without reaching the store or loading its SDK.
+
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { TorteError } from '../protocol/errors';

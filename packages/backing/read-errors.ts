@@ -1,3 +1,5 @@
+// How a read fails, alike in every kind of backing store.
+
 import { TorteError } from '../protocol/errors';
 import { quoteKey } from '../protocol/keys';
 

@@ -1,3 +1,6 @@
+// Puts a Store together. It is handed over only once it has a lease and has lent what it was to
+// lend; on any failure all of it is closed again.
+
 import { hostname } from 'node:os';
 import { Engine } from '../engine';
 import { Access } from '../protocol/access';

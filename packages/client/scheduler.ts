@@ -158,7 +158,7 @@ export class Scheduler {
   }
 
   /** Accepts no more tasks, and resolves when all have ended. */
-  drain(): Promise<void> {
+  close(): Promise<void> {
     return new Promise((resolve) => {
       this.onIdle = () => {
         this.deadlines.stopTimer();

@@ -246,13 +246,13 @@ export class Store {
   private async shutDown(drainTimeoutMs: number | undefined): Promise<api.CloseResult> {
     const { link, scheduler } = this;
     const closed = new TorteError('CANCELED', 'the store was closed');
-    const drained = scheduler.drain();
+    const idle = scheduler.close();
     scheduler.stopAll(closed, (work) => work.streams === true);
     const watch = setInterval(
       () => link.session.connected || scheduler.stopAll(closed),
       CLOSE_PATIENCE_MS,
     );
-    await drained;
+    await idle;
     clearInterval(watch);
     await Promise.all([link.session.report(), this.engine.close()]);
     link.spares.giveBack();

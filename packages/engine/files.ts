@@ -1,3 +1,5 @@
+// The calls on files that Node lacks.
+
 import { constants } from 'node:os';
 import { getSystemErrorName } from 'node:util';
 import { TorteError } from '../protocol/errors';

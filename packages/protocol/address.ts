@@ -1,3 +1,5 @@
+// HOST:PORT, as users write it and as servers tell it to one another.
+
 import { BlockList, isIP } from 'node:net';
 import { hostname } from 'node:os';
 import { TorteError } from './errors';

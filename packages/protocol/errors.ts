@@ -1,3 +1,5 @@
+// A TorteError is for what can happen to a correct program. Any other error is a bug.
+
 import type { Failure } from './messages';
 
 /** In the order of `ErrorCode` in the wire contract, which counts from 1. */

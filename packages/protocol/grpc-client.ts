@@ -1,3 +1,6 @@
+// gRPC clients for every call but the session. Each call presents the caller's credentials of that
+// moment, and gRPC repeats none by itself.
+
 import {
   InterceptingCall,
   Metadata,

@@ -1,3 +1,6 @@
+// A key is any well-formed text within the limit, and travels as its UTF-8 bytes. It is quoted
+// wherever it is shown.
+
 import { isUtf8 } from 'node:buffer';
 import { TorteError } from './errors';
 import { MAX_KEY_BYTES } from './limits';

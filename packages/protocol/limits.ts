@@ -1,8 +1,7 @@
-// Every size, count and queue that a user can fill has its limit here.
+// The limits that users meet, or that both ends of a call must agree on. One that bounds a single
+// module's own queue is declared in that module.
 
-const KiB = 2 ** 10;
-const MiB = 2 ** 20;
-const GiB = 2 ** 30;
+import { GiB, KiB, MiB } from './sizes';
 
 export const SESSION_VERSION = 1;
 export const DEFAULT_MASTER = '127.0.0.1:7400';

@@ -1,3 +1,6 @@
+// Starts a provider as a process of its own: its identity, its segments, and then its place in the
+// pool. A start that fails closes all that it opened.
+
 import { once } from 'node:events';
 import { hostname } from 'node:os';
 import { join } from 'node:path';

@@ -1,5 +1,5 @@
-// Buffers that a copy passes through on its way to a medium that is not memory. Those in use are
-// bounded by the requests that may run at once, and the spare ones here.
+// Reused buffers for bytes on their way to a disk, or to or from the backing store. They are private,
+// unlike the staging segment. Callers bound those in use, and the spare ones are bounded here.
 
 import type { Cancel, Clock } from '../../packages/protocol/clock';
 import { KiB, MiB } from '../../packages/protocol/sizes';

@@ -1,3 +1,6 @@
+// Starts a Master. Its ports open before the journal is read, so that callers and probes are told
+// why it does not serve yet.
+
 import { randomBytes, randomInt } from 'node:crypto';
 import type { RedisTarget } from '../../packages/backing/queue/redis-connection';
 import type { Access } from '../../packages/protocol/access';

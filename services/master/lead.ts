@@ -1,3 +1,5 @@
+// Puts one term's leader together, the same with a journal in files as in etcd.
+
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { CheckedStore } from '../../packages/backing/checked-store';
 import type { FlushQueue } from '../../packages/backing/queue/flush-queue';

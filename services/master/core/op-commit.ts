@@ -1,3 +1,6 @@
+// Makes written grants the key's new version, in one step. The grants end either way: if the commit
+// is refused, their blocks are freed.
+
 import { TorteError, TransientError } from '../../../packages/protocol/errors';
 import { checksumBytes } from '../../../packages/protocol/limits';
 import type { Commit, GrantRecord } from '../../../packages/protocol/messages';

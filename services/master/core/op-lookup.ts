@@ -1,3 +1,6 @@
+// Plans a read: from cached copies if they serve, and otherwise through the backing store. No plan
+// is given without a pin that keeps its blocks.
+
 import { failure, TorteError } from '../../../packages/protocol/errors';
 import { quoteKey } from '../../../packages/protocol/keys';
 import { MAX_HELD_PER_MEMBER, MAX_SHARD_BYTES } from '../../../packages/protocol/limits';

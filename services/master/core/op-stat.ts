@@ -1,3 +1,5 @@
+// Describes a key's version and its copies. It pins nothing, and counts as no use of the key.
+
 import {
   BufStatus,
   Tier,

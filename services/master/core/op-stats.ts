@@ -1,3 +1,6 @@
+// The cluster's totals and its providers, from counts that are kept as things change: no object is
+// visited.
+
 import {
   ProviderState,
   Tier,

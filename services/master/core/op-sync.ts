@@ -1,3 +1,6 @@
+// A sync is answered only once all before it is on stable storage, and only by a Master that still
+// leads.
+
 import { toFailure, type TorteError } from '../../../packages/protocol/errors';
 import type { Sync } from '../../../packages/protocol/messages';
 import { result } from '../../../packages/protocol/result';

@@ -1,3 +1,6 @@
+// The cache's fingerprint of a key. Unlike the index's hash it has no seed: a collision costs only
+// a bad guess.
+
 /** 52 well-mixed bits, for remembering keys that are not in the index. */
 export function keyHash(key: Uint8Array): number {
   let [low, high] = [0x811c9dc5, key.length];
