@@ -3,10 +3,10 @@
 
 import { join } from 'node:path';
 import { markAsUntransferable, Worker } from 'node:worker_threads';
-import { describeLosses, nothingLost, type Losses } from '../../services/bufprovider/departure';
 import type { ThreadAnswer, ThreadOptions, ThreadRequest } from '../../services/bufprovider/thread';
 import { addressOf } from '../engine';
 import { messageOf, TorteError } from '../protocol/errors';
+import { describeLosses, nothingLost, type Losses } from '../protocol/losses';
 import type { Scope } from './scope';
 import type { Exposure } from './types';
 

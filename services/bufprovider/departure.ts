@@ -2,7 +2,7 @@
 
 import { setTimeout as delay } from 'node:timers/promises';
 import { TorteError, TransientError } from '../../packages/protocol/errors';
-import { quoteKey } from '../../packages/protocol/keys';
+import { nothingLost, type Losses } from '../../packages/protocol/losses';
 import type { MasterCalls } from '../../packages/protocol/master-calls';
 import { DrainAction, type DrainResponse, type Lease } from '../../packages/protocol/messages';
 
@@ -10,15 +10,6 @@ export interface DrainLimits {
   timeoutMs: number;
   /** Cuts the drain short. */
   signal?: AbortSignal;
-}
-
-export interface Losses {
-  /** The objects that cannot be read without the segments, or -1 if no Master could say. */
-  lostObjects: number;
-  /** A few of their keys. */
-  lostKeys: string[];
-  /** Why the drain did not finish. */
-  cause?: string;
 }
 
 export interface DepartureParts {
@@ -31,8 +22,6 @@ export interface DepartureParts {
   patienceMs: number;
 }
 
-export const nothingLost = (): Losses => ({ lostObjects: 0, lostKeys: [] });
-
 const POLL_MS = 50;
 const POLL_TIMEOUT_MS = 1000;
 const ASSESS_TIMEOUT_MS = 3000;
@@ -44,15 +33,6 @@ export async function depart(parts: DepartureParts, limits: DrainLimits): Promis
   const answer = await ask(parts, DrainAction.DRAIN_ACTION_ASSESS, ASSESS_TIMEOUT_MS);
   if (!answer || answer instanceof TorteError) return { lostObjects: -1, lostKeys: [], cause };
   return { lostObjects: answer.lostObjects, lostKeys: answer.lostKeys.map(String), cause };
-}
-
-/** One line that names what is lost. */
-export function describeLosses({ lostObjects, lostKeys, cause }: Losses): string {
-  if (lostObjects < 0) return `objects with no copy elsewhere are lost: ${cause}`;
-  const more = lostObjects > lostKeys.length ? ', …' : '';
-  const keys = `${lostKeys.map((key) => quoteKey(key)).join(', ')}${more}`;
-  const lost = `${lostObjects} ${lostObjects === 1 ? 'object is' : 'objects are'} lost (${keys})`;
-  return cause ? `${lost}: ${cause}` : lost;
 }
 
 /** Gives why it stopped, unless the segments are empty. */

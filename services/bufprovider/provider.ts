@@ -25,6 +25,7 @@ import { grpcDial } from '../../packages/protocol/grpc-dial';
 import { listenError, serveGrpc, type GrpcServer } from '../../packages/protocol/grpc-server';
 import { checkOwnCertificate } from '../../packages/protocol/grpc-tls';
 import type { Log } from '../../packages/protocol/log';
+import { describeLosses, type Losses } from '../../packages/protocol/losses';
 import { MasterCalls } from '../../packages/protocol/master-calls';
 import {
   Tier,
@@ -35,7 +36,7 @@ import {
 import { Session } from '../../packages/protocol/session';
 import { BackingDuty, type DutyParts } from './backing-duty';
 import { BatchRunner } from './batch-runner';
-import { depart, describeLosses, type DrainLimits, type Losses } from './departure';
+import { depart, type DrainLimits } from './departure';
 import type { FlushCounts } from './flush/flush-worker';
 import { providerService } from './grpc-service';
 import { randomName } from './identity';

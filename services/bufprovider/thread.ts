@@ -5,7 +5,7 @@ import type { RawSpan } from '../../packages/engine';
 import { Access, type AccessOptions } from '../../packages/protocol/access';
 import { TorteError, type TorteErrorCode } from '../../packages/protocol/errors';
 import type { Log } from '../../packages/protocol/log';
-import type { Losses } from './departure';
+import type { Losses } from '../../packages/protocol/losses';
 import { exposedSegment } from './exposed-segment';
 import { dramSegment } from './lent-segment';
 import { Provider, type ProviderSettings } from './provider';

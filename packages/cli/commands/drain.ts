@@ -1,6 +1,6 @@
-import { describeLosses } from '../../../services/bufprovider/departure';
 import type { DrainResult } from '../../client';
 import { TorteError } from '../../protocol/errors';
+import { describeLosses } from '../../protocol/losses';
 import { formatSize } from '../../protocol/sizes';
 import type { Invocation } from '../commands';
 import { ProgressBar } from '../progress-bar';
