@@ -91,6 +91,8 @@ export interface Member {
   deferred: number;
   /** Where it took its lease from, if that was under this leader. */
   address?: string;
+  /** When it was last granted a further part of a large put. */
+  advancedMs?: number;
   provider?: Provider;
   /** Its tokens lack the client role. */
   flushesOnly?: boolean;

@@ -1,5 +1,6 @@
 // A put may need most of the pool, so no size bounds what one member is granted. Time does: once
-// others are refused for want of room, old grants that fill much of a tier cost their member its lease.
+// others are refused for want of room, old grants that fill much of a tier cost their member its lease,
+// unless it is still adding parts: a slow stream cannot start again.
 
 import { TransientError } from '../../../packages/protocol/errors';
 import { formatSize } from '../../../packages/protocol/sizes';
@@ -32,6 +33,7 @@ export class Hoarding {
       for (const [id, grants] of metadata.grants) {
         const member = members.get(id);
         if (!member || (refused.size === 1 && refused.has(id))) continue;
+        if (this.isRecent(member.advancedMs ?? -Infinity)) continue;
         const bytes = this.overdueBytes(grants.values(), tier);
         if (bytes <= limitBytes) continue;
         const reason = `its unfinished puts held ${formatSize(bytes)} past --write-grace, while others found no room`;
@@ -43,13 +45,17 @@ export class Hoarding {
     this.refused.clear();
   }
 
-  private overdueBytes(grants: Iterable<Grant>, tier: CacheTier): number {
+  private isRecent(atMs: number): boolean {
     const { nowMs, settings } = this.cluster;
+    return nowMs - atMs < (settings.writeGraceMs ?? Infinity);
+  }
+
+  private overdueBytes(grants: Iterable<Grant>, tier: CacheTier): number {
     let bytes = 0;
     for (const grant of grants) {
       // Ending the lease would not hasten a grant that is in quarantine already.
       if (grant.connections.length > 0) continue;
-      if (nowMs - (grant.sinceMs ??= nowMs) < (settings.writeGraceMs ?? Infinity)) continue;
+      if (this.isRecent((grant.sinceMs ??= this.cluster.nowMs))) continue;
       for (const block of readBlocks(grant.blocks))
         if (block.tier === tier) bytes += blockBytes(block.handle);
     }

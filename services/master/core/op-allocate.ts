@@ -125,6 +125,7 @@ function grant(
     sinceMs: cluster.nowMs,
   };
   cluster.record({ grant: record });
+  if (offset > 0) member.advancedMs = cluster.nowMs;
   if (length % STRIPE_BYTES === 0) rotations.set(record, rotation);
   const answer = result(id);
   answer.plan = writePlan({ size: offset + length, dramShardBytes, ssdShardBytes }, blocks);

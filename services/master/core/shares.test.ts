@@ -82,4 +82,23 @@ describe('uncommitted grants', () => {
     s.pass(1500);
     expect(s.usedBytes()).toBe(stays ? heldMiB * MiB : 0);
   });
+
+  test('stay while their put goes on adding parts, and go once it has stalled', () => {
+    const s = new Scenario({ writeGraceMs: 4000 });
+    s.provider('p', { dramBytes: 128 * MiB });
+    const [holder, other] = [s.client(), s.client()];
+    const crowd = (): void => {
+      expect(other.state(other.begin(allocate(120 * MiB)))).toBe('FULL');
+      s.pass(1500);
+    };
+    for (let part = 0; part < 6; part++) {
+      holder.begin({ allocate: { ...allocate(16 * MiB).allocate, offset: part * 16 * MiB } });
+      s.pass(1500);
+      crowd();
+    }
+    expect(s.usedBytes()).toBe(96 * MiB);
+    s.pass(1500);
+    crowd();
+    expect(s.usedBytes()).toBe(0);
+  });
 });
