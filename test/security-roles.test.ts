@@ -161,6 +161,13 @@ test('the command line presents the token that each command needs', async () => 
   expect(doctor.stdout).toMatch(/ok +tokens +roles: client, provider, admin, monitor/);
 });
 
+test('a token that is given to a flag which does not exist is not repeated', async () => {
+  const { code, stderr } = await cluster.cli(['status', `--token=${TOKENS.client}`]);
+  expect(code).not.toBe(0);
+  expect(stderr).toContain("unknown option '--token'");
+  expect(stderr).not.toContain('s3cret');
+});
+
 test('a provider with a wrong token, or the wrong role, exits at start', async () => {
   const wrong = saveTokens(join(cluster.dir, 'wrong'), ['x-s3cret']);
   const start = (file: string) => cluster.cli(['provider', '--memory=16MiB', '--token-file', file]);

@@ -32,7 +32,9 @@ export async function runProgram(args: string[]): Promise<number> {
     .showHelpAfterError('Add --help for usage and examples.')
     .configureOutput({
       outputError: (text, write) => {
-        write(text.replace(/^error/, 'torte').replace(/[^\n]+/g, escapeControls));
+        // The value of a guessed flag, such as --token=, may be a secret.
+        const discreet = text.replace(/^(error: unknown option '--[^=']*)=.*'/s, "$1'");
+        write(discreet.replace(/^error/, 'torte').replace(/[^\n]+/g, escapeControls));
       },
     })
     .exitOverride();

@@ -45,6 +45,12 @@ export function checkOwnCertificate(access: Access, advertisedHost: string): voi
   }
   const name = access.serverName ?? advertisedHost;
   const certificate = new X509Certificate(access.tls.cert);
+  if (Date.parse(certificate.validTo) < Date.now()) {
+    throw new TorteError(
+      'INVALID',
+      `this provider's certificate expired on ${certificate.validTo}: renew it, or set the clock`,
+    );
+  }
   if (!checkServerIdentity(name, certificate.toLegacyObject())) return;
   throw new TorteError(
     'INVALID',

@@ -92,6 +92,9 @@ function parseLine(text: string, alone: boolean, place: string): [string, readon
   if (!TOKEN.test(token)) refuse(TOKEN_RULE);
   if (/^(["']).*\1$/.test(token)) refuse('the token is in quotes: write it without them');
   if (words.length === 0) {
+    // As a bare token it would have every role.
+    if (isRole(token.toLowerCase().split(/[:=,]/)[0]))
+      refuse(`a space must follow the roles: ${LINE_RULE}`);
     if (alone) return [token, ROLES];
     refuse(`a token without roles must be the only one in its file: ${LINE_RULE}`);
   }

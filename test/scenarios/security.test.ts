@@ -16,6 +16,7 @@ const tokens = saveTokens(path('tokens'), TOKEN_LINES);
 const authority = new Authority(cluster.dir);
 const own = authority.issue('client');
 const stranger = new Authority(cluster.dir, 'another-ca').issue('stranger');
+const expired = authority.issueExpired('expired');
 const token = TOKENS.client;
 /** Python's gRPC library logs each handshake that fails. */
 const GRPC_HANDSHAKE_LOG = /^[IE]\d{4} .* (ssl_transport_security\w*|secure_endpoint)\.cc:.*\n/gm;
@@ -124,6 +125,14 @@ forEachClient((driver) => {
     await expectCode(connect({ ...own, key: stranger.key }), 'INVALID', /is not the key of/);
   });
 
+  test('a certificate that has expired is refused, on either side', () =>
+    withCluster({ master: false }, async (small) => {
+      const stale = await small.addMaster({ flags: tlsFlags(expired) });
+      await expectCode(driver.connect(stale.address, { tls: own }), 'DENIED', /out of date/);
+      const connecting = driver.connect(mutual.address, { token, tls: expired });
+      await expectCode(connecting, 'DENIED', /this side's certificate/);
+    }));
+
   test('renewed certificates are taken up by servers and clients as they run', () =>
     withCluster({ master: false }, async (small) => {
       const tls = new Authority(small.dir).issue('torte');
@@ -151,10 +160,33 @@ test('a provider whose TLS cannot work exits at start', async () => {
   const start = (...flags: string[]) =>
     cluster.cli(['provider', '--master', mutual.address, '--memory=16MiB', ...flags]);
   const misnamed = tlsFlags(authority.issue('misnamed', ['elsewhere']));
-  expect(await Promise.all([start(), start(...misnamed)])).toMatchObject([
+  expect(
+    await Promise.all([start(), start(...misnamed), start(...tlsFlags(expired))]),
+  ).toMatchObject([
     { code: 1, stderr: expect.stringMatching(/DENIED: .* speaks TLS/) },
     { code: 1, stderr: expect.stringMatching(/will look for 127.0.0.1 .* DNS:elsewhere/) },
+    {
+      code: 1,
+      stderr: expect.stringMatching(/this provider's certificate expired on .*: renew it/),
+    },
   ]);
+});
+
+test('a client lends under mutual TLS and tokens, and hands its objects over as it closes', async () => {
+  const options = { master: mutual.address, tls: own };
+  const lending = { segment: '16MiB', name: 'lender' };
+  await expect(cluster.connect({ ...options, ...lending, token })).rejects.toMatchObject({
+    code: 'DENIED',
+    message: expect.stringContaining('role provider'),
+  });
+  const lender = await cluster.connect({ ...options, ...lending, tokenFile: tokens });
+  const reader = await cluster.connect({ ...options, token, transports: ['tcp'] });
+  await reader.put('lent', payload(3, 100_000), { dramReplicas: 2 });
+  await reader.replicate('lent', { dramReplicas: 1 });
+  await lender.put('own', payload(4, 100_000));
+  expect(await lender.close()).toEqual({ lostObjects: 0, lostKeys: [] });
+  expectBytes((await reader.get('lent'))?.data, payload(3, 100_000));
+  expectBytes((await reader.get('own'))?.data, payload(4, 100_000));
 });
 
 function journalOf({ dir }: Server): Buffer {

@@ -1,7 +1,7 @@
 // A certificate authority made with openssl for one test, so that no key is kept in the repository.
 
 import { execFileSync } from 'node:child_process';
-import { mkdirSync } from 'node:fs';
+import { mkdirSync, writeFileSync } from 'node:fs';
 import { isIP } from 'node:net';
 import { join } from 'node:path';
 
@@ -33,6 +33,18 @@ export class Authority {
       ...['-addext', 'extendedKeyUsage=serverAuth,clientAuth'],
     ]);
     return { ca: this.ca, ...files };
+  }
+
+  /** As `issue`, but its time ran out yesterday. */
+  issueExpired(name: string): Certificate {
+    const issued = this.issue(name);
+    const openssl = (args: string[], input?: Buffer) =>
+      execFileSync('openssl', ['x509', ...args], { input, stdio: 'pipe' });
+    const copy = ['-copy_extensions', 'copy'];
+    const request = openssl(['-x509toreq', '-in', issued.cert, '-key', issued.key, ...copy]);
+    const signer = ['-CA', this.ca, '-CAkey', this.key];
+    writeFileSync(issued.cert, openssl(['-req', '-days', '-1', ...signer, ...copy], request));
+    return issued;
   }
 
   private make(name: string, flags: string[]): Omit<Certificate, 'ca'> {

@@ -19,6 +19,8 @@ export const BAD_TOKEN_FILES: [contents: string | Buffer, error: RegExp][] = [
   ['s3cret admin\n', /:1: the line does not end in a token/],
   ['client\n', /:1: the line does not end in a token/],
   ['admin a\n\ns3cret\n', /:3: a token without roles must be the only one/],
+  ['client:s3cret\n', /:1: a space must follow the roles/],
+  ['Client,monitor=s3cret\n', /:1: a space must follow the roles/],
   ['admin s3cret more\n', /:1: what comes before the token/],
   ['admin "s3cret"\n', /:1: the token is in quotes/],
   ['admin s3creté\n', /:1: a token is 1 to 1024 printable ASCII/],

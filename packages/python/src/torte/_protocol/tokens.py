@@ -46,6 +46,8 @@ def _problem(before: list[str], token: str, alone: bool) -> str | None:
         return _TOKEN_RULE
     if re.fullmatch(r"""(["']).*\1""", token):
         return "the token is in quotes: write it without them"
+    if not before and re.split("[:=,]", token.lower())[0] in _ROLES:
+        return f"a space must follow the roles: {_LINE_RULE}"
     if not before and not alone:
         return f"a token without roles must be the only one in its file: {_LINE_RULE}"
     if before and not (_names(before) and _names(before).issubset(_ROLES)):
