@@ -38,6 +38,8 @@ export async function nvmeofSegment(
     controllerSecret: readSecret('controller-secret-file', spec.controllerSecretFile),
     ...{ wwid: '', uid: Buffer.alloc(16), claimAddress: '' },
   };
+  // Refused before the namespace is attached or written to.
+  const local = { ...access.listenAddress(dataListen), port: spec.claimPort };
   const device = await attachNamespace(target);
   const sizeBytes = sizeWithin(device.sizeBytes, spec.sizeBytes, label);
 
@@ -54,7 +56,6 @@ export async function nvmeofSegment(
     undo.unshift(() => owner.release());
     const claims = await Claims.load(trailer);
     const writers = new ClaimPort({ claims, checkOwner: () => owner.check(), key, label, log });
-    const local = { ...access.listenAddress(dataListen), port: spec.claimPort };
     const claimAddress = formatAddress(parseAddress(dataAddress).host, await writers.listen(local));
     undo.unshift(() => writers.close());
 
