@@ -23,6 +23,7 @@ import { Process } from './world';
 const CALL_TIMEOUT_MS = 5000;
 /** What the design lets a power cut undo. */
 const UNSYNCED_MS = 100;
+const NO_TOKENS = { tokenCheck: () => undefined, onChange: () => () => undefined };
 
 export class MasterNode {
   process!: Process;
@@ -159,10 +160,7 @@ export class MasterNode {
         const client = stub<BufProviderClient>(simulation, clock, target.address, CALL_TIMEOUT_MS);
         return new GrpcProviderLink(target, report, client, clock, log);
       },
-      access: {
-        tokenCheck: () => (simulation.shape.checksTokens ? () => true : undefined),
-        onChange: () => () => undefined,
-      },
+      access: simulation.shape.checksTokens ? simulation.tokens.accessOf(clock) : NO_TOKENS,
       backing,
       jobs: queue,
     });

@@ -15,7 +15,7 @@ import type { LentSegment, Place } from '../../services/bufprovider/lent-segment
 import { Registrar } from '../../services/bufprovider/registrar';
 import { DataServer } from './model/data-server';
 import { SimulatedEngine } from './model/engine';
-import { dialFrom, masterCalls, TOKEN_DIGESTS } from './model/grpc';
+import { dialFrom, digestsOf, masterCalls } from './model/grpc';
 import { checksumsOf } from './model/memory';
 import type { Lending } from './shape';
 import type { Simulation } from './simulation';
@@ -72,7 +72,8 @@ export class ProviderNode {
           registrar.registerAll().catch((error: unknown) => world.crash(error));
         },
         announced: () => undefined,
-        interrupted: (error) => error instanceof TransientError || world.crash(error),
+        interrupted: (error) =>
+          error instanceof TransientError || error.code === 'DENIED' || world.crash(error),
       },
     );
     const calls = masterCalls(simulation, clock, session);
@@ -173,7 +174,7 @@ function jobSource(
       worker.onExit.add(hangUp);
       void network
         .call(worker, master, { timeoutMs: 2 * LONG_POLL_MS, once: true }, () =>
-          leader().takeFlushJobs({ lease, urgent, most }, TOKEN_DIGESTS, gone.signal),
+          leader().takeFlushJobs({ lease, urgent, most }, digestsOf(worker), gone.signal),
         )
         .then(resolve, reject)
         .finally(() => {

@@ -14,6 +14,7 @@ import { SimulatedEtcd } from './model/etcd';
 import type { Endpoint } from './model/grpc';
 import { Memory } from './model/memory';
 import { Network } from './model/network';
+import { SimulatedTokens } from './model/tokens';
 import { ProviderNode } from './provider';
 import { drawShape, type Shape } from './shape';
 import { World, type Tracing, type Violation } from './world';
@@ -52,6 +53,7 @@ export class Simulation {
   readonly dataServers = new Map<string, DataServer>();
   readonly etcd: SimulatedEtcd;
   readonly backing: SimulatedBacking;
+  readonly tokens: SimulatedTokens;
   readonly history = new History(this);
   readonly custody = new Custody(this);
   readonly reuse = new Reuse(this);
@@ -71,6 +73,7 @@ export class Simulation {
     this.network = new Network(world, shape);
     this.etcd = new SimulatedEtcd(world, this.network);
     this.backing = new SimulatedBacking(this);
+    this.tokens = new SimulatedTokens(world);
     this.keys = names('key', shape.keys);
     this.masters = names('master', shape.masters).map((name) => new MasterNode(this, name));
     this.providers = shape.providers.map(

@@ -21,8 +21,10 @@ export class DataServer {
     if (!this.process.alive || this.closedConnections.has(connectionId)) return 'unreachable';
     if (this.fencedMembers.has(memberId)) return 'fenced';
     const { lastMemberId, memberIds } = this.roster;
-    if (memberId !== 0 && memberId <= lastMemberId && !memberIds.includes(memberId))
+    if (memberId !== 0 && memberId <= lastMemberId && !memberIds.includes(memberId)) {
+      this.process.world.reach('a roster refused a member');
       return 'fenced';
+    }
     return this.served.get(segmentId) ?? 'unknown-segment';
   }
 

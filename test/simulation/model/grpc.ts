@@ -24,9 +24,7 @@ export interface Endpoint {
 type Reply = (status: StatusObject | null, response?: unknown) => void;
 type Handler = (call: { request: unknown; metadata: Metadata }, reply: Reply) => void;
 
-const TOKEN = 'everyone';
-export const TOKEN_DIGESTS = [digestOf(TOKEN)];
-const metadata = Metadata.fromHttp2Headers({ authorization: `Bearer ${TOKEN}` });
+export const digestsOf = ({ name }: Process): Buffer[] => [digestOf(name)];
 
 /** Stands for a generated client, as far as its unary methods go. */
 export function stub<Client>(
@@ -35,6 +33,7 @@ export function stub<Client>(
   address: string,
   timeoutMs: number,
 ): Client {
+  const metadata = Metadata.fromHttp2Headers({ authorization: `Bearer ${from.name}` });
   const call = (method: string, request: unknown): Promise<unknown> => {
     const endpoint = endpoints.get(address);
     if (!endpoint) return network.call(from, undefined, { timeoutMs }, () => undefined);
@@ -126,7 +125,7 @@ export function dialFrom({ network, endpoints, world }: Simulation, member: Proc
             },
             end: (error) => master.alive && down(() => closed(error)),
           },
-          TOKEN_DIGESTS,
+          digestsOf(member),
         );
       } catch (error) {
         if (!(error instanceof TorteError)) throw error;
