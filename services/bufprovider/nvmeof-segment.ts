@@ -7,7 +7,7 @@ import { TorteError } from '../../packages/protocol/errors';
 import { MIN_SEGMENT_BYTES } from '../../packages/protocol/limits';
 import type { Log } from '../../packages/protocol/log';
 import { Tier, type NvmeofTarget, type ProviderInfo } from '../../packages/protocol/messages';
-import { formatSize } from '../../packages/protocol/sizes';
+import { formatSize, MiB } from '../../packages/protocol/sizes';
 import { checkSegmentSize, type LentSegment } from './lent-segment';
 import { Claims } from './nvmeof-claims';
 import { ownNamespace } from './nvmeof-owner';
@@ -22,8 +22,6 @@ export interface NvmeofSegment extends LentSegment {
 }
 
 type Options = ProviderSettings & { diskIo?: DiskIo; log: Log };
-
-const MiB = 2 ** 20;
 
 export async function nvmeofSegment(
   spec: NvmeofSpec,
