@@ -258,10 +258,17 @@ export const CLIENT_SETTINGS = [
   },
   {
     name: 'transport',
-    type: type.listOf(type.oneOf('local', 'shm', 'rdma', 'tcp')),
-    commands: [...CLIENTS, 'bench'],
+    type: type.listOf(type.oneOf('local', 'shm', 'rdma', 'tcp', 'nvmeof')),
+    commands: CLIENTS,
     help: 'use only these transports',
     otherwise: 'any',
+  },
+  {
+    name: 'transport',
+    type: type.listOf(type.oneOf('local', 'shm', 'rdma', 'tcp')),
+    commands: ['bench'],
+    help: 'measure only these transports',
+    otherwise: 'all that apply',
   },
   {
     name: 'timeout',
