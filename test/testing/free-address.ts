@@ -1,6 +1,9 @@
 import { randomInt } from 'node:crypto';
 import { createServer } from 'node:net';
 
+// A port stays unbound until its server starts, so each jest worker draws from ports of its own.
+const LANES = 16;
+const lane = Number(process.env.JEST_WORKER_ID ?? 0) % LANES;
 const given = new Set<number>();
 
 /**
@@ -9,7 +12,7 @@ const given = new Set<number>();
  */
 export async function freeAddress(host = '127.0.0.1'): Promise<string> {
   for (;;) {
-    const port = randomInt(10_000, 32_000);
+    const port = 10_000 + LANES * randomInt(22_000 / LANES) + lane;
     if (given.has(port)) continue;
     given.add(port);
     if (await canListen(port)) return `${host}:${port}`;
