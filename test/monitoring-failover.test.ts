@@ -7,13 +7,14 @@ const PUTS = 'torte_client_operations_total{operation="put",outcome="OK"}';
 test('only the leader has the gauges, and counters outlast its term', () =>
   withCluster({ master: false }, async (cluster) => {
     const etcd = await startEtcd(cluster);
-    const flags = [...HTTP, '--etcd', etcd.urls, '--election-lease', '2s'];
+    const flags = [...HTTP, '--etcd', etcd.urls, '--election-lease', '4s'];
     const masters = [await cluster.addMaster({ flags }), await cluster.addMaster({ flags })];
     const [first, second] = await Promise.all(masters.map(({ child }) => httpUrl(child)));
     await cluster.addProvider();
     const store = await cluster.connect();
     await store.put('a', payload(1, 100));
     await until(async () => (await scrape(first))[PUTS]);
+    await until(async () => (await scrape(second)).torte_ready);
 
     expect(await probe(`${first}/leaderz`)).toBe('200 leading');
     expect(await probe(`${second}/leaderz`)).toBe('503 standby');

@@ -243,7 +243,8 @@ forEachClient((driver) => {
       if (state === 'CANCELED') await client.cancelTask(id);
       expect(await client.waitTask(id)).toMatchObject({ state, error: { code: state } });
     };
-    const options = state === 'TIMEOUT' ? { timeoutMs: 500 } : {};
+    // The transfer must be under way before this runs out, also on a busy machine.
+    const options = state === 'TIMEOUT' ? { timeoutMs: 2000 } : {};
 
     scenario(
       `bytes that arrive after a get is ${state} do not reach its buffer`,
