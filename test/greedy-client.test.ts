@@ -8,6 +8,7 @@ import { KiB, MiB } from '../packages/protocol/sizes';
 import { expectBytes, expectFailure, payload, sharedCluster, until } from './testing';
 import type { Cluster, Store } from './testing';
 import { GreedyClient, prefix, type GreedyCall } from './testing/greedy-client';
+import { HANDSHAKE } from './testing/secured';
 
 const CLIENTS = 8;
 const flags = ['--clients-per-address', `${CLIENTS}`, '--write-grace', '100ms', '--lease', '1h'];
@@ -143,7 +144,6 @@ test('a real client is told why it gets no lease', () =>
   }));
 
 describe("a provider's data port", () => {
-  const [OK, CROWDED] = [0, 11];
   const statusOf = async (socket: Socket) =>
     ((await once(socket, 'data')) as Buffer[])[0].readUInt32LE(8);
 
@@ -163,15 +163,15 @@ describe("a provider's data port", () => {
         sockets[0].write(hello);
         return statusOf(sockets[0]);
       };
-      expect(new Set(await Promise.all(times(1024, greet)))).toEqual(new Set([OK]));
-      expect(await greet()).toBe(CROWDED);
+      expect(new Set(await Promise.all(times(1024, greet)))).toEqual(new Set([HANDSHAKE.ok]));
+      expect(await greet()).toBe(HANDSHAKE.crowded);
       sockets.pop()?.destroy();
-      await until(async () => (await greet()) === OK);
+      await until(async () => (await greet()) === HANDSHAKE.ok);
     }));
 
   test('takes 4,096 silent connections from one address', () =>
     beside(async (greedy, _, { providers: [provider] }) => {
       const silent = times(4200, () => greedy.socket(provider.dataAddress));
-      expect(await Promise.race(silent.map(statusOf))).toBe(CROWDED);
+      expect(await Promise.race(silent.map(statusOf))).toBe(HANDSHAKE.crowded);
     }));
 });

@@ -7,7 +7,6 @@ import { Cluster, until } from './testing';
 import { rawClient } from './testing/raw-grpc';
 import { HANDSHAKE, joinRaw, shakeHands } from './testing/secured';
 
-const CROWDED = 11;
 const cluster = new Cluster({ master: false, lease: '1m' });
 const path = join(cluster.dir, 'shm');
 const sockets: Socket[] = [];
@@ -29,7 +28,10 @@ test('one member may have 1,024 handshakes open, and leaves room for another', a
     return status;
   };
   for (let n = 0; n < 1024; n++) expect(await greet(greedy)).toBe(HANDSHAKE.ok);
-  expect([await greet(greedy), await greet(greedy, 'tcp')]).toEqual([CROWDED, CROWDED]);
+  expect([await greet(greedy), await greet(greedy, 'tcp')]).toEqual([
+    HANDSHAKE.crowded,
+    HANDSHAKE.crowded,
+  ]);
   expect(await greet(other)).toBe(HANDSHAKE.ok);
   sockets[0].destroy();
   await until(async () => (await greet(greedy)) === HANDSHAKE.ok);
@@ -42,5 +44,5 @@ test('one user may have 4,096 silent connections', async () => {
     await once(sockets[n], 'connect');
   }
   await until(() => answers.length > 0);
-  expect(answers.map((answer) => answer.readUInt32LE(8))).toEqual([CROWDED]);
+  expect(answers.map((answer) => answer.readUInt32LE(8))).toEqual([HANDSHAKE.crowded]);
 });

@@ -66,7 +66,7 @@ export async function joinRaw(client: Client, token: string, more: object = {}) 
   return { lease: welcome!.lease!, segments: announcement?.added ?? [], send, heard, ended };
 }
 
-export const HANDSHAKE = { ok: 0, denied: 2, fenced: 3 };
+export const HANDSHAKE = { ok: 0, denied: 2, fenced: 3, crowded: 11 };
 
 /** Says hello to a provider's data port or shared-memory socket, as docs/data-protocol.md has it. */
 export async function shakeHands(
