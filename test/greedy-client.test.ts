@@ -8,7 +8,7 @@ import { KiB, MiB } from '../packages/protocol/sizes';
 import { expectBytes, expectFailure, payload, sharedCluster, until } from './testing';
 import type { Cluster, Store } from './testing';
 import { GreedyClient, prefix, type GreedyCall } from './testing/greedy-client';
-import { HANDSHAKE } from './testing/secured';
+import { dataHello, HANDSHAKE } from './testing/secured';
 
 const CLIENTS = 8;
 const flags = ['--clients-per-address', `${CLIENTS}`, '--write-grace', '100ms', '--lease', '1h'];
@@ -152,11 +152,7 @@ describe("a provider's data port", () => {
       const session = greedy.session();
       const segment = await until(() => session.answers.find((a) => a.announcement)?.announcement);
       const { lease } = session.answers[0].welcome!;
-      const hello = Buffer.alloc(80);
-      hello.write('TRTE\x01');
-      hello.set(lease!.clusterId, 8);
-      hello.writeBigUInt64LE(BigInt(lease!.memberId), 24);
-      hello.set(segment.added[0].credential, 40);
+      const hello = dataHello(lease!, segment.added[0]);
       const sockets: Socket[] = [];
       const greet = () => {
         sockets.unshift(greedy.socket(providers[0].dataAddress));

@@ -68,19 +68,25 @@ export async function joinRaw(client: Client, token: string, more: object = {}) 
 
 export const HANDSHAKE = { ok: 0, denied: 2, fenced: 3, crowded: 11 };
 
-/** Says hello to a provider's data port or shared-memory socket, as docs/data-protocol.md has it. */
-export async function shakeHands(
-  transport: 'tcp' | 'shm',
-  { clusterId, memberId }: Lease,
-  { id, dataAddress, shmSocket, credential }: SegmentDescriptor,
-): Promise<{ status: number; socket: Socket }> {
+/** As docs/data-protocol.md has it. */
+export function dataHello({ clusterId, memberId }: Lease, { id, credential }: SegmentDescriptor) {
   const hello = Buffer.concat([Buffer.from('TRTE\x01\0\0\0', 'latin1'), clusterId], 80);
   hello.writeBigUInt64LE(BigInt(memberId), 24);
   hello.writeBigUInt64LE(1n, 32);
   hello.set(credential, 40);
   hello.writeUInt32LE(id, 72);
+  return hello;
+}
+
+/** Says hello to a provider's data port or shared-memory socket. */
+export async function shakeHands(
+  transport: 'tcp' | 'shm',
+  lease: Lease,
+  segment: SegmentDescriptor,
+): Promise<{ status: number; socket: Socket }> {
+  const { dataAddress, shmSocket } = segment;
   const socket = transport === 'tcp' ? connect(parseAddress(dataAddress)) : connect(shmSocket);
-  socket.on('error', () => {}).write(hello);
+  socket.on('error', () => {}).write(dataHello(lease, segment));
   const [welcome] = (await once(socket.unref(), 'data')) as [Buffer];
   return { status: welcome.readUInt32LE(8), socket };
 }

@@ -135,7 +135,8 @@ def test_interrupts_at_any_moment_leave_the_store_usable(
     with torte.connect(cluster.address, transports=[transport], timeout_ms=5000) as client:
         for step in range(500):
             with suppress(KeyboardInterrupt), interrupted_after(moments.uniform(1e-5, 3e-3)):
-                while True:
+                # Bounded, since Python discards an interrupt that lands in a finalizer.
+                for _ in range(100):
                     client.batch_put(keys, memory)
                     client.batch_get_into(keys, memory)
                     client.wait_task(client.async_delete("b"))
