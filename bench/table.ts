@@ -7,6 +7,9 @@ export interface Column<Row> {
   text?: true;
 }
 
+/** Such as 1,234. */
+export const whole = (value: number) => Math.round(value).toLocaleString('en-US');
+
 export function formatTable<Row>(columns: Column<Row>[], rows: readonly Row[]): string {
   const padded = columns.map(({ heading, cell, text }) => {
     const cells = [heading, ...rows.map(cell)];

@@ -3,7 +3,7 @@
 
 import { randomUUID } from 'node:crypto';
 import { UsageError } from '../packages/cli/usage-error';
-import { connect, type Store } from '../packages/client';
+import { connect, type ConnectOptions, type Store } from '../packages/client';
 import { TorteError } from '../packages/protocol/errors';
 import { MAX_KEYS_PER_EXISTS, MIN_SEGMENT_BYTES } from '../packages/protocol/limits';
 import { formatSize, KiB } from '../packages/protocol/sizes';
@@ -16,6 +16,7 @@ import {
 } from '../services/master/core/size-classes';
 import { withBenchCluster } from './cluster';
 import type { BenchOptions } from './index';
+import { whole } from './table';
 import { readTrace } from './trace-file';
 
 const DEFAULT_CAPACITY = 10_000;
@@ -36,9 +37,9 @@ export async function benchTrace(options: BenchOptions, signal: AbortSignal) {
     throw new UsageError('--capacity and --evict set up a new cluster: leave out them or --master');
   }
   const requests = await readTrace(file);
-  const replayOn = async (address: string): Promise<Replay> => {
+  const replayOn = async (cluster: ConnectOptions): Promise<Replay> => {
     const transports = options.transports && [...options.transports];
-    const store = await connect({ master: address, transports });
+    const store = await connect({ ...cluster, transports });
     const prefix = `torte-bench/${master === undefined ? 'trace' : randomUUID()}/`;
     try {
       return await replay(store, prefix, requests, blockBytes, signal);
@@ -48,20 +49,26 @@ export async function benchTrace(options: BenchOptions, signal: AbortSignal) {
     }
   };
   if (master !== undefined)
-    return present({ requests: requests.length, blockBytes }, await replayOn(master));
+    return present(
+      { requests: requests.length, blockBytes },
+      await replayOn({ master, ...options.credentials }),
+    );
 
   const { evict = 'adaptive' } = options;
   const { capacity, memoryBytes } = poolFor(options.capacity ?? DEFAULT_CAPACITY, blockBytes);
-  const longest = requests.reduce((most, ids) => Math.max(most, ids.length), 0);
+  const longest = longestOf(requests);
   if (longest > capacity)
     throw new UsageError(`one request has ${longest} blocks: raise --capacity to at least that`);
   return withBenchCluster(async (cluster) => {
     const { address } = await cluster.startMaster(['--evict', evict]);
     await cluster.startProvider(address, memoryBytes);
     const setup = { requests: requests.length, blockBytes, evict, capacity };
-    return present(setup, await replayOn(address));
+    return present(setup, await replayOn({ master: address }));
   });
 }
+
+const longestOf = (requests: number[][]): number =>
+  requests.reduce((most, ids) => Math.max(most, ids.length), 0);
 
 /** The pool of whole slabs that comes nearest to holding `wanted` blocks, and how many it does hold. */
 function poolFor(wanted: number, blockBytes: number): { capacity: number; memoryBytes: number } {
@@ -80,8 +87,7 @@ async function replay(
   blockBytes: number,
   signal: AbortSignal,
 ): Promise<Replay> {
-  const longest = requests.reduce((most, ids) => Math.max(most, ids.length), 0);
-  const buffers = Array.from({ length: longest }, () => store.alloc(blockBytes));
+  const buffers = Array.from({ length: longestOf(requests) }, () => store.alloc(blockBytes));
   const expected = Buffer.alloc(blockBytes);
   const counts = { references: 0, hits: 0, reads: 0, writes: 0 };
   const startMs = performance.now();
@@ -132,15 +138,14 @@ function present(
   const hitRatio = hits / references;
   const blocksPerSecond = (reads + writes) / seconds;
   const gbPerSecond = (blocksPerSecond * blockBytes) / 1e9;
-  const count = (value: number): string => Math.round(value).toLocaleString('en-US');
-  const pool = capacity === undefined ? '' : `, room for ${count(capacity)}, --evict ${evict}`;
+  const pool = capacity === undefined ? '' : `, room for ${whole(capacity)}, --evict ${evict}`;
   const figures = { references, hits, hitRatio, reads, writes, seconds };
   return {
     report: { version: 1, ...setup, ...figures, blocksPerSecond, gbPerSecond },
     text: [
-      `${count(requests)} requests in ${seconds.toFixed(1)} s, blocks of ${formatSize(blockBytes)}${pool}`,
-      `hit ratio   ${hitRatio.toFixed(4)} (${count(hits)} of ${count(references)} blocks)`,
-      `throughput  ${count(blocksPerSecond)} blocks/s, ${gbPerSecond.toFixed(2)} GB/s`,
+      `${whole(requests)} requests in ${seconds.toFixed(1)} s, blocks of ${formatSize(blockBytes)}${pool}`,
+      `hit ratio   ${hitRatio.toFixed(4)} (${whole(hits)} of ${whole(references)} blocks)`,
+      `throughput  ${whole(blocksPerSecond)} blocks/s, ${gbPerSecond.toFixed(2)} GB/s`,
     ].join('\n'),
   };
 }

@@ -3,6 +3,8 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
+import { withCluster } from './testing';
+import { saveTokens } from './testing/secured';
 
 const CLI = join(__dirname, '../dist/packages/cli/main.js');
 
@@ -20,3 +22,16 @@ it('counts hits up to the first miss, in a real pool that evicts', async () => {
     rmSync(dir, { recursive: true });
   }
 }, 30_000);
+
+it('presents its token to the cluster that --master names', () =>
+  withCluster({ master: false }, async (cluster) => {
+    const flags = ['--token-file', saveTokens(join(cluster.dir, 'tokens'), ['s3cret'])];
+    const { address } = await cluster.addMaster({ flags });
+    await cluster.addProvider({ flags });
+    const file = join(cluster.dir, 'trace.jsonl');
+    writeFileSync(file, '{"hash_ids": [1, 2]}\n{"hash_ids": [1, 3]}\n');
+    const replay = ['bench', 'trace', file, '--json', '--master', address];
+    const { code, stdout, stderr } = await cluster.cli([...replay, ...flags]);
+    expect({ code, stderr }).toEqual({ code: 0, stderr: '' });
+    expect(JSON.parse(stdout)).toMatchObject({ references: 4, hits: 1, writes: 3 });
+  }));
