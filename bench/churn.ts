@@ -1,12 +1,12 @@
 // `torte bench churn`: the put rate of a cache that is full, beside that of the same pool when empty.
 
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { BenchOptions } from '.';
 import { UsageError } from '../packages/cli/usage-error';
 import { connect, type Store } from '../packages/client';
 import { formatSize, MiB } from '../packages/protocol/sizes';
 import { ChurnLoad } from './churn-load';
 import { withBenchCluster } from './cluster';
+import type { BenchOptions } from './index';
 import { median, passes } from './measure';
 import { formatTable } from './table';
 

@@ -6,7 +6,7 @@ import { connect } from '../packages/client';
 import { TorteError } from '../packages/protocol/errors';
 import { MiB } from '../packages/protocol/sizes';
 import { withBenchCluster, type BenchCluster } from './cluster';
-import { withEtcd } from './failover-etcd';
+import { withEtcd } from './etcd';
 import type { BenchOptions } from './index';
 import { ManyObjects } from './many-objects';
 

@@ -7,7 +7,7 @@ import { messageOf, TorteError } from '../packages/protocol/errors';
 import { KiB, MiB } from '../packages/protocol/sizes';
 import { connectEtcd } from '../services/master/etcd/etcd-grpc';
 import { withBenchCluster } from './cluster';
-import { withEtcd } from './failover-etcd';
+import { withEtcd } from './etcd';
 import { SILENT } from './many-objects';
 import { gbPerSecond, median, passes, timeBatches } from './measure';
 

@@ -1,7 +1,7 @@
 // What `torte bench master` found, which is also its JSON, and how it reads as text.
 
 import type { JournalRates } from './master-journals';
-import { formatTable } from './table';
+import { formatTable, whole } from './table';
 
 /** Keys a second, and the microseconds of CPU that the Master's process spent on each. */
 export interface Rate {
@@ -32,7 +32,6 @@ export interface MasterReport {
   idlePercentOfCore: { master: number; provider: number };
 }
 
-const whole = (value: number) => Math.round(value).toLocaleString('en-US');
 const share = (part: number, all: number) => `${Math.round((100 * part) / all)}%`;
 
 export function formatMasterReport(report: MasterReport): string {

@@ -1,10 +1,10 @@
-// What `torte bench` found, which is also its JSON, and how it reads as text.
+// What `torte bench transfers` found, which is also its JSON, and how it reads as text.
 
 import { formatSize } from '../packages/protocol/sizes';
 import type { RawTcpRow } from './baselines';
 import { TIMED_PASSES } from './measure';
 import type { Figures } from './put-get';
-import { formatTable, type Column } from './table';
+import { formatTable, whole, type Column } from './table';
 
 export interface TransferRow {
   transport: string;
@@ -23,7 +23,6 @@ export interface Report {
 }
 
 const rate = (gbPerSecond: number) => gbPerSecond.toFixed(2);
-const whole = (value: number) => Math.round(value).toLocaleString('en-US');
 
 const TRANSFER_COLUMNS: Column<TransferRow>[] = [
   { heading: 'transport', cell: (row) => row.transport, text: true },

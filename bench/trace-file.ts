@@ -2,17 +2,18 @@
 // whole file is checked before anything is replayed.
 
 import { createReadStream } from 'node:fs';
-import { systemReason } from '../packages/cli/failure';
-import { showName } from '../packages/cli/terminal-text';
 import { TorteError } from '../packages/protocol/errors';
+import { showName } from '../packages/protocol/keys';
 import { MAX_KEYS_PER_EXISTS } from '../packages/protocol/limits';
 import { formatSize, MiB } from '../packages/protocol/sizes';
+import { encodingOf, systemReason } from '../packages/protocol/text-file';
 
 const MAX_TRACE_BYTES = 256 * MiB;
 
 export async function readTrace(file: string): Promise<number[][]> {
   const requests: number[][] = [];
-  const lines = decode(await readBytes(file)).split(/\r\n?|\n/);
+  const bytes = await readBytes(file);
+  const lines = new TextDecoder(encodingOf(bytes)).decode(bytes).split(/\r\n?|\n/);
   for (const [index, line] of lines.entries()) {
     if (line.trim() !== '') requests.push(parseLine(line, `${showName(file)}, line ${index + 1}`));
   }
@@ -32,14 +33,6 @@ async function readBytes(file: string): Promise<Buffer> {
   if (bytes.length <= MAX_TRACE_BYTES) return bytes;
   const limit = formatSize(MAX_TRACE_BYTES);
   throw new TorteError('INVALID', `${showName(file)} is over ${limit}: replay a part of it`);
-}
-
-/** UTF-16 shows by its byte-order mark, or by a zero in the first character. */
-function decode(bytes: Buffer): string {
-  let encoding = 'utf-8';
-  if ((bytes[0] === 0xff && bytes[1] === 0xfe) || bytes[1] === 0) encoding = 'utf-16le';
-  if ((bytes[0] === 0xfe && bytes[1] === 0xff) || bytes[0] === 0) encoding = 'utf-16be';
-  return new TextDecoder(encoding).decode(bytes);
 }
 
 function parseLine(line: string, place: string): number[] {

@@ -2,6 +2,7 @@
 
 import { TorteError } from '../../packages/protocol/errors';
 import { formatSize } from '../../packages/protocol/sizes';
+import { whole } from '../table';
 import { EXISTS_BATCH } from './contender';
 import { ALL_NAMES, NAMES, type Operation, type Results } from './results';
 import { estimateMooncake, rateOf, verdicts } from './targets';
@@ -12,7 +13,6 @@ const OPERATIONS: Operation[] = ['put', 'get', 'repeat'];
 const MAX_REASON_CHARS = 300;
 
 const rate = (value?: number) => value?.toFixed(2) ?? '-';
-const whole = (value: number) => Math.round(value).toLocaleString('en-US');
 
 function table(headings: string[], rows: string[][]): string {
   return [headings, headings.map(() => '---'), ...rows]

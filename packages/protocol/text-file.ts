@@ -47,11 +47,14 @@ function readBounded(file: string, kind: string): Buffer {
 }
 
 /** UTF-16 shows by its byte-order mark or, as YAML specifies, by a zero in the first character. */
+export function encodingOf(bytes: Buffer): string {
+  if ((bytes[0] === 0xfe && bytes[1] === 0xff) || bytes[0] === 0) return 'utf-16be';
+  if ((bytes[0] === 0xff && bytes[1] === 0xfe) || bytes[1] === 0) return 'utf-16le';
+  return 'utf-8';
+}
+
 function decode(bytes: Buffer, file: string): string {
-  let encoding = 'utf-8';
-  if ((bytes[0] === 0xff && bytes[1] === 0xfe) || bytes[1] === 0) encoding = 'utf-16le';
-  if ((bytes[0] === 0xfe && bytes[1] === 0xff) || bytes[0] === 0) encoding = 'utf-16be';
-  const text = new TextDecoder(encoding).decode(bytes).replace(/\r\n?/g, '\n');
+  const text = new TextDecoder(encodingOf(bytes)).decode(bytes).replace(/\r\n?/g, '\n');
   const bad = text.split('\n').findIndex((line) => /[\ufffd\0]/.test(line));
   if (bad !== -1) {
     const place = `${showName(file)}:${bad + 1}`;
