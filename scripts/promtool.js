@@ -2,15 +2,13 @@
 // so the package is only downloaded, and this one program is unpacked into the user's cache. Loading
 // this file puts that place on the PATH of whatever the process runs.
 const fs = require('node:fs');
-const { homedir } = require('node:os');
 const path = require('node:path');
-const { run, say } = require('./run');
+const { CACHE, run, say } = require('./run');
 
 /** Newer releases have it in a package of its own. */
 const PACKAGES = ['promtool', 'prometheus'];
 
-const cache = process.env.XDG_CACHE_HOME || path.join(homedir(), '.cache');
-const bin = path.join(cache, 'torte', 'promtool');
+const bin = path.join(CACHE, 'promtool');
 process.env.PATH = [process.env.PATH, bin].filter(Boolean).join(path.delimiter);
 
 function unpackPromtool() {

@@ -6,10 +6,9 @@
 // the environment's bin directory.
 const { createHash } = require('node:crypto');
 const fs = require('node:fs');
-const { homedir } = require('node:os');
 const path = require('node:path');
 const REQUIREMENTS = require('./python-requirements');
-const { fail, run, say } = require('./run');
+const { CACHE, fail, run, say } = require('./run');
 
 // An environment cannot be moved into place, so a file marks the ones that were finished.
 const FINISHED = 'finished';
@@ -19,10 +18,9 @@ const isFinished = (dir) =>
 
 // Short, since the kernel limits the length of a script's #! line.
 function directoryOf(requirements) {
-  const cache = process.env.XDG_CACHE_HOME || path.join(homedir(), '.cache');
   const first = /\w+/.exec(requirements[0])[0].slice(0, 20);
   const digest = createHash('sha256').update(requirements.join('\n')).digest('hex').slice(0, 12);
-  return path.join(cache, 'torte', `python-${first}-${digest}`);
+  return path.join(CACHE, `python-${first}-${digest}`);
 }
 
 function install(dir, requirements) {

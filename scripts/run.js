@@ -2,9 +2,12 @@
 // they use Node alone. All that they and their tools say goes to stderr.
 const { spawnSync } = require('node:child_process');
 const { existsSync } = require('node:fs');
+const { homedir } = require('node:os');
 const path = require('node:path');
 
 const ROOT = path.join(__dirname, '..');
+/** What is downloaded once and shared by every checkout. */
+const CACHE = path.join(process.env.XDG_CACHE_HOME || path.join(homedir(), '.cache'), 'torte');
 
 const say = (text) => console.error(`torte: ${text}`);
 
@@ -26,4 +29,4 @@ function tool(name) {
   return places.find(existsSync) ?? fail(`${name} is not installed: run "npm install"`);
 }
 
-module.exports = { ROOT, fail, run, say, tool };
+module.exports = { CACHE, ROOT, fail, run, say, tool };
