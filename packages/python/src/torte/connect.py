@@ -1,3 +1,5 @@
+"""Puts a Store together. It is handed over only once it has a lease."""
+
 import math
 import os
 import socket

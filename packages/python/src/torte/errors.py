@@ -1,3 +1,5 @@
+"""Errors, and their form on the wire. Callers need only TorteError: subclasses steer retries."""
+
 from typing import Literal, get_args
 
 from .v1.types_pb2 import Failure

@@ -1,3 +1,5 @@
+"""A key is a str to callers and UTF-8 on the wire, and is checked as it is encoded."""
+
 from collections.abc import Iterable
 
 from .errors import invalid

@@ -1,3 +1,5 @@
+"""The TLS settings that `connect` takes. `_protocol.tls_material` reads and checks them."""
+
 import os
 from dataclasses import dataclass, field
 

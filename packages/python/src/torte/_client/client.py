@@ -125,6 +125,7 @@ class Client:
         try:
             self.run([Job(ask, [])])
         except TorteError:
+            # It is closing already, and takes the last count on its way out.
             self.close()
         return {name: self._moved.get(name, 0) for name in TRANSPORTS}
 

@@ -1,3 +1,5 @@
+"""Only a TransientError is tried again, since only it says that nothing took effect."""
+
 from collections.abc import Awaitable, Callable
 from itertools import count
 from typing import TypeVar

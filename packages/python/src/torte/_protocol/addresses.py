@@ -1,3 +1,5 @@
+"""Masters' addresses. Only their form is checked here: gRPC resolves the names."""
+
 import re
 
 from ..errors import invalid

@@ -63,6 +63,7 @@ class Session:
     def release_soon(self, ids: Iterable[int]) -> None:
         """As the log's `release`, but it waits a moment for a message to ride with."""
         if not self.log.releases and not self._release_timer.callback:
+            # It only has to wake the loop, whose turn ends in `_flush`.
             self._release_timer = self._loop.after(_RELEASE_DELAY_MS, lambda: None)
         self.log.release(ids)
 
