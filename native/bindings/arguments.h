@@ -4,6 +4,7 @@
 
 #include <napi.h>
 
+#include <climits>
 #include <cmath>
 #include <cstring>
 #include <span>
@@ -14,7 +15,6 @@
 namespace torte::bindings {
 
 constexpr uint64_t kMaxSafeInteger = (uint64_t{1} << 53) - 1;
-constexpr uint64_t kMaxThreads = 64;
 
 inline uint64_t integer_of(Napi::Value value, const char* name, uint64_t min = 0,
                            uint64_t max = kMaxSafeInteger) {
@@ -29,6 +29,10 @@ inline uint64_t integer_of(Napi::Value value, const char* name, uint64_t min = 0
 
 inline uint32_t segment_id_of(Napi::Value value) {
   return integer_of(value, "a segment id", 0, UINT32_MAX);
+}
+
+inline int descriptor_of(Napi::Value value) {
+  return integer_of(value, "a descriptor", 0, INT_MAX);
 }
 
 inline std::string string_of(Napi::Value value, const char* name) {

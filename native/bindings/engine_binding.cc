@@ -19,7 +19,7 @@ std::span<std::byte> span_of(Napi::Value value) {
 
 Napi::Value value_of(Napi::Env env, const Result& result) {
   const auto id = Napi::Number::New(env, result.id);
-  if (result.state == State::complete && result.faults.empty()) return id;
+  if (result.clean()) return id;
   auto faults = Napi::Array::New(env);
   for (const Fault& fault : result.faults) {
     auto entry = Napi::Object::New(env);
@@ -30,10 +30,9 @@ Napi::Value value_of(Napi::Env env, const Result& result) {
     entry.Set("connectionId", static_cast<double>(fault.outcome.connection_id));
     faults.Set(faults.Length(), entry);
   }
-  constexpr const char* kStates[] = {"COMPLETE", "FAILED", "CANCELED"};
   auto object = Napi::Object::New(env);
   object.Set("id", id);
-  object.Set("state", kStates[static_cast<int>(result.state)]);
+  object.Set("state", name_of(result.state));
   object.Set("faults", faults);
   return object;
 }
@@ -51,11 +50,11 @@ EngineOptions engine_options_of(const Napi::CallbackInfo& info) {
   EngineOptions options;
   options.transports = strings_of(info[0], "transports");
   options.threads = integer_of(info[1], "threads", 1, kMaxThreads);
-  options.stall = std::chrono::milliseconds(integer_of(info[2], "stallMs", 1, INT32_MAX / 2));
+  options.stall = std::chrono::milliseconds(integer_of(info[2], "stallMs", 1, kMaxStallMs));
   options.congestion = string_of(info[3], "congestion");
   options.connections_per_peer = integer_of(info[4], "connectionsPerPeer", 1, kMaxThreads);
   options.rdma_devices = strings_of(info[6], "rdmaDevices");
-  options.rdma_queue_pairs = integer_of(info[7], "rdmaQueuePairs", 0, kMaxThreads);
+  options.rdma_queue_pairs = integer_of(info[7], "rdmaQueuePairs", 0, kMaxQueuePairs);
   return options;
 }
 

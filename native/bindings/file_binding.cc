@@ -3,14 +3,10 @@
 #include <fcntl.h>
 #include <sys/file.h>
 
-#include <climits>
-
 #include "bindings/addon.h"
 
 namespace torte::bindings {
 namespace {
-
-int descriptor_of(Napi::Value value) { return integer_of(value, "a descriptor", 0, INT_MAX); }
 
 int lock_file(const Napi::CallbackInfo& info) {
   return flock(descriptor_of(info[0]), LOCK_EX | LOCK_NB);

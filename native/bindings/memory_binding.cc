@@ -1,5 +1,4 @@
 // Buffers and media, for packages/engine/memory.ts and segment-medium.ts.
-#include <climits>
 #include <cstdlib>
 
 #include "bindings/addon.h"
@@ -87,8 +86,7 @@ class MediumBinding final : public Napi::ObjectWrap<MediumBinding> {
       if (info[1].IsUndefined()) {
         medium_ = std::make_shared<DramMedium>(size);
       } else if (info[1].IsNumber()) {
-        const int file = integer_of(info[1], "a descriptor", 0, INT_MAX);
-        medium_ = std::make_shared<DramMedium>(size, file);
+        medium_ = std::make_shared<DramMedium>(size, descriptor_of(info[1]));
       } else if (info[1].IsString()) {
         const auto make_queue = info[2].ToBoolean() ? make_thread_queue : make_best_queue;
         medium_ = std::make_shared<DiskMedium>(string_of(info[1], "a path"), size, make_queue);

@@ -54,7 +54,7 @@ void BatchEngine::count_results() noexcept {
   for (Result& result : engine_.take_results()) {
     const auto entry = std::prev(running_.upper_bound(result.id));
     Batch& batch = *entry->second;
-    if (result.state != State::complete || !result.faults.empty()) {
+    if (!result.clean()) {
       result.id -= batch.first_transfer;
       batch.troubled.push_back(std::move(result));
     }

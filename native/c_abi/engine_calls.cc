@@ -16,8 +16,6 @@ struct torte_engine : torte::c_abi::BatchEngine {
 namespace torte::c_abi {
 namespace {
 
-constexpr uint32_t kMaxThreads = 64;
-constexpr uint32_t kMaxStallMs = INT32_MAX / 2;
 // Beyond four threads, memory bandwidth or the NIC is usually the limit.
 constexpr unsigned kMaxDefaultThreads = 4;
 
@@ -55,11 +53,11 @@ void check_limit(const char* name, uint32_t value, uint32_t most) {
 EngineOptions options_of(const torte_options& given) {
   check_limit("threads", given.threads, kMaxThreads);
   check_limit("stall_ms", given.stall_ms, kMaxStallMs);
-  check_limit("rdma_queue_pairs", given.rdma_queue_pairs, kMaxThreads);
+  check_limit("rdma_queue_pairs", given.rdma_queue_pairs, kMaxQueuePairs);
   EngineOptions options;
   const std::vector<std::string> allowed = list_of(given.transports);
   for (const std::string& name : allowed) {
-    if (std::ranges::count(options.transports, name) > 0) continue;
+    if (options.allows(name)) continue;
     std::string problem = json_string(name) + " is not a transport: choose from";
     for (const std::string& known : options.transports) problem += ' ' + known + ',';
     problem.pop_back();

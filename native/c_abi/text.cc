@@ -38,10 +38,9 @@ std::string json_fault(const Fault& fault) {
 }
 
 std::string json_result(const Result& result) {
-  constexpr const char* kStates[] = {"COMPLETE", "FAILED", "CANCELED"};
   return R"({"index":)" + std::to_string(result.id) + R"(,"state":)" +
-         json_string(kStates[static_cast<int>(result.state)]) + R"(,"faults":[)" +
-         joined(result.faults, json_fault) + "]}";
+         json_string(name_of(result.state)) + R"(,"faults":[)" + joined(result.faults, json_fault) +
+         "]}";
 }
 
 }  // namespace

@@ -5,6 +5,7 @@
 // device stages.
 #pragma once
 
+#include <algorithm>
 #include <condition_variable>
 #include <functional>
 #include <map>
@@ -21,6 +22,11 @@
 
 namespace torte {
 
+// The bindings and the C ABI refuse options above these.
+constexpr uint32_t kMaxThreads = 64;
+constexpr uint32_t kMaxQueuePairs = 64;
+constexpr uint32_t kMaxStallMs = INT32_MAX / 2;
+
 struct EngineOptions {
   // Those allowed, in any order. Names that this build lacks are passed over.
   std::vector<std::string> transports = {"local", "shm", "rdma", "nvmeof", "tcp"};
@@ -32,6 +38,10 @@ struct EngineOptions {
   std::vector<std::string> rdma_devices = {};
   // For each pair of NICs and each segment. 0 means one for each thread.
   unsigned rdma_queue_pairs = 0;
+
+  bool allows(std::string_view transport) const {
+    return std::ranges::count(transports, transport) > 0;
+  }
 };
 
 // The allowed transports, best first. Defined beside them, in transports/catalog.cc.
@@ -82,6 +92,7 @@ class Engine {
   static Copy* best_copy(const Request& request, Time now);
   // Picks a copy and a transport and returns true, or ends the request.
   bool route(Request& request, Time now);
+  static void sweep_routes(const Transfer& transfer);
   void resubmit(Request& request);
   void fail_copy(Request& request, Outcome outcome);
   void end(Request& request);

@@ -65,9 +65,7 @@ bool Engine::route(Request& request, Time now) {
       request.sum();
       transfer.failed = true;
     } else if (!transfer.failed.exchange(true)) {
-      for (const Copy& copy : transfer.copies) {
-        if (copy.route) copy.route->sweep();
-      }
+      sweep_routes(transfer);
     }
     break;
   }
@@ -108,6 +106,12 @@ void Engine::settle(Request& request, Outcome outcome) {
     fail_copy(request, std::move(outcome));
   }
   if (route(request, now)) resubmit(request);
+}
+
+void Engine::sweep_routes(const Transfer& transfer) {
+  for (const Copy& copy : transfer.copies) {
+    if (copy.route) copy.route->sweep();
+  }
 }
 
 void Engine::resubmit(Request& request) {

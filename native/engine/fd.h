@@ -1,4 +1,4 @@
-// A file descriptor with one owner, and the error that a failed system call becomes.
+// A file descriptor with one owner, and the engine's two kinds of exception.
 #pragma once
 
 #include <unistd.h>

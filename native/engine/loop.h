@@ -98,6 +98,12 @@ class Watcher {
   std::optional<Time> deadline_;
 };
 
+// From any thread. Tasks run in order, so those already posted may still refer to the watcher.
+inline void destroy_on_its_loop(std::unique_ptr<Watcher> watcher) {
+  Loop& loop = watcher->loop();
+  loop.post([last = watcher.release()] { delete last; });
+}
+
 // Tells a peer's silence from our own: a deadline that is noticed very late means that this process
 // was frozen, perhaps along with the peer, which then gets a fresh period.
 class StallTimer {

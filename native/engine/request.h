@@ -5,8 +5,10 @@
 #include <sys/uio.h>
 
 #include <cstdint>
+#include <deque>
 #include <memory>
 #include <span>
+#include <utility>
 
 #include "engine/checksum.h"
 #include "engine/outcome.h"
@@ -97,5 +99,18 @@ class Request {
   uint32_t crc_ = 0;
   bool corrupt_ = false;
 };
+
+// These two are for the requests that a transport holds and has not started.
+inline void drop_abandoned(std::deque<Request*>& requests) {
+  std::erase_if(requests, [](Request* request) {
+    const bool abandoned = request->abandoned();
+    if (abandoned) request->drop();
+    return abandoned;
+  });
+}
+
+inline void finish_all(std::deque<Request*>& requests, const Outcome& outcome) {
+  for (Request* request : std::exchange(requests, {})) request->finish(outcome);
+}
 
 }  // namespace torte

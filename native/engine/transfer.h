@@ -45,10 +45,18 @@ struct Fault {
 
 enum class State { complete, failed, canceled };
 
+// The names are those of packages/engine/transfer.ts.
+constexpr const char* name_of(State state) {
+  constexpr const char* kNames[] = {"COMPLETE", "FAILED", "CANCELED"};
+  return kNames[static_cast<int>(state)];
+}
+
 struct Result {
   uint64_t id;
   State state;
   std::vector<Fault> faults;
+
+  bool clean() const { return state == State::complete && faults.empty(); }
 };
 
 // One entry of the plan.

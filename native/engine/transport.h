@@ -39,6 +39,10 @@ struct RemoteSegment {
   bool operator==(const RemoteSegment&) const = default;
 };
 
+// How long a channel waits for an abandoned WRITE that it has sent. It is enough for a healthy peer
+// or disk to finish, which spares the blocks a quarantine.
+constexpr std::chrono::milliseconds kCancelGrace{100};
+
 // `caller` lets a channel do a little work on the calling thread, which is quicker than a wake-up.
 enum class RunOn { background, caller };
 

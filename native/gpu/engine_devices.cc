@@ -29,9 +29,7 @@ void Engine::fail(Transfer& transfer, Outcome outcome) {
     transfer.faults.push_back({std::move(outcome), 0, 0});
   }
   transfer.failed = true;
-  for (const Copy& copy : transfer.copies) {
-    if (copy.route) copy.route->sweep();
-  }
+  sweep_routes(transfer);
 }
 
 }  // namespace torte

@@ -8,14 +8,8 @@
 namespace torte {
 namespace {
 
-// Long enough for a healthy target to finish, which spares the blocks a quarantine.
-constexpr std::chrono::milliseconds kFabricCancelGrace{100};
 // A writer that dies while it holds no claim leaves nothing for an operator to do.
 constexpr std::chrono::milliseconds kClaimIdleTime{500};
-
-void finish_all(std::deque<Request*>& requests, const Outcome& outcome) {
-  for (Request* request : std::exchange(requests, {})) request->finish(outcome);
-}
 
 }  // namespace
 
@@ -33,13 +27,8 @@ void NamespaceLink::advance() {
   for (Flight& flight : std::exchange(flights_, {})) {
     if (!try_land(flight)) flights_.push_back(std::move(flight));
   }
-  for (auto* queue : {&reads_, &writes_}) {
-    std::erase_if(*queue, [](Request* request) {
-      const bool abandoned = request->abandoned();
-      if (abandoned) request->drop();
-      return abandoned;
-    });
-  }
+  drop_abandoned(reads_);
+  drop_abandoned(writes_);
   if ((!reads_.empty() || !writes_.empty()) && ensure_attached()) {
     // In turn, so that neither kind starves the other of buffers.
     for (bool writes = !writes_.empty() && ensure_claimed(), reads = true; writes || reads;) {
@@ -163,7 +152,7 @@ bool NamespaceLink::try_land(Flight& flight) {
   Request& request = *flight.request;
   const DiskIo::Job job = flight.job;
   if (request.abandoned() && !(job->done() && flight.may_land())) {
-    if (!flight.give_up_at) flight.give_up_at = Clock::now() + kFabricCancelGrace;
+    if (!flight.give_up_at) flight.give_up_at = Clock::now() + kCancelGrace;
     if (flight.may_land() && Clock::now() < *flight.give_up_at) return false;
     end(flight, {Cause::canceled, "the NVMe-oF target did not finish a canceled write in time"});
     return true;

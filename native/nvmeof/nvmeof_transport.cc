@@ -11,10 +11,7 @@ class NvmeofChannel final : public Channel {
  public:
   explicit NvmeofChannel(std::unique_ptr<NamespaceLink> link) : link_(std::move(link)) {}
 
-  ~NvmeofChannel() override {
-    Loop& loop = link_->loop();
-    loop.post([link = link_.release()] { delete link; });
-  }
+  ~NvmeofChannel() override { destroy_on_its_loop(std::move(link_)); }
 
   void submit(std::span<Request* const> requests, RunOn) override {
     link_->loop().post([link = link_.get(), held = std::vector(requests.begin(), requests.end())] {

@@ -1,16 +1,12 @@
 // Says why rdma cannot reach a segment, where nothing else would. Any thread may call it.
 #pragma once
 
-#include <algorithm>
-
 #include "engine/engine.h"
 
 namespace torte::rdma {
 
 // Whether a request that rdma declines has nowhere to go.
-inline bool stands_alone(const EngineOptions& options) {
-  return std::ranges::count(options.transports, "tcp") == 0;
-}
+inline bool stands_alone(const EngineOptions& options) { return !options.allows("tcp"); }
 
 class RefusingChannel final : public Channel {
  public:

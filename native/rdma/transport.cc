@@ -40,12 +40,8 @@ class RdmaChannel final : public Channel {
  public:
   explicit RdmaChannel(std::vector<std::unique_ptr<Lane>> lanes) : lanes_(std::move(lanes)) {}
 
-  // Tasks run in order, so those that refer to a lane come before the one that deletes it.
   ~RdmaChannel() override {
-    for (auto& lane : lanes_) {
-      Loop& loop = lane->loop();
-      loop.post([last = lane.release()] { delete last; });
-    }
+    for (auto& lane : lanes_) destroy_on_its_loop(std::move(lane));
   }
 
   void submit(std::span<Request* const> requests, RunOn) override {

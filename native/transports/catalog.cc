@@ -1,5 +1,4 @@
 // Every transport in this build, in order of preference.
-#include <algorithm>
 
 #include "engine/engine.h"
 #include "nvmeof/nvmeof_transport.h"
@@ -18,9 +17,8 @@ std::vector<std::unique_ptr<Transport>> make_transports(const EngineOptions& opt
   transports.push_back(std::make_unique<NvmeofTransport>(loops, options));
   transports.push_back(rdma::make_transport(loops, options));
   transports.push_back(std::make_unique<TcpTransport>(loops, options));
-  std::erase_if(transports, [&](const auto& transport) {
-    return std::ranges::count(options.transports, transport->name()) == 0;
-  });
+  std::erase_if(transports,
+                [&](const auto& transport) { return !options.allows(transport->name()); });
   return transports;
 }
 

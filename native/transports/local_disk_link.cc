@@ -1,12 +1,6 @@
 #include "transports/local_disk_link.h"
 
 namespace torte {
-namespace {
-
-// Long enough for a healthy disk to finish, which spares the blocks a quarantine.
-constexpr std::chrono::milliseconds kDiskCancelGrace{100};
-
-}  // namespace
 
 void LocalDiskLink::submit(std::shared_ptr<LocalAttachment> attachment,
                            std::span<Request* const> requests) {
@@ -23,11 +17,7 @@ void LocalDiskLink::advance() {
   for (Flight& flight : std::exchange(flights_, {})) {
     if (!try_land(flight)) flights_.push_back(std::move(flight));
   }
-  std::erase_if(queue_, [](Request* request) {
-    const bool abandoned = request->abandoned();
-    if (abandoned) request->drop();
-    return abandoned;
-  });
+  drop_abandoned(queue_);
   while (!queue_.empty() && try_start(queue_.front())) queue_.pop_front();
   if (busy()) wake_by(Clock::now() + kDiskProgressInterval);
 }
@@ -45,7 +35,7 @@ bool LocalDiskLink::try_land(Flight& flight) {
     return true;
   }
   if (!request.abandoned()) return false;
-  if (!flight.give_up_at) flight.give_up_at = Clock::now() + kDiskCancelGrace;
+  if (!flight.give_up_at) flight.give_up_at = Clock::now() + kCancelGrace;
   if (request.is_write() && Clock::now() < *flight.give_up_at) return false;
   give_up(flight, {Cause::canceled, "the disk did not finish a canceled write in time"});
   return true;
@@ -78,7 +68,7 @@ void LocalDiskLink::on_deadline() {
   if (!busy() || !stall_.expired()) return;
   const Outcome outcome{Cause::stalled, "the disk " + stall_.complaint()};
   for (const Flight& flight : std::exchange(flights_, {})) give_up(flight, outcome);
-  for (Request* request : std::exchange(queue_, {})) request->finish(outcome);
+  finish_all(queue_, outcome);
 }
 
 }  // namespace torte

@@ -13,10 +13,7 @@ class LocalChannel final : public Channel {
         hello_(hello),
         disk_link_(std::make_unique<LocalDiskLink>(loop, stall)) {}
 
-  ~LocalChannel() override {
-    Loop& loop = disk_link_->loop();
-    loop.post([link = disk_link_.release()] { delete link; });
-  }
+  ~LocalChannel() override { destroy_on_its_loop(std::move(disk_link_)); }
 
   void submit(std::span<Request* const> requests, RunOn run_on) override {
     Outcome refusal;

@@ -1,6 +1,6 @@
-// A provider's data plane: it serves segments to the local, shm and tcp transports, and cuts
-// writers off. One thread owns it. A future that it returns is ready, at the latest, when it is
-// destroyed.
+// A provider's data plane: it serves segments to the local, shm and tcp transports, sets up rdma's
+// queue pairs, and cuts writers off. One thread owns it. A future that it returns is ready, at the
+// latest, when it is destroyed.
 #pragma once
 
 #include <future>

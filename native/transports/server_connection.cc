@@ -59,29 +59,6 @@ void ServerConnection::on_deadline() {
   if (!hello_) close();
 }
 
-bool ShmServerConnection::uses(const Medium& medium) const {
-  return medium_.get() == &medium || TcpServerConnection::uses(medium);
-}
-
-void ShmServerConnection::release_media() {
-  medium_.reset();
-  TcpServerConnection::release_media();
-}
-
-bool ShmServerConnection::greet(const wire::Hello& hello) {
-  if (hello.sends_commands) return TcpServerConnection::greet(hello);
-  const auto shared = table_.share(hello);
-  medium_ = shared.medium;
-  return send_greeting(fd(), wire::encode(wire::Welcome{shared.status}), shared.file.get()) &&
-         shared.status == wire::Status::ok;
-}
-
-void ShmServerConnection::serve() {
-  if (hello()->sends_commands) return TcpServerConnection::serve();
-  char unexpected;
-  if (recv(fd(), &unexpected, 1, 0) >= 0 || !would_block()) close();
-}
-
 bool TcpServerConnection::Answer::lends_pages() const {
   return length >= kLargePayloadBytes && medium->shared_file() >= 0;
 }
@@ -267,6 +244,29 @@ void TcpServerConnection::sent(size_t count) {
     answers_.pop_front();
     header_sent_bytes_ = 0;
   }
+}
+
+bool ShmServerConnection::uses(const Medium& medium) const {
+  return medium_.get() == &medium || TcpServerConnection::uses(medium);
+}
+
+void ShmServerConnection::release_media() {
+  medium_.reset();
+  TcpServerConnection::release_media();
+}
+
+bool ShmServerConnection::greet(const wire::Hello& hello) {
+  if (hello.sends_commands) return TcpServerConnection::greet(hello);
+  const auto shared = table_.share(hello);
+  medium_ = shared.medium;
+  return send_greeting(fd(), wire::encode(wire::Welcome{shared.status}), shared.file.get()) &&
+         shared.status == wire::Status::ok;
+}
+
+void ShmServerConnection::serve() {
+  if (hello()->sends_commands) return TcpServerConnection::serve();
+  char unexpected;
+  if (recv(fd(), &unexpected, 1, 0) >= 0 || !would_block()) close();
 }
 
 }  // namespace torte

@@ -178,10 +178,7 @@ class ShmChannel final : public Channel {
   ShmChannel(CopyPool& copy_pool, std::unique_ptr<ShmLink> link)
       : copy_pool_(copy_pool), link_(std::move(link)) {}
 
-  ~ShmChannel() override {
-    Loop& loop = link_->loop();
-    loop.post([link = link_.release()] { delete link; });
-  }
+  ~ShmChannel() override { destroy_on_its_loop(std::move(link_)); }
 
   void submit(std::span<Request* const> requests, RunOn run_on) override {
     if (Channel* commands = link_->commands()) return commands->submit(requests, run_on);
@@ -205,7 +202,7 @@ class ShmChannel final : public Channel {
 
 ShmTransport::ShmTransport(LoopGroup& loops, CopyPool& copy_pool, const EngineOptions& options)
     : loops_(loops), copy_pool_(copy_pool), stall_(options.stall) {
-  if (std::ranges::count(options.transports, "tcp") == 0) commands_.emplace(loops, options);
+  if (!options.allows("tcp")) commands_.emplace(loops, options);
 }
 
 std::unique_ptr<Channel> ShmTransport::open(const Identity& identity,

@@ -3,12 +3,6 @@
 #include <sys/epoll.h>
 
 namespace torte {
-namespace {
-
-// Long enough for a healthy provider to answer, which spares the blocks a quarantine.
-constexpr std::chrono::milliseconds kCancelGrace{100};
-
-}  // namespace
 
 TcpConnection::TcpConnection(Loop& loop, TcpEndpoint endpoint, OnStall on_stall)
     : Watcher(loop),

@@ -24,12 +24,8 @@ class TcpPeer {
     return peer;
   }
 
-  // Tasks run in order, so those that refer to a connection come before the one that deletes it.
   ~TcpPeer() {
-    for (auto& connection : connections_) {
-      Loop& loop = connection->loop();
-      loop.post([last = connection.release()] { delete last; });
-    }
+    for (auto& connection : connections_) destroy_on_its_loop(std::move(connection));
   }
 
   void submit(std::span<Request* const> requests) {
