@@ -179,7 +179,7 @@ export class ManyObjects {
     await new Promise<void>((resolve) => session.onRenewal(resolve));
     const calls = new MasterCalls(session, OPEN, 'provider');
     const sizeBytes = 2 * this.count * OBJECT_BYTES + 16 * GiB;
-    const request = { lease: session.lease, uid, tier: Tier.TIER_DRAM, sizeBytes };
+    const request = { lease: session.lease, uid, tier: Tier.TIER_DRAM, sizeBytes, sequence: 0 };
     const { segmentId } = await calls
       .call((master) => master.registerSegment.bind(master), request, CALL_TIMEOUT_MS)
       .finally(() => calls.close());

@@ -35,6 +35,7 @@ const RETRY_MS = 100;
 export class Registrar {
   readonly entries = new Set<Entry>();
   private queue: Promise<unknown> = Promise.resolve();
+  private lastSequence = 0;
   private closed = false;
 
   constructor(
@@ -146,7 +147,8 @@ export class Registrar {
   private async register(entry: Entry, lease: Lease): Promise<number> {
     const { uid, tier, medium, nvmeof } = entry.segment;
     const rdma = await this.pin(entry);
-    const request = { lease, uid, tier, sizeBytes: medium.sizeBytes, nvmeof, rdma };
+    const sequence = ++this.lastSequence;
+    const request = { lease, uid, tier, sizeBytes: medium.sizeBytes, nvmeof, rdma, sequence };
     const { segmentId: id } = await this.calls.call(
       (master) => master.registerSegment.bind(master),
       request,

@@ -108,6 +108,8 @@ export interface Provider {
   quiet: boolean;
   /** A writer has failed to reach it since it was last heard from. */
   suspect: boolean;
+  /** The latest Hello and RegisterSegment of its present process. Earlier ones are out of date. */
+  latest: { attempt: number; registration: number };
   readonly segments: Set<Segment>;
 }
 

@@ -172,5 +172,5 @@ function checkHello(cluster: Cluster, hello: Hello): void {
     throw new TorteError('INVALID', `a member may hold ${MAX_HELD_PER_MEMBER} pins or allocations`);
   }
   checkNames(hello.host, hello.zone);
-  if (hello.provider) checkProvider(cluster, hello.provider);
+  if (hello.provider) checkProvider(cluster, hello.provider, hello.attempt);
 }

@@ -14,7 +14,7 @@ const KEY_BYTES = 32;
 /** Members renew at least once a second. */
 const QUIET_AFTER_MS = 3000;
 
-export function checkProvider({ providers }: Cluster, info: ProviderInfo): void {
+export function checkProvider({ providers }: Cluster, info: ProviderInfo, attempt: number): void {
   if (info.name === '') throw new TorteError('INVALID', 'a provider needs a name');
   if (info.key.length !== KEY_BYTES) {
     throw new TorteError('INVALID', `a provider's key has ${KEY_BYTES} bytes`);
@@ -24,7 +24,12 @@ export function checkProvider({ providers }: Cluster, info: ProviderInfo): void 
   parseAddress(info.controlAddress);
   parseAddress(info.dataAddress);
   const holder = providers.get(info.name);
-  if (holder?.member && !holder.quiet && !sameSecret(holder.info.key, info.key)) {
+  const sameProcess = holder && sameSecret(holder.info.key, info.key);
+  // A Hello from before its lease resumes none, and names the segments that it had then.
+  if (sameProcess && attempt <= holder.latest.attempt) {
+    throw new TransientError('UNAVAILABLE', 'this provider has since opened a newer stream');
+  }
+  if (holder?.member && !holder.quiet && !sameProcess) {
     throw new TransientError(
       'CONFLICT',
       `a provider named ${quoteKey(info.name)} is already running at ` +
@@ -43,7 +48,14 @@ export function checkNames(...names: string[]): void {
 
 export function trackProvider(cluster: Cluster, info: ProviderInfo): Provider {
   const heardMs = cluster.nowMs;
-  const provider: Provider = { info, heardMs, quiet: false, suspect: false, segments: new Set() };
+  const provider: Provider = {
+    info,
+    heardMs,
+    quiet: false,
+    suspect: false,
+    latest: { attempt: 0, registration: 0 },
+    segments: new Set(),
+  };
   cluster.providers.set(info.name, provider);
   return provider;
 }
@@ -60,6 +72,7 @@ export function attachProvider(
   const newProcess = !known || !sameSecret(known.info.key, info.key);
   if (newProcess) {
     provider.info = info;
+    provider.latest.registration = 0;
     cluster.record({ provider: { info } });
     cluster.out.log('info', { provider: info.name, host: info.host }, 'provider joined');
   }
@@ -77,6 +90,7 @@ export function attachProvider(
       cluster.repair.survey([segment.id]);
     }
   }
+  provider.latest.attempt = member.attempt;
   provider.member = member;
   member.provider = provider;
   hearProvider(cluster, provider);

@@ -33,7 +33,11 @@ export function registerSegment(
   request: RegisterSegmentRequest,
 ): number {
   checkRequest(request);
-  const { uid, tier, sizeBytes, nvmeof, rdma } = request;
+  const { uid, tier, sizeBytes, nvmeof, rdma, sequence } = request;
+  if (sequence > 0 && sequence <= provider.latest.registration) {
+    throw new TransientError('UNAVAILABLE', 'a later registration has overtaken this one');
+  }
+  provider.latest.registration = Math.max(provider.latest.registration, sequence);
   const known =
     [...provider.segments].find(({ record }) => record.uid.equals(uid)) ??
     adopt(cluster, provider, request);

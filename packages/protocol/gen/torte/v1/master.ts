@@ -77,7 +77,14 @@ export interface RegisterSegmentRequest {
   tier: Tier;
   sizeBytes: number;
   nvmeof?: NvmeofTarget | undefined;
-  rdma?: RdmaAccess | undefined;
+  rdma?:
+    | RdmaAccess
+    | undefined;
+  /**
+   * Rises with each such call of a provider's process, so that a delayed one cannot register contents
+   * that are gone. 0 is not checked.
+   */
+  sequence: number;
 }
 
 export interface RegisterSegmentResponse {
@@ -465,7 +472,15 @@ export const FetchSnapshotResponse: MessageFns<FetchSnapshotResponse> = {
 };
 
 function createBaseRegisterSegmentRequest(): RegisterSegmentRequest {
-  return { lease: undefined, uid: NO_BYTES, tier: 0, sizeBytes: 0, nvmeof: undefined, rdma: undefined };
+  return {
+    lease: undefined,
+    uid: NO_BYTES,
+    tier: 0,
+    sizeBytes: 0,
+    nvmeof: undefined,
+    rdma: undefined,
+    sequence: 0,
+  };
 }
 
 export const RegisterSegmentRequest: MessageFns<RegisterSegmentRequest> = {
@@ -487,6 +502,9 @@ export const RegisterSegmentRequest: MessageFns<RegisterSegmentRequest> = {
     }
     if (message.rdma !== undefined) {
       RdmaAccess.encode(message.rdma, writer.uint32(50).fork()).join();
+    }
+    if (message.sequence !== 0) {
+      writer.uint32(56).uint64(message.sequence);
     }
     return writer;
   },
@@ -550,6 +568,14 @@ export const RegisterSegmentRequest: MessageFns<RegisterSegmentRequest> = {
             }
 
             message.rdma = RdmaAccess.decode(reader, reader.uint32());
+            continue;
+          }
+          case 7: {
+            if (tag !== 56) {
+              break;
+            }
+
+            message.sequence = reader.uint64();
             continue;
           }
         }

@@ -64,20 +64,22 @@ class FetchSnapshotResponse(_message.Message):
     def __init__(self, chunk: _Optional[bytes] = ...) -> None: ...
 
 class RegisterSegmentRequest(_message.Message):
-    __slots__ = ("lease", "uid", "tier", "size_bytes", "nvmeof", "rdma")
+    __slots__ = ("lease", "uid", "tier", "size_bytes", "nvmeof", "rdma", "sequence")
     LEASE_FIELD_NUMBER: _ClassVar[int]
     UID_FIELD_NUMBER: _ClassVar[int]
     TIER_FIELD_NUMBER: _ClassVar[int]
     SIZE_BYTES_FIELD_NUMBER: _ClassVar[int]
     NVMEOF_FIELD_NUMBER: _ClassVar[int]
     RDMA_FIELD_NUMBER: _ClassVar[int]
+    SEQUENCE_FIELD_NUMBER: _ClassVar[int]
     lease: _types_pb2.Lease
     uid: bytes
     tier: _types_pb2.Tier
     size_bytes: int
     nvmeof: _types_pb2.NvmeofTarget
     rdma: _types_pb2.RdmaAccess
-    def __init__(self, lease: _Optional[_Union[_types_pb2.Lease, _Mapping]] = ..., uid: _Optional[bytes] = ..., tier: _Optional[_Union[_types_pb2.Tier, str]] = ..., size_bytes: _Optional[int] = ..., nvmeof: _Optional[_Union[_types_pb2.NvmeofTarget, _Mapping]] = ..., rdma: _Optional[_Union[_types_pb2.RdmaAccess, _Mapping]] = ...) -> None: ...
+    sequence: int
+    def __init__(self, lease: _Optional[_Union[_types_pb2.Lease, _Mapping]] = ..., uid: _Optional[bytes] = ..., tier: _Optional[_Union[_types_pb2.Tier, str]] = ..., size_bytes: _Optional[int] = ..., nvmeof: _Optional[_Union[_types_pb2.NvmeofTarget, _Mapping]] = ..., rdma: _Optional[_Union[_types_pb2.RdmaAccess, _Mapping]] = ..., sequence: _Optional[int] = ...) -> None: ...
 
 class RegisterSegmentResponse(_message.Message):
     __slots__ = ("segment_id",)
