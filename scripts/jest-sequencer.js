@@ -4,16 +4,16 @@ const path = require('node:path');
 const { default: Sequencer } = require('@jest/test-sequencer');
 
 const SLOWEST = [
-  'npm-install',
-  'python-install',
-  'deploy/kubernetes',
-  'load-cold-start',
-  'cli',
-  'etcd-failover',
-  'load',
-  'flush-outages',
-  'fault-provider-loss',
-  'provider-restart-shm',
+  'product/npm-install',
+  'product/python-install',
+  'product/deploy/kubernetes',
+  'storage/load-cold-start',
+  'cli/client-commands',
+  'faults/etcd-failover',
+  'storage/load',
+  'storage/flush-outages',
+  'faults/provider-loss',
+  'faults/provider-restart-shm',
 ].map((name) => `test/${name}.test.ts`);
 
 function rank(test) {

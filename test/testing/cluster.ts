@@ -13,7 +13,7 @@ import { connect } from 'torte';
 import { Child, CLI, type ChildOptions, type Exit } from './child';
 import { freeAddress } from './free-address';
 import { TcpProxy } from './proxy';
-import { Script, type ScriptBody, type ScriptOptions } from './script';
+import { Script, type ScriptBody, type ScriptOptions } from './clients/script';
 import { Server, type Provider, type ServerOptions } from './server';
 
 export type Store = Awaited<ReturnType<typeof connect>>;

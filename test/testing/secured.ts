@@ -11,7 +11,7 @@ import {
   type Lease,
   type SegmentDescriptor,
 } from '../../packages/protocol/messages';
-import { MASTER } from './raw-grpc';
+import { MASTER } from './clients/raw-grpc';
 import { until } from './until';
 
 /** Each has "s3cret" in it, which no output may. */

@@ -1,4 +1,4 @@
-"""What test/scenarios/security.test.ts cannot see: the environment's defaults, and reprs."""
+"""What test/client/scenarios/security.test.ts cannot see: the environment's defaults, and reprs."""
 
 import os
 from pathlib import Path

@@ -1,0 +1,92 @@
+// A client that keeps to no limit. It comes from a loopback address of its own, and speaks gRPC
+// straight over HTTP/2, so that it can leave a message unfinished or an answer unread.
+
+import { connect, type ClientHttp2Session, type ClientHttp2Stream } from 'node:http2';
+import { createConnection, type Socket } from 'node:net';
+import { parseAddress } from '../../../packages/protocol/address';
+import { frame, FrameReader } from '../../../packages/protocol/grpc-frames';
+import { SessionResponse, type Result } from '../../../packages/protocol/messages';
+import { MASTER } from './raw-grpc';
+import { until } from '../until';
+
+export class GreedyCall {
+  readonly received: Buffer[] = [];
+  /** Resolves with the status's message, or with "closed" if there was none. */
+  readonly ended: Promise<string>;
+
+  constructor(readonly stream: ClientHttp2Stream) {
+    const frames = new FrameReader();
+    stream.on('data', (chunk: Buffer) => this.received.push(...frames.read(chunk)));
+    stream.on('error', () => undefined);
+    this.ended = new Promise((resolve) => {
+      const note = (headers: Record<string, unknown>) => {
+        if ('grpc-status' in headers) resolve(decodeURI(String(headers['grpc-message'])));
+      };
+      stream.on('response', note).on('trailers', note);
+      stream.on('close', () => resolve('closed'));
+    });
+  }
+
+  /** Fields that are left out take their defaults. */
+  send(request: object): this {
+    this.stream.write(frame(MASTER.Session.requestSerialize(request)));
+    return this;
+  }
+
+  get answers(): SessionResponse[] {
+    return this.received.map((bytes) => SessionResponse.decode(bytes));
+  }
+
+  get results(): Result[] {
+    return this.answers.flatMap(({ results }) => results);
+  }
+
+  async welcomed(): Promise<this> {
+    await until(() => this.received.length > 0);
+    return this;
+  }
+}
+
+export class GreedyClient {
+  private readonly sockets: Socket[] = [];
+
+  constructor(
+    private readonly target: string,
+    private readonly from = '127.0.0.2',
+  ) {}
+
+  /** It says nothing. */
+  socket(target = this.target): Socket {
+    const socket = createConnection({ ...parseAddress(target), localAddress: this.from });
+    this.sockets.push(socket.on('error', () => undefined));
+    return socket;
+  }
+
+  connection(): ClientHttp2Session {
+    const options = { createConnection: () => this.socket(), maxSessionMemory: 1024 };
+    return connect('http://server', options).on('error', () => undefined);
+  }
+
+  call(method: string, connection = this.connection()): GreedyCall {
+    const headers = { ':method': 'POST', 'content-type': 'application/grpc', te: 'trailers' };
+    return new GreedyCall(
+      connection.request({ ...headers, ':path': `/torte.v1.Master/${method}` }),
+    );
+  }
+
+  session(connection?: ClientHttp2Session): GreedyCall {
+    const hello = { minVersion: 1, maxVersion: 1, host: 'greedy', attempt: 1 };
+    return this.call('Session', connection).send({ hello });
+  }
+
+  close(): void {
+    for (const socket of this.sockets) socket.destroy();
+  }
+}
+
+/** The five bytes that announce a message. */
+export function prefix(length: number, compressed = false): Buffer {
+  const bytes = Buffer.from([Number(compressed), 0, 0, 0, 0]);
+  bytes.writeUInt32BE(length, 1);
+  return bytes;
+}
