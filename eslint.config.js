@@ -13,9 +13,10 @@ const LAYERS = [
   ['services/bufprovider'],
   ['packages/backing'],
   ['packages/engine'],
-  ['packages/protocol'],
+  ['packages/protocol', 'packages/runtime'],
 ];
 const CORE = 'services/master/core';
+const CORE_IMPORTS = [CORE, 'packages/protocol', 'packages/runtime'];
 const TESTS = ['**/*.test.ts', '**/testing/**', 'test/**'];
 
 const isIn = (folder, file) => `${path.relative(__dirname, file)}/`.startsWith(`${folder}/`);
@@ -30,8 +31,8 @@ const layers = {
       const to = path.resolve(path.dirname(from), node.value);
       if (layerOf(to) !== -1 && layerOf(to) < layerOf(from)) {
         context.report({ node, message: `Imports point down only: ${LAYERS.join(' > ')}.` });
-      } else if (isIn(CORE, from) && !isIn(CORE, to) && !isIn('packages/protocol', to)) {
-        context.report({ node, message: 'The core imports only itself and packages/protocol.' });
+      } else if (isIn(CORE, from) && !CORE_IMPORTS.some((folder) => isIn(folder, to))) {
+        context.report({ node, message: `The core imports only ${CORE_IMPORTS.join(', ')}.` });
       }
     };
     return {

@@ -3,7 +3,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { UsageError } from '../packages/cli/usage-error';
 import { connect, type Store } from '../packages/client';
-import { formatSize, MiB } from '../packages/protocol/sizes';
+import { formatSize, MiB } from '../packages/runtime/sizes';
 import { ChurnLoad } from './churn-load';
 import { withBenchCluster } from './cluster';
 import type { BenchOptions } from './index';

@@ -4,7 +4,7 @@
 import { join } from 'node:path';
 import { connect } from '../packages/client';
 import { TorteError } from '../packages/protocol/errors';
-import { MiB } from '../packages/protocol/sizes';
+import { MiB } from '../packages/runtime/sizes';
 import { withBenchCluster, type BenchCluster } from './cluster';
 import { withEtcd } from './etcd';
 import type { BenchOptions } from './index';

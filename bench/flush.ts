@@ -11,7 +11,7 @@ import { fromS3Error } from '../packages/backing/s3-errors';
 import { UsageError } from '../packages/cli/usage-error';
 import { connect } from '../packages/client';
 import { TorteError } from '../packages/protocol/errors';
-import { formatSize, GiB, MiB } from '../packages/protocol/sizes';
+import { formatSize, GiB, MiB } from '../packages/runtime/sizes';
 import { withBenchCluster } from './cluster';
 import type { BenchOptions } from './index';
 import { gbPerSecond, median, passes, timeBatches, TIMED_PASSES } from './measure';

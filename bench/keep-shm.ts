@@ -6,7 +6,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { connect, type Store } from '../packages/client';
 import { TorteError } from '../packages/protocol/errors';
-import { formatSize, GiB, MiB } from '../packages/protocol/sizes';
+import { formatSize, GiB, MiB } from '../packages/runtime/sizes';
 import { withBenchCluster, type BenchCluster } from './cluster';
 import type { BenchOptions } from './index';
 import { median, passes } from './measure';

@@ -4,13 +4,13 @@
 
 import { randomBytes } from 'node:crypto';
 import { connect, type Store } from '../packages/client';
-import { Access } from '../packages/protocol/access';
-import { formatAddress, parseAddressList } from '../packages/protocol/address';
-import { systemClock } from '../packages/protocol/clock';
+import { Access } from '../packages/protocol/auth/access';
+import { formatAddress, parseAddressList } from '../packages/runtime/address';
+import { systemClock } from '../packages/runtime/clock';
 import { fromFailure, TorteError } from '../packages/protocol/errors';
-import { grpcDial } from '../packages/protocol/grpc-dial';
-import { serveGrpc, unary, type GrpcServer } from '../packages/protocol/grpc-server';
-import { MasterCalls } from '../packages/protocol/master-calls';
+import { grpcDial } from '../packages/protocol/grpc/dial';
+import { serveGrpc, unary, type GrpcServer } from '../packages/protocol/grpc/server';
+import { MasterCalls } from '../packages/protocol/grpc/master-calls';
 import {
   BufProviderService,
   Tier,
@@ -18,9 +18,9 @@ import {
   type Commit,
   type Result,
 } from '../packages/protocol/messages';
-import type { Request } from '../packages/protocol/operation-log';
-import { Session } from '../packages/protocol/session';
-import { GiB, KiB } from '../packages/protocol/sizes';
+import type { Request } from '../packages/protocol/session/operation-log';
+import { Session } from '../packages/protocol/session/session';
+import { GiB, KiB } from '../packages/runtime/sizes';
 
 const OBJECT_BYTES = 16 * KiB;
 const KEY_BYTES = 48;

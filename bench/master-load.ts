@@ -1,11 +1,11 @@
 // A client that costs less than the Master does: it speaks the session protocol a batch at a time,
 // moves no bytes, and never reconnects. It checks every answer.
 
-import { Access } from '../packages/protocol/access';
+import { Access } from '../packages/protocol/auth/access';
 import { fromFailure, TorteError } from '../packages/protocol/errors';
-import { grpcDial } from '../packages/protocol/grpc-dial';
+import { grpcDial } from '../packages/protocol/grpc/dial';
 import { SESSION_VERSION } from '../packages/protocol/limits';
-import type { Wire } from '../packages/protocol/master-stream';
+import type { Wire } from '../packages/protocol/session/master-stream';
 import {
   Hello,
   NO_BYTES,

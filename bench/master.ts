@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { connect } from '../packages/client';
 import { TorteError } from '../packages/protocol/errors';
-import { KiB, MiB } from '../packages/protocol/sizes';
+import { KiB, MiB } from '../packages/runtime/sizes';
 import { UNFINISHED_SNAPSHOT } from '../services/master/journal/snapshots';
 import { withBenchCluster, type BenchCluster, type BenchServer } from './cluster';
 import type { BenchOptions } from './index';

@@ -3,7 +3,7 @@
 
 import { randomUUID } from 'node:crypto';
 import type { Store } from '../packages/client';
-import { MiB } from '../packages/protocol/sizes';
+import { MiB } from '../packages/runtime/sizes';
 import {
   gbPerSecond,
   median,

@@ -4,7 +4,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { connect, type Store } from '../packages/client';
 import { TorteError } from '../packages/protocol/errors';
-import { GiB, MiB } from '../packages/protocol/sizes';
+import { GiB, MiB } from '../packages/runtime/sizes';
 import { withBenchCluster, type BenchServer } from './cluster';
 import type { BenchOptions } from './index';
 import { gbPerSecond, median, passes, timeBatches } from './measure';

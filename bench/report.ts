@@ -1,6 +1,6 @@
 // What `torte bench transfers` found, which is also its JSON, and how it reads as text.
 
-import { formatSize } from '../packages/protocol/sizes';
+import { formatSize } from '../packages/runtime/sizes';
 import type { RawTcpRow } from './baselines';
 import { TIMED_PASSES } from './measure';
 import type { Figures } from './put-get';

@@ -17,7 +17,7 @@ import {
   type Lease,
   type Operation,
 } from '../packages/protocol/messages';
-import { GiB, KiB, MiB } from '../packages/protocol/sizes';
+import { GiB, KiB, MiB } from '../packages/runtime/sizes';
 import { fromFailure } from '../packages/protocol/errors';
 import type { CoreSettings } from '../services/master/core/cluster';
 import { Core, TICK_MS } from '../services/master/core/core';

@@ -4,7 +4,7 @@
 import { join } from 'node:path';
 import { connect, type Store } from '../packages/client';
 import { TorteError } from '../packages/protocol/errors';
-import { formatSize, MiB } from '../packages/protocol/sizes';
+import { formatSize, MiB } from '../packages/runtime/sizes';
 import { withBenchCluster } from './cluster';
 import type { BenchOptions } from './index';
 import { gbPerSecond, median, passes, timeBatches } from './measure';

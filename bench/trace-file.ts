@@ -5,8 +5,8 @@ import { createReadStream } from 'node:fs';
 import { TorteError } from '../packages/protocol/errors';
 import { showName } from '../packages/protocol/keys';
 import { MAX_KEYS_PER_EXISTS } from '../packages/protocol/limits';
-import { formatSize, MiB } from '../packages/protocol/sizes';
-import { encodingOf, systemReason } from '../packages/protocol/text-file';
+import { formatSize, MiB } from '../packages/runtime/sizes';
+import { encodingOf, systemReason } from '../packages/runtime/text-file';
 
 const MAX_TRACE_BYTES = 256 * MiB;
 

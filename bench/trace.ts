@@ -6,7 +6,7 @@ import { UsageError } from '../packages/cli/usage-error';
 import { connect, type ConnectOptions, type Store } from '../packages/client';
 import { TorteError } from '../packages/protocol/errors';
 import { MAX_KEYS_PER_EXISTS, MIN_SEGMENT_BYTES } from '../packages/protocol/limits';
-import { formatSize, KiB } from '../packages/protocol/sizes';
+import { formatSize, KiB } from '../packages/runtime/sizes';
 import {
   bestSlabUnits,
   classFor,

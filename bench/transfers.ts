@@ -6,7 +6,7 @@ import { availableParallelism, cpus, hostname } from 'node:os';
 import { connect, type ConnectOptions } from '../packages/client';
 import type { Transport } from '../packages/engine/transfer';
 import { TorteError } from '../packages/protocol/errors';
-import { formatSize, GiB, KiB, MiB } from '../packages/protocol/sizes';
+import { formatSize, GiB, KiB, MiB } from '../packages/runtime/sizes';
 import { measureMemcpy, measureRawTcp } from './baselines';
 import { withBenchCluster } from './cluster';
 import type { BenchOptions } from './index';

@@ -3,7 +3,7 @@
 
 import { randomFillSync } from 'node:crypto';
 import { TorteError } from '../packages/protocol/errors';
-import { GiB, KiB, MiB } from '../packages/protocol/sizes';
+import { GiB, KiB, MiB } from '../packages/runtime/sizes';
 
 /** A smaller object still takes a whole block of the pool. */
 export const MIN_BLOCK_BYTES = 16 * KiB;

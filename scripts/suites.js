@@ -93,7 +93,7 @@ module.exports = [
     name: 'tokens and TLS',
     packages: ['openssl', 'etcd-server'],
     tests: [
-      'packages/protocol/access.test.ts',
+      'packages/protocol/auth/access.test.ts',
       'test/security/revocation.test.ts',
       'test/security/failover.test.ts',
     ],

@@ -1,6 +1,6 @@
 // Throughput as an SVG: a row of panels for each size, puts beside first gets, all on one scale.
 
-import { formatSize } from '../../packages/protocol/sizes';
+import { formatSize } from '../../packages/runtime/sizes';
 import { ALL_NAMES, NAMES, type Results, type SizeFigures } from './results';
 import { rateOf, zeroCopyRate } from './targets';
 

@@ -2,7 +2,7 @@
 // the reason recorded; a failure of Torte ends it.
 
 import { messageOf } from '../../packages/protocol/errors';
-import { MiB } from '../../packages/protocol/sizes';
+import { MiB } from '../../packages/runtime/sizes';
 import { gbPerSecond, median } from '../measure';
 import type { Pass } from '../put-get';
 import { MIN_BLOCK_BYTES } from '../working-set';

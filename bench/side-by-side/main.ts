@@ -9,7 +9,7 @@ import { Command } from 'commander';
 import { stopSignal } from '../../packages/cli/stop-signal';
 import { UsageError } from '../../packages/cli/usage-error';
 import { messageOf } from '../../packages/protocol/errors';
-import { formatSize, MiB, parseSize } from '../../packages/protocol/sizes';
+import { formatSize, MiB, parseSize } from '../../packages/runtime/sizes';
 import { MOONCAKE_RELEASE } from './mooncake';
 import { publish, readResults, ROOT } from './publish';
 import { ALL_NAMES, PEERS, type Name } from './results';

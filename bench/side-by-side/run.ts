@@ -7,7 +7,7 @@ import { join } from 'node:path';
 import { dieBy, stopSignal } from '../../packages/cli/stop-signal';
 import { connect } from '../../packages/client';
 import { messageOf } from '../../packages/protocol/errors';
-import { formatSize } from '../../packages/protocol/sizes';
+import { formatSize } from '../../packages/runtime/sizes';
 import { measureMemcpy, measureRawTcp } from '../baselines';
 import { BenchCluster } from '../cluster';
 import { targetOf } from '../put-get';

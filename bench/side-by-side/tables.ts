@@ -1,7 +1,7 @@
 // The results as Markdown, and their place in the performance page.
 
 import { TorteError } from '../../packages/protocol/errors';
-import { formatSize } from '../../packages/protocol/sizes';
+import { formatSize } from '../../packages/runtime/sizes';
 import { whole } from '../table';
 import { EXISTS_BATCH } from './contender';
 import { ALL_NAMES, NAMES, type Operation, type Results } from './results';

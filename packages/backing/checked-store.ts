@@ -1,7 +1,7 @@
 // A backing store that is used only once it has shown the identity that the cluster has recorded.
 // One URL can lead to different stores: on another machine, or under other credentials.
 
-import type { Clock } from '../protocol/clock';
+import type { Clock } from '../runtime/clock';
 import { TorteError } from '../protocol/errors';
 import type { BackingStore } from './backing-store';
 import { STORE_CALL_MS, unlessAborted, withDeadline } from './deadline';

@@ -1,7 +1,7 @@
 // Bounds on how long a call to a backing store or a queue may take, by a clock that is given.
 
 import { setMaxListeners } from 'node:events';
-import type { Clock } from '../protocol/clock';
+import type { Clock } from '../runtime/clock';
 import { messageOf, TorteError, TransientError } from '../protocol/errors';
 
 /** For a call that carries no object's bytes. */

@@ -10,7 +10,7 @@ import { crc32 } from 'node:zlib';
 import { TorteError } from '../protocol/errors';
 import { quoteKey } from '../protocol/keys';
 import type { BackingObject } from '../protocol/messages';
-import { MiB } from '../protocol/sizes';
+import { MiB } from '../runtime/sizes';
 import { ABSENT, hasRealParents, statOf, unless } from './directory-files';
 import { fromMetadata, type Metadata } from './metadata';
 import { hashedName, hashPath, ownName, RESERVED } from './names';

@@ -1,7 +1,7 @@
 // How an upload is cut into parts, and the check that none is missing when it completes.
 
 import { TorteError } from '../protocol/errors';
-import { MiB } from '../protocol/sizes';
+import { MiB } from '../runtime/sizes';
 
 const MIN_PART_BYTES = 8 * MiB;
 const MAX_PARTS = 10_000;

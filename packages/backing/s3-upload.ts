@@ -11,7 +11,7 @@ import {
 } from '@aws-sdk/client-s3';
 import { TorteError } from '../protocol/errors';
 import type { BackingObject } from '../protocol/messages';
-import { MiB } from '../protocol/sizes';
+import { MiB } from '../runtime/sizes';
 import type { Upload } from './backing-store';
 import { toMetadata } from './metadata';
 import { Parts } from './parts';

@@ -1,8 +1,8 @@
 // Turns a command's settings into its tokens and TLS material.
-import { Access } from '../protocol/access';
+import { Access } from '../protocol/auth/access';
 import { TorteError } from '../protocol/errors';
-import type { Log } from '../protocol/log';
-import type { TlsOptions } from '../protocol/tls-material';
+import type { Log } from '../runtime/log';
+import type { TlsOptions } from '../protocol/auth/tls-material';
 import type { ACCESS_SETTINGS } from './settings-access';
 import type { SettingsOf } from './settings';
 import { reloadOnHangUp } from './stop-signal';

@@ -1,7 +1,7 @@
 // Turns a server's settings into its logins to etcd and Redis.
 import type { EtcdOptions } from '../../services/master';
-import { following, followTls, readPassword, type TlsFiles } from '../protocol/service-login';
-import type { TlsMaterial } from '../protocol/tls-material';
+import { following, followTls, readPassword, type TlsFiles } from '../protocol/auth/service-login';
+import type { TlsMaterial } from '../protocol/auth/tls-material';
 import { asUsage } from './command-access';
 import type { SettingsOf } from './settings';
 import { UsageError } from './usage-error';

@@ -2,7 +2,7 @@
 // Values stay text, as on the command line, and each remembers its line.
 import { isAlias, isMap, isScalar, isSeq, LineCounter, parseDocument } from 'yaml';
 import { messageOf } from '../protocol/errors';
-import { readTextFile } from '../protocol/text-file';
+import { readTextFile } from '../runtime/text-file';
 import { showName } from './terminal-text';
 import { UsageError } from './usage-error';
 

@@ -1,5 +1,5 @@
 import { totalmem } from 'node:os';
-import { GiB, MiB } from '../protocol/sizes';
+import { GiB, MiB } from '../runtime/sizes';
 
 const STEP_BYTES = 32 * MiB;
 

@@ -2,7 +2,7 @@
 import { messageOf, TorteError } from '../protocol/errors';
 import { UsageError } from './usage-error';
 
-export { systemReason } from '../protocol/text-file';
+export { systemReason } from '../runtime/text-file';
 
 export const EXIT = { success: 0, failure: 1, usage: 2, missingKey: 3 } as const;
 

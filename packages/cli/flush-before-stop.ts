@@ -1,5 +1,5 @@
 // Dirty data may be only in memory, so a cluster is flushed before it is stopped.
-import { reachable } from '../protocol/address';
+import { reachable } from '../runtime/address';
 import type { CallerSettings } from './command-access';
 import { countKeys, flushWithProgress } from './flush-progress';
 import { withStore } from './with-store';

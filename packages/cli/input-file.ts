@@ -4,7 +4,7 @@ import { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
 import { isatty, ReadStream } from 'node:tty';
 import { TorteError } from '../protocol/errors';
-import { MiB } from '../protocol/sizes';
+import { MiB } from '../runtime/sizes';
 import { systemReason } from './failure';
 import { showName } from './terminal-text';
 

@@ -2,7 +2,7 @@
 // from.
 import { existsSync, realpathSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
-import { reachable } from '../protocol/address';
+import { reachable } from '../runtime/address';
 import { DEFAULT_MASTER } from '../protocol/limits';
 import { variableOf } from './settings';
 import { ACCESS_SETTINGS } from './settings-access';

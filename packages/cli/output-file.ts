@@ -6,7 +6,7 @@ import * as fs from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { errnoOf, TorteError } from '../protocol/errors';
-import { MiB } from '../protocol/sizes';
+import { MiB } from '../runtime/sizes';
 import { systemReason } from './failure';
 import { showName } from './terminal-text';
 

@@ -2,7 +2,7 @@
 import { isUtf8 } from 'node:buffer';
 import { readFileSync } from 'node:fs';
 import { Command, CommanderError, Option } from 'commander';
-import { packageVersion } from '../protocol/package-version';
+import { packageVersion } from '../runtime/package-version';
 import { COMMANDS } from './commands';
 import { EXIT } from './failure';
 import { flagOf, settingsOf } from './settings';

@@ -1,5 +1,5 @@
 // Follows the bytes of a transfer on a status line.
-import { formatSize } from '../protocol/sizes';
+import { formatSize } from '../runtime/sizes';
 import { StatusLine } from './status-line';
 
 const BAR_CELLS = 24;

@@ -1,6 +1,6 @@
 // Servers log to stderr: JSON lines for a collector, or aligned text for a person at a terminal.
 import pino from 'pino';
-import type { Log } from '../protocol/log';
+import type { Log } from '../runtime/log';
 import { escapeControls, showName, toJson } from './terminal-text';
 
 export function createLog(name: string, level: string, format: 'auto' | 'json' | 'text'): Log {

@@ -5,8 +5,8 @@ import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { parseNvmeofUrl, type NvmeofSpec } from '../../services/bufprovider/nvmeof-url';
 import { checkBackingUrl } from '../backing/backing-url';
-import { parseAddress } from '../protocol/address';
-import { formatSize, parseSize } from '../protocol/sizes';
+import { parseAddress } from '../runtime/address';
+import { formatSize, parseSize } from '../runtime/sizes';
 import { nearest } from './nearest';
 import { toJson } from './terminal-text';
 

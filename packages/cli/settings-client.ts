@@ -1,7 +1,7 @@
 // The rows of the settings table for the commands that are no server. A provider also takes those for
 // RDMA, since it too moves bytes.
 import { MAX_REPLICAS } from '../protocol/limits';
-import { MiB } from '../protocol/sizes';
+import { MiB } from '../runtime/sizes';
 import * as type from './setting-types';
 
 export const CLIENTS = [

@@ -6,7 +6,7 @@ import { plainTransfer } from '../engine';
 import { fromFailure, TorteError } from '../protocol/errors';
 import { MAX_REQUESTS_PER_BATCH } from '../protocol/limits';
 import { Opcode, RequestState, type TransferRequest } from '../protocol/messages';
-import { MiB } from '../protocol/sizes';
+import { MiB } from '../runtime/sizes';
 import { checkCount, checkDeviceBuffer, invalid, namesDevice, shown } from './arguments';
 import { transferError, type Link } from './link';
 import { retrying } from './retry';

@@ -3,13 +3,13 @@
 
 import { hostname } from 'node:os';
 import { Engine } from '../engine';
-import { Access } from '../protocol/access';
-import { parseAddressList } from '../protocol/address';
-import { systemClock } from '../protocol/clock';
+import { Access } from '../protocol/auth/access';
+import { parseAddressList } from '../runtime/address';
+import { systemClock } from '../runtime/clock';
 import { TorteError, TransientError, UnreachableError } from '../protocol/errors';
-import { grpcDial } from '../protocol/grpc-dial';
+import { grpcDial } from '../protocol/grpc/dial';
 import { DEFAULT_MASTER } from '../protocol/limits';
-import { parseSize } from '../protocol/sizes';
+import { parseSize } from '../runtime/sizes';
 import { checkDrainTimeout, checkDuration, checkOptions, invalid, shown } from './arguments';
 import { accessOptionsOf } from './credentials';
 import { Lender } from './lender';

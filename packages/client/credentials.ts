@@ -1,7 +1,7 @@
 // A client's token and TLS settings: what `connect` was given, and otherwise the environment's.
 
 import { resolve } from 'node:path';
-import type { AccessOptions } from '../protocol/access';
+import type { AccessOptions } from '../protocol/auth/access';
 import { invalid } from './arguments';
 import type { ConnectOptions } from './types';
 

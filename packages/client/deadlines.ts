@@ -1,7 +1,7 @@
 // One timer for all the tasks that have the same timeout. They fall due in the order in which they
 // came, so they form a list, and the timer need only look at its head.
 
-import type { Cancel, Clock } from '../protocol/clock';
+import type { Cancel, Clock } from '../runtime/clock';
 
 export interface Deadline<T> {
   readonly dueMs: number;

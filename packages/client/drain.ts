@@ -2,9 +2,9 @@
 
 import { fromFailure, TorteError } from '../protocol/errors';
 import { quoteKey } from '../protocol/keys';
-import type { MasterCalls } from '../protocol/master-calls';
+import type { MasterCalls } from '../protocol/grpc/master-calls';
 import { DrainAction, type DrainResponse } from '../protocol/messages';
-import { formatSize } from '../protocol/sizes';
+import { formatSize } from '../runtime/sizes';
 import { checkFunction, invalid, shown } from './arguments';
 import type { Link } from './link';
 import { callMaster } from './master-call';

@@ -5,7 +5,7 @@ import { Readable } from 'node:stream';
 import { TorteError, TransientError } from '../protocol/errors';
 import { quoteKey } from '../protocol/keys';
 import type { Lookup, Result } from '../protocol/messages';
-import { MiB } from '../protocol/sizes';
+import { MiB } from '../runtime/sizes';
 import { checkOptions } from './arguments';
 import { checkFound, get, lengthOf, notFound, readPinned } from './get';
 import type { Link } from './link';

@@ -4,7 +4,7 @@
 
 import { MAX_KEPT_PLANS } from '../protocol/limits';
 import type { Result } from '../protocol/messages';
-import type { Session } from '../protocol/session';
+import type { Session } from '../protocol/session/session';
 
 export interface KeptPlan {
   readonly key: string;

@@ -1,7 +1,7 @@
 // One client's tasks on one key take effect in the order submitted. Reads that follow one another
 // run together; a write runs alone.
 
-import { Fifo } from '../protocol/fifo';
+import { Fifo } from '../runtime/fifo';
 
 export interface Turn {
   readonly key: string;

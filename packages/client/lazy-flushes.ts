@@ -3,7 +3,7 @@
 
 import { encodeKey } from '../protocol/keys';
 import type { Result } from '../protocol/messages';
-import type { Session } from '../protocol/session';
+import type { Session } from '../protocol/session/session';
 import type { TaskStatus } from './types';
 
 interface Watch {

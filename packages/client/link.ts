@@ -7,11 +7,11 @@ import {
   type Transfer,
   type TransferResult,
 } from '../engine';
-import type { Cancel, Clock } from '../protocol/clock';
+import type { Cancel, Clock } from '../runtime/clock';
 import { fromFailure, messageOf, TorteError, TransientError } from '../protocol/errors';
 import type { Result } from '../protocol/messages';
-import type { Request } from '../protocol/operation-log';
-import { Session, type SessionParts } from '../protocol/session';
+import type { Request } from '../protocol/session/operation-log';
+import { Session, type SessionParts } from '../protocol/session/session';
 import { KeptPlans } from './kept-plans';
 import { Scope } from './scope';
 import { watchSignal } from './signal-watch';

@@ -1,5 +1,5 @@
-import type { UnaryMethod } from '../protocol/grpc-client';
-import type { MasterCalls } from '../protocol/master-calls';
+import type { UnaryMethod } from '../protocol/grpc/client';
+import type { MasterCalls } from '../protocol/grpc/master-calls';
 import type { MasterClient } from '../protocol/messages';
 import type { Link } from './link';
 import { retrying } from './retry';

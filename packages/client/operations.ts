@@ -6,7 +6,7 @@ import { TorteError } from '../protocol/errors';
 import { encodeKey, quoteKey } from '../protocol/keys';
 import { MAX_KEYS_PER_EXISTS } from '../protocol/limits';
 import { KeepWish, type Lookup } from '../protocol/messages';
-import { formatSize } from '../protocol/sizes';
+import { formatSize } from '../runtime/sizes';
 import { checkBuffers, checkCount, checkFlag } from './arguments';
 import { toObjectStat } from './descriptions';
 import { getKeeping, intoBuffers, type Missed } from './get';

@@ -1,14 +1,14 @@
 // Runs tasks: in order on each key, and no more at once than the limits allow. Those submitted in
 // one turn of the event loop start together, and so share a message to the Master.
 
-import type { Cancel } from '../protocol/clock';
+import type { Cancel } from '../runtime/clock';
 import { TorteError } from '../protocol/errors';
 import { MAX_RUNNING_BYTES, MAX_RUNNING_TASKS, MAX_UNFINISHED_TASKS } from '../protocol/limits';
 import { checkOptions } from './arguments';
 import { Deadlines, type Deadline } from './deadlines';
-import { Fifo } from '../protocol/fifo';
-import { IdTable } from '../protocol/id-table';
-import type { ClientOperation } from '../protocol/operation-meter';
+import { Fifo } from '../runtime/fifo';
+import { IdMap } from '../runtime/id-map';
+import type { ClientOperation } from '../protocol/session/operation-meter';
 import { KeyOrder, type Turn } from './key-order';
 import type { Link } from './link';
 import { Scope } from './scope';
@@ -86,7 +86,7 @@ export class Scheduler {
   private readonly order = new KeyOrder<Task>((task) => this.enqueue(task));
   private readonly barriers = new WriteBarriers<Task>((task) => this.enqueue(task));
   private readonly ready = new Fifo<Task>();
-  private readonly unfinished = new IdTable<Task>();
+  private readonly unfinished = new IdMap<Task>();
   private readonly deadlines: Deadlines<Task>;
   private lastSerial = 0;
   private runningBytes = 0;
@@ -111,7 +111,7 @@ export class Scheduler {
     }
     const nowMs = this.link.clock.nowMs();
     const task = new Task(++this.lastSerial, nowMs, work, settle as Outcome<unknown>, this);
-    this.unfinished.add(task.serial, task);
+    this.unfinished.set(task.serial, task);
     if (work.writes) task.epoch = this.barriers.beginWrite();
     if (work.afterWrites) this.barriers.enter(task);
     else if (work.key === undefined) this.enqueue(task);

@@ -1,7 +1,7 @@
 // One listener serves all the tasks that share a signal, since Node warns past ten. It goes with the
 // last of them, since Node does not collect a signal from `AbortSignal.any` that has a listener.
 
-import type { Cancel } from '../protocol/clock';
+import type { Cancel } from '../runtime/clock';
 
 const watchers = new WeakMap<AbortSignal, { aborts: Set<() => void>; listener: () => void }>();
 

@@ -1,12 +1,12 @@
 // Space granted ahead, so that a put is one round trip to the Master. A client that keeps putting one
 // size asks for more of it in bulk, and gives back what it has not used as soon as it pauses.
 
-import type { Cancel, Clock } from '../protocol/clock';
-import { Fifo } from '../protocol/fifo';
+import type { Cancel, Clock } from '../runtime/clock';
+import { Fifo } from '../runtime/fifo';
 import { MAX_SHARD_BYTES } from '../protocol/limits';
 import type { ReplicateConfig, Result } from '../protocol/messages';
-import type { Session } from '../protocol/session';
-import { MiB } from '../protocol/sizes';
+import type { Session } from '../protocol/session/session';
+import { MiB } from '../runtime/sizes';
 
 interface Stock {
   readonly length: number;

@@ -2,7 +2,7 @@
 // timeout is on going without progress.
 
 import { fromFailure, TorteError } from '../protocol/errors';
-import type { MasterCalls } from '../protocol/master-calls';
+import type { MasterCalls } from '../protocol/grpc/master-calls';
 import type { Result } from '../protocol/messages';
 import { checkFunction, invalid } from './arguments';
 import type { Link } from './link';

@@ -3,7 +3,7 @@
 import { TorteError, type TorteErrorCode } from '../protocol/errors';
 import { MAX_KEPT_REQUEST_STATUSES, MAX_KEPT_STATUSES } from '../protocol/limits';
 import { checkOptions, shown } from './arguments';
-import { Fifo } from '../protocol/fifo';
+import { Fifo } from '../runtime/fifo';
 import type { LazyFlushes } from './lazy-flushes';
 import { observed } from './operations';
 import type { Scheduler, Task, Work } from './scheduler';

@@ -2,7 +2,7 @@
 
 import type { Transport } from '../engine';
 import type { TorteError } from '../protocol/errors';
-import type { TlsOptions } from '../protocol/tls-material';
+import type { TlsOptions } from '../protocol/auth/tls-material';
 
 /** GPU memory, within one allocation. Kernels that use it must have finished: see docs/gpu.md. */
 export interface DeviceBuffer {

@@ -1,7 +1,7 @@
 // Holds a task back until the writes that were submitted before it have ended. Later ones do not
 // delay it.
 
-import { Fifo } from '../protocol/fifo';
+import { Fifo } from '../runtime/fifo';
 
 /** The writes between one barrier and the next. */
 export interface Epoch<T> {

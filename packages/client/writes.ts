@@ -5,7 +5,7 @@ import { TorteError } from '../protocol/errors';
 import { encodeKey, quoteKey } from '../protocol/keys';
 import { MAX_OBJECT_BYTES } from '../protocol/limits';
 import { FlushMode, type ReplicateConfig, type Result } from '../protocol/messages';
-import { formatSize } from '../protocol/sizes';
+import { formatSize } from '../runtime/sizes';
 import {
   checkBuffers,
   checkConfig,

@@ -3,7 +3,7 @@ import { randomBytes, createHmac, randomUUID } from 'node:crypto';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { packPlan } from '../protocol/plan';
-import { KiB, MiB, TiB } from '../protocol/sizes';
+import { KiB, MiB, TiB } from '../runtime/sizes';
 import {
   addressOf,
   allocate,

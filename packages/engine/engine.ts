@@ -2,7 +2,7 @@
 // let go of it, and starts all that one tick submitted together.
 
 import { TorteError } from '../protocol/errors';
-import { IdTable } from '../protocol/id-table';
+import { IdMap } from '../runtime/id-map';
 import { MAX_REPORTED_FALLBACKS } from '../protocol/limits';
 import type { NicPair, TransportReport } from '../protocol/messages';
 import { addon, type NativeEngine, type NativeResults } from './addon';
@@ -46,7 +46,7 @@ const MAX_REMEMBERED_FALLBACKS = 1024;
 
 export class Engine {
   private readonly native: NativeEngine;
-  private readonly pending = new IdTable<Pending>();
+  private readonly pending = new IdMap<Pending>();
   private lastId = 0;
   private readonly onFallback: EngineOptions['onFallback'];
   private readonly toldFallbacks = new Set<string>();
@@ -117,7 +117,7 @@ export class Engine {
     const buffers = transfer.buffers.slice();
     const id = ++this.lastId;
     this.native.stage(id, opcode === 'WRITE', plan, start, length, buffers, checksums);
-    this.pending.add(id, { done, buffers, checksums });
+    this.pending.set(id, { done, buffers, checksums });
     if (!this.flushDue) {
       this.flushDue = true;
       process.nextTick(this.flush);

@@ -1,5 +1,5 @@
 import { packPlan, type PlannedRequest } from '../protocol/plan';
-import { MiB } from '../protocol/sizes';
+import { MiB } from '../runtime/sizes';
 import type { RawSpan, Transfer } from './transfer';
 
 /** A plan's lengths have 32 bits, and smaller pieces spread over connections. */

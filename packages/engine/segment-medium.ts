@@ -2,7 +2,7 @@
 // cannot hold its segment says so at start and not in the middle of a write.
 
 import { TorteError } from '../protocol/errors';
-import { formatSize, MiB } from '../protocol/sizes';
+import { formatSize, MiB } from '../runtime/sizes';
 import { addon, type NativeMedium } from './addon';
 import { memoryHeadroom } from './memory-headroom';
 import type { RawSpan } from './transfer';

@@ -5,10 +5,10 @@ import { createServer, type IncomingMessage, type Server, type ServerResponse } 
 import { createServer as createTlsServer } from 'node:https';
 import { isIP, type AddressInfo, type Socket } from 'node:net';
 import { hostname } from 'node:os';
-import type { Access } from '../protocol/access';
-import { formatAddress, reachable, type Address } from '../protocol/address';
+import type { Access } from '../protocol/auth/access';
+import { formatAddress, reachable, type Address } from '../runtime/address';
 import { errnoOf, messageOf, TorteError, type TorteErrorCode } from '../protocol/errors';
-import type { Log } from '../protocol/log';
+import type { Log } from '../runtime/log';
 import { Connections } from './connections';
 import { json, type Reply, type Routes } from './route';
 

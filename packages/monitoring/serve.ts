@@ -1,7 +1,7 @@
 // What the HTTP ports of a Master and a provider have in common. It is imported only when there is
 // one, so that nothing else pays for loading prom-client.
 
-import { packageVersion } from '../protocol/package-version';
+import { packageVersion } from '../runtime/package-version';
 import { serveHttp, type HttpParts, type HttpServer } from './http-server';
 import { byKey, within, type Metric } from './metric';
 import { metricsPage } from './metrics-page';

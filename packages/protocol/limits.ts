@@ -1,7 +1,7 @@
 // The limits that users meet, or that both ends of a call must agree on. One that bounds a single
 // module's own queue is declared in that module.
 
-import { GiB, KiB, MiB } from './sizes';
+import { GiB, KiB, MiB } from '../runtime/sizes';
 
 export const SESSION_VERSION = 1;
 export const DEFAULT_MASTER = '127.0.0.1:7400';

@@ -6,11 +6,11 @@ import { asTorteError, pause } from '../../packages/backing/deadline';
 import type { JobSource } from '../../packages/backing/queue/flush-queue';
 import type { RedisTarget } from '../../packages/backing/queue/redis-connection';
 import { allocate, type Engine } from '../../packages/engine';
-import type { Access } from '../../packages/protocol/access';
-import { systemClock } from '../../packages/protocol/clock';
-import type { Log } from '../../packages/protocol/log';
+import type { Access } from '../../packages/protocol/auth/access';
+import { systemClock } from '../../packages/runtime/clock';
+import type { Log } from '../../packages/runtime/log';
 import type { Welcome } from '../../packages/protocol/messages';
-import type { Session } from '../../packages/protocol/session';
+import type { Session } from '../../packages/protocol/session/session';
 import { FlushWorker, type FlushCounts } from './flush/flush-worker';
 import { MasterJobs } from './flush/master-jobs';
 

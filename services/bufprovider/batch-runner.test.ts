@@ -1,9 +1,9 @@
 import type { Fault, Transfer, TransferResult } from '../../packages/engine';
-import { systemClock } from '../../packages/protocol/clock';
+import { systemClock } from '../../packages/runtime/clock';
 import { fromFailure } from '../../packages/protocol/errors';
 import { Opcode, RequestState, Tier, type TransferRequest } from '../../packages/protocol/messages';
 import { unpackPlan } from '../../packages/protocol/plan';
-import { MiB } from '../../packages/protocol/sizes';
+import { MiB } from '../../packages/runtime/sizes';
 import { BatchRunner } from './batch-runner';
 import type { OwnSegment } from './request-run';
 

@@ -1,13 +1,13 @@
 // Runs the batches that the Master hands to this provider, oldest first and a bounded amount at once.
 // A batch's id runs at most once, since by a second time its blocks may be another object's.
 
-import type { Clock } from '../../packages/protocol/clock';
+import type { Clock } from '../../packages/runtime/clock';
 import { TorteError, TransientError } from '../../packages/protocol/errors';
-import { Fifo } from '../../packages/protocol/fifo';
+import { Fifo } from '../../packages/runtime/fifo';
 import { MAX_REQUESTS_PER_BATCH } from '../../packages/protocol/limits';
 import type { BatchStatus, TransferRequest } from '../../packages/protocol/messages';
 import { PENDING } from '../../packages/protocol/result';
-import { MiB } from '../../packages/protocol/sizes';
+import { MiB } from '../../packages/runtime/sizes';
 import { RangedRead, takeAdjacent, type LoadParts } from './ranged-read';
 import { canceledStatus, RequestRun, type RunParts } from './request-run';
 import { Staging } from './staging';

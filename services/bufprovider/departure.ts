@@ -3,7 +3,7 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { TorteError, TransientError } from '../../packages/protocol/errors';
 import { nothingLost, type Losses } from '../../packages/protocol/losses';
-import type { MasterCalls } from '../../packages/protocol/master-calls';
+import type { MasterCalls } from '../../packages/protocol/grpc/master-calls';
 import { DrainAction, type DrainResponse, type Lease } from '../../packages/protocol/messages';
 
 export interface DrainLimits {

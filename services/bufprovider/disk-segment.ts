@@ -1,7 +1,7 @@
 // An SSD segment. Its uid is in its header, so a provider that opens it again brings it back whole.
 
 import { openDiskSegment, type DiskIo } from '../../packages/engine';
-import type { Log } from '../../packages/protocol/log';
+import type { Log } from '../../packages/runtime/log';
 import { Tier } from '../../packages/protocol/messages';
 import { watchDisk } from './disk-watch';
 import { checkSegmentSize, type LentSegment } from './lent-segment';

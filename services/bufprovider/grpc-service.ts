@@ -3,8 +3,8 @@
 
 import type { Engine, SegmentDirectory, SegmentServer } from '../../packages/engine';
 import { messageOf, TorteError, TransientError } from '../../packages/protocol/errors';
-import { notItsMaster } from '../../packages/protocol/grpc-admission';
-import { unary, type GrpcService } from '../../packages/protocol/grpc-server';
+import { notItsMaster } from '../../packages/protocol/grpc/admission';
+import { unary, type GrpcService } from '../../packages/protocol/grpc/server';
 import {
   BufProviderService,
   type Announcement,
@@ -12,8 +12,8 @@ import {
   type Lease,
   type SetupSegmentRequest,
 } from '../../packages/protocol/messages';
-import { sameSecret } from '../../packages/protocol/secrets';
-import type { Session } from '../../packages/protocol/session';
+import { sameSecret } from '../../packages/protocol/auth/secrets';
+import type { Session } from '../../packages/protocol/session/session';
 import type { BatchRunner } from './batch-runner';
 import type { Registrar } from './registrar';
 

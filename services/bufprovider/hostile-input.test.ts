@@ -1,12 +1,12 @@
 import { createHash } from 'node:crypto';
 import { allocate, Engine, SegmentDirectory, SegmentServer } from '../../packages/engine';
-import { systemClock } from '../../packages/protocol/clock';
+import { systemClock } from '../../packages/runtime/clock';
 import { TorteError } from '../../packages/protocol/errors';
-import type * as grpcServer from '../../packages/protocol/grpc-server';
+import type * as grpcServer from '../../packages/protocol/grpc/server';
 import { BufProviderService, Lease, Tier } from '../../packages/protocol/messages';
 import { packPlan } from '../../packages/protocol/plan';
-import type { Session } from '../../packages/protocol/session';
-import { KiB } from '../../packages/protocol/sizes';
+import type { Session } from '../../packages/protocol/session/session';
+import { KiB } from '../../packages/runtime/sizes';
 import { HostileMessages } from '../../packages/protocol/testing/hostile-messages';
 import { BatchRunner } from './batch-runner';
 import { providerService } from './grpc-service';
@@ -15,8 +15,8 @@ import { Claims } from './nvmeof-claims';
 import { BLOCK_BYTES, type Trailer } from './nvmeof-trailer';
 
 // The real wrapper lets any error but a TorteError end the process.
-jest.mock('../../packages/protocol/grpc-server', () => ({
-  ...jest.requireActual<typeof grpcServer>('../../packages/protocol/grpc-server'),
+jest.mock('../../packages/protocol/grpc/server', () => ({
+  ...jest.requireActual<typeof grpcServer>('../../packages/protocol/grpc/server'),
   unary: (handle: unknown) => handle,
 }));
 

@@ -7,7 +7,7 @@ import { join } from 'node:path';
 import type { DiskIo } from '../../packages/engine';
 import type { HttpServer, HttpSettings } from '../../packages/monitoring/http-server';
 import { TorteError } from '../../packages/protocol/errors';
-import type { Log } from '../../packages/protocol/log';
+import type { Log } from '../../packages/runtime/log';
 import { diskSegment, type DiskSegment, type DiskSpec } from './disk-segment';
 import { holdIdentity } from './identity';
 import { fileNameOf } from './kept-file';

@@ -1,7 +1,7 @@
 // What a kept segment says of itself, and whether that can be trusted. Pure; see docs/formats.md.
 
 import { createHash } from 'node:crypto';
-import { formatSize } from '../../packages/protocol/sizes';
+import { formatSize } from '../../packages/runtime/sizes';
 
 export interface KeptHeader {
   sizeBytes: number;

@@ -8,7 +8,7 @@ import {
   type Roster,
   type NvmeofTarget,
 } from '../../packages/protocol/messages';
-import { formatSize } from '../../packages/protocol/sizes';
+import { formatSize } from '../../packages/runtime/sizes';
 
 /** What a segment is served as. */
 export interface Place {

@@ -1,5 +1,5 @@
 import { attachNamespace } from '../../packages/engine';
-import { Access, type AccessOptions } from '../../packages/protocol/access';
+import { Access, type AccessOptions } from '../../packages/protocol/auth/access';
 import type { ProviderInfo } from '../../packages/protocol/messages';
 import { nvmeofSegment } from './nvmeof-segment';
 import type { NvmeofSpec } from './nvmeof-url';

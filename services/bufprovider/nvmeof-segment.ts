@@ -2,12 +2,12 @@
 // write without the provider.
 
 import { attachNamespace, openDiskSegment, type DiskIo } from '../../packages/engine';
-import { formatAddress, parseAddress } from '../../packages/protocol/address';
+import { formatAddress, parseAddress } from '../../packages/runtime/address';
 import { TorteError } from '../../packages/protocol/errors';
 import { MIN_SEGMENT_BYTES } from '../../packages/protocol/limits';
-import type { Log } from '../../packages/protocol/log';
+import type { Log } from '../../packages/runtime/log';
 import { Tier, type NvmeofTarget, type ProviderInfo } from '../../packages/protocol/messages';
-import { formatSize, MiB } from '../../packages/protocol/sizes';
+import { formatSize, MiB } from '../../packages/runtime/sizes';
 import { checkSegmentSize, type LentSegment } from './lent-segment';
 import { Claims } from './nvmeof-claims';
 import { ownNamespace } from './nvmeof-owner';

@@ -4,7 +4,7 @@
 import { readFileSync, statSync } from 'node:fs';
 import { errnoOf, TorteError } from '../../packages/protocol/errors';
 import { MIN_SEGMENT_BYTES } from '../../packages/protocol/limits';
-import { parseSize } from '../../packages/protocol/sizes';
+import { parseSize } from '../../packages/runtime/sizes';
 
 export interface NvmeofSpec {
   transport: string;

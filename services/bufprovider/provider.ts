@@ -12,28 +12,28 @@ import {
   type RdmaOptions,
   type Transport,
 } from '../../packages/engine';
-import type { Access } from '../../packages/protocol/access';
+import type { Access } from '../../packages/protocol/auth/access';
 import {
   advertisedAddress,
   formatAddress,
   parseAddressList,
   type Address,
-} from '../../packages/protocol/address';
-import { systemClock } from '../../packages/protocol/clock';
+} from '../../packages/runtime/address';
+import { systemClock } from '../../packages/runtime/clock';
 import { messageOf, TorteError, TransientError } from '../../packages/protocol/errors';
-import { grpcDial } from '../../packages/protocol/grpc-dial';
-import { listenError, serveGrpc, type GrpcServer } from '../../packages/protocol/grpc-server';
-import { checkOwnCertificate } from '../../packages/protocol/grpc-tls';
-import type { Log } from '../../packages/protocol/log';
+import { grpcDial } from '../../packages/protocol/grpc/dial';
+import { listenError, serveGrpc, type GrpcServer } from '../../packages/protocol/grpc/server';
+import { checkOwnCertificate } from '../../packages/protocol/grpc/tls';
+import type { Log } from '../../packages/runtime/log';
 import { describeLosses, type Losses } from '../../packages/protocol/losses';
-import { MasterCalls } from '../../packages/protocol/master-calls';
+import { MasterCalls } from '../../packages/protocol/grpc/master-calls';
 import {
   Tier,
   type Lease,
   type ProviderInfo,
   type Welcome,
 } from '../../packages/protocol/messages';
-import { Session } from '../../packages/protocol/session';
+import { Session } from '../../packages/protocol/session/session';
 import { BackingDuty, type DutyParts } from './backing-duty';
 import { BatchRunner } from './batch-runner';
 import { depart, type DrainLimits } from './departure';

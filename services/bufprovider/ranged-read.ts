@@ -2,11 +2,11 @@
 
 import type { BackingStore } from '../../packages/backing/backing-store';
 import { asTorteError, unlessAborted, withDeadline } from '../../packages/backing/deadline';
-import type { Clock } from '../../packages/protocol/clock';
+import type { Clock } from '../../packages/runtime/clock';
 import { TransientError } from '../../packages/protocol/errors';
-import type { Fifo } from '../../packages/protocol/fifo';
+import type { Fifo } from '../../packages/runtime/fifo';
 import type { BackingRead, TransferRequest } from '../../packages/protocol/messages';
-import { MiB } from '../../packages/protocol/sizes';
+import { MiB } from '../../packages/runtime/sizes';
 
 export interface LoadParts {
   store(): Promise<BackingStore>;

@@ -2,12 +2,12 @@
 // A segment is used only once both are so.
 
 import type { SegmentMedium, SegmentServer } from '../../packages/engine';
-import { sleep, type Clock } from '../../packages/protocol/clock';
+import { sleep, type Clock } from '../../packages/runtime/clock';
 import { messageOf, TorteError, TransientError } from '../../packages/protocol/errors';
-import type { Log } from '../../packages/protocol/log';
-import type { MasterCalls } from '../../packages/protocol/master-calls';
+import type { Log } from '../../packages/runtime/log';
+import type { MasterCalls } from '../../packages/protocol/grpc/master-calls';
 import type { Lease, RdmaAccess } from '../../packages/protocol/messages';
-import type { Session } from '../../packages/protocol/session';
+import type { Session } from '../../packages/protocol/session/session';
 import type { BatchRunner } from './batch-runner';
 import type { DirectWriters, LentSegment, Place } from './lent-segment';
 

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { createSparseSegment } from '../../packages/engine';
 import { Tier } from '../../packages/protocol/messages';
-import { MiB } from '../../packages/protocol/sizes';
+import { MiB } from '../../packages/runtime/sizes';
 import type { LentSegment } from './lent-segment';
 
 const STAGING_BYTES = 32 * MiB;

@@ -1,8 +1,8 @@
 // Reused buffers for bytes on their way to a disk, or to or from the backing store. They are private,
 // unlike the staging segment. Callers bound those in use, and the spare ones are bounded here.
 
-import type { Cancel, Clock } from '../../packages/protocol/clock';
-import { KiB, MiB } from '../../packages/protocol/sizes';
+import type { Cancel, Clock } from '../../packages/runtime/clock';
+import { KiB, MiB } from '../../packages/runtime/sizes';
 
 const LEAST_BYTES = 16 * KiB;
 const MAX_SPARE_BYTES = 64 * MiB;

@@ -2,9 +2,9 @@
 
 import { parentPort, workerData } from 'node:worker_threads';
 import type { RawSpan } from '../../packages/engine';
-import { Access, type AccessOptions } from '../../packages/protocol/access';
+import { Access, type AccessOptions } from '../../packages/protocol/auth/access';
 import { TorteError, type TorteErrorCode } from '../../packages/protocol/errors';
-import type { Log } from '../../packages/protocol/log';
+import type { Log } from '../../packages/runtime/log';
 import type { Losses } from '../../packages/protocol/losses';
 import { exposedSegment } from './exposed-segment';
 import { dramSegment } from './lent-segment';

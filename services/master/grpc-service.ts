@@ -1,8 +1,8 @@
 // The Master's gRPC face. It holds no state: every call goes to whoever leads in this process.
 
 import { TorteError } from '../../packages/protocol/errors';
-import { tokenDigestsOf } from '../../packages/protocol/grpc-admission';
-import { unary, type GrpcService } from '../../packages/protocol/grpc-server';
+import { tokenDigestsOf } from '../../packages/protocol/grpc/admission';
+import { unary, type GrpcService } from '../../packages/protocol/grpc/server';
 import {
   MasterService,
   type Lease,

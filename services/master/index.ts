@@ -3,14 +3,14 @@
 
 import { randomBytes, randomInt } from 'node:crypto';
 import type { RedisTarget } from '../../packages/backing/queue/redis-connection';
-import type { Access } from '../../packages/protocol/access';
+import type { Access } from '../../packages/protocol/auth/access';
 import type { HttpServer, HttpSettings } from '../../packages/monitoring/http-server';
-import { advertisedAddress, formatAddress } from '../../packages/protocol/address';
-import { systemClock } from '../../packages/protocol/clock';
+import { advertisedAddress, formatAddress } from '../../packages/runtime/address';
+import { systemClock } from '../../packages/runtime/clock';
 import { TorteError } from '../../packages/protocol/errors';
-import { serveGrpc, type GrpcServer } from '../../packages/protocol/grpc-server';
-import type { Log } from '../../packages/protocol/log';
-import { masterLimits } from '../../packages/protocol/server-limits';
+import { serveGrpc, type GrpcServer } from '../../packages/protocol/grpc/server';
+import type { Log } from '../../packages/runtime/log';
+import { masterLimits } from '../../packages/protocol/grpc/server-limits';
 import type { CoreSettings } from './core/cluster';
 import { Metadata } from './core/metadata';
 import { connectEtcd, type EtcdTarget } from './etcd/etcd-grpc';

@@ -2,10 +2,10 @@
 // in order. All the events of one turn of the event loop share a journal group.
 
 import type { FlushJob, JobSource } from '../../packages/backing/queue/flush-queue';
-import type { Access } from '../../packages/protocol/access';
-import type { Cancel, Clock } from '../../packages/protocol/clock';
+import type { Access } from '../../packages/protocol/auth/access';
+import type { Cancel, Clock } from '../../packages/runtime/clock';
 import { TorteError, TransientError } from '../../packages/protocol/errors';
-import type { Log } from '../../packages/protocol/log';
+import type { Log } from '../../packages/runtime/log';
 import type {
   SessionRequest,
   SessionResponse,

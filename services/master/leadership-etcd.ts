@@ -2,9 +2,9 @@
 // level with it, and leads until its election lease ends. Its metadata may then hold changes that were
 // never journaled, so it starts again from its snapshot.
 
-import { sleep, type Clock } from '../../packages/protocol/clock';
+import { sleep, type Clock } from '../../packages/runtime/clock';
 import { messageOf, TorteError, TransientError } from '../../packages/protocol/errors';
-import type { Log } from '../../packages/protocol/log';
+import type { Log } from '../../packages/runtime/log';
 import type { Metadata } from './core/metadata';
 import { ElectionLease } from './etcd/election-lease';
 import { asFailure, type Etcd, type EtcdFailure, type Guard, type Row } from './etcd/etcd';

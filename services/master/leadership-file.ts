@@ -1,7 +1,7 @@
 // A Master on its own leads for as long as it holds the lock on its directory.
 
 import { randomInt } from 'node:crypto';
-import { systemClock } from '../../packages/protocol/clock';
+import { systemClock } from '../../packages/runtime/clock';
 import type { TorteError } from '../../packages/protocol/errors';
 import { Metadata } from './core/metadata';
 import type { Disk } from './journal/disk';

@@ -1,10 +1,10 @@
 // The Master's calls to one provider. Announcements go one at a time and in order, and are repeated
 // until they arrive, so one dead provider holds up nobody else's.
 
-import { sleep, type Clock } from '../../packages/protocol/clock';
+import { sleep, type Clock } from '../../packages/runtime/clock';
 import { messageOf } from '../../packages/protocol/errors';
-import { callUnary, type UnaryMethod } from '../../packages/protocol/grpc-client';
-import type { Log } from '../../packages/protocol/log';
+import { callUnary, type UnaryMethod } from '../../packages/protocol/grpc/client';
+import type { Log } from '../../packages/runtime/log';
 import type {
   Announcement,
   BufProviderClient,

@@ -5,10 +5,10 @@
 import { setImmediate as nextPass } from 'node:timers/promises';
 import type { ServerDuplexStream } from '@grpc/grpc-js';
 import { invariant, type TorteError } from '../../packages/protocol/errors';
-import { readingOf, type Reading } from '../../packages/protocol/grpc-call-guard';
-import { toStatus } from '../../packages/protocol/grpc-errors';
+import { readingOf, type Reading } from '../../packages/protocol/grpc/call-guard';
+import { toStatus } from '../../packages/protocol/grpc/errors';
 import type { SessionRequest, SessionResponse } from '../../packages/protocol/messages';
-import { digestOf } from '../../packages/protocol/tokens';
+import { digestOf } from '../../packages/protocol/auth/tokens';
 import type { Turn } from './core/session';
 import type { Leader, Stream, StreamEvents } from './leader';
 

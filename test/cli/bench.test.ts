@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import type { Report } from '../../bench/report';
-import { KiB, MiB } from '../../packages/protocol/sizes';
+import { KiB, MiB } from '../../packages/runtime/sizes';
 import { until, withCluster, type Child, type Cluster } from '../testing';
 
 const TINY = ['--working-set', '4MiB', '--sizes', '16KiB,1MiB'];

@@ -1,6 +1,6 @@
 // Replicating, draining and stopping, as an operator does them.
 
-import { MiB } from '../../packages/protocol/sizes';
+import { MiB } from '../../packages/runtime/sizes';
 import { expectBytes, payload, until, withCluster } from '../testing';
 
 const CLEAN_EXIT = { code: 0, signal: null };

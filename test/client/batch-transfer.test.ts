@@ -8,7 +8,7 @@ import {
   QueryTaskResponse,
   RequestState,
 } from '../../packages/protocol/messages';
-import { MiB } from '../../packages/protocol/sizes';
+import { MiB } from '../../packages/runtime/sizes';
 import { expectBytes, expectFailure, payload, sharedCluster, until } from '../testing';
 import type { Cluster, Store } from '../testing';
 import { callRaw, MASTER, rawClient } from '../testing/clients/raw-grpc';

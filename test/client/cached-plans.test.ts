@@ -1,6 +1,6 @@
 // A client reads a key again from the plan that it kept, until the Master revokes it.
 
-import { KiB } from '../../packages/protocol/sizes';
+import { KiB } from '../../packages/runtime/sizes';
 import {
   expectBytes,
   expectFailure,

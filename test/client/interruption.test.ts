@@ -3,7 +3,7 @@
 import { getEventListeners } from 'node:events';
 import { Readable } from 'node:stream';
 import { MAX_RUNNING_BYTES, MAX_RUNNING_TASKS } from '../../packages/protocol/limits';
-import { KiB, MiB } from '../../packages/protocol/sizes';
+import { KiB, MiB } from '../../packages/runtime/sizes';
 import {
   expectBytes,
   expectFailure,

@@ -1,6 +1,6 @@
 // Providers that come and go under running clients.
 
-import { MiB } from '../../packages/protocol/sizes';
+import { MiB } from '../../packages/runtime/sizes';
 import {
   expectBytes,
   expectFailure,

@@ -1,6 +1,6 @@
 import { promises as dns } from 'node:dns';
-import { Access } from '../../packages/protocol/access';
-import { MasterCalls } from '../../packages/protocol/master-calls';
+import { Access } from '../../packages/protocol/auth/access';
+import { MasterCalls } from '../../packages/protocol/grpc/master-calls';
 import { until, withCluster } from '../testing';
 
 afterEach(() => jest.restoreAllMocks());

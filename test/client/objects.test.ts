@@ -1,7 +1,7 @@
 import { Readable } from 'node:stream';
 import { key } from 'torte';
 import { MAX_KEYS_PER_EXISTS, MAX_LIST_PAGE } from '../../packages/protocol/limits';
-import { KiB, MiB } from '../../packages/protocol/sizes';
+import { KiB, MiB } from '../../packages/runtime/sizes';
 import {
   Child,
   expectBytes,

@@ -1,6 +1,6 @@
 // Space that a client was granted ahead comes back when it pauses, or when somebody else needs it.
 
-import { MiB } from '../../packages/protocol/sizes';
+import { MiB } from '../../packages/runtime/sizes';
 import { expectBytes, payload, sharedCluster, until, type Store } from '../testing';
 
 const DATA = payload(1, MiB);

@@ -1,6 +1,6 @@
 import { TorteError } from 'torte';
 import { MAX_KEPT_STATUSES } from '../../packages/protocol/limits';
-import { KiB, MiB } from '../../packages/protocol/sizes';
+import { KiB, MiB } from '../../packages/runtime/sizes';
 import {
   expectBytes,
   expectFailure,

@@ -1,7 +1,7 @@
 // A put that never finishes leaves the old version readable, gives its space back, and lands no
 // late byte in another object.
 
-import { MiB } from '../../packages/protocol/sizes';
+import { MiB } from '../../packages/runtime/sizes';
 import {
   expectBytes,
   expectIntact,

@@ -1,6 +1,6 @@
 // A put becomes visible whole, and only after its bytes have arrived.
 
-import { MiB } from '../../packages/protocol/sizes';
+import { MiB } from '../../packages/runtime/sizes';
 import {
   expectBytes,
   payload,

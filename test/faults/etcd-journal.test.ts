@@ -1,4 +1,4 @@
-import { systemClock } from '../../packages/protocol/clock';
+import { systemClock } from '../../packages/runtime/clock';
 import type { JournalRecord } from '../../packages/protocol/messages';
 import { Metadata } from '../../services/master/core/metadata';
 import { EtcdFailure, type Etcd, type Transaction } from '../../services/master/etcd/etcd';

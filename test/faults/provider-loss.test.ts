@@ -1,4 +1,4 @@
-import { KiB, MiB } from '../../packages/protocol/sizes';
+import { KiB, MiB } from '../../packages/runtime/sizes';
 import { expectBytes, expectIntact, fillPool, Load, payload, stateOf } from '../testing';
 import { TRANSPORTS, until, untilPoolIsEmpty, usedBytes, withCluster } from '../testing';
 

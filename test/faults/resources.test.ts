@@ -1,6 +1,6 @@
 // Long use costs no more than short use, and freed space serves objects of any size.
 
-import { KiB, MiB } from '../../packages/protocol/sizes';
+import { KiB, MiB } from '../../packages/runtime/sizes';
 import { expectIntact, fillPool, TRANSPORTS, untilPoolIsEmpty, withCluster } from '../testing';
 
 /** Under the 16 KiB of one object for each thirty operations; heaps grow in steps of many MiB. */

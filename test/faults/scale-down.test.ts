@@ -1,4 +1,4 @@
-import { MiB } from '../../packages/protocol/sizes';
+import { MiB } from '../../packages/runtime/sizes';
 import { expectFailure, expectIntact, fillPool, Load, stateOf, TRANSPORTS } from '../testing';
 import { until, usedBytes, withCluster } from '../testing';
 

@@ -2,7 +2,7 @@
 // given to other objects.
 
 import { TorteError } from 'torte';
-import { MiB } from '../../packages/protocol/sizes';
+import { MiB } from '../../packages/runtime/sizes';
 import {
   blocksOf,
   expectIntact,

@@ -5,7 +5,7 @@ import { status } from '@grpc/grpc-js';
 import { loadSync, type ServiceDefinition } from '@grpc/proto-loader';
 import { service as health } from 'grpc-health-check';
 import { GetSegmentResponse, Tier } from '../../packages/protocol/messages';
-import { MiB } from '../../packages/protocol/sizes';
+import { MiB } from '../../packages/runtime/sizes';
 import { sharedCluster, until, type Cluster } from '../testing';
 import { callRaw, MASTER, openRawStream, rawClient } from '../testing/clients/raw-grpc';
 

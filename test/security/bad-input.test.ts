@@ -4,7 +4,7 @@ import { connect as connectSocket } from 'node:net';
 import { status } from '@grpc/grpc-js';
 import { connect } from 'torte';
 import { ErrorCode, SessionResponse } from '../../packages/protocol/messages';
-import { MiB } from '../../packages/protocol/sizes';
+import { MiB } from '../../packages/runtime/sizes';
 import {
   expectBytes,
   expectFailure,

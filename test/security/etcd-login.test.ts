@@ -4,7 +4,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { connectEtcd } from '../../services/master/etcd/etcd-grpc';
-import { followTls } from '../../packages/protocol/service-login';
+import { followTls } from '../../packages/protocol/auth/service-login';
 import { sharedCluster, until, type Cluster } from '../testing';
 import { Authority, type Certificate } from '../testing/certificates';
 import { SecureEtcd } from '../testing/third-party/secure-etcd';

@@ -2,13 +2,13 @@
 
 import { once } from 'node:events';
 import type { Socket } from 'node:net';
-import { frame } from '../../packages/protocol/grpc-frames';
+import { frame } from '../../packages/protocol/grpc/frames';
 import {
   checksumBytes,
   MAX_HELD_PER_MEMBER,
   MAX_OBJECT_BYTES,
 } from '../../packages/protocol/limits';
-import { KiB, MiB } from '../../packages/protocol/sizes';
+import { KiB, MiB } from '../../packages/runtime/sizes';
 import { expectBytes, expectFailure, payload, sharedCluster, until } from '../testing';
 import type { Cluster, Store } from '../testing';
 import { GreedyClient, prefix, type GreedyCall } from '../testing/clients/greedy-client';

@@ -2,12 +2,12 @@
 
 import { once } from 'node:events';
 import type { ServerDuplexStream } from '@grpc/grpc-js';
-import { Access } from '../../packages/protocol/access';
-import { frame, FrameLengths } from '../../packages/protocol/grpc-frames';
-import { serveGrpc, unary } from '../../packages/protocol/grpc-server';
+import { Access } from '../../packages/protocol/auth/access';
+import { frame, FrameLengths } from '../../packages/protocol/grpc/frames';
+import { serveGrpc, unary } from '../../packages/protocol/grpc/server';
 import { MasterService, NO_BYTES } from '../../packages/protocol/messages';
-import { masterLimits, type ServerLimits } from '../../packages/protocol/server-limits';
-import { KiB, MiB } from '../../packages/protocol/sizes';
+import { masterLimits, type ServerLimits } from '../../packages/protocol/grpc/server-limits';
+import { KiB, MiB } from '../../packages/runtime/sizes';
 import { until } from '../testing';
 import { GreedyClient, prefix } from '../testing/clients/greedy-client';
 

@@ -2,7 +2,7 @@
 // meet each other far more often than they would if every seed had them all.
 
 import type { FlushMode } from '../../packages/client/types';
-import { GiB, KiB, MiB } from '../../packages/protocol/sizes';
+import { GiB, KiB, MiB } from '../../packages/runtime/sizes';
 import type { CoreSettings } from '../../services/master/core/cluster';
 import { FAULTS, type FaultName } from './faults';
 import type { Random } from './random';

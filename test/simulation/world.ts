@@ -2,8 +2,8 @@
 // it settles runs before the next, so a seed decides the whole order.
 
 import { crc32 } from 'node:zlib';
-import type { Cancel, Clock } from '../../packages/protocol/clock';
-import type { Log } from '../../packages/protocol/log';
+import type { Cancel, Clock } from '../../packages/runtime/clock';
+import type { Log } from '../../packages/runtime/log';
 import { mix, Random } from './random';
 
 export interface Violation {

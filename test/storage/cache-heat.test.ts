@@ -1,7 +1,7 @@
 // Heat admission and getOrLoad, as a client sees them.
 
 import type { PutOptions } from 'torte';
-import { MiB } from '../../packages/protocol/sizes';
+import { MiB } from '../../packages/runtime/sizes';
 import { expectBytes, expectFailure, payload, sharedCluster, until, type Store } from '../testing';
 
 const inCluster = sharedCluster({ memory: '16MiB' });

@@ -1,7 +1,7 @@
 // Cache mode on real processes.
 
 import { ChurnLoad } from '../../bench/churn-load';
-import { KiB, MiB } from '../../packages/protocol/sizes';
+import { KiB, MiB } from '../../packages/runtime/sizes';
 import { expectBytes, expectFailure, payload, until, withCluster, type Store } from '../testing';
 
 const master = { flags: ['--evict', 'lru'] };

@@ -1,5 +1,5 @@
 // Whatever fails during a flush, the backing store ends at the newest version.
-import { MiB } from '../../packages/protocol/sizes';
+import { MiB } from '../../packages/runtime/sizes';
 import { expectBytes, expectFailure, expectIntact, fillPool, payload, until } from '../testing';
 import { stateOf, type Store } from '../testing';
 import { backedClusters, EAGER, LAZY, untilClean } from '../testing/third-party/backed-cluster';

@@ -4,7 +4,7 @@ import { randomBytes } from 'node:crypto';
 import type { FlushQueue, JobSource } from '../../packages/backing/queue/flush-queue';
 import { BullJobSource, BullQueue } from '../../packages/backing/queue/queue-bullmq';
 import { LocalQueue } from '../../packages/backing/queue/queue-local';
-import { systemClock } from '../../packages/protocol/clock';
+import { systemClock } from '../../packages/runtime/clock';
 import { expectBytes, payload, until, withCluster } from '../testing';
 import { startRedis, type TestRedis } from '../testing/third-party/redis';
 

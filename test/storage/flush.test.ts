@@ -1,7 +1,7 @@
 // The flush modes, on a real S3 server.
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { MiB } from '../../packages/protocol/sizes';
+import { MiB } from '../../packages/runtime/sizes';
 import { expectBytes, expectFailure, payload, until, untilPoolIsEmpty } from '../testing';
 import { withCluster } from '../testing';
 import { backedClusters, EAGER, LAZY, untilClean } from '../testing/third-party/backed-cluster';

@@ -2,7 +2,7 @@
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { MiB } from '../../packages/protocol/sizes';
+import { MiB } from '../../packages/runtime/sizes';
 import { expectBytes, payload, withCluster, type Store } from '../testing';
 import { backedClusters, coldStart, EAGER } from '../testing/third-party/backed-cluster';
 

@@ -1,6 +1,6 @@
 // Gets of objects that have no cached copy.
 import { buffer } from 'node:stream/consumers';
-import { MiB } from '../../packages/protocol/sizes';
+import { MiB } from '../../packages/runtime/sizes';
 import { expectBytes, expectFailure, expectIntact, fillPool, payload, until } from '../testing';
 import { backedClusters, EAGER, LAZY, untilClean } from '../testing/third-party/backed-cluster';
 

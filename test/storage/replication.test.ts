@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { KiB, MiB } from '../../packages/protocol/sizes';
+import { KiB, MiB } from '../../packages/runtime/sizes';
 import { Cluster, expectBytes, expectFailure, payload, until, untilPoolIsEmpty } from '../testing';
 import { usedBytes, type Store } from '../testing';
 

@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { renameSync, writeFileSync } from 'node:fs';
 import { connect, type Socket } from 'node:net';
 import { Metadata, type Client, type StatusObject } from '@grpc/grpc-js';
-import { parseAddress } from '../../packages/protocol/address';
+import { parseAddress } from '../../packages/runtime/address';
 import { SESSION_VERSION } from '../../packages/protocol/limits';
 import {
   SessionResponse,

@@ -5,7 +5,7 @@
 import { randomUUID } from 'node:crypto';
 import { Queue, Worker } from 'bullmq';
 import type { Redis } from 'ioredis';
-import type { Log } from '../../protocol/log';
+import type { Log } from '../../runtime/log';
 import { unlessAborted } from '../deadline';
 import { MAX_QUEUED_JOBS, type FlushJob, type FlushQueue, type JobSource } from './flush-queue';
 import { checkRedis, connectRedis, describeRedisError, type RedisTarget } from './redis-connection';

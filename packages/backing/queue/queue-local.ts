@@ -1,6 +1,6 @@
 // The flush queue in the Master's own process. Workers reach it by a long poll.
 
-import type { Clock } from '../../protocol/clock';
+import type { Clock } from '../../runtime/clock';
 import { MAX_QUEUED_JOBS, type FlushJob, type FlushQueue, type JobSource } from './flush-queue';
 
 interface Lane {

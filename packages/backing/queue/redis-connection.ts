@@ -5,11 +5,11 @@ import { once } from 'node:events';
 import { isIP } from 'node:net';
 import { connect, createSecureContext, type ConnectionOptions } from 'node:tls';
 import { Redis, type RedisOptions } from 'ioredis';
-import type { Address } from '../../protocol/address';
+import type { Address } from '../../runtime/address';
 import { messageOf, TorteError } from '../../protocol/errors';
-import type { Log } from '../../protocol/log';
-import { tlsRemedy, withoutOpenSslNoise } from '../../protocol/service-login';
-import type { TlsMaterial } from '../../protocol/tls-material';
+import type { Log } from '../../runtime/log';
+import { tlsRemedy, withoutOpenSslNoise } from '../../protocol/auth/service-login';
+import type { TlsMaterial } from '../../protocol/auth/tls-material';
 
 export interface RedisTarget {
   url: string;

@@ -2,7 +2,7 @@
 
 import { expectBytes, payload } from '../../../test/testing/payload';
 import type { BackingObject } from '../../protocol/messages';
-import { MiB } from '../../protocol/sizes';
+import { MiB } from '../../runtime/sizes';
 import type { BackingStore } from '../backing-store';
 import { hashedName } from '../names';
 

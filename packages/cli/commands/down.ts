@@ -1,7 +1,7 @@
 // Flushes and stops a cluster that `up` started, and returns once every process of it has ended. It signals
 // only processes whose identity the record confirms.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { isLoopback, parseAddress, reachable } from '../../protocol/address';
+import { isLoopback, parseAddress, reachable } from '../../runtime/address';
 import { errnoOf, messageOf, TorteError } from '../../protocol/errors';
 import { clusterIn, defaultDir, isRunning, removeRecord, runningClusters } from '../cluster-record';
 import type { ClusterRecord, ProcessIdentity } from '../cluster-record';

@@ -1,7 +1,7 @@
 import type { DrainResult } from '../../client';
 import { TorteError } from '../../protocol/errors';
 import { describeLosses } from '../../protocol/losses';
-import { formatSize } from '../../protocol/sizes';
+import { formatSize } from '../../runtime/sizes';
 import type { Invocation } from '../commands';
 import { ProgressBar } from '../progress-bar';
 import { showName, toJson } from '../terminal-text';

@@ -1,4 +1,4 @@
-import { formatSize } from '../../protocol/sizes';
+import { formatSize } from '../../runtime/sizes';
 import type { Invocation } from '../commands';
 import { toJson } from '../terminal-text';
 import { UsageError } from '../usage-error';

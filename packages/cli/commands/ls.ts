@@ -1,6 +1,6 @@
 // Prints each object as it arrives, so that a listing of any length takes bounded memory.
 import { pipeline } from 'node:stream/promises';
-import { formatSize } from '../../protocol/sizes';
+import { formatSize } from '../../runtime/sizes';
 import type { Invocation } from '../commands';
 import { showName, toJson } from '../terminal-text';
 import { withStore } from '../with-store';

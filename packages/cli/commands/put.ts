@@ -1,5 +1,5 @@
 import { quoteKey } from '../../protocol/keys';
-import { formatSize } from '../../protocol/sizes';
+import { formatSize } from '../../runtime/sizes';
 import type { Invocation } from '../commands';
 import { openInput } from '../input-file';
 import { ProgressBar } from '../progress-bar';

@@ -1,7 +1,7 @@
 import { labelOf } from '../../../services/bufprovider/kept-file';
 import { surveyKept, type KeptInfo } from '../../../services/bufprovider/kept-inventory';
 import { TorteError } from '../../protocol/errors';
-import { formatSize } from '../../protocol/sizes';
+import { formatSize } from '../../runtime/sizes';
 import type { Invocation } from '../commands';
 import { formatTable, showName, toJson } from '../terminal-text';
 import { UsageError } from '../usage-error';

@@ -1,4 +1,4 @@
-import { formatSize } from '../../protocol/sizes';
+import { formatSize } from '../../runtime/sizes';
 import type { Invocation } from '../commands';
 import { formatTable, showName, toJson } from '../terminal-text';
 import { missingKey, withStore } from '../with-store';

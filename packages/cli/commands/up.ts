@@ -4,11 +4,11 @@ import { accessSync, constants, mkdirSync, openSync, realpathSync } from 'node:f
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Access } from '../../protocol/access';
+import type { Access } from '../../protocol/auth/access';
 import { errnoOf, messageOf, TorteError } from '../../protocol/errors';
-import { formatAddress, parseAddress, reachable } from '../../protocol/address';
+import { formatAddress, parseAddress, reachable } from '../../runtime/address';
 import { DEFAULT_HTTP } from '../../protocol/limits';
-import type { Role } from '../../protocol/tokens';
+import type { Role } from '../../protocol/auth/tokens';
 import { Child } from '../child';
 import { clusterIn, defaultDir, dirDigest, identify } from '../cluster-record';
 import { removeRecord, writeRecord } from '../cluster-record';

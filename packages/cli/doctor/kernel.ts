@@ -1,7 +1,7 @@
 // Checks of the kernel's settings, and of the limits that this process inherited.
 
 import { DEFAULT_CONGESTION } from '../../engine/defaults';
-import { formatSize, MiB } from '../../protocol/sizes';
+import { formatSize, MiB } from '../../runtime/sizes';
 import { showName } from '../terminal-text';
 import { absent, ok, warning, type Finding, type Machine } from './finding';
 

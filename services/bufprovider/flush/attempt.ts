@@ -14,7 +14,7 @@ import {
   withDeadline,
 } from '../../../packages/backing/deadline';
 import { damageOf, type Engine, type TransferResult } from '../../../packages/engine';
-import type { Clock } from '../../../packages/protocol/clock';
+import type { Clock } from '../../../packages/runtime/clock';
 import {
   fromFailure,
   toFailure,
@@ -23,8 +23,8 @@ import {
 } from '../../../packages/protocol/errors';
 import { quoteKey } from '../../../packages/protocol/keys';
 import type { BackingObject, FlushAttempt, Result } from '../../../packages/protocol/messages';
-import type { Request } from '../../../packages/protocol/operation-log';
-import type { Session } from '../../../packages/protocol/session';
+import type { Request } from '../../../packages/protocol/session/operation-log';
+import type { Session } from '../../../packages/protocol/session/session';
 import { readFailure } from '../transfer-failure';
 import type { PartBuffers } from './part-buffers';
 

@@ -1,7 +1,7 @@
 // Bounds the memory that uploads read their parts into. Parts take their turn, oldest first.
 
-import { Fifo } from '../../../packages/protocol/fifo';
-import { MiB } from '../../../packages/protocol/sizes';
+import { Fifo } from '../../../packages/runtime/fifo';
+import { MiB } from '../../../packages/runtime/sizes';
 import type { Staging } from '../staging';
 
 const MAX_BYTES = 64 * MiB;

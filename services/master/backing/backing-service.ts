@@ -11,10 +11,10 @@ import {
   withDeadline,
 } from '../../../packages/backing/deadline';
 import type { FlushJob, FlushQueue } from '../../../packages/backing/queue/flush-queue';
-import { endOfTurn, type Clock } from '../../../packages/protocol/clock';
+import { endOfTurn, type Clock } from '../../../packages/runtime/clock';
 import type { TorteError } from '../../../packages/protocol/errors';
-import { Fifo } from '../../../packages/protocol/fifo';
-import type { Log } from '../../../packages/protocol/log';
+import { Fifo } from '../../../packages/runtime/fifo';
+import type { Log } from '../../../packages/runtime/log';
 import type { Probed } from '../core/probes';
 import type { BackingLink } from '../leader';
 import { rebuild, type RebuildTarget } from './rebuild';

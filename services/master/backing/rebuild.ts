@@ -3,9 +3,9 @@
 
 import type { BackingStore } from '../../../packages/backing/backing-store';
 import { unlessAborted, withDeadline } from '../../../packages/backing/deadline';
-import type { Clock } from '../../../packages/protocol/clock';
+import type { Clock } from '../../../packages/runtime/clock';
 import { TransientError } from '../../../packages/protocol/errors';
-import type { Log } from '../../../packages/protocol/log';
+import type { Log } from '../../../packages/runtime/log';
 import type { BackingObject } from '../../../packages/protocol/messages';
 
 export interface RebuildTarget {

@@ -9,8 +9,8 @@ import {
   type Hello,
   type Lease,
 } from '../../../packages/protocol/messages';
-import { sameSecret } from '../../../packages/protocol/secrets';
-import type { Role } from '../../../packages/protocol/tokens';
+import { sameSecret } from '../../../packages/protocol/auth/secrets';
+import type { Role } from '../../../packages/protocol/auth/tokens';
 import { announceRoster } from './announcements';
 import type { Cluster, Member } from './cluster';
 import { endLease, findMember } from './members';

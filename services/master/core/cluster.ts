@@ -21,7 +21,7 @@ import { Activity } from './counters';
 import { Fences } from './fences';
 import { FlushAttempts } from './flush-attempts';
 import { FlushBacklog } from './flush-backlog';
-import type { IdMap } from './id-map';
+import type { IdMap } from '../../../packages/runtime/id-map';
 import type { JournalRoom } from './journal-room';
 import { KeptPins } from './kept-pins';
 import { Hoarding } from './hoarding';

@@ -9,7 +9,7 @@ import {
   type GrantRecord,
   type TransferRequest,
 } from '../../../packages/protocol/messages';
-import { GiB, MiB } from '../../../packages/protocol/sizes';
+import { GiB, MiB } from '../../../packages/runtime/sizes';
 import { wantedCopies, type Assessment, type Gap } from './assessment';
 import { CACHE_TIERS, packBlocks, type Block } from './blocks';
 import type { Cluster, Segment } from './cluster';

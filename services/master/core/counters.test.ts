@@ -1,5 +1,8 @@
 import { OperationReport } from '../../../packages/protocol/messages';
-import { LATENCY_BOUNDS_US, OperationMeter } from '../../../packages/protocol/operation-meter';
+import {
+  LATENCY_BOUNDS_US,
+  OperationMeter,
+} from '../../../packages/protocol/session/operation-meter';
 import { noCounters, sumCounters } from './counters';
 import { build } from './testing/fake-member';
 import { Scenario } from './testing/scenario';

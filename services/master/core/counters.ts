@@ -10,7 +10,7 @@ import {
   zeros,
   type ClientOperation,
   type Outcome,
-} from '../../../packages/protocol/operation-meter';
+} from '../../../packages/protocol/session/operation-meter';
 import { TRANSPORTS, type Transport } from '../../../packages/protocol/transports';
 import type { Cluster } from './cluster';
 

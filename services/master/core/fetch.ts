@@ -9,7 +9,7 @@ import {
   type GrantRecord,
   type TransferRequest,
 } from '../../../packages/protocol/messages';
-import { MiB } from '../../../packages/protocol/sizes';
+import { MiB } from '../../../packages/runtime/sizes';
 import { packBlocks, type Block } from './blocks';
 import type { Cluster, Provider } from './cluster';
 import { COPIER, emptyGrant, takeGrant } from './grants';

@@ -1,5 +1,5 @@
 // The backing store only moves forward, whatever a worker or a Master does part-way.
-import { MiB } from '../../../packages/protocol/sizes';
+import { MiB } from '../../../packages/runtime/sizes';
 import { EAGER, FlushScenario, NONE } from './testing/fake-flush';
 import { SETTINGS } from './testing/scenario';
 

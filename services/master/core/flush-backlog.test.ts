@@ -1,5 +1,5 @@
 // When dirty keys are flushed, and what those who wait for that are told.
-import { MiB } from '../../../packages/protocol/sizes';
+import { MiB } from '../../../packages/runtime/sizes';
 import { EAGER, FlushScenario, LAZY } from './testing/fake-flush';
 import { SETTINGS } from './testing/scenario';
 

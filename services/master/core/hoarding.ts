@@ -3,7 +3,7 @@
 // unless it is still adding parts: a slow stream cannot start again.
 
 import { TransientError } from '../../../packages/protocol/errors';
-import { formatSize } from '../../../packages/protocol/sizes';
+import { formatSize } from '../../../packages/runtime/sizes';
 import { readBlocks, type CacheTier } from './blocks';
 import type { Cluster, Member } from './cluster';
 import type { Grant } from './grants';

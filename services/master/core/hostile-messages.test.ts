@@ -1,5 +1,5 @@
 import { DrainAction, SessionResponse } from '../../../packages/protocol/messages';
-import { MiB } from '../../../packages/protocol/sizes';
+import { MiB } from '../../../packages/runtime/sizes';
 import { EAGER, FlushScenario } from './testing/fake-flush';
 import { FakeMember } from './testing/fake-member';
 import { HostileMember } from './testing/hostile-member';

@@ -2,7 +2,7 @@
 // size are packed into pages with no holes: the last cell of that size moves into any that is
 // freed. Memory therefore follows what is stored now, whatever came before, with no compaction pass.
 // An entry too large for a cell has a page to itself.
-import { KiB } from '../../../packages/protocol/sizes';
+import { KiB } from '../../../packages/runtime/sizes';
 import {
   copyRange,
   ENTRY_HEADER_BYTES,

@@ -1,6 +1,6 @@
 // The layout of an entry, in the index and in snapshots: the key's length (u16), the value's length
 // (u32), both little-endian, then the key and the value. Changing it takes a new snapshot version.
-import { MiB } from '../../../packages/protocol/sizes';
+import { MiB } from '../../../packages/runtime/sizes';
 
 export const ENTRY_HEADER_BYTES = 6;
 export const MAX_ENTRY_VALUE_BYTES = 128 * MiB;

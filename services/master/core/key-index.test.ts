@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { KiB, MiB } from '../../../packages/protocol/sizes';
+import { KiB, MiB } from '../../../packages/runtime/sizes';
 import { hashKey } from './key-hash';
 import { KeyIndex } from './key-index';
 

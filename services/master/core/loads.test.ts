@@ -1,6 +1,6 @@
 // Objects come back from the backing store once, verified, and at the right version.
 import { TorteError } from '../../../packages/protocol/errors';
-import { MiB } from '../../../packages/protocol/sizes';
+import { MiB } from '../../../packages/runtime/sizes';
 import { EAGER, FlushScenario, LAZY } from './testing/fake-flush';
 
 let s: FlushScenario;

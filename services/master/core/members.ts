@@ -9,12 +9,12 @@ import {
   SESSION_VERSION,
 } from '../../../packages/protocol/limits';
 import type { Hello, Lease } from '../../../packages/protocol/messages';
-import { sameSecret } from '../../../packages/protocol/secrets';
+import { sameSecret } from '../../../packages/protocol/auth/secrets';
 import { addTokens, checkRole, mayResume, type Digests } from './admission';
 import { announceAll } from './announcements';
 import type { Cluster, Member } from './cluster';
 import { declareGrants } from './grants';
-import { IdMap } from './id-map';
+import { IdMap } from '../../../packages/runtime/id-map';
 import { JOURNAL_FULL } from './journal-room';
 import type { LeaseEntry } from './metadata';
 import { attachProvider, checkNames, checkProvider, detachProvider } from './providers';

@@ -16,7 +16,7 @@ import {
   type RetiredRecord,
   type SegmentRecord,
 } from '../../../packages/protocol/messages';
-import { IdMap } from './id-map';
+import { IdMap } from '../../../packages/runtime/id-map';
 import { KeyIndex } from './key-index';
 
 export interface LeaseEntry {

@@ -1,5 +1,5 @@
 import { NvmeofTarget, RegisterSegmentRequest, Tier } from '../../../packages/protocol/messages';
-import { MiB } from '../../../packages/protocol/sizes';
+import { MiB } from '../../../packages/runtime/sizes';
 import { Scenario, SETTINGS } from './testing/scenario';
 
 test("only a member is told a namespace's secrets, and a new target replaces the old", () => {

@@ -8,7 +8,7 @@ import {
   MAX_OBJECT_BYTES,
 } from '../../../packages/protocol/limits';
 import type { Allocate, ReplicateConfig } from '../../../packages/protocol/messages';
-import { formatSize, GiB, MiB } from '../../../packages/protocol/sizes';
+import { formatSize, GiB, MiB } from '../../../packages/runtime/sizes';
 import { result } from '../../../packages/protocol/result';
 import { CACHE_TIERS, DRAM, packBlocks, SSD, type Block, type CacheTier } from './blocks';
 import type { Cluster, Member } from './cluster';

@@ -1,4 +1,4 @@
-import { GiB, MiB } from '../../../packages/protocol/sizes';
+import { GiB, MiB } from '../../../packages/runtime/sizes';
 import { MAX_COLUMNS, MAX_HOLDERS, type Located } from './op-locate';
 import { EAGER, FlushScenario } from './testing/fake-flush';
 import { Scenario, UNTIL_LOST_MS } from './testing/scenario';

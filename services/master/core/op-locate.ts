@@ -3,7 +3,7 @@
 // describes an object that has been lost.
 
 import { TorteError } from '../../../packages/protocol/errors';
-import { zeros } from '../../../packages/protocol/operation-meter';
+import { zeros } from '../../../packages/protocol/session/operation-meter';
 import { hasBackingCopy, isBacked } from './backing-state';
 import { CACHE_TIERS, type CacheTier } from './blocks';
 import type { Cluster, Presence } from './cluster';

@@ -5,7 +5,7 @@
 import { NO_BYTES, type HeldPin, type RetiredRecord } from '../../../packages/protocol/messages';
 import { packBlocks, readBlocks, type Block } from './blocks';
 import type { Cluster, Job, Member } from './cluster';
-import { IdMap } from './id-map';
+import { IdMap } from '../../../packages/runtime/id-map';
 import type { Keeper } from './kept-pins';
 
 export interface Pin {

@@ -1,6 +1,6 @@
 // Where puts land, seen through the core.
 import { unpackPlan } from '../../../packages/protocol/plan';
-import { GiB, KiB, MiB } from '../../../packages/protocol/sizes';
+import { GiB, KiB, MiB } from '../../../packages/runtime/sizes';
 import type { FakeClient } from './testing/fake-client';
 import { Scenario, seededRandom } from './testing/scenario';
 

@@ -1,6 +1,6 @@
 // What a provider said before may arrive after what it has said since.
 import { RegisterSegmentRequest, Tier } from '../../../packages/protocol/messages';
-import { MiB } from '../../../packages/protocol/sizes';
+import { MiB } from '../../../packages/runtime/sizes';
 import { build } from './testing/fake-member';
 import { Scenario } from './testing/scenario';
 

@@ -1,11 +1,11 @@
 // A provider is known by its name and outlasts its leases: going quiet is never final.
 
-import { parseAddress } from '../../../packages/protocol/address';
+import { parseAddress } from '../../../packages/runtime/address';
 import { TorteError, TransientError } from '../../../packages/protocol/errors';
 import { quoteKey } from '../../../packages/protocol/keys';
 import { MAX_NAME_BYTES } from '../../../packages/protocol/limits';
 import { Tier, type ProviderInfo } from '../../../packages/protocol/messages';
-import { sameSecret } from '../../../packages/protocol/secrets';
+import { sameSecret } from '../../../packages/protocol/auth/secrets';
 import { announceSegment } from './announcements';
 import type { Cluster, Member, Provider } from './cluster';
 import { removeSegment, setDraining, updatePresence } from './segments';

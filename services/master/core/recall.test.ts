@@ -1,6 +1,6 @@
 // What clients hold only to save a round trip is asked back as soon as it is in the way.
 import { KeepWish } from '../../../packages/protocol/messages';
-import { MiB } from '../../../packages/protocol/sizes';
+import { MiB } from '../../../packages/runtime/sizes';
 import { Scenario } from './testing/scenario';
 
 function start() {

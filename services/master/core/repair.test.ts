@@ -1,7 +1,7 @@
 // Copies follow an object's configuration while providers come and go.
 import { failure } from '../../../packages/protocol/errors';
 import { DrainAction, RequestState } from '../../../packages/protocol/messages';
-import { GiB, KiB, MiB } from '../../../packages/protocol/sizes';
+import { GiB, KiB, MiB } from '../../../packages/runtime/sizes';
 import type { CoreSettings } from './cluster';
 import { Scenario, SETTINGS, UNTIL_LOST_MS } from './testing/scenario';
 

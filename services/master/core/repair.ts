@@ -3,7 +3,7 @@
 // first; what cannot be done now is tried later.
 
 import { TorteError } from '../../../packages/protocol/errors';
-import { Fifo } from '../../../packages/protocol/fifo';
+import { Fifo } from '../../../packages/runtime/fifo';
 import { assess, wantedCopies, type Assessment } from './assessment';
 import { isBacked, isClean, wantsFlush } from './backing-state';
 import { fitsEmptyTier } from './cache/need';

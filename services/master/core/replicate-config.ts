@@ -3,7 +3,7 @@
 import { TorteError, TransientError } from '../../../packages/protocol/errors';
 import { MAX_REPLICAS } from '../../../packages/protocol/limits';
 import { FlushMode, Tier, type ReplicateConfig } from '../../../packages/protocol/messages';
-import { formatSize } from '../../../packages/protocol/sizes';
+import { formatSize } from '../../../packages/runtime/sizes';
 import { CACHE_TIERS, tierName, type CacheTier } from './blocks';
 import type { Cluster } from './cluster';
 import { replicasOf } from './stored-object';

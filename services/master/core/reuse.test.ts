@@ -1,6 +1,6 @@
 // A block is reused only when no reader pins it, no writer can reach it, and the journal says so.
 import { ProviderState } from '../../../packages/protocol/messages';
-import { MiB } from '../../../packages/protocol/sizes';
+import { MiB } from '../../../packages/runtime/sizes';
 import { Scenario, SETTINGS } from './testing/scenario';
 
 const PAST_LEASE_MS = SETTINGS.leaseMs + 1000;

@@ -2,7 +2,7 @@
 // journal, that clients have been asked to let go, or that eviction can free. They are served in order,
 // so small ones cannot starve a large one.
 
-import { Fifo } from '../../../packages/protocol/fifo';
+import { Fifo } from '../../../packages/runtime/fifo';
 import type { ReplicateConfig } from '../../../packages/protocol/messages';
 import { CACHE_TIERS, type CacheTier } from './blocks';
 import { fitsEmptyTier } from './cache/need';

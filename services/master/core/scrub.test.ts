@@ -1,6 +1,6 @@
 import { RequestState, type Damage } from '../../../packages/protocol/messages';
 import { unpackPlan } from '../../../packages/protocol/plan';
-import { MiB } from '../../../packages/protocol/sizes';
+import { MiB } from '../../../packages/runtime/sizes';
 import { Scenario, UNTIL_LOST_MS } from './testing/scenario';
 
 function start(scrubBytesPerSecond: number, dramReplicas = 2) {

@@ -15,7 +15,7 @@ import {
   type RegisterSegmentRequest,
   type SegmentRecord,
 } from '../../../packages/protocol/messages';
-import { formatSize } from '../../../packages/protocol/sizes';
+import { formatSize } from '../../../packages/runtime/sizes';
 import { announceRemoval, announceSegment } from './announcements';
 import type { Cluster, Presence, Provider, Segment } from './cluster';
 import { recallSpares } from './grants';

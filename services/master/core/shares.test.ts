@@ -4,7 +4,7 @@ import {
   MAX_FLUSH_SYNCS_PER_MEMBER,
 } from '../../../packages/protocol/limits';
 import { SessionRequest } from '../../../packages/protocol/messages';
-import { MiB } from '../../../packages/protocol/sizes';
+import { MiB } from '../../../packages/runtime/sizes';
 import type { Turn } from './session';
 import { FlushScenario, LAZY } from './testing/fake-flush';
 import { build } from './testing/fake-member';

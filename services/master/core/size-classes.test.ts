@@ -1,5 +1,5 @@
 import { MAX_SHARD_BYTES } from '../../../packages/protocol/limits';
-import { KiB, MiB } from '../../../packages/protocol/sizes';
+import { KiB, MiB } from '../../../packages/runtime/sizes';
 import {
   bestSlabUnits,
   CLASS_BYTES,

@@ -1,7 +1,7 @@
 // The sizes that blocks come in, and the slabs that hold them. A slab is a run of whole units cut
 // into equal blocks. Journaled blocks name their class by its index, so the list is part of the
 // journal's format: changing it takes a new journal version.
-import { KiB, MiB } from '../../../packages/protocol/sizes';
+import { KiB, MiB } from '../../../packages/runtime/sizes';
 
 export const UNIT_BYTES = MiB;
 export const MAX_BLOCK_BYTES = 16 * MiB;

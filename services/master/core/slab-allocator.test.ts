@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { GiB, KiB, MiB, TiB } from '../../../packages/protocol/sizes';
+import { GiB, KiB, MiB, TiB } from '../../../packages/runtime/sizes';
 import { CLASS_BYTES, classFor, slabSlots } from './size-classes';
 import { blockBytes, blockOffset, SlabAllocator } from './slab-allocator';
 import { blockClass, blockSlabStart, blockSlabUnits, encodeBlock } from './slab-block';

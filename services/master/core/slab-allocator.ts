@@ -5,7 +5,7 @@
 // blocks alone, so an allocator rebuilt by `claim` goes on exactly as the original would have.
 import { TorteError } from '../../../packages/protocol/errors';
 import { MAX_SEGMENT_BYTES, MIN_SEGMENT_BYTES } from '../../../packages/protocol/limits';
-import { formatSize } from '../../../packages/protocol/sizes';
+import { formatSize } from '../../../packages/runtime/sizes';
 import {
   bestSlabUnits,
   CLASS_BYTES,

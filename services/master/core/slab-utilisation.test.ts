@@ -1,6 +1,6 @@
 // How much of a pool holds users' bytes when the allocator first refuses.
 import fc from 'fast-check';
-import { GiB, KiB, MiB } from '../../../packages/protocol/sizes';
+import { GiB, KiB, MiB } from '../../../packages/runtime/sizes';
 import { CLASS_BYTES } from './size-classes';
 import { SlabAllocator } from './slab-allocator';
 

@@ -1,7 +1,7 @@
 // However much a member held, letting go of it takes many short steps, with requests served between.
 
 import { Allocate, Lookup, type Operation } from '../../../packages/protocol/messages';
-import { GiB, KiB } from '../../../packages/protocol/sizes';
+import { GiB, KiB } from '../../../packages/runtime/sizes';
 import { build, type FakeMember } from './testing/fake-member';
 import { Scenario } from './testing/scenario';
 

@@ -1,6 +1,6 @@
 // Slots in the order in which they fall due, each at most once.
 
-import { Fifo } from '../../../packages/protocol/fifo';
+import { Fifo } from '../../../packages/runtime/fifo';
 import { SlotSet } from './slot-set';
 
 export class SlotLine {

@@ -2,7 +2,7 @@
 // is fetched into a provider's staging segment, pinned for those who asked, and freed when they let go.
 
 import { TorteError, TransientError } from '../../../packages/protocol/errors';
-import { Fifo } from '../../../packages/protocol/fifo';
+import { Fifo } from '../../../packages/runtime/fifo';
 import {
   CHECKSUM_SPAN_BYTES,
   checksumBytes,
@@ -11,7 +11,7 @@ import {
 } from '../../../packages/protocol/limits';
 import { Tier } from '../../../packages/protocol/messages';
 import { packPlan } from '../../../packages/protocol/plan';
-import { MiB } from '../../../packages/protocol/sizes';
+import { MiB } from '../../../packages/runtime/sizes';
 import type { Block } from './blocks';
 import type { Cluster, Segment } from './cluster';
 import { fetchPieces, type Piece } from './fetch';

@@ -1,5 +1,5 @@
 // What a new leader makes of the journal, and operations that are sent a second time.
-import { KiB, MiB } from '../../../packages/protocol/sizes';
+import { KiB, MiB } from '../../../packages/runtime/sizes';
 import { Scenario, seededRandom, SETTINGS, UNTIL_LOST_MS } from './testing/scenario';
 
 function start(providerCount = 1) {

@@ -5,7 +5,7 @@ import {
   LATENCY_BOUNDS_US,
   OUTCOMES,
   type Outcome,
-} from '../../../packages/protocol/operation-meter';
+} from '../../../packages/protocol/session/operation-meter';
 import { TRANSPORTS } from '../../../packages/protocol/transports';
 import type { ClientCounters, Counters } from '../core/counters';
 import type { Sample } from './page/api';

@@ -1,4 +1,4 @@
-import { MiB } from '../../../packages/protocol/sizes';
+import { MiB } from '../../../packages/runtime/sizes';
 import { EAGER, FlushScenario } from '../core/testing/fake-flush';
 import { Scenario, UNTIL_LOST_MS } from '../core/testing/scenario';
 import { clusterView } from './cluster-view';

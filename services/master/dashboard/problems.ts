@@ -1,7 +1,7 @@
 // Why a cluster is not healthy. `critical` is for data that cannot be read or written now; `warning`
 // is for a cluster that serves, with less margin or speed than it should have.
 
-import { formatSize } from '../../../packages/protocol/sizes';
+import { formatSize } from '../../../packages/runtime/sizes';
 import type { Gauges } from '../core/gauges';
 import type { Problem, ProviderView, Sample } from './page/api';
 

@@ -5,7 +5,7 @@ import { readdirSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { extname, join } from 'node:path';
 import { json, type Routes } from '../../../packages/monitoring/route';
-import type { Cancel } from '../../../packages/protocol/clock';
+import type { Cancel } from '../../../packages/runtime/clock';
 import { TorteError } from '../../../packages/protocol/errors';
 import { encodeKey } from '../../../packages/protocol/keys';
 import type { Located } from '../core/op-locate';

@@ -1,7 +1,7 @@
 // A lease in etcd, which this Master counts from when it sent each keep-alive. etcd counts from when
 // that arrived, so the lease ends here first. Once it has ended it never comes back.
 
-import type { Cancel, Clock } from '../../../packages/protocol/clock';
+import type { Cancel, Clock } from '../../../packages/runtime/clock';
 import { asFailure, type Etcd } from './etcd';
 
 const RENEWALS_PER_LEASE = 8;

@@ -3,11 +3,11 @@
 
 import type { CallOptions } from '@grpc/grpc-js';
 import type { Etcd3, ICompare, IRequestOp, IResponseOp } from 'etcd3';
-import type { Cancel } from '../../../packages/protocol/clock';
+import type { Cancel } from '../../../packages/runtime/clock';
 import { messageOf } from '../../../packages/protocol/errors';
 import { quoteKey } from '../../../packages/protocol/keys';
-import type { Log } from '../../../packages/protocol/log';
-import { tlsRemedy, withoutOpenSslNoise } from '../../../packages/protocol/service-login';
+import type { Log } from '../../../packages/runtime/log';
+import { tlsRemedy, withoutOpenSslNoise } from '../../../packages/protocol/auth/service-login';
 import {
   EtcdFailure,
   type Etcd,

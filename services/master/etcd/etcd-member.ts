@@ -9,10 +9,10 @@ import {
   type Interceptor,
 } from '@grpc/grpc-js';
 import type { Etcd3, IOptions } from 'etcd3';
-import { parseAddress } from '../../../packages/protocol/address';
+import { parseAddress } from '../../../packages/runtime/address';
 import { messageOf } from '../../../packages/protocol/errors';
-import { channelCredentials } from '../../../packages/protocol/grpc-tls';
-import type { TlsMaterial } from '../../../packages/protocol/tls-material';
+import { channelCredentials } from '../../../packages/protocol/grpc/tls';
+import type { TlsMaterial } from '../../../packages/protocol/auth/tls-material';
 
 export interface EtcdLogin {
   /** For https members. Asked at each handshake. */

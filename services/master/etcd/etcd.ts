@@ -1,7 +1,7 @@
 // etcd, as the election and the journal use it. A call fails only with an EtcdFailure, and one that
 // fails may still take effect, then or later.
 
-import type { Cancel } from '../../../packages/protocol/clock';
+import type { Cancel } from '../../../packages/runtime/clock';
 
 /** From `key` up to but not including `end`, or `key` alone. */
 export interface Range {

@@ -1,4 +1,4 @@
-import type { Clock } from '../../../packages/protocol/clock';
+import type { Clock } from '../../../packages/runtime/clock';
 
 /** The wait in one loop, which others may cut short. A wake that comes early is kept for it. */
 export class Pause {

@@ -1,9 +1,9 @@
 // The snapshots in an etcd Master's own directory, whether it took them or fetched them. One is
 // written at a time, and none outlasts the role, leader or standby, in which it was begun.
 
-import type { Clock } from '../../../packages/protocol/clock';
+import type { Clock } from '../../../packages/runtime/clock';
 import { messageOf } from '../../../packages/protocol/errors';
-import type { Log } from '../../../packages/protocol/log';
+import type { Log } from '../../../packages/runtime/log';
 import type { Metadata } from '../core/metadata';
 import type { Disk, DiskFile } from '../journal/disk';
 import { FrameReader, readFileHeader } from '../journal/frames';

@@ -3,16 +3,16 @@
 
 import { Readable, type Writable } from 'node:stream';
 import type { ServerWritableStream } from '@grpc/grpc-js';
-import type { Access } from '../../../packages/protocol/access';
+import type { Access } from '../../../packages/protocol/auth/access';
 import { messageOf, TorteError } from '../../../packages/protocol/errors';
-import { asRole, openClient } from '../../../packages/protocol/grpc-client';
-import { toStatus } from '../../../packages/protocol/grpc-errors';
+import { asRole, openClient } from '../../../packages/protocol/grpc/client';
+import { toStatus } from '../../../packages/protocol/grpc/errors';
 import {
   MasterClient,
   type FetchSnapshotRequest,
   type FetchSnapshotResponse,
 } from '../../../packages/protocol/messages';
-import { sameSecret } from '../../../packages/protocol/secrets';
+import { sameSecret } from '../../../packages/protocol/auth/secrets';
 import type { Disk, DiskFile } from '../journal/disk';
 import { filesOf } from '../journal/frames';
 import { clusterOf } from './identity';

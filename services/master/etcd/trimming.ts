@@ -1,7 +1,7 @@
 // Keeps etcd bounded, for as long as this Master leads. Entries are removed only below a snapshot that
 // the leader holds and, if any standby is registered, that a standby holds too.
 
-import type { Log } from '../../../packages/protocol/log';
+import type { Log } from '../../../packages/runtime/log';
 import type { Etcd, Guard } from './etcd';
 import { placeOf, unpackValue, type Layout, type Registration } from './layout';
 

@@ -1,4 +1,4 @@
-import { systemClock } from '../../../packages/protocol/clock';
+import { systemClock } from '../../../packages/runtime/clock';
 import { TorteError } from '../../../packages/protocol/errors';
 import { HostileMessages } from '../../../packages/protocol/testing/hostile-messages';
 import { Metadata } from '../core/metadata';

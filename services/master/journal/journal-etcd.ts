@@ -3,8 +3,8 @@
 // transaction. Each is guarded by the leader key and by the head before it, so one of unknown outcome
 // can be sent again, and a copy that arrives late changes nothing.
 
-import { endOfTurn, sleep, type Clock } from '../../../packages/protocol/clock';
-import type { Log } from '../../../packages/protocol/log';
+import { endOfTurn, sleep, type Clock } from '../../../packages/runtime/clock';
+import type { Log } from '../../../packages/runtime/log';
 import type { JournalRecord } from '../../../packages/protocol/messages';
 import type { JournalRoom } from '../core/journal-room';
 import type { ElectionLease } from '../etcd/election-lease';

@@ -2,11 +2,11 @@
 // within 100 ms, or at once when asked. Room is set aside ahead, so a disk that fills up is noticed
 // while there is still some left for the records that reads need.
 
-import { endOfTurn, type Cancel, type Clock } from '../../../packages/protocol/clock';
+import { endOfTurn, type Cancel, type Clock } from '../../../packages/runtime/clock';
 import { errnoOf, messageOf, TorteError } from '../../../packages/protocol/errors';
-import type { Log } from '../../../packages/protocol/log';
+import type { Log } from '../../../packages/runtime/log';
 import type { JournalRecord } from '../../../packages/protocol/messages';
-import { KiB, MiB } from '../../../packages/protocol/sizes';
+import { KiB, MiB } from '../../../packages/runtime/sizes';
 import type { JournalRoom } from '../core/journal-room';
 import type { Metadata } from '../core/metadata';
 import type { Disk, DiskFile } from './disk';

@@ -1,4 +1,4 @@
-import { systemClock } from '../../../packages/protocol/clock';
+import { systemClock } from '../../../packages/runtime/clock';
 import { JournalRecord, MemberRecord } from '../../../packages/protocol/messages';
 import { Metadata } from '../core/metadata';
 import { build } from '../core/testing/fake-member';

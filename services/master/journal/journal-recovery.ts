@@ -1,7 +1,7 @@
 // Rebuilds the metadata from a Master's directory. What a crash can leave at the end of the journal is
 // cut off. Anything else that is not intact is refused, since going on would undo acknowledged changes.
 
-import type { Clock } from '../../../packages/protocol/clock';
+import type { Clock } from '../../../packages/runtime/clock';
 import type { Metadata } from '../core/metadata';
 import type { Disk, DiskFile } from './disk';
 import {

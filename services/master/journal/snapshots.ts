@@ -1,7 +1,7 @@
 // A snapshot is written a slice at a time while the metadata goes on changing, and is given its name
 // only when the journal holds every change that it may have caught.
 
-import { endOfTurn, type Clock } from '../../../packages/protocol/clock';
+import { endOfTurn, type Clock } from '../../../packages/runtime/clock';
 import { messageOf } from '../../../packages/protocol/errors';
 import type { Metadata } from '../core/metadata';
 import type { Disk } from './disk';

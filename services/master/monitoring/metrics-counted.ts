@@ -1,7 +1,7 @@
 // The metrics that every Master has. They stand still on a standby, so they can be summed over Masters.
 
 import { byKey, type Metric } from '../../../packages/monitoring/metric';
-import { LATENCY_BOUNDS_US } from '../../../packages/protocol/operation-meter';
+import { LATENCY_BOUNDS_US } from '../../../packages/protocol/session/operation-meter';
 import type { Counters } from '../core/counters';
 
 export interface Counted extends Counters {

@@ -1,6 +1,6 @@
 // Providers and Masters that die, and a lease that ends, under both clients.
 
-import { KiB, MiB } from '../../../packages/protocol/sizes';
+import { KiB, MiB } from '../../../packages/runtime/sizes';
 import { blocksOf, expectBytes, expectIntact, fillPool, payload, TRANSPORTS } from '../../testing';
 import { until, untilOnlyClient, usedBytes } from '../../testing';
 import type { Cluster, Direction } from '../../testing';

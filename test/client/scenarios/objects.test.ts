@@ -1,7 +1,7 @@
 // Objects, keys and their errors, as both clients must treat them.
 
 import { MAX_KEYS_PER_EXISTS, MAX_LIST_PAGE } from '../../../packages/protocol/limits';
-import { KiB, MiB } from '../../../packages/protocol/sizes';
+import { KiB, MiB } from '../../../packages/runtime/sizes';
 import { expectBytes, freeAddress, payload, TRANSPORTS, until } from '../../testing';
 import type { ConnectOptions } from '../../testing';
 import { ended, expectCode, type Client } from './testing/client';

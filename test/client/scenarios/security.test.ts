@@ -2,7 +2,7 @@
 
 import { copyFileSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { digestOf } from '../../../packages/protocol/tokens';
+import { digestOf } from '../../../packages/protocol/auth/tokens';
 import { Cluster, expectBytes, payload, until, withCluster, type Server } from '../../testing';
 import { Authority, tlsFlags } from '../../testing/certificates';
 import { BAD_TOKEN_FILES, SAVED_FORMS } from '../../testing/saved-forms';

@@ -1,6 +1,6 @@
 // Tasks in every state, and what a lost connection does to them, in both clients.
 
-import { KiB, MiB } from '../../../packages/protocol/sizes';
+import { KiB, MiB } from '../../../packages/runtime/sizes';
 import { expectBytes, payload, TRANSPORTS, until } from '../../testing';
 import type { ConnectOptions, TcpProxy } from '../../testing';
 import { ended, expectCode, type Client, type Request } from './testing/client';

@@ -2,7 +2,7 @@
 
 import { closeSync, openSync, writeSync } from 'node:fs';
 import { join } from 'node:path';
-import { KiB, MiB } from '../../../packages/protocol/sizes';
+import { KiB, MiB } from '../../../packages/runtime/sizes';
 import { expectBytes, payload, until, usedBytes } from '../../testing';
 import { ended, expectCode, type Client } from './testing/client';
 import { forEachClient } from './testing/driver';

@@ -4,7 +4,7 @@ import { execFileSync } from 'node:child_process';
 import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { parse } from 'yaml';
-import { GiB, parseSize } from '../../../packages/protocol/sizes';
+import { GiB, parseSize } from '../../../packages/runtime/sizes';
 import { expectBytes, Network, payload, until, withCluster, type Cluster } from '../../testing';
 import { contain, IMAGE, outputOf, type Sandbox } from './testing/container';
 import { DEPLOY, type Labels } from './testing/manifests';

@@ -2,7 +2,7 @@ import { execFileSync, spawnSync } from 'node:child_process';
 import * as fs from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { GiB, parseSize } from '../../../packages/protocol/sizes';
+import { GiB, parseSize } from '../../../packages/runtime/sizes';
 import { ROOT } from '../../testing';
 import { IMAGE } from './testing/container';
 import { DEPLOY, kustomize, NAME_LABEL, ofKind, quantityBytes } from './testing/manifests';

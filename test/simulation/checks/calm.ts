@@ -2,7 +2,7 @@
 // its replicas, all that is dirty is flushed, and deleting every key gives all the space back.
 
 import { FlushMode } from '../../../packages/protocol/messages';
-import { MiB } from '../../../packages/protocol/sizes';
+import { MiB } from '../../../packages/runtime/sizes';
 import { CACHE_TIERS, tierName } from '../../../services/master/core/blocks';
 import { copiesByShard, replicasOf } from '../../../services/master/core/stored-object';
 import { ProviderNode } from '../provider';

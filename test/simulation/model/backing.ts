@@ -10,7 +10,7 @@ import {
 import { unlessAborted } from '../../../packages/backing/deadline';
 import { TorteError, TransientError } from '../../../packages/protocol/errors';
 import type { BackingObject } from '../../../packages/protocol/messages';
-import { KiB } from '../../../packages/protocol/sizes';
+import { KiB } from '../../../packages/runtime/sizes';
 import type { Simulation } from '../simulation';
 import { Process } from '../world';
 import { fill, SPAN_BYTES, tagOf, tagsIn } from './memory';

@@ -2,13 +2,13 @@
 
 import { Metadata, type ServiceDefinition, type StatusObject } from '@grpc/grpc-js';
 import { TorteError } from '../../../packages/protocol/errors';
-import { callUnary } from '../../../packages/protocol/grpc-client';
-import { fromStatus, toStatus } from '../../../packages/protocol/grpc-errors';
-import type { GrpcService } from '../../../packages/protocol/grpc-server';
-import type { MasterCalls } from '../../../packages/protocol/master-calls';
-import type { Dial } from '../../../packages/protocol/master-stream';
+import { callUnary } from '../../../packages/protocol/grpc/client';
+import { fromStatus, toStatus } from '../../../packages/protocol/grpc/errors';
+import type { GrpcService } from '../../../packages/protocol/grpc/server';
+import type { MasterCalls } from '../../../packages/protocol/grpc/master-calls';
+import type { Dial } from '../../../packages/protocol/session/master-stream';
 import { MasterService, type MasterClient } from '../../../packages/protocol/messages';
-import { digestOf } from '../../../packages/protocol/tokens';
+import { digestOf } from '../../../packages/protocol/auth/tokens';
 import type { Leader, StreamEvents } from '../../../services/master/leader';
 import type { Simulation } from '../simulation';
 import type { Process } from '../world';

@@ -3,7 +3,7 @@
 
 import type { SegmentMedium } from '../../../packages/engine';
 import { CHECKSUM_SPAN_BYTES, checksumBytes } from '../../../packages/protocol/limits';
-import { KiB, MiB } from '../../../packages/protocol/sizes';
+import { KiB, MiB } from '../../../packages/runtime/sizes';
 import type { Process } from '../world';
 
 export const SPAN_BYTES = CHECKSUM_SPAN_BYTES;

@@ -1,6 +1,6 @@
 // The token file that the Masters share. Each member has a token of its own, which is its name.
 
-import { digestOf } from '../../../packages/protocol/tokens';
+import { digestOf } from '../../../packages/protocol/auth/tokens';
 import type { LeaderParts } from '../../../services/master/leader';
 import type { Process, World } from '../world';
 

@@ -3,8 +3,8 @@
 
 import { connect, type ClientHttp2Session, type ClientHttp2Stream } from 'node:http2';
 import { createConnection, type Socket } from 'node:net';
-import { parseAddress } from '../../../packages/protocol/address';
-import { frame, FrameReader } from '../../../packages/protocol/grpc-frames';
+import { parseAddress } from '../../../packages/runtime/address';
+import { frame, FrameReader } from '../../../packages/protocol/grpc/frames';
 import { SessionResponse, type Result } from '../../../packages/protocol/messages';
 import { MASTER } from './raw-grpc';
 import { until } from '../until';

@@ -1,4 +1,4 @@
-import { KiB, MiB } from '../../../../packages/protocol/sizes';
+import { KiB, MiB } from '../../../../packages/runtime/sizes';
 import { CacheScenario } from '../testing/cache-scenario';
 import { EAGER, LAZY } from '../testing/fake-flush';
 import { seededRandom } from '../testing/scenario';

@@ -1,4 +1,4 @@
-import { MiB } from '../../../../packages/protocol/sizes';
+import { MiB } from '../../../../packages/runtime/sizes';
 import { CacheScenario } from '../testing/cache-scenario';
 import { Heat } from './heat';
 

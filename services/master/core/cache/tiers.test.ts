@@ -1,6 +1,6 @@
 import { failure } from '../../../../packages/protocol/errors';
 import { RequestState } from '../../../../packages/protocol/messages';
-import { KiB, MiB } from '../../../../packages/protocol/sizes';
+import { KiB, MiB } from '../../../../packages/runtime/sizes';
 import { CacheScenario } from '../testing/cache-scenario';
 import { seededRandom } from '../testing/scenario';
 import { PROMISE_MS } from './usage';

@@ -1,7 +1,7 @@
 // The scenario that cache stories share: `holder` has all the DRAM, and `user` puts and reads.
 
 import type { CacheStats, Commit } from '../../../../packages/protocol/messages';
-import { MiB } from '../../../../packages/protocol/sizes';
+import { MiB } from '../../../../packages/runtime/sizes';
 import type { CoreSettings } from '../cluster';
 import type { FakeClient } from './fake-client';
 import { FlushScenario } from './fake-flush';

@@ -17,7 +17,7 @@ import {
   type Operation,
   type Result,
 } from '../../../../packages/protocol/messages';
-import { MiB } from '../../../../packages/protocol/sizes';
+import { MiB } from '../../../../packages/runtime/sizes';
 import { build, FakeMember } from './fake-member';
 
 type Request = Omit<Operation, 'id'>;

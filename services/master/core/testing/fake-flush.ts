@@ -2,7 +2,7 @@
 
 import { failure, type TorteErrorCode } from '../../../../packages/protocol/errors';
 import { FlushMode, NO_BYTES, type FlushAttempt } from '../../../../packages/protocol/messages';
-import { MiB } from '../../../../packages/protocol/sizes';
+import { MiB } from '../../../../packages/runtime/sizes';
 import type { CoreSettings } from '../cluster';
 import type { FakeClient } from './fake-client';
 import type { FakeProvider } from './fake-provider';

@@ -7,7 +7,7 @@ import {
   Tier,
   type Hello,
 } from '../../../../packages/protocol/messages';
-import { MiB } from '../../../../packages/protocol/sizes';
+import { MiB } from '../../../../packages/runtime/sizes';
 import { FakeClient } from './fake-client';
 import { build, type Place } from './fake-member';
 import type { Scenario } from './scenario';

@@ -4,7 +4,7 @@
 import { TorteError } from '../../../../packages/protocol/errors';
 import { checksumBytes } from '../../../../packages/protocol/limits';
 import * as messages from '../../../../packages/protocol/messages';
-import { MiB } from '../../../../packages/protocol/sizes';
+import { MiB } from '../../../../packages/runtime/sizes';
 import { HostileMessages } from '../../../../packages/protocol/testing/hostile-messages';
 import type { FakeProvider } from './fake-provider';
 import { seededRandom, type Scenario } from './scenario';

@@ -12,7 +12,7 @@ import {
   type StatsResponse,
   type TransferRequest,
 } from '../../../../packages/protocol/messages';
-import { MiB } from '../../../../packages/protocol/sizes';
+import { MiB } from '../../../../packages/runtime/sizes';
 import type { CoreSettings, Environment } from '../cluster';
 import { Core, TICK_MS } from '../core';
 import { Metadata } from '../metadata';

@@ -2,7 +2,7 @@
 // number, so the metadata alone says how far a recovery came.
 
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { Clock } from '../../../../packages/protocol/clock';
+import type { Clock } from '../../../../packages/runtime/clock';
 import type { TorteError } from '../../../../packages/protocol/errors';
 import { NO_BYTES, type JournalRecord } from '../../../../packages/protocol/messages';
 import { Metadata } from '../../core/metadata';

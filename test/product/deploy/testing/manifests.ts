@@ -5,7 +5,7 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join, relative } from 'node:path';
 import { parseAllDocuments } from 'yaml';
-import { parseSize } from '../../../../packages/protocol/sizes';
+import { parseSize } from '../../../../packages/runtime/sizes';
 import { python, ROOT } from '../../../testing';
 
 export type Labels = Record<string, string>;
