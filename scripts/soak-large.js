@@ -10,7 +10,7 @@ const fs = require('node:fs');
 const { tmpdir } = require('node:os');
 const path = require('node:path');
 const { pipeline } = require('node:stream/promises');
-const { formatSize, MiB, parseSize } = require('../dist/packages/protocol/sizes');
+const { formatSize, MiB, parseSize } = require('../dist/packages/runtime/sizes');
 const { ROOT, say } = require('./run');
 
 const CLI = path.join(ROOT, 'dist/packages/cli/main.js');

@@ -47,7 +47,7 @@ async function kill(child) {
 /** A provider in this process. */
 async function lend(options) {
   const { startProvider } = require('../../../dist/services/bufprovider');
-  const { Access } = require('../../../dist/packages/protocol/access');
+  const { Access } = require('../../../dist/packages/protocol/auth/access');
   const log = { debug() {}, info() {}, warn() {}, error() {} };
   const defaults = {
     master: MASTER,
