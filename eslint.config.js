@@ -7,7 +7,8 @@ const ts = require('typescript-eslint');
 
 /** Top first. Folders on one line may import each other. */
 const LAYERS = [
-  ['packages/cli', 'bench'],
+  ['packages/cli'],
+  ['bench'],
   ['packages/client'],
   ['services/master'],
   ['services/bufprovider'],

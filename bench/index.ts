@@ -1,42 +1,19 @@
 // `torte bench`: runs one scenario and prints its report. However a scenario ends, it deletes
 // the keys that it wrote and stops the servers that it started.
 
-import { dieBy, stopSignal } from '../packages/cli/stop-signal';
-import { UsageError } from '../packages/cli/usage-error';
-import type { ConnectOptions } from '../packages/client';
-import type { Transport } from '../packages/engine/transfer';
-import { benchChurn } from './churn';
-import { benchFailover } from './failover';
-import { benchKeepShm } from './keep-shm';
-import { benchMaster } from './master';
-import { benchRepair } from './repair';
-import { benchRestart } from './restart';
-import { benchScale } from './scale';
-import { benchSsd } from './ssd';
-import { benchTrace } from './trace';
-import { benchTransfers } from './transfers';
-
-export interface BenchOptions {
-  /** Default: transfers. */
-  scenario?: string;
-  /** Without it, a Master and a provider are started for the run. */
-  master?: string;
-  /** For that Master. */
-  credentials?: Pick<ConnectOptions, 'token' | 'tokenFile' | 'tls'>;
-  transports?: readonly Transport[];
-  sizes?: number[];
-  workingSetBytes?: number;
-  objects?: number;
-  clients?: number;
-  etcd?: string[];
-  backing?: string;
-  /** The trace to replay, and the cache to replay it against. */
-  file?: string;
-  capacity?: number;
-  blockBytes?: number;
-  evict?: string;
-  json: boolean;
-}
+import { exitBySignal, stopSignal } from '../packages/runtime/stop-signal';
+import { UsageError } from '../packages/runtime/usage-error';
+import { benchChurn } from './scenarios/churn';
+import { benchFailover } from './scenarios/failover';
+import { benchKeepShm } from './scenarios/keep-shm';
+import { benchMaster } from './scenarios/master';
+import type { BenchOptions } from './scenarios/options';
+import { benchRepair } from './scenarios/repair';
+import { benchRestart } from './scenarios/restart';
+import { benchScale } from './scenarios/scale';
+import { benchSsd } from './scenarios/ssd';
+import { benchTrace } from './scenarios/trace';
+import { benchTransfers } from './scenarios/transfers';
 
 /** Resolves with a report for --json, and the same as text. */
 type Scenario = (
@@ -56,7 +33,8 @@ const SCENARIOS: Record<string, Scenario> = {
   scale: benchScale,
   master: benchMaster,
   // The AWS SDK is slow to load.
-  flush: async (options, signal) => (await import('./flush.js')).benchFlush(options, signal),
+  flush: async (options, signal) =>
+    (await import('./scenarios/flush.js')).benchFlush(options, signal),
 };
 
 export async function runBench(options: BenchOptions): Promise<void> {
@@ -74,5 +52,5 @@ export async function runBench(options: BenchOptions): Promise<void> {
   } catch (error) {
     if (!stop.aborted) throw error;
   }
-  if (stop.aborted) dieBy(stop.reason as NodeJS.Signals);
+  if (stop.aborted) exitBySignal(stop.reason as NodeJS.Signals);
 }

@@ -37,7 +37,7 @@ function isFresh(committed, generate) {
 }
 
 function writeSettingsPage(dir) {
-  const page = execFileSync(process.execPath, [`${ROOT}/dist/packages/cli/settings-page.js`]);
+  const page = execFileSync(process.execPath, [`${ROOT}/dist/packages/cli/settings/page.js`]);
   fs.mkdirSync(path.join(dir, 'docs'));
   fs.writeFileSync(path.join(dir, 'docs/settings.md'), page);
   return true;

@@ -1,9 +1,9 @@
 // A store that is called from Python, as driver.py serves it.
 
 import { join } from 'node:path';
-import { latencyOf } from '../measure';
-import { loadFor, type Pass } from '../put-get';
-import { EXISTS_BATCH, EXISTS_BATCHES, EXISTS_KEYS, type Contender } from './contender';
+import { latencyOf } from '../harness/measure';
+import { loadFor, type Pass } from '../harness/put-get';
+import { EXISTS_BATCH, EXISTS_BATCHES, EXISTS_KEYS, type MeasuredStore } from './measured-store';
 import type { PeerProcess } from './peer-process';
 import { ROOT } from './publish';
 
@@ -11,7 +11,7 @@ import { ROOT } from './publish';
 export const driverArguments = (file: string) => ['-B', join(ROOT, 'bench/side-by-side', file)];
 
 /** Takes a driver that has said that it is ready. */
-export function driven(driver: PeerProcess, release: string): Contender {
+export function driven(driver: PeerProcess, release: string): MeasuredStore {
   const call = async <T>(method: string, ...args: number[]): Promise<T> => {
     driver.write(JSON.stringify([method, ...args]));
     return JSON.parse(await driver.read()) as T;

@@ -6,8 +6,8 @@ import { spawn, spawnSync } from 'node:child_process';
 import { mkdirSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { Command } from 'commander';
-import { stopSignal } from '../../packages/cli/stop-signal';
-import { UsageError } from '../../packages/cli/usage-error';
+import { stopSignal } from '../../packages/runtime/stop-signal';
+import { UsageError } from '../../packages/runtime/usage-error';
 import { messageOf } from '../../packages/protocol/errors';
 import { formatSize, MiB, parseSize } from '../../packages/runtime/sizes';
 import { MOONCAKE_RELEASE } from './mooncake';
@@ -90,7 +90,7 @@ function start(plan: Plan): void {
   }
   const [program, ...args] = [
     ...(isolation.failure === undefined ? ISOLATE : []),
-    ...[process.execPath, '--require', join(__dirname, '../exit-with-parent.js')],
+    ...[process.execPath, '--require', join(__dirname, '../harness/exit-with-parent.js')],
     ...[join(__dirname, 'run.js'), JSON.stringify(plan)],
   ];
   const stop = stopSignal();

@@ -1,9 +1,9 @@
 // Mooncake Store: its master, a storage process and a client.
 
 import { join } from 'node:path';
-import { freePort } from '../free-port';
-import { poolBytes } from '../working-set';
-import type { Contender, Defer } from './contender';
+import { freePort } from '../harness/free-port';
+import { poolBytes } from '../harness/working-set';
+import type { MeasuredStore, Defer } from './measured-store';
 import { driven, driverArguments } from './driver';
 import { startPeer } from './peer-process';
 
@@ -26,7 +26,7 @@ export async function startMooncake(
   workingSetBytes: number,
   defer: Defer,
   signal: AbortSignal,
-): Promise<Contender> {
+): Promise<MeasuredStore> {
   const start = (program: string, ...args: string[]) =>
     startPeer([join(bin, program), ...args], defer, signal, { ...TUNING, ...process.env });
   const port = `${await freePort()}`;

@@ -4,7 +4,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { createInterface } from 'node:readline';
 import { TorteError } from '../../packages/protocol/errors';
-import type { Defer } from './contender';
+import type { Defer } from './measured-store';
 
 const KEPT_STDERR_CHARS = 1000;
 const ANSWER_MS = 60_000;

@@ -1,7 +1,7 @@
 // Torte's Python client, run from this checkout's sources.
 
 import { join } from 'node:path';
-import type { Contender, Defer } from './contender';
+import type { MeasuredStore, Defer } from './measured-store';
 import { driven, driverArguments } from './driver';
 import { startPeer } from './peer-process';
 import { ROOT } from './publish';
@@ -21,7 +21,7 @@ export async function startPython(
   { bin, release, master, transport, congestion, workingSetBytes }: PythonClient,
   defer: Defer,
   signal: AbortSignal,
-): Promise<Contender> {
+): Promise<MeasuredStore> {
   const command = [join(bin, 'python'), ...driverArguments('torte_driver.py')];
   const env = { ...process.env, PYTHONPATH: join(ROOT, 'packages/python/src') };
   const args = [master, transport, congestion, `${workingSetBytes}`];

@@ -1,9 +1,9 @@
 // Redis through ioredis, with no persistence. A get ends in the caller's buffer, as the others' do.
 
 import { Redis } from 'ioredis';
-import { freePort } from '../free-port';
-import type { WorkingSet } from '../working-set';
-import { inProcess, type Contender, type Defer } from './contender';
+import { freePort } from '../harness/free-port';
+import type { WorkingSet } from '../harness/working-set';
+import { inProcess, type MeasuredStore, type Defer } from './measured-store';
 import { startPeer } from './peer-process';
 
 export async function startRedis(
@@ -11,7 +11,7 @@ export async function startRedis(
   workingSet: WorkingSet,
   defer: Defer,
   signal: AbortSignal,
-): Promise<Contender> {
+): Promise<MeasuredStore> {
   const [host, port] = ['127.0.0.1', await freePort()];
   const flags = [
     '--bind',

@@ -1,9 +1,9 @@
 // What a side-by-side run found, which is also its JSON. It holds measurements only: ratios and
 // verdicts are worked out when it is shown.
 
-import type { RawTcpRow } from '../baselines';
-import type { Latency } from '../measure';
-import type { Pass } from '../put-get';
+import type { RawTcpRow } from '../harness/baselines';
+import type { Latency } from '../harness/measure';
+import type { Pass } from '../harness/put-get';
 
 export const TRANSPORTS = ['tcp', 'shm'] as const;
 export type Transport = (typeof TRANSPORTS)[number];

@@ -4,16 +4,16 @@
 import { readFileSync } from 'node:fs';
 import { availableParallelism, cpus, release } from 'node:os';
 import { join } from 'node:path';
-import { dieBy, stopSignal } from '../../packages/cli/stop-signal';
+import { exitBySignal, stopSignal } from '../../packages/runtime/stop-signal';
 import { connect } from '../../packages/client';
 import { messageOf } from '../../packages/protocol/errors';
 import { formatSize } from '../../packages/runtime/sizes';
-import { measureMemcpy, measureRawTcp } from '../baselines';
-import { BenchCluster } from '../cluster';
-import { targetOf } from '../put-get';
-import { poolBytes, WorkingSet } from '../working-set';
-import { inProcess, type Defer } from './contender';
-import { Field } from './field';
+import { measureMemcpy, measureRawTcp } from '../harness/baselines';
+import { BenchCluster } from '../harness/cluster';
+import { targetOf } from '../harness/put-get';
+import { poolBytes, WorkingSet } from '../harness/working-set';
+import { inProcess, type Defer } from './measured-store';
+import { RoundRobin } from './round-robin';
 import { startMooncake } from './mooncake';
 import { publish, ROOT } from './publish';
 import { startPython } from './python';
@@ -55,7 +55,7 @@ async function measure(plan: Plan, defer: Defer, signal: AbortSignal): Promise<v
   };
 
   progress('starting and warming up');
-  const field = new Field(results, signal);
+  const roundRobin = new RoundRobin(results, signal);
   const cluster = new BenchCluster();
   defer(() => cluster.stop());
   const { address: master } = await cluster.startMaster();
@@ -78,7 +78,7 @@ async function measure(plan: Plan, defer: Defer, signal: AbortSignal): Promise<v
       batchedReads: 3,
       allExist: async (keys: string[]) => (await reader.exists(keys)).every(Boolean),
     };
-    await field.enter(transport, () => Promise.resolve(inProcess(client, workingSet, signal)));
+    await roundRobin.add(transport, () => Promise.resolve(inProcess(client, workingSet, signal)));
     return workingSet;
   };
   let workingSet: WorkingSet | undefined;
@@ -93,24 +93,24 @@ async function measure(plan: Plan, defer: Defer, signal: AbortSignal): Promise<v
         congestion,
         workingSetBytes,
       };
-      await field.enter(`python-${transport}`, () => startPython(client, defer, signal));
+      await roundRobin.add(`python-${transport}`, () => startPython(client, defer, signal));
     }
   }
   if (mooncake)
-    await field.enter('mooncake', () => startMooncake(mooncake, workingSetBytes, defer, signal));
+    await roundRobin.add('mooncake', () => startMooncake(mooncake, workingSetBytes, defer, signal));
   const bytes =
     workingSet ?? new WorkingSet(Buffer.alloc(workingSetBytes), Buffer.alloc(workingSetBytes));
   if (stores.includes('redis'))
-    await field.enter('redis', () => startRedis(cluster.dir, bytes, defer, signal));
+    await roundRobin.add('redis', () => startRedis(cluster.dir, bytes, defer, signal));
 
   progress('exists');
-  await field.measureExists();
+  await roundRobin.measureExists();
   for (const [index, sizeBytes] of plan.sizes.entries()) {
     progress(formatSize(sizeBytes));
     const nowMs = performance.now();
     const deadlineMs = nowMs + (plan.seconds * 1000 - nowMs) / (plan.sizes.length - index);
     const memcpyGbPerSecond = await measureMemcpy(bytes.slots(sizeBytes));
-    const figures = await field.measureSize(sizeBytes, deadlineMs);
+    const figures = await roundRobin.measureSize(sizeBytes, deadlineMs);
     results.sizes.push({ sizeBytes, memcpyGbPerSecond, stores: figures });
     results.finished = index === plan.sizes.length - 1;
     const tables = publish(results, plan.out);
@@ -129,7 +129,7 @@ async function main(): Promise<void> {
     process.exitCode = 1;
   }
   for (const undo of undos) await undo();
-  if (signal.aborted) dieBy(signal.reason as NodeJS.Signals);
+  if (signal.aborted) exitBySignal(signal.reason as NodeJS.Signals);
 }
 
 void main();

@@ -2,8 +2,8 @@
 
 import { TorteError } from '../../packages/protocol/errors';
 import { formatSize } from '../../packages/runtime/sizes';
-import { whole } from '../table';
-import { EXISTS_BATCH } from './contender';
+import { whole } from '../harness/table';
+import { EXISTS_BATCH } from './measured-store';
 import { ALL_NAMES, NAMES, type Operation, type Results } from './results';
 import { estimateMooncake, rateOf, verdicts } from './targets';
 

@@ -1,8 +1,8 @@
 // The speed targets, and how near the results come. A target with nothing to compare is never met.
 
 import { formatSize, KiB, MiB } from '../../packages/runtime/sizes';
-import { median } from '../measure';
-import { EXISTS_BATCH } from './contender';
+import { median } from '../harness/measure';
+import { EXISTS_BATCH } from './measured-store';
 import { TRANSPORTS, type Name, type Operation, type Results, type SizeFigures } from './results';
 
 /** Multiples of Mooncake's throughput. */

@@ -1,9 +1,9 @@
 #!/usr/bin/env node
 // The torte command.
 import { errnoOf } from '../protocol/errors';
-import { describeFailure, EXIT, systemReason } from './failure';
+import { describeFailure, EXIT, systemReason } from './process/failure';
 import { runProgram } from './program';
-import { escapeControls } from './terminal-text';
+import { escapeControls } from './terminal/text';
 
 // A reader that left early, as `head` does, has what it wanted: that is not a failure.
 let outputError: unknown;

@@ -3,14 +3,14 @@ import { isUtf8 } from 'node:buffer';
 import { readFileSync } from 'node:fs';
 import { Command, CommanderError, Option } from 'commander';
 import { packageVersion } from '../runtime/package-version';
-import { COMMANDS } from './commands';
-import { EXIT } from './failure';
-import { flagOf, settingsOf } from './settings';
-import type { CommandName, Setting } from './settings';
-import { CONFIG_VARIABLE, resolveSettings } from './settings-resolve';
-import type { Sources } from './settings-resolve';
-import { escapeControls } from './terminal-text';
-import { UsageError } from './usage-error';
+import { COMMANDS } from './commands/index';
+import { EXIT } from './process/failure';
+import { flagOf, settingsOf } from './settings/table';
+import type { CommandName, Setting } from './settings/table';
+import { CONFIG_VARIABLE, resolveSettings } from './settings/resolve';
+import type { Sources } from './settings/resolve';
+import { escapeControls } from './terminal/text';
+import { UsageError } from '../runtime/usage-error';
 
 const FOOTER = `
 Examples:
@@ -33,8 +33,8 @@ export async function runProgram(args: string[]): Promise<number> {
     .configureOutput({
       outputError: (text, write) => {
         // The value of a guessed flag, such as --token=, may be a secret.
-        const discreet = text.replace(/^(error: unknown option '--[^=']*)=.*'/s, "$1'");
-        write(discreet.replace(/^error/, 'torte').replace(/[^\n]+/g, escapeControls));
+        const redacted = text.replace(/^(error: unknown option '--[^=']*)=.*'/s, "$1'");
+        write(redacted.replace(/^error/, 'torte').replace(/[^\n]+/g, escapeControls));
       },
     })
     .exitOverride();
@@ -61,7 +61,7 @@ function declare<C extends CommandName>(program: Command, name: C): void {
     const flags = command.opts<Sources['flags'] & { config?: string }>();
     const file = flags.config ?? (process.env[CONFIG_VARIABLE] || undefined);
     const config =
-      file === undefined ? [] : (await import('./config-file.js')).readConfigFile(file);
+      file === undefined ? [] : (await import('./settings/config-file.js')).readConfigFile(file);
     const resolved = resolveSettings(name, { flags, env: process.env, config });
     const { run } = await declaration.load();
     await run({ ...resolved, operands: command.args });

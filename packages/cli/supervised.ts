@@ -1,10 +1,10 @@
 // The entry point of the processes that `up` starts. Such a process reports to its parent, and
 // stops when the channel to it closes: the kernel does that however the parent ends, kill -9
 // included. A detached `up` is released from this once it is ready.
-import { describeFailure } from './failure';
+import { describeFailure } from './process/failure';
 import { runProgram } from './program';
-import type { Report } from './ready';
-import { stopWithCluster } from './stop-signal';
+import type { ChildMessage } from './process/ready';
+import { stopWithCluster } from './process/cluster-stop';
 
 const ORPHAN_GRACE_MS = 5000;
 
@@ -26,8 +26,8 @@ runProgram(process.argv.slice(2)).then(
   (exitCode) => process.exit(exitCode),
   (error: unknown) => {
     const failed = describeFailure(error);
-    process.send?.({ failed } satisfies Report, (unheard: Error | null) => {
-      if (unheard) process.stderr.write(`torte: ${failed.message}\n`);
+    process.send?.({ failed } satisfies ChildMessage, (sendError: Error | null) => {
+      if (sendError) process.stderr.write(`torte: ${failed.message}\n`);
       process.exit(failed.exitCode);
     });
   },

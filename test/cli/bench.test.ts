@@ -1,5 +1,5 @@
 import { readdirSync, readFileSync } from 'node:fs';
-import type { Report } from '../../bench/report';
+import type { Report } from '../../bench/scenarios/transfers-report';
 import { KiB, MiB } from '../../packages/runtime/sizes';
 import { until, withCluster, type Child, type Cluster } from '../testing';
 

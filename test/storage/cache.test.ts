@@ -1,6 +1,6 @@
 // Cache mode on real processes.
 
-import { ChurnLoad } from '../../bench/churn-load';
+import { ChurnLoad } from '../../bench/scenarios/churn-load';
 import { KiB, MiB } from '../../packages/runtime/sizes';
 import { expectBytes, expectFailure, payload, until, withCluster, type Store } from '../testing';
 

@@ -1,6 +1,6 @@
 import { runBench } from '../../../bench';
-import { credentialsOf } from '../command-access';
-import type { Invocation } from '../commands';
+import { credentialsOf } from '../settings/credentials';
+import type { Invocation } from '../settings/resolve';
 
 export async function run({ settings, operands }: Invocation<'bench'>): Promise<void> {
   const credentials = credentialsOf(settings);

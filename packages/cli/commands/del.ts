@@ -1,7 +1,7 @@
 import { quoteKey } from '../../protocol/keys';
-import type { Invocation } from '../commands';
-import { toJson } from '../terminal-text';
-import { missingKey, withStore } from '../with-store';
+import type { Invocation } from '../settings/resolve';
+import { toJson } from '../terminal/text';
+import { missingKey, withStore } from '../client/with-store';
 
 export async function run({ operands: [key], settings }: Invocation<'del'>): Promise<void> {
   const { ifVersion, json } = settings;

@@ -1,9 +1,9 @@
-import type { Invocation } from '../commands';
+import type { Invocation } from '../settings/resolve';
 import { examineCredentials } from '../doctor/credentials';
 import { examine } from '../doctor/examine';
 import type { Finding } from '../doctor/finding';
 import { THIS_MACHINE } from '../doctor/this-machine';
-import { escapeControls, formatTable, toJson } from '../terminal-text';
+import { escapeControls, formatTable, toJson } from '../terminal/text';
 
 export async function run({ settings }: Invocation<'doctor'>): Promise<void> {
   const findings = [

@@ -3,14 +3,20 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isLoopback, parseAddress, reachable } from '../../runtime/address';
 import { errnoOf, messageOf, TorteError } from '../../protocol/errors';
-import { clusterIn, defaultDir, isRunning, removeRecord, runningClusters } from '../cluster-record';
-import type { ClusterRecord, ProcessIdentity } from '../cluster-record';
-import { callerSettingsOf } from '../command-access';
-import type { Invocation } from '../commands';
-import { systemReason } from '../failure';
-import { STOP_NOW } from '../stop-signal';
-import { shellWord, showName, toJson } from '../terminal-text';
-import { UsageError } from '../usage-error';
+import {
+  clusterIn,
+  defaultDir,
+  isRunning,
+  removeRecord,
+  runningClusters,
+} from '../process/cluster-record';
+import type { ClusterRecord, ProcessIdentity } from '../process/cluster-record';
+import { callerSettingsOf } from '../settings/credentials';
+import type { Invocation } from '../settings/resolve';
+import { systemReason } from '../process/failure';
+import { STOP_NOW } from '../../runtime/stop-signal';
+import { shellWord, showName, toJson } from '../terminal/text';
+import { UsageError } from '../../runtime/usage-error';
 
 /** Longer than `up` gives its providers and then its Master. */
 const STOP_GRACE_MS = 25_000;
@@ -66,7 +72,7 @@ async function prepare(
   for (const one of processes) signal(one, 'SIGCONT');
   if (force || !address) return;
   try {
-    const { flushBeforeStop } = await import('../flush-before-stop.js');
+    const { flushBeforeStop } = await import('../client/flush-before-stop.js');
     const given = Object.entries(callerSettingsOf(settings)).filter(([, value]) => value);
     await flushBeforeStop(address, timeout, { ...caller, ...Object.fromEntries(given) });
   } catch (error) {

@@ -2,11 +2,11 @@ import type { DrainResult } from '../../client';
 import { TorteError } from '../../protocol/errors';
 import { describeLosses } from '../../protocol/losses';
 import { formatSize } from '../../runtime/sizes';
-import type { Invocation } from '../commands';
-import { ProgressBar } from '../progress-bar';
-import { showName, toJson } from '../terminal-text';
-import { UsageError } from '../usage-error';
-import { withStore } from '../with-store';
+import type { Invocation } from '../settings/resolve';
+import { ProgressBar } from '../terminal/progress-bar';
+import { showName, toJson } from '../terminal/text';
+import { UsageError } from '../../runtime/usage-error';
+import { withStore } from '../client/with-store';
 
 export async function run({ operands: [name], settings }: Invocation<'drain'>): Promise<void> {
   const { force, cancel } = settings;

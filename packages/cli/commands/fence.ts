@@ -1,8 +1,8 @@
 import { formatSize } from '../../runtime/sizes';
-import type { Invocation } from '../commands';
-import { toJson } from '../terminal-text';
-import { UsageError } from '../usage-error';
-import { withStore } from '../with-store';
+import type { Invocation } from '../settings/resolve';
+import { toJson } from '../terminal/text';
+import { UsageError } from '../../runtime/usage-error';
+import { withStore } from '../client/with-store';
 
 export async function run({ operands: [member], settings }: Invocation<'fence'>): Promise<void> {
   if (!/^[1-9]\d{0,14}$/.test(member)) {

@@ -1,10 +1,10 @@
 import { once } from 'node:events';
-import type { Invocation } from '../commands';
-import { isStdout, writeOutput } from '../output-file';
-import { ProgressBar } from '../progress-bar';
-import { interruptibly } from '../stop-signal';
-import { toJson } from '../terminal-text';
-import { withStore } from '../with-store';
+import type { Invocation } from '../settings/resolve';
+import { isStdout, writeOutput } from '../client/output-file';
+import { ProgressBar } from '../terminal/progress-bar';
+import { interruptibly } from '../../runtime/stop-signal';
+import { toJson } from '../terminal/text';
+import { withStore } from '../client/with-store';
 
 interface Found {
   version: number;

@@ -1,9 +1,9 @@
 // Prints each object as it arrives, so that a listing of any length takes bounded memory.
 import { pipeline } from 'node:stream/promises';
 import { formatSize } from '../../runtime/sizes';
-import type { Invocation } from '../commands';
-import { showName, toJson } from '../terminal-text';
-import { withStore } from '../with-store';
+import type { Invocation } from '../settings/resolve';
+import { showName, toJson } from '../terminal/text';
+import { withStore } from '../client/with-store';
 
 type Entries = AsyncIterable<{ key: string; version: number; size: number }>;
 

@@ -1,11 +1,11 @@
 import { startMaster } from '../../../services/master';
-import { serverAccess } from '../command-access';
-import { etcdOptions, redisTls, redisUrl } from '../command-services';
-import type { Invocation } from '../commands';
-import { announceReady } from '../ready';
-import { createLog } from '../server-log';
-import { stopSignal, whenAborted } from '../stop-signal';
-import { UsageError } from '../usage-error';
+import { serverAccess } from '../settings/credentials';
+import { etcdOptions, redisTls, redisUrl } from '../settings/service-logins';
+import type { Invocation } from '../settings/resolve';
+import { announceReady } from '../process/ready';
+import { createLog } from '../terminal/server-log';
+import { stopSignal, whenAborted } from '../../runtime/stop-signal';
+import { UsageError } from '../../runtime/usage-error';
 
 export async function run({ settings }: Invocation<'master'>): Promise<void> {
   const stop = stopSignal();

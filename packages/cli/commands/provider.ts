@@ -1,15 +1,16 @@
 import { startProvider } from '../../../services/bufprovider';
-import { serverAccess } from '../command-access';
-import { redisTls } from '../command-services';
-import type { Invocation } from '../commands';
-import { defaultMemoryBytes } from '../default-memory';
-import { announceReady } from '../ready';
-import { createLog } from '../server-log';
-import { clusterStop, stopSignals, whenAborted } from '../stop-signal';
-import { UsageError } from '../usage-error';
+import { serverAccess } from '../settings/credentials';
+import { redisTls } from '../settings/service-logins';
+import type { Invocation } from '../settings/resolve';
+import { defaultMemoryBytes } from '../settings/default-memory';
+import { announceReady } from '../process/ready';
+import { createLog } from '../terminal/server-log';
+import { stopSignals, whenAborted } from '../../runtime/stop-signal';
+import { clusterStop } from '../process/cluster-stop';
+import { UsageError } from '../../runtime/usage-error';
 
 export async function run({ settings }: Invocation<'provider'>): Promise<void> {
-  const [stop, hurry] = stopSignals(2);
+  const [stop, stopNow] = stopSignals(2);
   const { master, memory, disk, logLevel, drainTimeout, keepShm, shmDir, purgeShm, ...rest } =
     settings;
   if (keepShm && settings.dir === undefined && settings.name === undefined) {
@@ -38,7 +39,7 @@ export async function run({ settings }: Invocation<'provider'>): Promise<void> {
   if (!failure) log.info({ signal: stop.reason as string }, 'stopping');
   if (!failure && !clusterStop.aborted) {
     const cutShort = new AbortController();
-    void Promise.race([whenAborted(hurry), whenAborted(clusterStop), provider.failed]).then(() =>
+    void Promise.race([whenAborted(stopNow), whenAborted(clusterStop), provider.failed]).then(() =>
       cutShort.abort(),
     );
     await provider.leave({ timeoutMs: drainTimeout, signal: cutShort.signal });

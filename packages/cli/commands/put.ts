@@ -1,11 +1,11 @@
 import { quoteKey } from '../../protocol/keys';
 import { formatSize } from '../../runtime/sizes';
-import type { Invocation } from '../commands';
-import { openInput } from '../input-file';
-import { ProgressBar } from '../progress-bar';
-import { interruptibly } from '../stop-signal';
-import { toJson } from '../terminal-text';
-import { withStore } from '../with-store';
+import type { Invocation } from '../settings/resolve';
+import { openInput } from '../client/input-file';
+import { ProgressBar } from '../terminal/progress-bar';
+import { interruptibly } from '../../runtime/stop-signal';
+import { toJson } from '../terminal/text';
+import { withStore } from '../client/with-store';
 
 export async function run({ operands: [key, file], settings }: Invocation<'put'>): Promise<void> {
   const input = openInput(file);

@@ -3,11 +3,11 @@ import type { ObjectStat, Store } from '../../client';
 import { TorteError } from '../../protocol/errors';
 import { quoteKey } from '../../protocol/keys';
 import { SLOWEST_UPLOAD_BYTES_PER_MS } from '../../protocol/limits';
-import type { Invocation } from '../commands';
-import { ProgressBar } from '../progress-bar';
-import { toJson } from '../terminal-text';
-import { UsageError } from '../usage-error';
-import { withStore } from '../with-store';
+import type { Invocation } from '../settings/resolve';
+import { ProgressBar } from '../terminal/progress-bar';
+import { toJson } from '../terminal/text';
+import { UsageError } from '../../runtime/usage-error';
+import { withStore } from '../client/with-store';
 
 type Settings = Invocation<'replicate'>['settings'];
 

@@ -2,9 +2,9 @@ import { labelOf } from '../../../services/bufprovider/kept-file';
 import { surveyKept, type KeptInfo } from '../../../services/bufprovider/kept-inventory';
 import { TorteError } from '../../protocol/errors';
 import { formatSize } from '../../runtime/sizes';
-import type { Invocation } from '../commands';
-import { formatTable, showName, toJson } from '../terminal-text';
-import { UsageError } from '../usage-error';
+import type { Invocation } from '../settings/resolve';
+import { formatTable, showName, toJson } from '../terminal/text';
+import { UsageError } from '../../runtime/usage-error';
 
 export function run({ settings, operands }: Invocation<'shm'>): Promise<void> {
   const [action] = operands;

@@ -1,7 +1,7 @@
 import { formatSize } from '../../runtime/sizes';
-import type { Invocation } from '../commands';
-import { formatTable, showName, toJson } from '../terminal-text';
-import { missingKey, withStore } from '../with-store';
+import type { Invocation } from '../settings/resolve';
+import { formatTable, showName, toJson } from '../terminal/text';
+import { missingKey, withStore } from '../client/with-store';
 
 export async function run({ operands: [key], settings }: Invocation<'stat'>): Promise<void> {
   const stat = await withStore(settings, (store) => store.stat(key, { blocks: settings.blocks }));

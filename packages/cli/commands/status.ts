@@ -1,7 +1,7 @@
 import { formatSize } from '../../runtime/sizes';
-import type { Invocation } from '../commands';
-import { formatTable, showName, toJson } from '../terminal-text';
-import { withStore } from '../with-store';
+import type { Invocation } from '../settings/resolve';
+import { formatTable, showName, toJson } from '../terminal/text';
+import { withStore } from '../client/with-store';
 
 export async function run({ settings }: Invocation<'status'>): Promise<void> {
   const status = await withStore(settings, (store) => store.status());

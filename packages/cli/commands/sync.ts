@@ -1,7 +1,7 @@
-import type { Invocation } from '../commands';
-import { countKeys, flushWithProgress } from '../flush-progress';
-import { toJson } from '../terminal-text';
-import { withStore } from '../with-store';
+import type { Invocation } from '../settings/resolve';
+import { countKeys, flushWithProgress } from '../client/flush-progress';
+import { toJson } from '../terminal/text';
+import { withStore } from '../client/with-store';
 
 export async function run({ settings }: Invocation<'sync'>): Promise<void> {
   if (!settings.flush) {

@@ -9,23 +9,24 @@ import { errnoOf, messageOf, TorteError } from '../../protocol/errors';
 import { formatAddress, parseAddress, reachable } from '../../runtime/address';
 import { DEFAULT_HTTP } from '../../protocol/limits';
 import type { Role } from '../../protocol/auth/tokens';
-import { Child } from '../child';
-import { clusterIn, defaultDir, dirDigest, identify } from '../cluster-record';
-import { removeRecord, writeRecord } from '../cluster-record';
-import type { ClusterRecord } from '../cluster-record';
-import { callerSettingsOf, serverAccess, type CallerSettings } from '../command-access';
-import type { Invocation } from '../commands';
-import { defaultMemoryBytes } from '../default-memory';
-import { systemReason } from '../failure';
-import { nextSteps } from '../next-steps';
-import { announceReady } from '../ready';
-import { createLog } from '../server-log';
-import { toFlags, toSecretVariables } from '../settings-resolve';
-import { clusterStop, stopSignals, whenAborted } from '../stop-signal';
-import { shellWord, showName } from '../terminal-text';
-import { UsageError } from '../usage-error';
+import { ChildCommand } from '../process/child-command';
+import { clusterIn, defaultDir, dirDigest, identify } from '../process/cluster-record';
+import { removeRecord, writeRecord } from '../process/cluster-record';
+import type { ClusterRecord } from '../process/cluster-record';
+import { callerSettingsOf, serverAccess, type CallerSettings } from '../settings/credentials';
+import type { Invocation } from '../settings/resolve';
+import { defaultMemoryBytes } from '../settings/default-memory';
+import { systemReason } from '../process/failure';
+import { nextSteps } from '../process/next-steps';
+import { announceReady } from '../process/ready';
+import { createLog } from '../terminal/server-log';
+import { toFlags, toSecretVariables } from '../settings/resolve';
+import { stopSignals, whenAborted } from '../../runtime/stop-signal';
+import { clusterStop } from '../process/cluster-stop';
+import { shellWord, showName } from '../terminal/text';
+import { UsageError } from '../../runtime/usage-error';
 
-const FLUSH_PATIENCE_MS = 5000;
+const FLUSH_STALL_MS = 5000;
 const FLUSH_RETRY_MS = 2000;
 
 export async function run(invocation: Invocation<'up'>): Promise<void> {
@@ -36,7 +37,7 @@ export async function run(invocation: Invocation<'up'>): Promise<void> {
 async function detach({ settings, given }: Invocation<'up'>, dir: string): Promise<void> {
   const logFile = join(dir, 'up.log');
   const flags = toFlags(given.filter(({ setting }) => setting.name !== 'detach'));
-  const child = new Child(
+  const child = new ChildCommand(
     'torte up',
     ['up', ...flags],
     toSecretVariables(given),
@@ -60,7 +61,7 @@ async function supervise({ settings, given }: Invocation<'up'>, dir: string): Pr
   const record: ClusterRecord = { dir, caller, processes: [identify(process.pid)!] };
   const start = (name: string, command: string, flags: string[]) => {
     const shared = given.filter(({ setting }) => setting.commands.includes(command));
-    const child = new Child(
+    const child = new ChildCommand(
       name,
       [command, ...toFlags(shared), ...flags],
       toSecretVariables(shared),
@@ -76,7 +77,7 @@ async function supervise({ settings, given }: Invocation<'up'>, dir: string): Pr
     ...backing,
     ...httpFlags(settings),
   ]);
-  const providers: Child[] = [];
+  const providers: ChildCommand[] = [];
   const flushing = new AbortController();
   const masterLost = master.ended.then((failure) => Promise.reject(failure));
   try {
@@ -111,7 +112,7 @@ async function supervise({ settings, given }: Invocation<'up'>, dir: string): Pr
     }
     await Promise.race([stopped, masterLost]);
     if (stopNow.aborted || clusterStop.aborted) return;
-    for (const child of [master, ...providers]) child.thaw();
+    for (const child of [master, ...providers]) child.resume();
     await Promise.race([flush(address, caller, flushing.signal), whenAborted(stopNow), masterLost]);
   } finally {
     flushing.abort();
@@ -128,16 +129,16 @@ function httpFlags({ http, listen }: Invocation<'up'>['settings']): string[] {
   return [`--http=${DEFAULT_HTTP}`, '--http-fallback'];
 }
 
-function tellDashboard({ httpUrl }: Child): void {
+function tellDashboard({ httpUrl }: ChildCommand): void {
   if (httpUrl) process.stderr.write(`Dashboard: ${httpUrl}\n`);
 }
 
 /** Goes on trying until it is done or the signal aborts. */
 async function flush(address: string, caller: CallerSettings, signal: AbortSignal): Promise<void> {
-  const { flushBeforeStop } = await import('../flush-before-stop.js');
+  const { flushBeforeStop } = await import('../client/flush-before-stop.js');
   for (; !signal.aborted; await sleep(FLUSH_RETRY_MS)) {
     try {
-      return await flushBeforeStop(address, FLUSH_PATIENCE_MS, caller, signal);
+      return await flushBeforeStop(address, FLUSH_STALL_MS, caller, signal);
     } catch (error) {
       if (error instanceof TorteError && error.code === 'CANCELED') return;
       process.stderr.write(

@@ -3,8 +3,8 @@
 import { X509Certificate } from 'node:crypto';
 import { statSync } from 'node:fs';
 import { messageOf } from '../../protocol/errors';
-import { callerAccess, type CallerSettings } from '../command-access';
-import { shellWord } from '../terminal-text';
+import { callerAccess, type CallerSettings } from '../settings/credentials';
+import { shellWord } from '../terminal/text';
 import { broken, ok, warning, type Finding } from './finding';
 
 const DAY_MS = 86_400_000;

@@ -2,7 +2,7 @@
 
 import { DEFAULT_CONGESTION } from '../../engine/defaults';
 import { formatSize, MiB } from '../../runtime/sizes';
-import { showName } from '../terminal-text';
+import { showName } from '../terminal/text';
 import { absent, ok, warning, type Finding, type Machine } from './finding';
 
 /** Containers get 64 MiB, which holds no useful segment. */
