@@ -7,7 +7,7 @@ import { benchChurn } from './scenarios/churn';
 import { benchFailover } from './scenarios/failover';
 import { benchKeepShm } from './scenarios/keep-shm';
 import { benchMaster } from './scenarios/master';
-import type { BenchOptions } from './scenarios/options';
+import { optionsFor, type BenchOptions } from './scenarios/options';
 import { benchRepair } from './scenarios/repair';
 import { benchRestart } from './scenarios/restart';
 import { benchScale } from './scenarios/scale';
@@ -47,7 +47,7 @@ export async function runBench(options: BenchOptions): Promise<void> {
     throw new UsageError(`only the trace scenario takes a file: run "torte bench ${scenario}"`);
   const stop = stopSignal();
   try {
-    const { report, text } = await SCENARIOS[scenario](options, stop);
+    const { report, text } = await SCENARIOS[scenario](optionsFor(scenario, options), stop);
     process.stdout.write(`${options.json ? JSON.stringify(report) : text}\n`);
   } catch (error) {
     if (!stop.aborted) throw error;

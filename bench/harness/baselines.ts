@@ -1,4 +1,5 @@
-// What this machine does without Torte, over the same working set and in the same run.
+// The baselines, memcpy and raw TCP: what this machine does without Torte, over the same working
+// set and in the same run.
 
 import { execFile } from 'node:child_process';
 import { join } from 'node:path';

@@ -1,5 +1,5 @@
-// Preloaded into each server that a benchmark starts, so that none outlives a benchmark that was
-// killed outright.
+// A script preloaded into each server that a benchmark starts. It ends the server when the
+// benchmark ends, even by kill -9.
 
 process.on('disconnect', () => process.kill(process.pid, 'SIGKILL'));
 process.channel?.unref();

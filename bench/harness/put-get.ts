@@ -1,5 +1,5 @@
-// Puts and gets of one object size. Every put is to a fresh key and every get is the reader's first
-// of that key. Verifying and deleting are not timed.
+// The put and get measurement for one object size. Every put is to a fresh key, and every get is
+// the reader's first of that key. Verifying and deleting are not timed.
 
 import { randomUUID } from 'node:crypto';
 import type { Store } from '../../packages/client';

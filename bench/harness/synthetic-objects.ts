@@ -1,6 +1,7 @@
-// Fills a Master's index with more objects than this machine could hold. Their blocks are in a segment
-// that is registered over the real protocol but has no memory behind it, so they can be listed and
-// deleted and never read. A few real objects, on the cluster's real providers, are there to be read.
+// Synthetic objects, which fill a Master's index with more than this machine could hold. Their
+// blocks are in a segment that is registered over the real protocol but has no memory behind it, so
+// they can be listed and deleted but never read. A few real objects, on real providers, are there
+// to be read.
 
 import { randomBytes } from 'node:crypto';
 import { connect, type Store } from '../../packages/client';

@@ -1,5 +1,5 @@
-// The bytes that a benchmark moves: far more than any CPU cache holds, and different in each pass,
-// so that bytes left from an earlier one never verify.
+// The working set: the buffers that a benchmark moves. They are far larger than any CPU cache, and
+// differ in each pass, so bytes left from an earlier pass never verify.
 
 import { randomFillSync } from 'node:crypto';
 import { TorteError } from '../../packages/protocol/errors';

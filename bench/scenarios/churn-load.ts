@@ -1,4 +1,5 @@
-// Several clients putting new keys of mixed sizes, each of which can be told from every other.
+// The load of the churn scenario: several clients put new keys of mixed sizes, each with distinct
+// contents.
 
 import { randomFillSync } from 'node:crypto';
 import type { Store } from '../../packages/client';

@@ -1,5 +1,6 @@
-// A client that costs less than the Master does: it speaks the session protocol a batch at a time,
-// moves no bytes, and never reconnects. It checks every answer.
+// The load generator of the master scenario: a minimal client that uses less CPU than the Master.
+// It speaks the session protocol a batch at a time, moves no bytes, never reconnects, and checks
+// every answer.
 
 import { Access } from '../../packages/protocol/auth/access';
 import { fromFailure, TorteError } from '../../packages/protocol/errors';

@@ -1,4 +1,5 @@
-// Batched puts of 128 KiB through a real client and provider, with the journal in a file and in etcd.
+// The master scenario's comparison of journals: batched puts of 128 KiB through a real client and
+// provider, with the journal in a file and in etcd.
 
 import { randomFillSync, randomUUID } from 'node:crypto';
 import { join } from 'node:path';

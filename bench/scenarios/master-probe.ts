@@ -1,5 +1,6 @@
-// A client in a thread of its own that asks about one key, over and over, and keeps the longest wait.
-// A wait includes the Master's queue and the machine's scheduler, so it bounds a pause from above.
+// A latency probe for the master scenario: a client in its own thread asks about one key
+// repeatedly, and records the longest wait. That includes the Master's queue and the scheduler, so
+// it is an upper bound on the Master's pauses.
 
 import { once } from 'node:events';
 import { existsSync } from 'node:fs';

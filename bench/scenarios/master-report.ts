@@ -1,4 +1,4 @@
-// What `torte bench master` found, which is also its JSON, and how it reads as text.
+// The report of `torte bench master`: its JSON shape and its text form.
 
 import type { JournalRates } from './master-journals';
 import { formatTable, whole } from '../harness/table';

@@ -1,4 +1,5 @@
-// What the file system does without Torte: fio, with direct I/O and the same bytes in flight.
+// The baseline of the ssd scenario: fio on the same file system, with direct I/O and the same bytes
+// in flight.
 
 import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';

@@ -1,5 +1,6 @@
 // `torte bench ssd`: puts and gets of one SSD replica, beside fio on the same file system, which is
-// that of TMPDIR. Passes of the two alternate, so that both meet the disk in the same mood.
+// that of TMPDIR. Passes of the two alternate, so that changes in the speed of the disk affect
+// both.
 
 import { join } from 'node:path';
 import { connect, type Store } from '../../packages/client';

@@ -1,4 +1,4 @@
-// What `torte bench transfers` found, which is also its JSON, and how it reads as text.
+// The report of `torte bench transfers`: its JSON shape and its text form.
 
 import { formatSize } from '../../packages/runtime/sizes';
 import type { RawTcpRow } from '../harness/baselines';

@@ -1,4 +1,4 @@
-// A store that is called from Python, as driver.py serves it.
+// The adapter for a store whose client is in Python: it sends each measurement to driver.py.
 
 import { join } from 'node:path';
 import { latencyOf } from '../harness/measure';

@@ -1,4 +1,5 @@
-// One store as the run sees it, and the timing of those that are called from this process.
+// The interface through which every store is measured, and its implementation for stores whose
+// client runs in this process.
 
 import { TorteError } from '../../packages/protocol/errors';
 import { timeBatches, timeOneAtATime, type Latency } from '../harness/measure';

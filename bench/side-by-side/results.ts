@@ -1,5 +1,5 @@
-// What a side-by-side run found, which is also its JSON. It holds measurements only: ratios and
-// verdicts are worked out when it is shown.
+// The results of a side-by-side run, which are also its JSON. They hold measurements only: ratios
+// and verdicts are worked out when they are shown.
 
 import type { RawTcpRow } from '../harness/baselines';
 import type { Latency } from '../harness/measure';

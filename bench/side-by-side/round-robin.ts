@@ -1,5 +1,5 @@
-// The stores that are running, and the turns that they take. A peer that fails leaves the run, with
-// the reason recorded; a failure of Torte ends it.
+// The scheduler of a side-by-side run: it measures the running stores in turn. A peer (Mooncake or
+// Redis) that fails is dropped, with the reason recorded; a failure of Torte ends the run.
 
 import { messageOf } from '../../packages/protocol/errors';
 import { MiB } from '../../packages/runtime/sizes';

@@ -1,5 +1,5 @@
 #!/usr/bin/env node
-// The torte command.
+// The entry point of the torte command: it runs the program, and turns a failure into an exit code.
 import { errnoOf } from '../protocol/errors';
 import { describeFailure, EXIT, systemReason } from './process/failure';
 import { runProgram } from './program';

@@ -1,4 +1,5 @@
-// Dirty data may be only in memory, so a cluster is flushed before it is stopped.
+// The flush that `up` and `down` run before they stop a cluster, since dirty data may be only in
+// memory.
 import { reachable } from '../../runtime/address';
 import type { CallerSettings } from '../settings/credentials';
 import { countKeys, flushWithProgress } from './flush-progress';

@@ -1,4 +1,4 @@
-// Waits for the backing store to have all that is dirty, and says on stderr how far that has come.
+// A flush with progress on stderr: it waits until the backing store has every dirty object.
 import type { Store, SyncOptions } from '../../client';
 import { StatusLine } from '../terminal/status-line';
 import { showName } from '../terminal/text';

@@ -1,3 +1,4 @@
+// `torte del`: deletes an object.
 import { quoteKey } from '../../protocol/keys';
 import type { Invocation } from '../settings/resolve';
 import { toJson } from '../terminal/text';

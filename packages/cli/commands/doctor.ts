@@ -1,3 +1,4 @@
+// `torte doctor`: checks this machine, and prints each finding with its fix.
 import type { Invocation } from '../settings/resolve';
 import { examineCredentials } from '../doctor/credentials';
 import { examine } from '../doctor/examine';

@@ -1,5 +1,5 @@
-// Flushes and stops a cluster that `up` started, and returns once every process of it has ended. It signals
-// only processes whose identity the record confirms.
+// `torte down`: flushes and stops a cluster that `up` started, and returns once every process of it
+// has ended. It signals only processes whose identity the cluster record confirms.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isLoopback, parseAddress, reachable } from '../../runtime/address';
 import { errnoOf, messageOf, TorteError } from '../../protocol/errors';

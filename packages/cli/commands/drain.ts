@@ -1,3 +1,4 @@
+// `torte drain`: moves every replica off a provider, or cancels that.
 import type { DrainResult } from '../../client';
 import { TorteError } from '../../protocol/errors';
 import { describeLosses } from '../../protocol/losses';

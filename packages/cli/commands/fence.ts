@@ -1,3 +1,5 @@
+// `torte fence`: frees the space held for an NVMe-oF writer, once an operator confirms that its
+// host is cut off.
 import { formatSize } from '../../runtime/sizes';
 import type { Invocation } from '../settings/resolve';
 import { toJson } from '../terminal/text';

@@ -1,3 +1,4 @@
+// `torte get`: reads an object, or a range of it, to a file or standard output.
 import { once } from 'node:events';
 import type { Invocation } from '../settings/resolve';
 import { isStdout, writeOutput } from '../client/output-file';

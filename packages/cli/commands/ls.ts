@@ -1,4 +1,5 @@
-// Prints each object as it arrives, so that a listing of any length takes bounded memory.
+// `torte ls`: lists objects. It prints each as it arrives, so a listing of any length takes bounded
+// memory.
 import { pipeline } from 'node:stream/promises';
 import { formatSize } from '../../runtime/sizes';
 import type { Invocation } from '../settings/resolve';

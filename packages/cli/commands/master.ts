@@ -1,3 +1,4 @@
+// `torte master`: runs a Master until it is told to stop.
 import { startMaster } from '../../../services/master';
 import { serverAccess } from '../settings/credentials';
 import { etcdOptions, redisTls, redisUrl } from '../settings/service-logins';

@@ -1,3 +1,4 @@
+// `torte provider`: runs a provider until it is told to stop, and then drains it.
 import { startProvider } from '../../../services/bufprovider';
 import { serverAccess } from '../settings/credentials';
 import { redisTls } from '../settings/service-logins';

@@ -1,3 +1,4 @@
+// `torte put`: stores a file or standard input under a key.
 import { quoteKey } from '../../protocol/keys';
 import { formatSize } from '../../runtime/sizes';
 import type { Invocation } from '../settings/resolve';

@@ -1,3 +1,4 @@
+// `torte replicate`: changes an object's replica counts or flush mode.
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { ObjectStat, Store } from '../../client';
 import { TorteError } from '../../protocol/errors';

@@ -1,3 +1,4 @@
+// `torte shm`: lists or removes the shared memory that providers have kept on this machine.
 import { labelOf } from '../../../services/bufprovider/kept-file';
 import { surveyKept, type KeptInfo } from '../../../services/bufprovider/kept-inventory';
 import { TorteError } from '../../protocol/errors';

@@ -1,3 +1,4 @@
+// `torte stat`: prints an object's version, size and replicas.
 import { formatSize } from '../../runtime/sizes';
 import type { Invocation } from '../settings/resolve';
 import { formatTable, showName, toJson } from '../terminal/text';

@@ -1,3 +1,4 @@
+// `torte status`: prints the cluster's providers and how full they are.
 import { formatSize } from '../../runtime/sizes';
 import type { Invocation } from '../settings/resolve';
 import { formatTable, showName, toJson } from '../terminal/text';

@@ -1,3 +1,5 @@
+// `torte sync`: waits until completed writes are visible and durable, and with --flush until they
+// are in the backing store.
 import type { Invocation } from '../settings/resolve';
 import { countKeys, flushWithProgress } from '../client/flush-progress';
 import { toJson } from '../terminal/text';

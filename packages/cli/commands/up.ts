@@ -1,5 +1,5 @@
-// Runs a Master and providers as child processes. It is ready only when all of them are, and none
-// outlives it. The cluster carries on without a provider, but not without its Master.
+// `torte up`: runs a Master and providers as child processes. It is ready only when all of them
+// are, and none outlives it. The cluster carries on without a provider, but not without its Master.
 import { accessSync, constants, mkdirSync, openSync, realpathSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';

@@ -1,4 +1,5 @@
-// Whether the token file and the certificate that the settings name can be used, and are kept close.
+// The check that the token file and the TLS certificate are usable, and that other users cannot
+// read the secrets.
 
 import { X509Certificate } from 'node:crypto';
 import { statSync } from 'node:fs';

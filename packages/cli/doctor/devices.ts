@@ -1,4 +1,4 @@
-// Checks of the hardware that Torte can use and does not need. None finds anything broken.
+// The checks of optional hardware. A missing device is never reported as broken.
 
 import type { RdmaPort } from '../../engine/rdma';
 import { messageOf } from '../../protocol/errors';

@@ -1,4 +1,5 @@
-// Runs every check. Only what stops Torte from moving bytes at all counts as broken.
+// The list of checks that `torte doctor` runs. Only what stops Torte from moving bytes at all
+// counts as broken.
 
 import { messageOf } from '../../protocol/errors';
 import { checkCuda, checkIoUring, checkNvmeof, checkRdma } from './devices';

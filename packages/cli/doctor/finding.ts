@@ -1,4 +1,4 @@
-// What a check knows of the machine, and what it answers. No check changes anything.
+// The types that the checks share: a read-only view of the machine, and a check's result.
 
 import type { RdmaDevices } from '../../engine/rdma';
 import type { LoopbackTransport } from './loopback';

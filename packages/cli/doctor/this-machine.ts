@@ -1,3 +1,4 @@
+// The real machine, as the checks of `torte doctor` read it: its files, devices and native engine.
 import { accessSync, constants, readFileSync, statfsSync } from 'node:fs';
 import { gpuNames, hasIoUring, rdmaDevices } from '../../engine';
 import { addon } from '../../engine/addon';

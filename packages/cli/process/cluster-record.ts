@@ -1,8 +1,7 @@
-// What `up` leaves for `down`: the processes of a running cluster. The record is in the cluster's
-// directory, and a copy among the user's state lets `down` find it without being told where.
-//
-// A record can outlive its cluster and a pid can be reused, so a process is known by its pid, its
-// start time and the boot that it belongs to.
+// The cluster record: a file in which `up` lists the processes of a running cluster, for `down` to
+// stop. It is in the cluster's directory, and a copy in the user's state directory lets `down` find
+// it. A record can outlive its cluster and a pid can be reused, so a process is identified by its
+// pid, its start time and the boot id.
 import { createHash } from 'node:crypto';
 import * as fs from 'node:fs';
 import { homedir } from 'node:os';

@@ -1,5 +1,5 @@
-// What `up` suggests once it is ready. The lines work as printed, in the directory that it was run
-// from.
+// The commands that `up` suggests once it is ready. They work as printed, in the directory that it
+// was run from.
 import { existsSync, realpathSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { reachable } from '../../runtime/address';

@@ -1,3 +1,5 @@
+// How a server says that it is ready: a line on stdout, and a message to the process that started
+// it.
 import type { Failure } from './failure';
 
 /** What a server tells the process that started it. */

@@ -1,3 +1,4 @@
+// The amount of DRAM that a provider lends when --memory is not given.
 import { totalmem } from 'node:os';
 import { GiB, MiB } from '../../runtime/sizes';
 

@@ -1,3 +1,4 @@
+// The spelling suggestion in "did you mean" errors, chosen by edit distance.
 /** The candidate that takes the fewest single-character edits to reach from `word`. */
 export function nearest(word: string, candidates: readonly string[]): string {
   const distances = candidates.map((candidate) => editDistance(word.slice(0, 64), candidate));

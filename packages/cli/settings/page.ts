@@ -10,6 +10,13 @@ A setting comes from its flag, its variable or the file named by \`--config\` (o
 in that order. An unknown one is an error that suggests the nearest. A variable or a key that belongs
 to another command is ignored, so one file can serve several. An empty variable counts as unset.
 
+A few names mean different things to different commands. \`TORTE_NVMEOF=1\` is a replica count for
+\`put\`, and \`TORTE_NVMEOF=tcp://…\` is a namespace for \`provider\`; \`disk\` and \`flush\` are alike.
+A command ignores a variable or a key whose value only another command takes, and goes on to the file
+or the default. Of a list of transports it keeps those that it has. A benchmark that starts its own
+cluster ignores a \`master\` or a \`transport\` that it cannot use. A value that no command takes is an
+error, and so is a flag that its own command cannot use.
+
 The file is one flat map in YAML or JSON, in UTF-8 or UTF-16, of at most 1 MiB. Its keys are the
 flags without their leading dashes; \`log_level\` and \`logLevel\` work too. Relative paths start from
 the working directory.

@@ -1,6 +1,7 @@
 // Gives each of a command's settings its value: from a flag, a variable, the config file or the
-// default, in that order. One environment and one file can serve every command, so a setting that
-// belongs to another command is ignored; one that belongs to none is an error.
+// default, in that order. One environment and one file can serve every command, so what is meant for
+// another command is ignored, whether that shows in the name or only in the value: TORTE_NVMEOF is a
+// count to `put` and a URL to `provider`. A name or a value that no command takes is an error.
 import { messageOf } from '../../protocol/errors';
 import type { ConfigEntry } from './config-file';
 import { nearest } from './nearest';
@@ -19,6 +20,8 @@ const SERVICE_LINK = /_(SERVICE_HOST|SERVICE_PORT(_\w+)?|PORT_\d+_(TCP|UDP|SCTP)
 
 const NAMES = [...new Set(SETTINGS.map((setting) => setting.name))];
 const VARIABLES = [...NAMES.map(variableOf), CONFIG_VARIABLE, TOKEN_VARIABLE];
+
+type Value = ConfigEntry['value'];
 
 export interface Sources {
   flags: Record<string, string | boolean | undefined>;
@@ -54,14 +57,7 @@ export function resolveSettings<C extends CommandName>(command: C, sources: Sour
     const found = find(setting, sources, config.get(name));
     if (found) {
       given.push(found);
-      const instead = found.origin === flagOf(name) && type.secretIn?.(found.text);
-      if (instead)
-        throw new UsageError(`${found.origin}: a password here shows in "ps": give ${instead}`);
-      try {
-        settings[name] = type.parse(found.text);
-      } catch (error) {
-        throw new UsageError(`${found.origin}: ${messageOf(error)}`);
-      }
+      settings[name] = type.parse(found.text);
     } else if (setting.default !== undefined) {
       settings[name] = type.parse(setting.default);
     } else if (setting.required) {
@@ -91,18 +87,60 @@ export function withoutSettings(env: NodeJS.ProcessEnv): NodeJS.ProcessEnv {
   return Object.fromEntries(Object.entries(env).filter(([name]) => !VARIABLES.includes(name)));
 }
 
+/** The first value that is meant for this setting. Its text is valid. */
 function find(setting: Setting, sources: Sources, entry?: ConfigEntry): Given | undefined {
   const flag = sources.flags[setting.name];
-  if (flag !== undefined) return { setting, text: String(flag), origin: flagOf(setting.name) };
+  if (flag !== undefined) return fromFlag(setting, String(flag));
   const variable = variableOf(setting.name);
   const text = sources.env[variable];
-  if (text) return { setting, text, origin: variable };
-  if (!entry) return undefined;
-  const origin = `${entry.place}: ${entry.key}`;
-  if (typeof entry.value === 'string') return { setting, text: entry.value, origin };
-  if (!setting.type.isList) throw new UsageError(`${origin}: takes one value, not a list`);
-  return { setting, text: entry.value.join(','), origin };
+  const found = text ? fromShared(setting, text, variable) : undefined;
+  return found ?? (entry && fromShared(setting, entry.value, `${entry.place}: ${entry.key}`));
 }
+
+function fromFlag(setting: Setting, text: string): Given {
+  const origin = flagOf(setting.name);
+  const instead = setting.type.secretIn?.(text);
+  const problem = instead
+    ? `a password here shows in "ps": give ${instead}`
+    : problemWith(setting, text);
+  if (problem !== undefined) throw new UsageError(`${origin}: ${problem}`);
+  return { setting, text, origin };
+}
+
+/** Reads a variable or a key of the file, which every command with a setting of that name sees. */
+function fromShared(setting: Setting, value: Value, origin: string): Given | undefined {
+  const problem = problemWith(setting, value);
+  if (problem === undefined) return { setting, text: textOf(value), origin };
+
+  const others = SETTINGS.filter(
+    (other: Setting) => other.name === setting.name && other !== setting,
+  );
+  if (others.every((other) => problemWith(other, value) !== undefined))
+    throw new UsageError(`${origin}: ${problem}${otherMeaning(setting, others, value)}`);
+  // Of a client's "tcp,nvmeof" a provider keeps "tcp": ignoring it all would allow every transport.
+  const items = setting.type.isList ? textOf(value).split(',') : [];
+  const usable = items.filter((item) => problemWith(setting, item) === undefined);
+  return usable.length > 0 ? { setting, text: textOf(usable), origin } : undefined;
+}
+
+/** A mistyped value may have been meant for another command, so the error says what that one takes. */
+function otherMeaning(setting: Setting, others: Setting[], value: Value): string {
+  const formOf = ({ type }: Setting) => (type.isList ? 'list' : type.placeholder);
+  const other = others.find((each) => formOf(each) !== formOf(setting));
+  return other ? `; and for "torte ${other.commands[0]}", ${problemWith(other, value)}` : '';
+}
+
+function problemWith({ type }: Setting, value: Value): string | undefined {
+  if (Array.isArray(value) && !type.isList) return 'takes one value, not a list';
+  try {
+    type.parse(textOf(value));
+    return undefined;
+  } catch (error) {
+    return messageOf(error);
+  }
+}
+
+const textOf = (value: Value): string => (Array.isArray(value) ? value.join(',') : value);
 
 function checkVariables(env: NodeJS.ProcessEnv): void {
   const known = [...VARIABLES, ADDON_VARIABLE];

@@ -1,7 +1,8 @@
 // Every setting, declared once. Flags, TORTE_* variables, config keys, help, docs/settings.md and
 // the type that a command receives all come from this table.
 //
-// A name appears twice only where it means something else to another command. A row that names
+// A name appears twice only where it means something else to another command. Such rows share one
+// variable, so a text that two of them accept must have the same value in both. A row that names
 // both `up` and a server is passed on by `up` to that server.
 import type * as type from './types';
 import { ACCESS_SETTINGS } from './rows/access';

@@ -1,4 +1,4 @@
-// Follows the bytes of a transfer on a status line.
+// A progress bar for the bytes of a transfer, drawn on the status line.
 import { formatSize } from '../../runtime/sizes';
 import { StatusLine } from './status-line';
 

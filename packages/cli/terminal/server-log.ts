@@ -1,4 +1,5 @@
-// Servers log to stderr: JSON lines for a collector, or aligned text for a person at a terminal.
+// A server's logger. It writes to stderr: JSON lines for a collector, or aligned text at a
+// terminal.
 import pino from 'pino';
 import type { Log } from '../../runtime/log';
 import { escapeControls, showName, toJson } from './text';

@@ -1,5 +1,6 @@
-// One line on stderr that follows long work. It shows only at a terminal, only once the work has
-// proved long, and leaves nothing behind. An operator's command also writes it to a log.
+// The status line: one line on stderr that shows the progress of long work. It appears only at a
+// terminal and after a delay, and is erased at the end. An operator's command also writes it to a
+// log.
 
 const QUIET_MS = 500;
 const REDRAW_MS = 100;

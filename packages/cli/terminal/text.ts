@@ -1,5 +1,5 @@
-// Keys, names and paths come from other people. Whatever is printed passes through here, so that
-// none of it can move the cursor, forge a line or reorder the text around it.
+// Escaping and quoting for printed text. Keys, names and paths come from other people, so all of
+// them pass through here, and none can move the cursor, forge a line or reorder the text around it.
 export { showName } from '../../protocol/keys';
 
 const UNSAFE = /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu;

@@ -1,5 +1,5 @@
-// The rows of the settings table for the commands that are no server. A provider also takes those for
-// RDMA, since it too moves bytes.
+// The rows of the settings table for the commands that are not servers. A provider also takes the
+// RDMA rows, since it too moves bytes.
 import { MAX_REPLICAS } from '../../../protocol/limits';
 import { MiB } from '../../../runtime/sizes';
 import * as type from '../types';
@@ -88,11 +88,7 @@ export const CLIENT_SETTINGS = [
   },
   {
     name: 'flush',
-    // A mode in TORTE_FLUSH or a shared config file is meant for put and replicate.
-    type: {
-      ...type.onOff,
-      parse: (text: string) => !/^(eager|lazy|none)$/i.test(text.trim()) && type.onOff.parse(text),
-    },
+    type: type.onOff,
     commands: ['sync'],
     help: 'also wait until the backing store has all that is dirty',
     default: 'false',
