@@ -5,11 +5,11 @@ import { join } from 'node:path';
 import { messageOf, TorteError } from '../../packages/protocol/errors';
 import { drawChart } from './chart';
 import type { Results } from './results';
-import { formatResults, replaceResults } from './tables';
+import { formatResults, formatScorecard, replaceResults } from './tables';
 
 export const ROOT = join(__dirname, '../../..');
 
-/** Returns the tables. */
+/** Returns what to print: the page's tables, and then the scorecard. */
 export function publish(results: Results, dir: string): string {
   const save = (name: string, text: string): void => {
     writeFileSync(join(dir, `${name}.partial`), text);
@@ -23,7 +23,7 @@ export function publish(results: Results, dir: string): string {
     'performance.md',
     replaceResults(readFileSync(join(ROOT, 'docs/performance.md'), 'utf8'), tables),
   );
-  return tables;
+  return `${tables}\n\n${formatScorecard(results)}`;
 }
 
 export function readResults(file: string): Results {
@@ -32,6 +32,7 @@ export function readResults(file: string): Results {
     if ((results.version as number) !== 1) throw new Error('its version is not 1');
     // Finds what is missing before any file is replaced.
     formatResults(results);
+    formatScorecard(results);
     return results;
   } catch (error) {
     const remedy = 'give the performance.json of a run';

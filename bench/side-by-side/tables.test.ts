@@ -1,6 +1,6 @@
 import { drawChart } from './chart';
 import type { Results, StoreFigures } from './results';
-import { formatResults, replaceResults } from './tables';
+import { formatResults, formatScorecard, replaceResults } from './tables';
 
 function store(ways: number[][], p50Us: number): StoreFigures {
   const latency = { p50Us, p99Us: 300, samples: 100 };
@@ -34,9 +34,14 @@ const results = (mooncake?: StoreFigures): Results => ({
 });
 const MEASURED = results(store([[0.5], [1]], 100));
 
+it('gives the figures, and no targets, for the manual', () => {
+  const text = formatResults(MEASURED);
+  expect(text).toContain('| 16 KiB | Torte, tcp | 2.20 | 2.20 | 4.40 | 3 |');
+  expect(text).toContain('| 16 KiB | 0.98 | 1.10 |');
+  expect(text).not.toMatch(/target|missed/i);
+});
+
 it.each([
-  '| 16 KiB | Torte, tcp | 2.20 | 2.20 | 4.40 | 3 |',
-  '| 16 KiB | 0.98 | 1.10 |',
   '| tcp put, 16 KiB, to Mooncake | ≥ 2× | 2.20× | met |',
   '| tcp get, 16 KiB, to Mooncake | ≥ 3× | 2.20× | missed |',
   '| p50 of tcp get, 16 KiB, to Mooncake | ≤ 1× | 2.00× | missed |',
@@ -44,7 +49,7 @@ it.each([
   '| p50 of shm repeat get, 16 KiB, to Redis | < 1× | - | not measured |',
   '| exists at batch 32, to Mooncake | ≥ 1× | 1.25× | met |',
 ])("sets the median pass against the peer's best thread count: %s", (row) => {
-  expect(formatResults(MEASURED)).toContain(row);
+  expect(formatScorecard(MEASURED)).toContain(row);
 });
 
 it("sets Python against TypeScript's same transport and against Mooncake, from 128 KiB up", () => {
@@ -56,7 +61,7 @@ it("sets Python against TypeScript's same transport and against Mooncake, from 1
     mooncake: store([[3.2]], 1),
   };
   const sizes = [16384, 131072].map((sizeBytes) => ({ sizeBytes, memcpyGbPerSecond: 27, stores }));
-  const text = formatResults({ ...MEASURED, sizes });
+  const text = formatScorecard({ ...MEASURED, sizes });
   expect(text).toContain('| Python tcp get, 128 KiB, to TypeScript | ≥ 0.8× | 0.80× | met |');
   expect(text).toContain('| Python shm put, 128 KiB, to TypeScript | ≥ 0.8× | 0.70× | missed |');
   expect(text).toContain('| Python tcp put, 128 KiB, to Mooncake | > 1× | 1.00× | missed |');
@@ -65,9 +70,10 @@ it("sets Python against TypeScript's same transport and against Mooncake, from 1
 });
 
 it('says why Mooncake is missing, and estimates only its throughput from raw TCP', () => {
-  const text = formatResults(results());
-  expect(text).toContain('Mooncake is missing below: `no wheel`');
-  expect(text).toContain('cut short');
+  const figures = formatResults(results());
+  expect(figures).toContain('Mooncake is missing below: `no wheel`');
+  expect(figures).toContain('cut short');
+  const text = formatScorecard(results());
   expect(text).toContain('| tcp get, 16 KiB, to Mooncake (estimated) | ≥ 3× | 2.00× | missed |');
   expect(text).toContain('| p50 of tcp get, 16 KiB, to Mooncake | ≤ 1× | - | not measured |');
 });

@@ -1,4 +1,5 @@
-// The results as Markdown, and their place in the performance page.
+// The results as Markdown: the figures, which go into the performance page, and the scorecard of
+// targets, which is only printed.
 
 import { TorteError } from '../../packages/protocol/errors';
 import { formatSize } from '../../packages/runtime/sizes';
@@ -28,9 +29,7 @@ function conditions(results: Results): string[] {
   const notes = ALL_NAMES.flatMap((name) => {
     const reason = results.absent[name]?.replace(/[\s`]+/g, ' ').slice(-MAX_REASON_CHARS);
     if (reason === undefined) return [];
-    const estimate =
-      name === 'mooncake' ? ' The targets estimate it from its ratio to raw TCP.' : '';
-    return `${NAMES[name]} is missing below: \`${reason}\`.${estimate}`;
+    return `${NAMES[name]} is missing below: \`${reason}\`.`;
   });
   return [
     `Measured on ${results.date}: ${cpu}, ${cores} cores, Linux ${kernel}, Node ${node}; ` +
@@ -49,7 +48,6 @@ export function formatResults(results: Results): string {
         : [];
     }),
   );
-  const judged = verdicts(results);
   return [
     ...conditions(results),
     '![Throughput of puts and first gets, by store and size](performance.svg)',
@@ -103,6 +101,12 @@ export function formatResults(results: Results): string {
         return keysPerSecond === undefined ? [] : [[NAMES[name], whole(keysPerSecond)]];
       }),
     ),
+  ].join('\n\n');
+}
+
+export function formatScorecard(results: Results): string {
+  const judged = verdicts(results);
+  return [
     '### Targets',
     `${judged.filter(({ outcome }) => outcome === 'met').length} of ${judged.length} are met.`,
     table(
