@@ -6,12 +6,14 @@ import { delimiter, dirname, join } from 'node:path';
 import { Child, Network, python, ROOT, withCluster, type Cluster, type Host } from '../testing';
 import { snippetsOf, type Snippet } from './testing/snippets';
 
-/** npm-install.test.ts and python-install.test.ts install; and `npm test` is what runs this. */
-const NOT_RUN_HERE = /^(sudo apt-get|git clone|pip (install|wheel)|npm (install|test))\b.*\n/gm;
+/** npm-install.test.ts and python-install.test.ts install; and the test commands are what run this. */
+const NOT_RUN_HERE =
+  /^(sudo apt-get|git clone|pip (install|wheel)|npm (install|test|run test:all))\b.*\n/gm;
 const RUNS_A_SERVER = /^(npm start|npx torte (master|provider))\b/m;
 
 const runnable = (page: string) =>
   snippetsOf(page)
+    .filter(({ language }) => language !== 'text')
     .map((snippet) => ({ ...snippet, code: snippet.code.replace(NOT_RUN_HERE, '') }))
     .filter(({ code }) => code !== '');
 
@@ -101,6 +103,7 @@ test("the README's snippets work in a clone, and then those of the Python page",
     expect(await runAll(reader, runnable('README.md'))).toEqual([
       'ready 127.0.0.1:7400',
       expect.stringMatching(/^hello$[^]*provider-2/m),
+      'keys and values\n',
       'hello\n',
     ]);
     expect(await runAll(reader, runnable('docs/python.md'))).toEqual(['1023.0 None\n']);
