@@ -1,5 +1,5 @@
 import { createHmac, randomBytes } from 'node:crypto';
-import type { Environment } from './core/cluster';
+import type { Environment } from './core/state/settings';
 
 export const systemEnvironment: Environment = {
   monotonicMs: () => performance.now(),

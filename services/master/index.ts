@@ -3,16 +3,16 @@
 
 import { randomBytes, randomInt } from 'node:crypto';
 import type { RedisTarget } from '../../packages/backing/queue/redis-connection';
-import type { Access } from '../../packages/protocol/auth/access';
 import type { HttpServer, HttpSettings } from '../../packages/monitoring/http-server';
-import { advertisedAddress, formatAddress } from '../../packages/runtime/address';
-import { systemClock } from '../../packages/runtime/clock';
+import type { Access } from '../../packages/protocol/auth/access';
 import { TorteError } from '../../packages/protocol/errors';
 import { serveGrpc, type GrpcServer } from '../../packages/protocol/grpc/server';
-import type { Log } from '../../packages/runtime/log';
 import { masterLimits } from '../../packages/protocol/grpc/server-limits';
-import type { CoreSettings } from './core/cluster';
-import { Metadata } from './core/metadata';
+import { advertisedAddress, formatAddress } from '../../packages/runtime/address';
+import { systemClock } from '../../packages/runtime/clock';
+import type { Log } from '../../packages/runtime/log';
+import { Metadata } from './core/index/metadata';
+import type { CoreSettings } from './core/state/settings';
 import { connectEtcd, type EtcdTarget } from './etcd/etcd-grpc';
 import { refuseEtcdDirectory } from './etcd/identity';
 import { fetchSnapshot } from './etcd/snapshot-transfer';

@@ -3,21 +3,21 @@
 
 import type { FlushJob, JobSource } from '../../packages/backing/queue/flush-queue';
 import type { Access } from '../../packages/protocol/auth/access';
-import type { Cancel, Clock } from '../../packages/runtime/clock';
 import { TorteError, TransientError } from '../../packages/protocol/errors';
-import type { Log } from '../../packages/runtime/log';
 import type {
   SessionRequest,
   SessionResponse,
   TakeFlushJobsRequest,
 } from '../../packages/protocol/messages';
-import type { Digests } from './core/admission';
+import type { Cancel, Clock } from '../../packages/runtime/clock';
+import type { Log } from '../../packages/runtime/log';
+import type { Probed } from './core/backing/probes';
 import { TICK_MS, type Core } from './core/core';
-import type { Counters } from './core/counters';
-import type { Gauges } from './core/gauges';
-import type { Command, Output, ProviderCall, ProviderLinkTarget } from './core/output';
-import type { Probed } from './core/probes';
+import type { Gauges } from './core/ops/gauges';
 import type { Turn } from './core/session';
+import type { Command, Output, ProviderCall, ProviderLinkTarget } from './core/state/output';
+import type { Digests } from './core/state/settings';
+import type { Counters } from './core/stats/counters';
 import type { Journal } from './journal/journal';
 
 /** The Master's end of a member's stream. */

@@ -5,7 +5,7 @@
 import { sleep, type Clock } from '../../packages/runtime/clock';
 import { messageOf, TorteError, TransientError } from '../../packages/protocol/errors';
 import type { Log } from '../../packages/runtime/log';
-import type { Metadata } from './core/metadata';
+import type { Metadata } from './core/index/metadata';
 import { ElectionLease } from './etcd/election-lease';
 import { asFailure, type Etcd, type EtcdFailure, type Guard, type Row } from './etcd/etcd';
 import { Follower } from './etcd/follower';

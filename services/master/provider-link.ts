@@ -10,7 +10,7 @@ import type {
   BufProviderClient,
   TransferRequest,
 } from '../../packages/protocol/messages';
-import type { ProviderCall, ProviderLinkTarget } from './core/output';
+import type { ProviderCall, ProviderLinkTarget } from './core/state/output';
 import type { ProviderLink, Report } from './leader';
 
 const CALL_TIMEOUT_MS = 5000;

@@ -1,6 +1,6 @@
 import { systemClock } from '../../packages/runtime/clock';
 import type { JournalRecord } from '../../packages/protocol/messages';
-import { Metadata } from '../../services/master/core/metadata';
+import { Metadata } from '../../services/master/core/index/metadata';
 import { EtcdFailure, type Etcd, type Transaction } from '../../services/master/etcd/etcd';
 import { connectEtcd } from '../../services/master/etcd/etcd-grpc';
 import { Follower } from '../../services/master/etcd/follower';

@@ -1,7 +1,7 @@
 // What can go wrong, apart from the network's own noise. Every fault ends by itself.
 
 import { DrainAction } from '../../packages/protocol/messages';
-import { blockOffset } from '../../services/master/core/slab-allocator';
+import { blockOffset } from '../../services/master/core/slabs/slab-allocator';
 import type { MasterNode } from './master';
 import { FLIPPED, PAGE_BYTES } from './model/memory';
 import type { Simulation } from './simulation';

@@ -4,7 +4,7 @@ import { LocalQueue } from '../../packages/backing/queue/queue-local';
 import { TransientError, type TorteError } from '../../packages/protocol/errors';
 import type { BufProviderClient } from '../../packages/protocol/messages';
 import { BackingService } from '../../services/master/backing/backing-service';
-import { Metadata } from '../../services/master/core/metadata';
+import { Metadata } from '../../services/master/core/index/metadata';
 import { masterService } from '../../services/master/grpc-service';
 import { filesOf } from '../../services/master/journal/frames';
 import type { Journal } from '../../services/master/journal/journal';

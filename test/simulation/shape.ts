@@ -3,7 +3,7 @@
 
 import type { FlushMode } from '../../packages/client/types';
 import { GiB, KiB, MiB } from '../../packages/runtime/sizes';
-import type { CoreSettings } from '../../services/master/core/cluster';
+import type { CoreSettings } from '../../services/master/core/state/settings';
 import { FAULTS, type FaultName } from './faults';
 import type { Random } from './random';
 

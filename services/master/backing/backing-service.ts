@@ -15,7 +15,7 @@ import { endOfTurn, type Clock } from '../../../packages/runtime/clock';
 import type { TorteError } from '../../../packages/protocol/errors';
 import { Fifo } from '../../../packages/runtime/fifo';
 import type { Log } from '../../../packages/runtime/log';
-import type { Probed } from '../core/probes';
+import type { Probed } from '../core/backing/probes';
 import type { BackingLink } from '../leader';
 import { rebuild, type RebuildTarget } from './rebuild';
 

@@ -26,27 +26,26 @@ import type {
   UnregisterSegmentRequest,
   UnregisterSegmentResponse,
 } from '../../../packages/protocol/messages';
-import { addTokens, checkDrainer, checkHolder, setTokens } from './admission';
-import type { Digests, TokenCheck } from './admission';
-import { describeSegment } from './announcements';
-import { Cluster, type CoreSettings, type Environment, type Job, type Provider } from './cluster';
-import type { Counters } from './counters';
-import { drain } from './drain';
-import { gauges, type Gauges } from './gauges';
-import type { JournalRoom } from './journal-room';
-import { endSession, expireLeases, findMember } from './members';
-import type { Metadata } from './metadata';
-import { list } from './op-list';
-import { locate, type Located } from './op-locate';
-import { stats } from './op-stats';
-import { sync } from './op-sync';
-import { asyncBatchTransfer, queryTask } from './op-transfer';
-import type { Output } from './output';
-import type { Probed } from './probes';
-import { restore } from './restore';
-import { watchProviders } from './providers';
-import { getSegment, ownSegment, registerSegment, removeSegment, watchSegments } from './segments';
+import type { Probed } from './backing/probes';
+import { restore } from './backing/restore';
+import { buildCluster, type Cluster } from './cluster';
+import type { Metadata } from './index/metadata';
+import { addTokens, checkDrainer, checkHolder } from './members/admission';
+import { drain } from './ops/drain';
+import { gauges, type Gauges } from './ops/gauges';
+import { list } from './ops/list';
+import { locate, type Located } from './ops/locate';
+import { stats } from './ops/stats';
+import { sync } from './ops/sync';
+import { asyncBatchTransfer, queryTask } from './ops/transfer';
 import { openSession, receive, type Turn } from './session';
+import { describeSegment } from './state/announcements';
+import type { JournalRoom } from './state/journal-room';
+import type { Provider } from './state/membership';
+import type { Output } from './state/output';
+import type { CoreSettings, Digests, Environment, TokenCheck } from './state/settings';
+import { findMember, getSegment, type Job } from './state/state';
+import type { Counters } from './stats/counters';
 import { takeOver } from './take-over';
 
 export const TICK_MS = 100;
@@ -61,15 +60,15 @@ const TICKING = [
   'stagedReads',
   'expiry',
   'room',
-  'keptPins',
-  'hoarding',
+  'cachedPlans',
+  'grantTimeout',
 ] as const;
 
 export class Core {
   private readonly cluster: Cluster;
 
   constructor(metadata: Metadata, settings: CoreSettings, environment: Environment) {
-    this.cluster = new Cluster(metadata, settings, environment);
+    this.cluster = buildCluster(metadata, settings, environment);
   }
 
   /** Must run to its end before any event. */
@@ -78,8 +77,8 @@ export class Core {
   }
 
   takeOutput(): Output {
-    if (this.cluster.metadata.grants.size > 0) this.cluster.evictor.keepAhead();
-    return this.cluster.out.take();
+    if (this.cluster.state.metadata.grants.size > 0) this.cluster.evictor.keepAhead();
+    return this.cluster.state.out.take();
   }
 
   /** The first message of a stream. `session` is a number that no other stream has had. */
@@ -90,56 +89,56 @@ export class Core {
     turn?: Turn,
     digests: Digests = [],
   ): void {
-    this.cluster.readClock();
+    this.cluster.state.readClock();
     openSession(this.cluster, session, message, digests, address, turn);
   }
 
   /** Before any session is opened, and whenever the tokens change. */
   setTokens(check: TokenCheck): void {
-    setTokens(this.cluster, check);
+    this.cluster.leases.setTokens(check);
   }
 
   tokenPresented(session: number, digest: Buffer): void {
-    const member = this.cluster.sessions.get(session);
-    if (member) addTokens(this.cluster, member, [digest]);
+    const member = this.cluster.state.sessions.get(session);
+    if (member) addTokens(this.cluster.state, member, [digest]);
   }
 
   /** Throws if the lease is another token's. */
   checkHolder(lease: Lease | undefined, digests: Digests): void {
-    checkHolder(this.cluster, lease, digests);
+    checkHolder(this.cluster.state, lease, digests);
   }
 
   checkDrainer(request: DrainRequest, digests: Digests): void {
-    checkDrainer(this.cluster, request, digests);
+    checkDrainer(this.cluster.state, request, digests);
   }
 
   receive(session: number, message: SessionRequest, turn?: Turn): void {
-    this.cluster.readClock();
+    this.cluster.state.readClock();
     receive(this.cluster, session, message, turn);
   }
 
   closeSession(session: number): void {
-    const member = this.cluster.sessions.get(session);
-    if (member) endSession(this.cluster, member);
+    const member = this.cluster.state.sessions.get(session);
+    if (member) this.cluster.leases.endSession(member);
   }
 
   /** Every `TICK_MS`. */
   tick(): void {
-    this.cluster.readClock();
-    expireLeases(this.cluster);
-    watchProviders(this.cluster);
-    watchSegments(this.cluster);
+    this.cluster.state.readClock();
+    this.cluster.leases.tick();
+    this.cluster.providerRegistry.tick();
+    this.cluster.segmentRegistry.tick();
     for (const part of TICKING) this.cluster[part].tick();
   }
 
   get hasWork(): boolean {
-    return this.cluster.jobs.length > 0;
+    return this.cluster.state.jobs.length > 0;
   }
 
   /** Runs one slice of background work. */
   work(): void {
-    const job = this.cluster.jobs.shift();
-    if (job && !job.next().done) this.cluster.jobs.push(job);
+    const job = this.cluster.state.jobs.shift();
+    if (job && !job.next().done) this.cluster.state.jobs.push(job);
   }
 
   /** The outputs up to this position are on stable storage. */
@@ -148,7 +147,7 @@ export class Core {
   }
 
   setJournalRoom(room: JournalRoom): void {
-    this.cluster.journalRoom = room;
+    this.cluster.state.journalRoom = room;
   }
 
   fenced(token: number, cutOff: boolean, writerAddress?: string): void {
@@ -177,24 +176,28 @@ export class Core {
   }
 
   registerSegment(request: RegisterSegmentRequest): RegisterSegmentResponse {
-    return { segmentId: registerSegment(this.cluster, this.provider(request.lease), request) };
+    return {
+      segmentId: this.cluster.segmentRegistry.register(this.provider(request.lease), request),
+    };
   }
 
   unregisterSegment({ lease, segmentId }: UnregisterSegmentRequest): UnregisterSegmentResponse {
-    removeSegment(this.cluster, ownSegment(this.cluster, this.provider(lease), segmentId));
+    this.cluster.segmentRegistry.remove(
+      this.cluster.segmentRegistry.ownedBy(this.provider(lease), segmentId),
+    );
     return {};
   }
 
   getSegment({ lease, segmentId }: GetSegmentRequest): GetSegmentResponse {
     const { cluster } = this;
-    const segment = getSegment(cluster, segmentId);
-    return { segment: describeSegment(cluster, segment, findMember(cluster, lease)) };
+    const segment = getSegment(cluster.state, segmentId);
+    return { segment: describeSegment(cluster.state, segment, findMember(cluster.state, lease)) };
   }
 
   /** May answer in a later event. */
   sync(request: SyncRequest, answer: (response: SyncResponse | TorteError) => void): void {
     const done = (error?: TorteError): void => answer(error ?? {});
-    this.cluster.keptPins.whenNoneIsStale(() => {
+    this.cluster.cachedPlans.whenNoneIsStale(() => {
       try {
         sync(this.cluster, request, { isWanted: () => true, progress: () => undefined, done });
       } catch (error) {
@@ -210,14 +213,16 @@ export class Core {
 
   /** The identity of the backing store whose objects the index has been given, or nothing yet. */
   get restoredFrom(): string {
-    return this.cluster.metadata.cluster.backing;
+    return this.cluster.state.metadata.cluster.backing;
   }
 
   /** Takes in a page of the backing store's objects. With `identity`, that was the last. */
   restore(objects: readonly BackingObject[], identity?: string): void {
-    restore(this.cluster, objects);
+    restore(this.cluster.state, this.cluster.objects, objects);
     if (identity)
-      this.cluster.record({ cluster: { ...this.cluster.metadata.cluster, backing: identity } });
+      this.cluster.state.record({
+        cluster: { ...this.cluster.state.metadata.cluster, backing: identity },
+      });
   }
 
   list(request: ListRequest): ListResponse {
@@ -248,7 +253,7 @@ export class Core {
 
   private provider(lease: Lease | undefined): Provider {
     if (!lease) throw new TorteError('DENIED', "this call needs a provider's lease");
-    const provider = findMember(this.cluster, lease)?.provider;
+    const provider = findMember(this.cluster.state, lease)?.provider;
     if (provider) return provider;
     throw new TransientError('UNAVAILABLE', 'no provider has a session open under this lease');
   }

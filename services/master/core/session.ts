@@ -5,25 +5,24 @@ import { ERROR_CODES, TorteError } from '../../../packages/protocol/errors';
 import { MAX_OPERATIONS_PER_MESSAGE } from '../../../packages/protocol/limits';
 import type { Operation, Result, SessionRequest } from '../../../packages/protocol/messages';
 import { result } from '../../../packages/protocol/result';
-import type { Digests } from './admission';
-import type { Cluster, Member } from './cluster';
-import { releaseGrant } from './grants';
-import { endLease, endSession, greet } from './members';
-import { objectAt } from './objects';
-import { abort } from './op-abort';
-import { allocate } from './op-allocate';
-import { awaitFlush } from './op-await-flush';
-import { commit } from './op-commit';
-import { deleteKey } from './op-delete';
-import { exists } from './op-exists';
-import { lookup } from './op-lookup';
-import { replicate } from './op-replicate';
-import { stat } from './op-stat';
-import { syncForMember } from './op-sync';
-import { checkTransfers } from './op-transfer';
-import { once } from './outcomes';
-import { hearProvider, startServing } from './providers';
-import { boundedReport } from './transport-reports';
+import type { Cluster } from './cluster';
+import { abort } from './ops/abort';
+import { allocate } from './ops/allocate';
+import { awaitFlush } from './ops/await-flush';
+import { commit } from './ops/commit';
+import { deleteKey } from './ops/delete';
+import { exists } from './ops/exists';
+import { lookup } from './ops/lookup';
+import { replicate } from './ops/replicate';
+import { stat } from './ops/stat';
+import { syncForMember } from './ops/sync';
+import { checkTransfers } from './ops/transfer';
+import { releaseGrant } from './space/grants';
+import type { Member } from './state/membership';
+import { once } from './state/outcomes';
+import { objectAt } from './state/readable';
+import type { Digests } from './state/settings';
+import { boundedReport } from './stats/transport-reports';
 
 /** A share of the Master's time, which may end between two operations. */
 export interface Turn {
@@ -42,11 +41,11 @@ export function openSession(
 ): void {
   try {
     if (!message.hello) throw new TorteError('INVALID', 'a session must open with Hello');
-    greet(cluster, session, message.hello, digests, address);
+    cluster.leases.open(session, message.hello, digests, address);
   } catch (error) {
     if (!(error instanceof TorteError)) throw error;
-    cluster.out.failures[ERROR_CODES.indexOf(error.code)]++;
-    cluster.out.command({ kind: 'end', session, error });
+    cluster.state.out.failures[ERROR_CODES.indexOf(error.code)]++;
+    cluster.state.out.command({ kind: 'end', session, error });
   }
   receive(cluster, session, { ...message, hello: undefined }, turn);
 }
@@ -58,18 +57,18 @@ export function receive(
   message: SessionRequest,
   turn?: Turn,
 ): void {
-  const member = cluster.sessions.get(session);
+  const member = cluster.state.sessions.get(session);
   if (!member) return;
   if (message.hello || message.operations.length > MAX_OPERATIONS_PER_MESSAGE) {
     const rule = `a session has one Hello, and ${MAX_OPERATIONS_PER_MESSAGE} operations to a message`;
-    endSession(cluster, member, new TorteError('INVALID', rule));
+    cluster.leases.endSession(member, new TorteError('INVALID', rule));
     return;
   }
-  member.heardMs = cluster.nowMs;
+  member.heardMs = cluster.state.nowMs;
   for (const id of message.rereads) countReread(cluster, member, id);
   for (const id of message.releases) {
     if (cluster.pins.release(member, id) || cluster.waits.cancel(member, id)) continue;
-    releaseGrant(cluster, member, id);
+    releaseGrant(cluster.state, cluster.space, member, id);
   }
   member.settledBelow = Math.max(member.settledBelow, message.settledBelow);
   const done = operateAll(cluster, member, session, message.operations, turn);
@@ -85,18 +84,19 @@ export function receive(
   if (message.transports) member.transports = boundedReport(message.transports);
   if (message.activity)
     cluster.activity.take(message.activity, member.provider ? 'provider' : 'client');
-  if (message.renewal) cluster.out.message(session).renewal = message.renewal;
+  if (message.renewal) cluster.state.out.message(session).renewal = message.renewal;
   if (member.provider) {
-    hearProvider(cluster, member.provider);
-    startServing(cluster, member.provider, message.serving);
+    cluster.providerRegistry.hear(member.provider);
+    cluster.providerRegistry.startServing(member.provider, message.serving);
   }
-  if (message.leave) endLease(cluster, member);
+  if (message.leave) cluster.leases.end(member);
 }
 
 function countReread(cluster: Cluster, member: Member, lookupId: number): void {
-  const keeper = member.pins.get(lookupId)?.keeper;
-  const object = keeper?.revocation === 0 ? objectAt(cluster, keeper.slot) : undefined;
-  if (keeper && object) cluster.usage.read(keeper.slot, object, false);
+  const cachedPlan = member.pins.get(lookupId)?.cachedPlan;
+  const object =
+    cachedPlan?.revocation === 0 ? objectAt(cluster.state, cachedPlan.slot) : undefined;
+  if (cachedPlan && object) cluster.evictor.read(cachedPlan.slot, object, false);
 }
 
 /** Gives how many it came to, which is one at least. */
@@ -113,16 +113,16 @@ function operateAll(
     const keyed = operation.lookup ?? operation.commit;
     if (keyed) keys.push(keyed.key);
   }
-  cluster.metadata.index.expecting(keys, () => {
+  cluster.state.metadata.index.expecting(keys, () => {
     for (const operation of operations) {
       if (done > 0 && turn?.isOver()) return;
       done++;
       cluster.activity.asked(operation);
       try {
         const answer = operate(cluster, member, operation);
-        if (answer) cluster.out.reply(session, answer);
+        if (answer) cluster.state.out.reply(session, answer);
       } catch (error) {
-        cluster.out.refuse(session, operation.id, error);
+        cluster.state.out.refuse(session, operation.id, error);
       }
     }
   });
@@ -143,18 +143,18 @@ function operate(cluster: Cluster, member: Member, operation: Operation): Result
   if (put)
     return result(
       id,
-      once(cluster, member, id, () => commit(cluster, member, put)),
+      once(cluster.state, member, id, () => commit(cluster, member, put)),
     );
   if (del)
     return result(
       id,
-      once(cluster, member, id, () => deleteKey(cluster, del)),
+      once(cluster.state, member, id, () => deleteKey(cluster, del)),
     );
   if (operation.exists) return exists(cluster, member, id, operation.exists);
   if (operation.stat) return stat(cluster, member, id, operation.stat);
   if (operation.replicate) return replicate(cluster, member, id, operation.replicate);
   if (operation.checkTransfers) {
-    return { ...result(id), transfers: checkTransfers(cluster, operation.checkTransfers) };
+    return { ...result(id), transfers: checkTransfers(cluster.state, operation.checkTransfers) };
   }
   if (operation.sync) return syncForMember(cluster, member, id, operation.sync);
   if (operation.awaitFlush) return awaitFlush(cluster, member, id, operation.awaitFlush);
@@ -164,7 +164,7 @@ function operate(cluster: Cluster, member: Member, operation: Operation): Result
     throw new TorteError('DENIED', 'only a provider may flush');
   if (operation.prepareFlush && member.session !== undefined) {
     cluster.flushAttempts.prepare(operation.prepareFlush);
-    cluster.out.replyOnceSynced(member.session, result(id));
+    cluster.state.out.replyOnceSynced(member.session, result(id));
     return undefined;
   }
   if (operation.endFlush) {
@@ -179,7 +179,7 @@ function operate(cluster: Cluster, member: Member, operation: Operation): Result
   if (operation.abort && member.session !== undefined) {
     abort(cluster, member, operation.abort);
     // Once answered, the member forgets the write: a power cut must not make the Master forget too.
-    cluster.out.replyOnceSynced(member.session, result(id));
+    cluster.state.out.replyOnceSynced(member.session, result(id));
     return undefined;
   }
   throw new TorteError('UNSUPPORTED', 'this Master does not know the operation: upgrade it');

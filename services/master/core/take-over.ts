@@ -2,39 +2,37 @@
 // lease starts afresh and every provider counts as alive until it has had time to be heard.
 
 import { invariant } from '../../../packages/protocol/errors';
-import { readBlocks } from './blocks';
-import type { Cluster, Job } from './cluster';
-import { trackMember } from './members';
-import { noteObject } from './objects';
-import { trackProvider } from './providers';
-import { trackSegment, updatePresence } from './segments';
-import { blocksAt, isPlainAt, unpackObject } from './stored-object';
+import type { Cluster } from './cluster';
+import { readBlocks } from './index/blocks';
+import { blocksAt, isPlainAt, unpackObject } from './index/stored-object';
+import type { Job } from './state/state';
 
 const CLUSTER_ID_BYTES = 16;
 const SLOTS_PER_SLICE = 20_000;
 
 export function* takeOver(cluster: Cluster): Job {
-  const { metadata, space } = cluster;
+  const { placement } = cluster;
+  const { metadata } = cluster.state;
   if (metadata.cluster.id.length === 0) {
-    const id = cluster.environment.secretBytes(CLUSTER_ID_BYTES);
-    cluster.record({ cluster: { ...metadata.cluster, id } });
+    const id = cluster.state.environment.secretBytes(CLUSTER_ID_BYTES);
+    cluster.state.record({ cluster: { ...metadata.cluster, id } });
   }
-  cluster.term = cluster.nextVersion();
+  cluster.state.term = cluster.state.nextVersion();
 
-  for (const info of metadata.providers.values()) trackProvider(cluster, info);
+  for (const info of metadata.providers.values()) cluster.providerRegistry.track(info);
   for (const record of metadata.segments.values()) {
-    const provider = cluster.providers.get(record.provider);
+    const provider = cluster.state.providers.get(record.provider);
     invariant(provider, 'a segment has a provider');
-    const segment = trackSegment(cluster, provider, record);
+    const segment = cluster.segmentRegistry.track(provider, record);
     segment.serving = true;
-    updatePresence(cluster, segment);
+    cluster.segmentRegistry.updatePresence(segment);
   }
 
   let slot = 0;
   const claim = (page: Buffer, start: number): void => {
-    space.claim(blocksAt(page, start));
-    if (isPlainAt(page, start) && !cluster.evictor.enabled) return;
-    noteObject(cluster, slot, unpackObject(metadata.index.value(slot)));
+    placement.claim(blocksAt(page, start));
+    if (isPlainAt(page, start) && !cluster.residency.enabled) return;
+    cluster.objects.note(slot, unpackObject(metadata.index.value(slot)));
   };
   for (; slot < metadata.index.slotLimit; slot++) {
     if (metadata.index.has(slot)) metadata.index.visitValue(slot, claim);
@@ -43,13 +41,13 @@ export function* takeOver(cluster: Cluster): Job {
   let claimed = 0;
   for (const records of [metadata.retired, ...metadata.grants.values()]) {
     for (const { blocks } of records.values()) {
-      space.claim(readBlocks(blocks));
+      placement.claim(readBlocks(blocks));
       if (++claimed % SLOTS_PER_SLICE === 0) yield;
     }
   }
 
-  for (const lease of metadata.leases.values()) trackMember(cluster, lease);
+  for (const lease of metadata.leases.values()) cluster.leases.track(lease);
   cluster.pins.takeOver();
   cluster.fences.takeOver();
-  cluster.repair.survey('everything');
+  cluster.repair.scan('everything');
 }

@@ -2,7 +2,7 @@
 
 import { PROVIDER_STATE_NAMES } from '../../../packages/protocol/enum-names';
 import { Tier, type ProviderStats } from '../../../packages/protocol/messages';
-import type { Gauges } from '../core/gauges';
+import type { Gauges } from '../core/ops/gauges';
 import type { ClusterView, ProviderView, Sample, Space } from './page/api';
 import { problems } from './problems';
 

@@ -1,4 +1,4 @@
-import { noCounters, type Counters } from '../core/counters';
+import { noCounters, type Counters } from '../core/stats/counters';
 import { History, KEPT_SAMPLES } from './history';
 
 function after(seconds: number, change: (counters: Counters, second: number) => void): History {

@@ -7,7 +7,7 @@ import {
   type Outcome,
 } from '../../../packages/protocol/session/operation-meter';
 import { TRANSPORTS } from '../../../packages/protocol/transports';
-import type { ClientCounters, Counters } from '../core/counters';
+import type { ClientCounters, Counters } from '../core/stats/counters';
 import type { Sample } from './page/api';
 
 export const SAMPLE_MS = 1000;

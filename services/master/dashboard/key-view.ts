@@ -1,8 +1,8 @@
 // Where a key's bytes are, in the page's terms.
 
 import { flushName } from '../../../packages/protocol/enum-names';
-import { DRAM } from '../core/blocks';
-import type { Located } from '../core/op-locate';
+import { DRAM } from '../core/index/blocks';
+import type { Located } from '../core/ops/locate';
 import type { KeyView } from './page/api';
 
 export function keyView(located: Located | undefined): KeyView {

@@ -2,7 +2,7 @@
 // is for a cluster that serves, with less margin or speed than it should have.
 
 import { formatSize } from '../../../packages/runtime/sizes';
-import type { Gauges } from '../core/gauges';
+import type { Gauges } from '../core/ops/gauges';
 import type { Problem, ProviderView, Sample } from './page/api';
 
 const MAX_QUOTES = 5;

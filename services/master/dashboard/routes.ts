@@ -8,7 +8,7 @@ import { json, type Routes } from '../../../packages/monitoring/route';
 import type { Cancel } from '../../../packages/runtime/clock';
 import { TorteError } from '../../../packages/protocol/errors';
 import { encodeKey } from '../../../packages/protocol/keys';
-import type { Located } from '../core/op-locate';
+import type { Located } from '../core/ops/locate';
 import type { MasterMonitor } from '../monitoring/monitor';
 import { clusterView } from './cluster-view';
 import { History, SAMPLE_MS } from './history';

@@ -2,7 +2,7 @@
 // an entry only when it is whole, at or below the head, and the very next.
 
 import { TorteError } from '../../../packages/protocol/errors';
-import type { Metadata } from '../core/metadata';
+import type { Metadata } from '../core/index/metadata';
 import type { Disk } from '../journal/disk';
 import { applyGroup } from '../journal/snapshots';
 import type { Etcd, Row } from './etcd';

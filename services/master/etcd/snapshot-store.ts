@@ -4,7 +4,7 @@
 import type { Clock } from '../../../packages/runtime/clock';
 import { messageOf } from '../../../packages/protocol/errors';
 import type { Log } from '../../../packages/runtime/log';
-import type { Metadata } from '../core/metadata';
+import type { Metadata } from '../core/index/metadata';
 import type { Disk, DiskFile } from '../journal/disk';
 import { FrameReader, readFileHeader } from '../journal/frames';
 import {

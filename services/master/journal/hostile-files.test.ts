@@ -1,7 +1,7 @@
 import { systemClock } from '../../../packages/runtime/clock';
 import { TorteError } from '../../../packages/protocol/errors';
 import { HostileMessages } from '../../../packages/protocol/testing/hostile-messages';
-import { Metadata } from '../core/metadata';
+import { Metadata } from '../core/index/metadata';
 import { EAGER, FlushScenario } from '../core/testing/fake-flush';
 import { Core } from '../core/core';
 import type { JournalRecord } from '../../../packages/protocol/messages';

@@ -6,7 +6,7 @@
 import { endOfTurn, sleep, type Clock } from '../../../packages/runtime/clock';
 import type { Log } from '../../../packages/runtime/log';
 import type { JournalRecord } from '../../../packages/protocol/messages';
-import type { JournalRoom } from '../core/journal-room';
+import type { JournalRoom } from '../core/state/journal-room';
 import type { ElectionLease } from '../etcd/election-lease';
 import { asFailure, type Etcd, type Guard, type Operation } from '../etcd/etcd';
 import { packHead, packPart, PART_BYTES, type Layout } from '../etcd/layout';

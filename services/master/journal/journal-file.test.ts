@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { crc32 } from 'node:zlib';
 import { KiB, MiB } from '../../../packages/runtime/sizes';
-import { unpackObject } from '../core/stored-object';
+import { unpackObject } from '../core/index/stored-object';
 import { FILE_HEADER_BYTES, filesOf, FORMAT_VERSION, FrameReader } from './frames';
 import { emptyDisk, JournalRun, objectsAfter, seededRandom } from './testing/journal-run';
 import type { MemoryDisk } from './testing/memory-disk';

@@ -7,8 +7,8 @@ import { errnoOf, messageOf, TorteError } from '../../../packages/protocol/error
 import type { Log } from '../../../packages/runtime/log';
 import type { JournalRecord } from '../../../packages/protocol/messages';
 import { KiB, MiB } from '../../../packages/runtime/sizes';
-import type { JournalRoom } from '../core/journal-room';
-import type { Metadata } from '../core/metadata';
+import type { JournalRoom } from '../core/state/journal-room';
+import type { Metadata } from '../core/index/metadata';
 import type { Disk, DiskFile } from './disk';
 import { encodeGroup, fileName, packFrame } from './frames';
 import type { Journal } from './journal';

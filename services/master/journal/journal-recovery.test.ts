@@ -1,6 +1,6 @@
 import { systemClock } from '../../../packages/runtime/clock';
 import { JournalRecord, MemberRecord } from '../../../packages/protocol/messages';
-import { Metadata } from '../core/metadata';
+import { Metadata } from '../core/index/metadata';
 import { build } from '../core/testing/fake-member';
 import { encodeGroup, fileName, packFileHeader, packFrame } from './frames';
 import { recover } from './journal-recovery';

@@ -2,7 +2,7 @@
 // cut off. Anything else that is not intact is refused, since going on would undo acknowledged changes.
 
 import type { Clock } from '../../../packages/runtime/clock';
-import type { Metadata } from '../core/metadata';
+import type { Metadata } from '../core/index/metadata';
 import type { Disk, DiskFile } from './disk';
 import {
   damaged,

@@ -1,5 +1,5 @@
 import type { JournalRecord } from '../../../packages/protocol/messages';
-import type { JournalRoom } from '../core/journal-room';
+import type { JournalRoom } from '../core/state/journal-room';
 
 /** Where the leader's records go. Positions count the groups appended, from 1. */
 export interface Journal {

@@ -3,7 +3,7 @@
 
 import { endOfTurn, type Clock } from '../../../packages/runtime/clock';
 import { messageOf } from '../../../packages/protocol/errors';
-import type { Metadata } from '../core/metadata';
+import type { Metadata } from '../core/index/metadata';
 import type { Disk } from './disk';
 import {
   damaged,

@@ -2,7 +2,7 @@
 
 import { byKey, type Metric } from '../../../packages/monitoring/metric';
 import { LATENCY_BOUNDS_US } from '../../../packages/protocol/session/operation-meter';
-import type { Counters } from '../core/counters';
+import type { Counters } from '../core/stats/counters';
 
 export interface Counted extends Counters {
   leads: boolean;

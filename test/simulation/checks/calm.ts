@@ -3,8 +3,8 @@
 
 import { FlushMode } from '../../../packages/protocol/messages';
 import { MiB } from '../../../packages/runtime/sizes';
-import { CACHE_TIERS, tierName } from '../../../services/master/core/blocks';
-import { copiesByShard, replicasOf } from '../../../services/master/core/stored-object';
+import { CACHE_TIERS, tierName } from '../../../services/master/core/index/blocks';
+import { copiesByShard, replicasOf } from '../../../services/master/core/index/stored-object';
 import { ProviderNode } from '../provider';
 import type { Simulation } from '../simulation';
 import { covers } from './custody';
@@ -51,7 +51,9 @@ export async function checkCalm(simulation: Simulation): Promise<void> {
     if (core.metadata.flushes.size > 0) skipDoubts(simulation, core);
     if (grants.size + retired.size + index.size > 0)
       return `${index.size} keys, ${retired.size} retirements and the grants of ${grants.size} members remain`;
-    const used = [...core.state.segments.values()].find(({ allocator }) => allocator?.usedBytes);
+    const used = [...core.parts.state.segments.values()].find(
+      ({ allocator }) => allocator?.usedBytes,
+    );
     if (used) return `segment ${used.id} has ${used.allocator?.usedBytes} bytes in use`;
     const [left] = simulation.backing.objects.keys();
     return left && `${left} is still in the backing store`;
@@ -97,7 +99,7 @@ async function readAll(simulation: Simulation): Promise<void> {
   );
 }
 
-function isPresent({ state }: WatchedCore, name: string): boolean {
+function isPresent({ parts: { state } }: WatchedCore, name: string): boolean {
   const provider = state.providers.get(name);
   if (!provider?.member || provider.segments.size === 0) return false;
   return [...provider.segments].every(({ presence }) => presence === 'alive');

@@ -2,15 +2,15 @@
 // store really have. The Master may let go of bytes only for a reason that the design names.
 
 import { FlushMode, Tier, type ObjectRecord } from '../../../packages/protocol/messages';
-import { CACHE_TIERS, type Block } from '../../../services/master/core/blocks';
-import type { Metadata } from '../../../services/master/core/metadata';
-import { blockOffset } from '../../../services/master/core/slab-allocator';
+import { CACHE_TIERS, type Block } from '../../../services/master/core/index/blocks';
+import type { Metadata } from '../../../services/master/core/index/metadata';
+import { blockOffset } from '../../../services/master/core/slabs/slab-allocator';
 import {
   copiesByShard,
   shardRange,
   unpackObject,
   type StoredObject,
-} from '../../../services/master/core/stored-object';
+} from '../../../services/master/core/index/stored-object';
 import { FLIPPED, putOf, SPAN_BYTES, tagOf } from '../model/memory';
 import type { Simulation } from '../simulation';
 import { DONE, ORDER, precedes, type Task } from './history';

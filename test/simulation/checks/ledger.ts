@@ -1,9 +1,9 @@
 // Who has which bytes of which segment, by the journal's records and with no help from the allocator.
 
 import type { JournalRecord } from '../../../packages/protocol/messages';
-import { readBlocks, type Block } from '../../../services/master/core/blocks';
-import { blockBytes, blockOffset } from '../../../services/master/core/slab-allocator';
-import { blocksAt } from '../../../services/master/core/stored-object';
+import { readBlocks, type Block } from '../../../services/master/core/index/blocks';
+import { blockBytes, blockOffset } from '../../../services/master/core/slabs/slab-allocator';
+import { blocksAt } from '../../../services/master/core/index/stored-object';
 
 export interface Extent {
   segmentId: number;

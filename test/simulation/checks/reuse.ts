@@ -2,7 +2,7 @@
 // outputs are numbered. Each plan carries its output's number in a field that is otherwise zero, and each
 // page remembers the last output that granted it.
 
-import type { Output } from '../../../services/master/core/output';
+import type { Output } from '../../../services/master/core/state/output';
 import { FLIPPED, PAGE_BYTES, type Medium } from '../model/memory';
 import type { Simulation } from '../simulation';
 import { describeExtent, type Extent } from './ledger';

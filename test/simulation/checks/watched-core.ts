@@ -7,9 +7,9 @@ import type {
 } from '../../../packages/protocol/messages';
 import type { Cluster } from '../../../services/master/core/cluster';
 import { Core } from '../../../services/master/core/core';
-import type { Grant } from '../../../services/master/core/grants';
-import type { Metadata } from '../../../services/master/core/metadata';
-import type { Output } from '../../../services/master/core/output';
+import type { Metadata } from '../../../services/master/core/index/metadata';
+import type { Grant } from '../../../services/master/core/space/grants';
+import type { Output } from '../../../services/master/core/state/output';
 import type { Journal } from '../../../services/master/journal/journal';
 import type { Simulation } from '../simulation';
 import type { Process } from '../world';
@@ -79,7 +79,7 @@ export class WatchedCore extends Core {
     return this.process.alive && this.journal.written >= 0;
   }
 
-  get state(): Cluster {
+  get parts(): Cluster {
     return this['cluster'];
   }
 
@@ -88,7 +88,7 @@ export class WatchedCore extends Core {
   }
 
   awaitsBatch(id: number): boolean {
-    return this.state.batches['running'].has(id);
+    return this.parts.batches['running'].has(id);
   }
 
   override openSession(...event: Parameters<Core['openSession']>): void {
@@ -98,7 +98,7 @@ export class WatchedCore extends Core {
 
   override receive(session: number, message: SessionRequest): void {
     const { world } = this.simulation;
-    const grants = this.metadata.grants.get(this.state.sessions.get(session)?.id ?? -1);
+    const grants = this.metadata.grants.get(this.parts.state.sessions.get(session)?.id ?? -1);
     const isAhead = (id: number): boolean => Boolean((grants?.get(id) as Grant | undefined)?.ahead);
     if (message.operations.some(({ commit }) => commit?.allocations.some(isAhead)))
       world.reach('a put used space granted ahead');
@@ -196,14 +196,14 @@ export class WatchedCore extends Core {
   }
 
   private hear(session: number): void {
-    const member = this.state.sessions.get(session);
+    const member = this.parts.state.sessions.get(session);
     if (member) this.heardMs.set(member.id, this.process.awakeMs);
   }
 
   private watchPresence(): void {
     const { world, shape, custody } = this.simulation;
     const { awakeMs } = this.process;
-    for (const { id, presence } of this.state.segments.values()) {
+    for (const { id, presence } of this.parts.state.segments.values()) {
       if (presence === 'alive' || !this.aliveMs.has(id)) this.aliveMs.set(id, awakeMs);
       if (presence !== 'lost') continue;
       custody.lostAtMs.set(id, world.nowMs);

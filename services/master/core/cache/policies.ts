@@ -1,8 +1,9 @@
+// Makes the eviction policy that --evict names.
+
+import type { EvictionMode } from '../state/settings';
 import type { EvictionPolicy } from './policy';
 import { AdaptivePolicy } from './policy-adaptive';
 import { LruPolicy } from './policy-lru';
-
-export type EvictionMode = 'none' | 'lru' | 'adaptive';
 
 export function createPolicy(mode: EvictionMode): EvictionPolicy | undefined {
   if (mode === 'none') return undefined;

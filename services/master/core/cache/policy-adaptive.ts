@@ -4,11 +4,11 @@
 // of the queues' oldest. An evicted key stays on as a ghost, to resume its rank if it comes back and to
 // show what keeping it would have gained. Time is counted in ticks, one for each add or use.
 
-import { Column } from './column';
+import { Column } from '../index/column';
 import type { EvictionPolicy } from './policy';
 import { HitDensity, RANKS } from './policy-density';
 import { KeyHistory } from './policy-history';
-import { LruRival } from './policy-rival';
+import { LruShadow } from './policy-lru-shadow';
 
 /** For each queue, in one pick. */
 const MAX_REFUSALS = 256;
@@ -35,7 +35,7 @@ const [GHOSTS, SPARE, FIRST_RECORD] = [QUEUES, QUEUES + 1, QUEUES + 2];
 
 export class AdaptivePolicy implements EvictionPolicy {
   private readonly density = new HitDensity();
-  private readonly rival = new LruRival();
+  private readonly shadow = new LruShadow();
   private readonly ghosts = new KeyHistory();
   private readonly recordOf = new Column(Uint32Array);
   private readonly slotOf = new Column(Uint32Array);
@@ -144,7 +144,7 @@ export class AdaptivePolicy implements EvictionPolicy {
     if (this.usedTick.get(record) > 0) {
       this.density.waited(this.rank(record), this.age(record), this.recordCount);
       const keys = this.objectCount + this.ghostCount;
-      this.rival.sample(this.age(record), keys / Math.max(this.objectCount, 1));
+      this.shadow.sample(this.age(record), keys / Math.max(this.objectCount, 1));
     }
     if (++this.now % LEARN_EVERY_TICKS > 0) return;
     const memoryTicks = Math.max(this.objectCount * MEMORY_TICKS_PER_OBJECT, MIN_MEMORY_TICKS);
@@ -153,7 +153,7 @@ export class AdaptivePolicy implements EvictionPolicy {
   }
 
   private countHit(record: number, held: boolean): void {
-    if (this.rival.overtakes(this.age(record), held, this.objectCount))
+    if (this.shadow.overtakes(this.age(record), held, this.objectCount))
       this.density.forget(KEPT_WHEN_OVERTAKEN);
     this.density.hit(this.rank(record), this.age(record));
     const level = Math.max(this.level.get(record) + 1, USED_ONCE);

@@ -1,7 +1,7 @@
 // Finds the record of a key by 32 bits of its hash. It is a chained table that splits one bucket at a
 // time (linear hashing), so it never pauses to grow. Two keys mistaken for one cost only a bad guess.
 
-import { Column } from './column';
+import { Column } from '../index/column';
 
 /** Records are numbered from 1; 0 is none. */
 export class KeyHistory {

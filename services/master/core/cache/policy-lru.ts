@@ -1,4 +1,6 @@
-import { Column } from './column';
+// Least recently used: a linked list of slots, held in typed arrays.
+
+import { Column } from '../index/column';
 import type { EvictionPolicy } from './policy';
 
 const MAX_REFUSALS = 1024;

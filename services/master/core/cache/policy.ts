@@ -1,3 +1,5 @@
+// What an eviction policy must do. There are two: LRU and adaptive.
+
 /** Orders the objects in one tier by how little it would cost to lose them. It knows only slots. */
 export interface EvictionPolicy {
   /** `keyHash` lets it recognise a key that comes back. */

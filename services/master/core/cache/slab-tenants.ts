@@ -1,10 +1,9 @@
 // Which objects have blocks in each slab, so that a whole slab can be emptied for another size class.
 // Entries are never removed, only overwritten: whoever uses one checks it against the index.
 
-import type { Block } from '../blocks';
-import { MAX_SLAB_UNITS, UNIT_BYTES } from '../size-classes';
-import { blockBytes, blockOffset } from '../slab-allocator';
-import { slabRange } from '../slab-block';
+import type { Block } from '../index/blocks';
+import { MAX_SLAB_UNITS, UNIT_BYTES } from '../slabs/size-classes';
+import { blockBytes, blockOffset, slabRange } from '../slabs/slab-block';
 
 interface Unit {
   /** A block that begins in the unit, which says what slab the unit is part of. */

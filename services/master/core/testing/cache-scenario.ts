@@ -2,9 +2,7 @@
 
 import type { CacheStats, Commit } from '../../../../packages/protocol/messages';
 import { MiB } from '../../../../packages/runtime/sizes';
-import type { CoreSettings } from '../cluster';
-import type { FakeClient } from './fake-client';
-import { FlushScenario } from './fake-flush';
+import type { CoreSettings } from '../state/settings';
 
 type Put = Parameters<FakeClient['put']>[2] & Partial<Pick<Commit, 'ttlMs' | 'unevictable'>>;
 

@@ -8,7 +8,7 @@ import {
   type RequestStatus,
   type TransferRequest,
 } from '../../../../packages/protocol/messages';
-import type { Probed } from '../probes';
+import type { Probed } from '../backing/probes';
 import { build } from './fake-member';
 
 export class FakeBacking {

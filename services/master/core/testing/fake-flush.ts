@@ -3,10 +3,7 @@
 import { failure, type TorteErrorCode } from '../../../../packages/protocol/errors';
 import { FlushMode, NO_BYTES, type FlushAttempt } from '../../../../packages/protocol/messages';
 import { MiB } from '../../../../packages/runtime/sizes';
-import type { CoreSettings } from '../cluster';
-import type { FakeClient } from './fake-client';
-import type { FakeProvider } from './fake-provider';
-import { Scenario } from './scenario';
+import type { CoreSettings } from '../state/settings';
 
 export const EAGER = { flush: FlushMode.FLUSH_MODE_EAGER };
 export const LAZY = { flush: FlushMode.FLUSH_MODE_LAZY };

@@ -13,15 +13,12 @@ import {
   type TransferRequest,
 } from '../../../../packages/protocol/messages';
 import { MiB } from '../../../../packages/runtime/sizes';
-import type { CoreSettings, Environment } from '../cluster';
+import type { Probed } from '../backing/probes';
 import { Core, TICK_MS } from '../core';
-import { Metadata } from '../metadata';
-import type { Command, Output, ProviderCall } from '../output';
-import { FakeBacking } from './fake-backing';
-import { FakeClient } from './fake-client';
-import { build, type FakeMember, type Place } from './fake-member';
-import type { Probed } from '../probes';
-import { FakeProvider, type Lending } from './fake-provider';
+import { Metadata } from '../index/metadata';
+import type { Place } from '../space/plans';
+import type { Command, Output, ProviderCall } from '../state/output';
+import type { CoreSettings, Environment } from '../state/settings';
 
 export const SETTINGS: CoreSettings = {
   address: '127.0.0.1:7400',

@@ -1,0 +1,131 @@
+// Has providers read ranges of a backing object into their own blocks, or only measure them, and
+// gathers the checksums of what they read. The blocks are under a grant until the fetch is over.
+
+import { fromFailure, TransientError, type TorteError } from '../../../../packages/protocol/errors';
+import { checksumBytes } from '../../../../packages/protocol/limits';
+import {
+  RequestState,
+  type BackingObject,
+  type GrantRecord,
+  type TransferRequest,
+} from '../../../../packages/protocol/messages';
+import { MiB } from '../../../../packages/runtime/sizes';
+import { packBlocks, type Block } from '../index/blocks';
+import type { Fences } from '../space/fences';
+import { COPIER, emptyGrant, takeGrant } from '../space/grants';
+import { readRequest } from '../space/plans';
+import type { Space } from '../space/space';
+import type { Batches } from '../state/batches';
+import type { Provider } from '../state/membership';
+import type { State } from '../state/state';
+
+export interface Piece {
+  start: number;
+  length: number;
+  provider: Provider;
+  block?: Block;
+}
+
+interface Batch {
+  pieces: Piece[];
+  /** Holds the blocks from the first. Each batch is given a grant under its own id when it starts. */
+  grant: GrantRecord;
+}
+
+const BATCH_BYTES = 64 * MiB;
+const BATCHES_AT_ONCE = 4;
+
+export class Fetcher {
+  constructor(
+    private readonly state: State,
+    private readonly batches: Batches,
+    private readonly space: Space,
+    private readonly fences: Fences,
+  ) {}
+
+  /**
+   * `pieces` are in order and join up. With their checksums, `done` is also handed their blocks. With
+   * an error, the blocks have been seen to. It is called in a later event.
+   */
+  fetch(
+    source: BackingObject,
+    pieces: readonly Piece[],
+    progress: () => void,
+    done: (checksums: Buffer | TorteError) => void,
+  ): void {
+    const origin = pieces[0].start;
+    const checksums = Buffer.alloc(
+      checksumBytes(pieces.reduce((sum, { length }) => sum + length, 0)),
+    );
+    const waiting = batchesOf(pieces).map((some) => ({
+      pieces: some,
+      grant: this.grantFor(some),
+    }));
+    const held: GrantRecord[] = [];
+    let running = 0;
+    let error: TorteError | undefined;
+
+    const start = (batch: Batch): void => {
+      takeGrant(this.state, batch.grant);
+      const grant = this.grantFor(batch.pieces);
+      const requests = batch.pieces.map((piece) => requestFor(source, piece));
+      running++;
+      this.batches.start(grant.id, batch.pieces[0].provider, requests, (status) => {
+        if (status && !status.done) return progress();
+        running--;
+        if (status) held.push(grant);
+        else this.fences.cutOffBatch(grant);
+        batch.pieces.forEach(({ start: offset, length }, at) => {
+          const { state, failure, checksums: read } = status?.requests.at(at) ?? {};
+          if (
+            state === RequestState.REQUEST_STATE_COMPLETE &&
+            read?.length === checksumBytes(length)
+          ) {
+            checksums.set(read, checksumBytes(offset - origin));
+          } else {
+            error ??= failure
+              ? fromFailure(failure)
+              : new TransientError('UNAVAILABLE', 'a provider went away during a load');
+          }
+        });
+        progress();
+        advance();
+      });
+    };
+    const advance = (): void => {
+      while (!error && running < BATCHES_AT_ONCE && waiting.length > 0)
+        start(waiting.splice(0, 1)[0]);
+      if (running > 0) return;
+      const grants = [...held, ...waiting.map(({ grant }) => grant)];
+      const blocks = grants.flatMap((grant) => takeGrant(this.state, grant));
+      if (error) this.space.free(blocks);
+      done(error ?? checksums);
+    };
+    advance();
+  }
+
+  private grantFor(pieces: readonly Piece[]): GrantRecord {
+    const blocks = packBlocks(pieces.flatMap(({ block }) => block ?? []));
+    const grant = { ...emptyGrant(COPIER, this.state.nextVersion()), blocks };
+    this.state.record({ grant });
+    return grant;
+  }
+}
+
+function batchesOf(pieces: readonly Piece[]): Piece[][] {
+  const batches: Piece[][] = [];
+  let bytes = Infinity;
+  pieces.forEach((piece, at) => {
+    if (bytes >= BATCH_BYTES || piece.provider !== pieces[at - 1].provider) {
+      batches.push([]);
+      bytes = 0;
+    }
+    batches[batches.length - 1].push(piece);
+    bytes += piece.length;
+  });
+  return batches;
+}
+
+function requestFor({ key, tag }: BackingObject, { start, length, block }: Piece): TransferRequest {
+  return { ...readRequest(length, block), backing: { key, tag, start } };
+}

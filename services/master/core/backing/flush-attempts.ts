@@ -1,0 +1,222 @@
+// Flush attempts: a worker's upload or removal of one key, from its start to its report. A key has one
+// attempt at a time. Before an attempt can change the backing store it journals a token, and the next
+// attempt uses that to cancel it. A DELETE on S3 cannot be canceled: until it is answered the key is in
+// doubt, and whatever was uploaded since stays dirty, keeps a cached copy and is checked again.
+
+import { crc32 } from 'node:zlib';
+import { fromFailure, TorteError } from '../../../../packages/protocol/errors';
+import { quoteKey } from '../../../../packages/protocol/keys';
+import { SLOWEST_UPLOAD_BYTES_PER_MS } from '../../../../packages/protocol/limits';
+import type {
+  BackingObject,
+  EndFlush,
+  FlushRecord,
+  PrepareFlush,
+  Result,
+} from '../../../../packages/protocol/messages';
+import { result } from '../../../../packages/protocol/result';
+import { keyName } from '../index/metadata';
+import type { StoredObject } from '../index/stored-object';
+import type { FlushBacklog } from '../objects/flush-backlog';
+import type { Objects, Recheck } from '../objects/objects';
+import type { Pins } from '../space/pins';
+import { readPlan } from '../space/plans';
+import { wantsFlush } from '../state/backing-state';
+import type { Member } from '../state/membership';
+import { storedObject } from '../state/readable';
+import type { State } from '../state/state';
+import type { Waits } from '../state/waits';
+import type { Loads } from './loads';
+import type { Probes } from './probes';
+
+interface Attempt {
+  id: number;
+  key: Buffer;
+  slot: number;
+  member: Member;
+  operationId: number;
+  /** 0 for a removal. */
+  version: number;
+  beganInDoubt: boolean;
+  /** Until then, those who wait are told that it is getting on. */
+  expectedByMs: number;
+  toldMs: number;
+}
+
+/** S3 refuses a request whose signature is older than 15 minutes. */
+const DOUBT_MS = 20 * 60_000;
+const PROGRESS_MS = 1000;
+const MAX_TOKEN_BYTES = 4096;
+
+export class FlushAttempts {
+  /** Not journaled: a new leader knows no attempt, so none from before can be prepared. */
+  private readonly running = new Map<string, Attempt>();
+  private lastLoggedMs = -Infinity;
+
+  constructor(
+    private readonly state: State,
+    private readonly waits: Waits,
+    private readonly pins: Pins,
+    private readonly backlog: FlushBacklog,
+    private readonly objects: Objects,
+    private readonly probes: Probes,
+    private readonly loads: Loads,
+    private readonly recheck: Recheck,
+  ) {}
+
+  begin(member: Member, operationId: number, key: Buffer): Result {
+    if (!member.provider) throw new TorteError('DENIED', 'only a provider may flush');
+    this.reap(this.running.get(keyName(key)));
+    const slot = this.state.metadata.index.find(key);
+    const object = storedObject(this.state, key);
+    // A survey may have yet to find that its copies are gone.
+    if (object) this.backlog.note(slot, object);
+    const owed = object && this.backlog.dirty.has(slot) && this.state.journalRoom === 'plenty';
+    if (!owed || this.running.has(keyName(key))) return result(operationId);
+
+    const [id, uploads] = [this.state.nextVersion(), wantsFlush(object)];
+    const { token, doubts } = this.recordOf(key);
+    const version = uploads ? object.version : 0;
+    this.running.set(keyName(key), {
+      id,
+      key,
+      slot,
+      member,
+      operationId,
+      version,
+      beganInDoubt: doubts.length > 0,
+      expectedByMs: this.state.nowMs + (uploads ? object.size / SLOWEST_UPLOAD_BYTES_PER_MS : 0),
+      toldMs: this.state.nowMs,
+    });
+    this.backlog.began(slot);
+    this.pins.release(member, operationId);
+    member.pins.set(operationId, this.pins.pin(version || id));
+
+    const answer = { ...result(operationId, version), pin: version || id };
+    answer.flush = {
+      id,
+      staleToken: token,
+      overwriteForeign: this.state.settings.overwriteForeign,
+    };
+    if (uploads) {
+      answer.flush.upload = backingObjectOf(key, object);
+      if (object.size > 0)
+        Object.assign(answer, readPlan(this.state, object, 0, object.size, member.lease.record));
+    }
+    // From here on a delete must reach the backing store, and a get cannot count on it.
+    const flushedVersion = uploads ? object.flushedVersion : 0;
+    this.objects.update(key, { ...object, mayBeInBacking: true, flushedVersion });
+    return answer;
+  }
+
+  prepare({ key, attempt: id, token, irrevocable }: PrepareFlush): void {
+    this.reap(this.running.get(keyName(key)));
+    if (this.running.get(keyName(key))?.id !== id) {
+      throw new TorteError('CONFLICT', `the attempt to flush ${quoteKey(key)} is over`);
+    }
+    if (token.length > MAX_TOKEN_BYTES) throw new TorteError('INVALID', 'the token is too long');
+    const doubts = this.recordOf(key).doubts.filter(({ attempt }) => attempt !== id);
+    const untilMs = Math.ceil(this.state.environment.wallMs()) + DOUBT_MS;
+    if (irrevocable) doubts.push({ attempt: id, untilMs });
+    this.state.record({ flush: { key, token, doubts } });
+  }
+
+  end({ key, attempt: id, failure, unanswered }: EndFlush): void {
+    const attempt = this.running.get(keyName(key));
+    const current = attempt?.id === id;
+    if (this.state.metadata.flushes.has(keyName(key))) {
+      const { token, doubts } = this.recordOf(key);
+      const left = doubts.filter((doubt) => unanswered || doubt.attempt !== id);
+      this.state.record({
+        flush: { key, token: current && !failure ? '' : token, doubts: left },
+      });
+    }
+    if (current) this.finish(attempt, failure && fromFailure(failure));
+  }
+
+  /** A long upload that has not failed, and has not yet taken too long. */
+  isProgressing(key: Buffer): boolean {
+    const attempt = this.running.get(keyName(key));
+    if (!attempt || this.backlog.failureOf(attempt.slot)) return false;
+    return this.state.nowMs < attempt.expectedByMs;
+  }
+
+  tick(): void {
+    const { backlog, waits } = this;
+    const { metadata, environment, nowMs } = this.state;
+    for (const attempt of this.running.values()) {
+      this.reap(attempt);
+      if (nowMs - attempt.toldMs < PROGRESS_MS || !this.isProgressing(attempt.key)) continue;
+      attempt.toldMs = nowMs;
+      backlog.barriers.report(attempt.slot);
+      waits.notify(attempt.slot);
+    }
+    for (const { key, doubts } of metadata.flushes.values()) {
+      const expired = doubts.some(({ untilMs }) => untilMs < environment.wallMs());
+      if (expired) this.state.record({ flush: this.recordOf(key) });
+    }
+  }
+
+  private recordOf(key: Buffer): FlushRecord {
+    const { metadata, environment } = this.state;
+    const { token = '', doubts = [] } = metadata.flushes.get(keyName(key)) ?? {};
+    return { key, token, doubts: doubts.filter(({ untilMs }) => untilMs >= environment.wallMs()) };
+  }
+
+  private reap(attempt: Attempt | undefined): void {
+    if (!attempt || attempt.member.pins.has(attempt.operationId)) return;
+    this.finish(attempt, new TorteError('UNAVAILABLE', 'the worker went away during a flush'));
+  }
+
+  private finish(attempt: Attempt, cause: TorteError | undefined): void {
+    const { key, slot } = attempt;
+    this.running.delete(keyName(key));
+    this.probes.outdate(key);
+    this.loads.forgetSource(key);
+    this.backlog.ended(slot, attempt.id, cause);
+    const object = storedObject(this.state, key);
+    if (object && !cause) this.apply(attempt, object);
+    if (cause && this.state.nowMs - this.lastLoggedMs > 1000) {
+      this.lastLoggedMs = this.state.nowMs;
+      const fields = {
+        key: quoteKey(key),
+        cause: cause.message,
+        failing: this.backlog.failingCount,
+      };
+      this.state.out.log('warn', fields, 'a flush failed, and will be tried again');
+    }
+    this.recheck(slot);
+  }
+
+  private apply({ key, version, beganInDoubt }: Attempt, object: StoredObject): void {
+    if (version > 0) {
+      this.objects.update(key, {
+        ...object,
+        flushedVersion: version,
+        inDoubt: beganInDoubt,
+      });
+    } else if (object.tombstone) {
+      this.objects.remove(key);
+    } else {
+      this.objects.update(key, { ...object, mayBeInBacking: false, inDoubt: false });
+    }
+  }
+}
+
+export function digestOf(checksums: Buffer): number {
+  return crc32(checksums);
+}
+
+function backingObjectOf(key: Buffer, object: StoredObject): BackingObject {
+  const { version, size, config, expiresAtMs, unevictable } = object;
+  return {
+    key,
+    version,
+    size,
+    config,
+    digest: digestOf(object.checksums),
+    tag: '',
+    expiresAtMs,
+    unevictable,
+  };
+}

@@ -1,0 +1,170 @@
+// Grants a writer the blocks for a range of an object: every copy, or none. Space is granted ahead
+// of need only while it is plentiful.
+
+import { TorteError } from '../../../../packages/protocol/errors';
+import {
+  MAX_ALLOCATION_BYTES,
+  MAX_HELD_PER_MEMBER,
+  MAX_OBJECT_BYTES,
+} from '../../../../packages/protocol/limits';
+import type { Allocate, ReplicateConfig } from '../../../../packages/protocol/messages';
+import { result } from '../../../../packages/protocol/result';
+import { formatSize, GiB, MiB } from '../../../../packages/runtime/sizes';
+import type { Cluster } from '../cluster';
+import { CACHE_TIERS, DRAM, packBlocks, SSD, type Block, type CacheTier } from '../index/blocks';
+import { replicasOf } from '../index/stored-object';
+import { openGrant, type Grant } from '../space/grants';
+import { writePlan } from '../space/plans';
+import { checkConfig, checkProviders, noRoomError, withOneCopy } from '../space/replicate-config';
+import { stripe, STRIPE_BYTES, type Rotation } from '../space/striping';
+import { deferAnswer } from '../state/deferred-answer';
+import type { Member } from '../state/membership';
+import { checkJournalRoom, type State } from '../state/state';
+
+const MAX_AVOIDED = 64;
+const LEAST_SPARE_BYTES = 128 * MiB;
+/** In a smaller cache, space granted ahead would cost a share of the hits. */
+const LEAST_CACHE_BYTES = 4 * GiB;
+
+/** The rotation after each open grant that a further one may follow. */
+const rotations = new WeakMap<object, Rotation>();
+
+/** Answers once there is room and the grant is on stable storage. */
+export function allocate(
+  cluster: Cluster,
+  member: Member,
+  id: number,
+  request: Allocate,
+): undefined {
+  checkRange(request);
+  const config = copiesToWrite(cluster, checkConfig(cluster.state, request.config));
+  if (request.ahead) checkRoomToSpare(cluster, config);
+  if (cluster.room.isEmpty && grant(cluster, member, id, request, config) === undefined) return;
+  deferAnswer(cluster.state, member, id, (later) =>
+    cluster.room.add({
+      config,
+      bytes: request.length,
+      ahead: request.ahead,
+      objectBytes: Math.max(request.offset + request.length, request.objectBytes ?? 0),
+      attempt() {
+        let full: CacheTier | undefined;
+        later.answer(() => void (full = grant(cluster, member, id, request, config)));
+        return full;
+      },
+      refuse: (tier) =>
+        later.answer(() => {
+          if (!request.ahead) cluster.grantTimeout.noRoom(tier, member);
+          throw noRoomError(
+            cluster.state,
+            cluster.placement,
+            cluster.fences,
+            config,
+            tier,
+            request.length,
+          );
+        }),
+    }),
+  );
+}
+
+/** Space that nobody needs yet must never be why another put is refused. */
+function checkRoomToSpare({ placement, residency, room }: Cluster, config: ReplicateConfig): void {
+  for (const tier of CACHE_TIERS) {
+    if (replicasOf(config, tier) === 0) continue;
+    const { freeBytes, sizeBytes } = placement.room(tier);
+    const spare = residency.enabled
+      ? sizeBytes >= LEAST_CACHE_BYTES
+      : room.isEmpty && freeBytes >= Math.max(sizeBytes / 8, LEAST_SPARE_BYTES);
+    if (!spare) throw new TorteError('FULL', 'the pool has no room to grant ahead');
+  }
+}
+
+/** Nor may it push a put off the provider that suits it best. */
+function isCrowded({ segments }: State, { segmentId, tier }: Block): boolean {
+  let freeBytes = 0;
+  for (const { record, allocator } of segments.get(segmentId)?.provider.segments ?? []) {
+    if (record.tier === tier && allocator) freeBytes += record.sizeBytes - allocator.usedBytes;
+  }
+  return freeBytes < LEAST_SPARE_BYTES;
+}
+
+function copiesToWrite({ placement }: Cluster, config: ReplicateConfig): ReplicateConfig {
+  const ssdOnly = placement.providerCount(DRAM) === 0 && placement.providerCount(SSD) > 0;
+  return withOneCopy(config, ssdOnly ? SSD : DRAM);
+}
+
+/** Gives the tier that has no room, if there is one. */
+function grant(
+  cluster: Cluster,
+  member: Member,
+  id: number,
+  request: Allocate,
+  config: ReplicateConfig,
+): CacheTier | undefined {
+  const { offset, length } = request;
+  checkJournalRoom(cluster.state);
+  checkProviders(cluster.state, cluster.placement, config);
+  const held = cluster.state.metadata.grants.get(member.id);
+  if (held?.has(id)) throw new TorteError('INVALID', `allocation ${id} exists already`);
+  if (held && held.size >= MAX_HELD_PER_MEMBER) {
+    throw new TorteError('UNAVAILABLE', `a client may have ${MAX_HELD_PER_MEMBER} writes open`);
+  }
+
+  const followed = openGrant(cluster.state, member, request.follows);
+  const rotation = (followed && rotations.get(followed)?.map((copies) => [...copies])) ?? [];
+  const avoid =
+    request.avoid.length > MAX_AVOIDED ? request.avoid.slice(-MAX_AVOIDED) : request.avoid;
+  const writerHost = member.lease.record.host;
+  const blocks = stripe(
+    cluster.state,
+    cluster.placement,
+    { offset, length, config, avoid, writerHost },
+    rotation,
+  );
+  if (!Array.isArray(blocks)) return blocks;
+  if (
+    request.ahead &&
+    !cluster.residency.enabled &&
+    blocks.some((b) => isCrowded(cluster.state, b))
+  ) {
+    cluster.placement.giveBack(blocks);
+    throw new TorteError('FULL', 'the provider has no room to grant ahead');
+  }
+
+  const { dramShardBytes, ssdShardBytes } = cluster.state.settings;
+  const record: Grant = {
+    memberId: member.id,
+    id,
+    blocks: packBlocks(blocks),
+    offset,
+    length,
+    dramShardBytes,
+    ssdShardBytes,
+    connections: [],
+    ahead: request.ahead,
+    sinceMs: cluster.state.nowMs,
+  };
+  cluster.state.record({ grant: record });
+  if (offset > 0) member.advancedMs = cluster.state.nowMs;
+  if (length % STRIPE_BYTES === 0) rotations.set(record, rotation);
+  const answer = result(id);
+  answer.plan = writePlan({ size: offset + length, dramShardBytes, ssdShardBytes }, blocks);
+  if (member.session !== undefined) cluster.state.out.replyOnceSynced(member.session, answer);
+  return undefined;
+}
+
+function checkRange({ offset, length }: Allocate): void {
+  if (offset + length > MAX_OBJECT_BYTES) {
+    throw new TorteError(
+      'INVALID',
+      `an object may have at most ${formatSize(MAX_OBJECT_BYTES)}: split it over several keys`,
+    );
+  }
+  if (length === 0 || length > MAX_ALLOCATION_BYTES || offset % STRIPE_BYTES !== 0) {
+    throw new TorteError(
+      'INVALID',
+      `an allocation has 1 byte to ${formatSize(MAX_ALLOCATION_BYTES)}, ` +
+        `and starts at a multiple of ${formatSize(STRIPE_BYTES)}`,
+    );
+  }
+}

@@ -1,0 +1,175 @@
+// Plans a read: from cached copies if they serve, and otherwise through the backing store. No plan
+// is given without a pin that keeps its blocks.
+
+import { failure, TorteError } from '../../../../packages/protocol/errors';
+import { quoteKey } from '../../../../packages/protocol/keys';
+import { MAX_HELD_PER_MEMBER, MAX_SHARD_BYTES } from '../../../../packages/protocol/limits';
+import { KeepWish, type Lookup, type Result } from '../../../../packages/protocol/messages';
+import { result } from '../../../../packages/protocol/result';
+import type { Source } from '../backing/loads';
+import type { Cluster } from '../cluster';
+import type { StoredObject } from '../index/stored-object';
+import { readPlan } from '../space/plans';
+import { isBacked } from '../state/backing-state';
+import { deferAnswer } from '../state/deferred-answer';
+import type { Member, Pin } from '../state/membership';
+import { isCached, isServed, objectAt } from '../state/readable';
+
+// V8 lays a result out for small integers until it sees one with larger numbers. If that comes after
+// `result` has been optimised, it converts every result from then on, at a third of a lookup's cost.
+Object.assign(result(0), { version: 2 ** 50, size: 2 ** 50, pin: 2 ** 50 });
+
+/** A miss is version 0. It answers later, and returns nothing, if the backing store must be asked. */
+export function lookup(
+  cluster: Cluster,
+  member: Member,
+  id: number,
+  request: Lookup,
+  loaded = false,
+): Result | undefined {
+  if (member.pins.size >= MAX_HELD_PER_MEMBER) {
+    throw new TorteError('UNAVAILABLE', `a client may have ${MAX_HELD_PER_MEMBER} reads open`);
+  }
+  const slot = cluster.expiry.currentSlot(request.key);
+  const object = objectAt(cluster.state, slot);
+  if (object && isServed(cluster.state, object))
+    return readCached(cluster, member, id, request, slot, object, loaded);
+  if (!cluster.loads.mayLoad(object)) return miss(cluster, id, request);
+  if (object && !object.foreign && isBacked(object)) {
+    const { answer, end } = describe(id, request, object);
+    if (end === undefined) return answer;
+  }
+
+  const source = cluster.loads.recentSource(request.key, object);
+  if (source) return readStaged(cluster, member, id, request, source);
+  return deferAnswer(cluster.state, member, id, (later) =>
+    cluster.loads.load(request.key, {
+      progress: later.progress,
+      done: (outcome) =>
+        later.answer(() => {
+          if (outcome instanceof TorteError) {
+            const heldAt = cluster.expiry.currentSlot(request.key);
+            const held = objectAt(cluster.state, heldAt);
+            if (!held || !isCached(cluster.state, held)) throw outcome;
+            return readCached(cluster, member, id, request, heldAt, held, false);
+          }
+          if (outcome === null) return miss(cluster, id, request);
+          return outcome
+            ? readStaged(cluster, member, id, request, outcome)
+            : lookup(cluster, member, id, request, true);
+        }),
+    }),
+  );
+}
+
+function readCached(
+  cluster: Cluster,
+  member: Member,
+  id: number,
+  request: Lookup,
+  slot: number,
+  object: StoredObject,
+  loaded: boolean,
+): Result {
+  const { answer, end } = describe(id, request, object);
+  if (end !== undefined) {
+    const pin = hold(cluster, member, answer, object.version);
+    answer.backed = isBacked(object);
+    const whole = request.offset === 0 && end === object.size;
+    if (whole && isWorthCaching(cluster, request, slot, object)) {
+      answer.kept = cluster.cachedPlans.keep(pin, member, id, slot);
+    }
+    const read = readPlan(cluster.state, object, request.offset, end, member.lease.record);
+    answer.plan = read.plan;
+    answer.checksums = read.checksums;
+  }
+  if (!answer.failure) cluster.evictor.read(slot, object, loaded);
+  return answer;
+}
+
+/** A cache must see every read, and be free to evict between them. */
+function isWorthCaching(
+  { residency, usage }: Cluster,
+  { keep }: Lookup,
+  slot: number,
+  object: StoredObject,
+): boolean {
+  if (!keep || residency.enabled || object.expiresAtMs > 0 || object.size > MAX_SHARD_BYTES)
+    return false;
+  const reread = keep === KeepWish.KEEP_WISH_IF_REREAD && usage.wasRead(slot);
+  return reread || keep === KeepWish.KEEP_WISH_ALWAYS;
+}
+
+function miss(cluster: Cluster, id: number, request: Lookup): Result {
+  const { answer } = describe(id, request, undefined);
+  answer.shouldCache = cluster.usage.missed(request.key);
+  return answer;
+}
+
+function readStaged(
+  cluster: Cluster,
+  member: Member,
+  id: number,
+  request: Lookup,
+  source: Source,
+): Result | undefined {
+  const { version, indexed, found } = source;
+  if (found.version > 0 && version < indexed && !request.allowStale) {
+    throw new TorteError(
+      'UNAVAILABLE',
+      `version ${indexed} of ${quoteKey(request.key)} lost every copy before it was flushed: put it ` +
+        `again, or pass allowStale to read version ${version} from the backing store`,
+    );
+  }
+  const { answer, end } = describe(id, request, { version, size: found.size });
+  if (end === undefined) return answer;
+  if (request.offset === 0 || request.length === undefined) cluster.state.cacheStats.backingHits++;
+  return deferAnswer(cluster.state, member, id, (later) =>
+    cluster.stagedReads.read(source, request.offset, end, {
+      progress: later.progress,
+      done: (window) =>
+        later.answer(() => {
+          if (window instanceof TorteError) throw window;
+          hold(cluster, member, answer, window.pin);
+          return {
+            ...answer,
+            plan: window.plan,
+            checksums: window.checksums,
+            windowEnd: window.end,
+          };
+        }),
+    }),
+  );
+}
+
+/** The answer but for its plan, and the end of the range if there is anything to read. */
+function describe(
+  id: number,
+  { key, offset, length = Infinity, minVersion }: Lookup,
+  object: Pick<StoredObject, 'version' | 'size'> | undefined,
+): { answer: Result; end?: number } {
+  const answer = result(id, object?.version);
+  if (answer.version < minVersion) {
+    const is = object ? `is at version ${object.version}` : 'does not exist';
+    const message = `${quoteKey(key)} ${is}, and minVersion is ${minVersion}: try again later`;
+    return { answer: { ...answer, failure: failure('VERSION_NOT_READY', message) } };
+  }
+  if (!object) return { answer };
+  if (offset > object.size) {
+    throw new TorteError(
+      'INVALID',
+      `offset ${offset} is past the end of ${quoteKey(key)}, which has ${object.size} bytes`,
+    );
+  }
+  answer.size = object.size;
+  const end = Math.min(object.size, offset + length);
+  return { answer, end: end > offset ? end : undefined };
+}
+
+function hold({ pins }: Cluster, member: Member, answer: Result, version: number): Pin {
+  pins.release(member, answer.id);
+  const pin = pins.pin(version);
+  member.pins.set(answer.id, pin);
+  answer.pin = version;
+  return pin;
+}

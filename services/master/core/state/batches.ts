@@ -1,0 +1,43 @@
+// Batches of transfers that the Master has told a provider to run. Each ends with the provider's report,
+// or with none if the call failed or its session ended: then the batch may still be running.
+
+import type { BatchStatus, TransferRequest } from '../../../../packages/protocol/messages';
+import type { Provider } from './membership';
+import type { State } from './state';
+
+export type BatchListener = (status: BatchStatus | undefined) => void;
+
+export class Batches {
+  private readonly running = new Map<
+    number,
+    { provider: Provider; session: number; listener: BatchListener }
+  >();
+
+  constructor(private readonly state: State) {}
+
+  /** `id` is from `nextVersion`. The listener also hears of progress, and nothing before this returns. */
+  start(
+    id: number,
+    provider: Provider,
+    requests: TransferRequest[],
+    listener: BatchListener,
+  ): void {
+    const session = provider.member?.session ?? -1;
+    this.running.set(id, { provider, session, listener });
+    const call = { method: 'doBatchTransfer' as const, batchId: id, requests };
+    this.state.out.commandOnceSynced({ kind: 'call', session, call });
+  }
+
+  reported(id: number, status: BatchStatus | undefined): void {
+    const batch = this.running.get(id);
+    if (!batch) return;
+    if (!status || status.done) this.running.delete(id);
+    batch.listener(status);
+  }
+
+  tick(): void {
+    for (const [id, { provider, session }] of this.running) {
+      if (provider.quiet || provider.member?.session !== session) this.reported(id, undefined);
+    }
+  }
+}

@@ -1,0 +1,80 @@
+// Reads objects out of the index, and says whether their bytes can be had. An object some of whose
+// bytes have no copy left reads as missing, whichever operation asks.
+
+import { TorteError } from '../../../../packages/protocol/errors';
+import { quoteKey } from '../../../../packages/protocol/keys';
+import type { Block } from '../index/blocks';
+import { shardRange, unpackObjectAt, wholeCopyAt, type StoredObject } from '../index/stored-object';
+import { hasBackingCopy, isClean } from './backing-state';
+import type { Segment } from './membership';
+import type { State } from './state';
+
+/** What the index holds for the key, readable or not. */
+export function storedObject(state: State, key: Buffer): StoredObject | undefined {
+  return objectAt(state, state.metadata.index.find(key));
+}
+
+export function objectAt({ metadata }: State, slot: number): StoredObject | undefined {
+  return slot < 0 ? undefined : metadata.index.visitValue(slot, unpackObjectAt);
+}
+
+/** Whether the key is there, for `exists`, `stat`, `list` and `ifVersion`. */
+export function isReadable(state: State, object: StoredObject): boolean {
+  return isCached(state, object) || hasBackingCopy(object);
+}
+
+/** As `isReadable`. Most objects are known to be from their first block, without unpacking them. */
+export function isReadableAt(state: State, slot: number): boolean {
+  if (slot < 0) return false;
+  const { index } = state.metadata;
+  const holder = state.segments.get(index.visitValue(slot, wholeCopyAt));
+  if (holder && holder.presence !== 'lost') return true;
+  return isReadable(state, index.visitValue(slot, unpackObjectAt));
+}
+
+export function isCached(state: State, object: StoredObject): boolean {
+  return isCovered(state, object, ({ presence }) => presence !== 'lost');
+}
+
+/** A read goes to the backing store sooner than to a quiet provider, if both have the version. */
+export function isServed(state: State, object: StoredObject): boolean {
+  if (!isClean(object)) return isCached(state, object);
+  return isCovered(state, object, ({ presence }) => presence === 'alive');
+}
+
+/** Whether every byte has a copy on a segment that `counts`. */
+export function isCovered(
+  { segments }: State,
+  object: StoredObject,
+  counts: (segment: Segment) => boolean,
+): boolean {
+  if (object.tombstone) return false;
+  const counted = (block: Block): boolean => {
+    const segment = segments.get(block.segmentId);
+    return segment !== undefined && counts(segment);
+  };
+  const pieceBytes = Math.min(object.dramShardBytes, object.ssdShardBytes);
+  if (object.size <= pieceBytes) return object.size === 0 || object.blocks.some(counted);
+  const covered = new Uint8Array(Math.ceil(object.size / pieceBytes));
+  for (const block of object.blocks) {
+    if (!counted(block)) continue;
+    const { offset, length } = shardRange(object, block);
+    covered.fill(1, offset / pieceBytes, Math.ceil((offset + length) / pieceBytes));
+  }
+  return !covered.includes(0);
+}
+
+/** Throws CONFLICT unless the key is at `ifVersion`. */
+export function checkVersion(
+  key: Buffer,
+  current: StoredObject | undefined,
+  ifVersion: number | undefined,
+): void {
+  if (ifVersion === undefined || ifVersion === (current?.version ?? 0)) return;
+  const is = current ? `is at version ${current.version}` : 'does not exist';
+  const wanted = ifVersion === 0 ? 'it to be absent' : `version ${ifVersion}`;
+  throw new TorteError(
+    'CONFLICT',
+    `${quoteKey(key)} ${is}, but ifVersion asks for ${wanted}: read it again and retry`,
+  );
+}
