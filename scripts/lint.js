@@ -50,6 +50,8 @@ const CHECKS = {
   'tsc, for the dashboard': () =>
     run(tool('tsc'), ['--project', 'services/master/dashboard/page', '--noEmit']),
   eslint: () => run(tool('eslint'), ['--max-warnings=0', '.']),
+  'layers and rings': () =>
+    run(tool('depcruise'), ['packages', 'services', 'bench', 'test', 'scripts']),
   prettier: () => run(tool('prettier'), ['--check', '--log-level=warn', '.']),
   'buf lint': () => run(tool('buf'), ['lint']),
   'buf format': () => run(tool('buf'), ['format', '--diff', '--exit-code']),

@@ -19,10 +19,10 @@ import {
 } from '../../packages/protocol/messages';
 import { GiB, KiB, MiB } from '../../packages/runtime/sizes';
 import { fromFailure } from '../../packages/protocol/errors';
-import type { CoreSettings } from '../../services/master/core/cluster';
+import type { CoreSettings } from '../../services/master/core/state/settings';
 import { Core, TICK_MS } from '../../services/master/core/core';
-import { Metadata } from '../../services/master/core/metadata';
-import type { Command } from '../../services/master/core/output';
+import { Metadata } from '../../services/master/core/index/metadata';
+import type { Command } from '../../services/master/core/state/output';
 import { systemEnvironment } from '../../services/master/environment';
 
 export interface Cost {

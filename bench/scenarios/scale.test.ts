@@ -1,4 +1,4 @@
-import { SlabAllocator } from '../../services/master/core/slab-allocator';
+import { SlabAllocator } from '../../services/master/core/slabs/slab-allocator';
 import { measureEvents, populate } from './scale';
 
 const OBJECTS = 1500;

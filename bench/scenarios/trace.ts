@@ -13,7 +13,7 @@ import {
   MAX_SLAB_UNITS,
   slabSlots,
   UNIT_BYTES,
-} from '../../services/master/core/size-classes';
+} from '../../services/master/core/slabs/size-classes';
 import { withBenchCluster } from '../harness/cluster';
 import type { BenchOptions } from './options';
 import { whole } from '../harness/table';
