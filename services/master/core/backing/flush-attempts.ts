@@ -3,7 +3,6 @@
 // attempt uses that to cancel it. A DELETE on S3 cannot be canceled: until it is answered the key is in
 // doubt, and whatever was uploaded since stays dirty, keeps a cached copy and is checked again.
 
-import { crc32 } from 'node:zlib';
 import { fromFailure, TorteError } from '../../../../packages/protocol/errors';
 import { quoteKey } from '../../../../packages/protocol/keys';
 import { SLOWEST_UPLOAD_BYTES_PER_MS } from '../../../../packages/protocol/limits';
@@ -26,7 +25,7 @@ import type { Member } from '../state/membership';
 import { storedObject } from '../state/readable';
 import type { State } from '../state/state';
 import type { Waits } from '../state/waits';
-import type { Loads } from './loads';
+import { digestOf, type Loads } from './loads';
 import type { Probes } from './probes';
 
 interface Attempt {
@@ -201,10 +200,6 @@ export class FlushAttempts {
       this.objects.update(key, { ...object, mayBeInBacking: false, inDoubt: false });
     }
   }
-}
-
-export function digestOf(checksums: Buffer): number {
-  return crc32(checksums);
 }
 
 function backingObjectOf(key: Buffer, object: StoredObject): BackingObject {

@@ -2,6 +2,7 @@
 // into the pool if its configuration wants copies and there is room. Otherwise each reader is given
 // windows of it in staging memory (staged-reads.ts). Nothing is served that has not been verified.
 
+import { crc32 } from 'node:zlib';
 import { TorteError, TransientError } from '../../../../packages/protocol/errors';
 import { quoteKey } from '../../../../packages/protocol/keys';
 import { MAX_OBJECT_BYTES } from '../../../../packages/protocol/limits';
@@ -24,7 +25,6 @@ import { hasBackingCopy, isBacked } from '../state/backing-state';
 import { isServed, storedObject } from '../state/readable';
 import { getSegment, type State } from '../state/state';
 import type { Fetcher, Piece } from './fetcher';
-import { digestOf } from './flush-attempts';
 import type { Probed, Probes } from './probes';
 import { restoredObject } from './restore';
 
@@ -235,6 +235,11 @@ function oneCopyOf(placement: Placement, config: ReplicateConfig): ReplicateConf
     (each) => replicasOf(config, each) > 0 && placement.providerCount(each) > 0,
   );
   return tier && withOneCopy({ ...config, dramReplicas: 0, nvmeofReplicas: 0 }, tier);
+}
+
+/** What the backing store keeps in place of an object's checksums. */
+export function digestOf(checksums: Buffer): number {
+  return crc32(checksums);
 }
 
 /** `checksums` are of the whole object, as it was just read. */
