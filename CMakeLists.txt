@@ -25,14 +25,14 @@ endif()
 
 find_package(Threads REQUIRED)
 
-file(GLOB engine_sources CONFIGURE_DEPENDS native/disk/*.cc native/engine/*.cc native/gpu/*.cc
-     native/nvmeof/*.cc native/transports/*.cc)
+file(GLOB engine_sources CONFIGURE_DEPENDS native/checksum/*.cc native/disk/*.cc native/engine/*.cc
+     native/gpu/*.cc native/nvmeof/*.cc native/transports/*.cc native/transports/*/*.cc)
 set(test_sources ${engine_sources})
 list(FILTER engine_sources EXCLUDE REGEX "_test\\.cc$")
 list(FILTER test_sources INCLUDE REGEX "_test\\.cc$")
 
 # Each checksum kernel is compiled for its own instruction set, and optimized in every build.
-file(GLOB kernel_sources native/engine/checksum*.cc)
+file(GLOB kernel_sources native/checksum/*.cc)
 list(FILTER kernel_sources EXCLUDE REGEX "_test\\.cc$")
 set_source_files_properties(${kernel_sources} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON
                                                          COMPILE_OPTIONS -O2)
@@ -44,7 +44,7 @@ target_link_libraries(torte_engine PUBLIC Threads::Threads)
 # libibverbs is loaded at run time, so only its header is needed, and only for the rdma transport.
 find_path(TORTE_VERBS_INCLUDE infiniband/verbs.h)
 if(TORTE_VERBS_INCLUDE)
-  file(GLOB rdma_sources CONFIGURE_DEPENDS native/rdma/*.cc)
+  file(GLOB rdma_sources CONFIGURE_DEPENDS native/rdma/*.cc native/rdma/*/*.cc)
   list(FILTER rdma_sources EXCLUDE REGEX "(_test|without_verbs)\\.cc$")
 else()
   set(rdma_sources native/rdma/without_verbs.cc)
@@ -96,6 +96,6 @@ target_link_libraries(raw_tcp PRIVATE Threads::Threads)
 if(TORTE_TESTS)
   find_package(GTest REQUIRED)
   file(GLOB c_abi_tests CONFIGURE_DEPENDS native/c_abi/*_test.cc)
-  add_executable(torte_tests ${test_sources} native/rdma/transport_test.cc ${c_abi_tests})
+  add_executable(torte_tests ${test_sources} native/rdma/initiator/transport_test.cc ${c_abi_tests})
   target_link_libraries(torte_tests PRIVATE torte_c_abi GTest::gtest_main)
 endif()

@@ -1,5 +1,6 @@
-// What the bindings share. The addon is loaded once for each JavaScript environment (the main
-// thread, or a worker), and everything here belongs to that environment's thread.
+// Declarations shared by the Node-API bindings that make up torte.node. The addon is loaded once
+// for each JavaScript environment (the main thread, or a worker), and everything here belongs to
+// that environment's thread.
 #pragma once
 
 #include <functional>

@@ -1,5 +1,5 @@
-// JavaScript values as C++ ones, and C++ exceptions as JavaScript errors. Nothing that JavaScript
-// passes is trusted, and no C++ exception crosses a binding.
+// Converts JavaScript values to C++ ones, and C++ exceptions to JavaScript errors. Nothing that
+// JavaScript passes is trusted, and no C++ exception crosses a binding.
 #pragma once
 
 #include <napi.h>

@@ -1,4 +1,5 @@
-// The Engine, for packages/engine/engine.ts, which keeps each transfer's buffers alive.
+// The Node binding of the Engine. Its caller, packages/engine/engine.ts, keeps each transfer's
+// buffers alive.
 #include "bindings/addon.h"
 #include "engine/engine.h"
 

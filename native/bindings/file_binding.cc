@@ -1,4 +1,4 @@
-// The two file operations that Node lacks.
+// The Node binding of two file operations that Node lacks: locking and reserving space.
 
 #include <fcntl.h>
 #include <sys/file.h>

@@ -1,9 +1,10 @@
-// Buffers and media, for packages/engine/memory.ts and segment-medium.ts.
+// The Node binding of buffers and segment media, for packages/engine/memory.ts and
+// segment-medium.ts.
 #include <cstdlib>
 
 #include "bindings/addon.h"
+#include "checksum/checksum.h"
 #include "disk/disk_medium.h"
-#include "engine/checksum.h"
 
 namespace torte::bindings {
 namespace {

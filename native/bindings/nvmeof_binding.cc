@@ -1,4 +1,4 @@
-// Attaching a namespace, for packages/engine/nvmeof.ts.
+// The Node binding that attaches an NVMe-oF namespace, for packages/engine/nvmeof.ts.
 #include "bindings/addon.h"
 #include "nvmeof/fabrics.h"
 

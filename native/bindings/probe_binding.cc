@@ -1,4 +1,5 @@
-// What this machine offers, for packages/engine/gpu.ts and `torte doctor`.
+// The Node binding that reports what this machine supports, for packages/engine/gpu.ts and `torte
+// doctor`.
 #include "bindings/addon.h"
 #include "disk/disk_queue.h"
 #include "gpu/cuda_driver.h"

@@ -1,4 +1,4 @@
-// RDMA devices, keys and pairs, for packages/engine/rdma.ts.
+// The Node binding of RDMA devices, memory keys and NIC pairs, for packages/engine/rdma.ts.
 #include "bindings/addon.h"
 #include "rdma/survey.h"
 

@@ -1,7 +1,7 @@
-// The SegmentServer, for packages/engine/segment-server.ts. Each call takes effect before it
-// returns; only the waiting is left to the thread pool.
+// The Node binding of the SegmentServer, for packages/engine/segment-server.ts. Each call takes
+// effect before it returns; only the waiting is left to the thread pool.
 #include "bindings/addon.h"
-#include "transports/segment_server.h"
+#include "transports/server/segment_server.h"
 
 namespace torte::bindings {
 namespace {

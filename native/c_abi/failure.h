@@ -1,5 +1,5 @@
-// C++ exceptions as torte_errors. None crosses the ABI: a call that has no way to fail ends the
-// process if it runs out of memory, as the engine's own threads do.
+// Converts C++ exceptions to the C ABI's torte_errors. None crosses the ABI: a call that has no way
+// to fail ends the process if it runs out of memory, as the engine's own threads do.
 #pragma once
 
 #include <exception>

@@ -1,5 +1,5 @@
-// The text that leaves the ABI. Messages quote what callers and peers sent, which may be any bytes,
-// and yet all of it is valid UTF-8 and valid JSON.
+// Escapes the strings that the C ABI returns. Messages quote what callers and peers sent, which may
+// be any bytes, and yet all of it is valid UTF-8 and valid JSON.
 #pragma once
 
 #include <map>

@@ -1,6 +1,6 @@
-// Aligned memory that direct I/O passes through. It is one mapping on huge pages, so that a buffer
-// is few pieces to the device, and the lowest free run is taken, so that little of it is touched.
-// Any thread may call it.
+// A pool of aligned bounce buffers for direct I/O. It is one mapping on huge pages, so that a
+// buffer is few pieces to the device, and the lowest free run is taken, so that little of it is
+// touched. Any thread may call it.
 #pragma once
 
 #include <bitset>

@@ -1,7 +1,7 @@
 #include "disk/disk_header.h"
 
+#include "checksum/checksum.h"
 #include "engine/bytes.h"
-#include "engine/checksum.h"
 
 namespace torte {
 namespace {

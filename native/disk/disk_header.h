@@ -1,5 +1,5 @@
-// The first block of a disk segment, as docs/formats.md has it. Both functions are pure, and the
-// parser accepts any bytes.
+// Encodes and parses a disk segment's header, its first block (see docs/formats.md). Both functions
+// are pure, and the parser accepts any bytes.
 #pragma once
 
 #include <array>

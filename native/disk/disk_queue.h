@@ -1,5 +1,5 @@
-// System calls on one file that run in the background. A queue belongs to one loop's thread, and is
-// destroyed only when nothing is in flight.
+// The interface for asynchronous I/O on one file, implemented on io_uring and on threads. A queue
+// belongs to one loop's thread, and is destroyed only when nothing is in flight.
 #pragma once
 
 #include <span>

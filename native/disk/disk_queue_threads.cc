@@ -1,4 +1,4 @@
-// A DiskQueue of blocking calls, one a thread.
+// A DiskQueue on a pool of threads, each making one blocking call at a time.
 #include <condition_variable>
 #include <deque>
 

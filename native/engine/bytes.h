@@ -1,4 +1,4 @@
-// Little-endian integers at any alignment.
+// Loads and stores little-endian integers at any alignment.
 #pragma once
 
 #include <bit>

@@ -1,4 +1,5 @@
-// Mappings. A large one begins on a huge-page boundary, or the kernel could not use huge pages.
+// Memory mappings with one owner. A large one begins on a huge-page boundary, or the kernel could
+// not use huge pages.
 #pragma once
 
 #include <cstddef>

@@ -10,7 +10,7 @@
 #include <span>
 #include <utility>
 
-#include "engine/checksum.h"
+#include "checksum/checksum.h"
 #include "engine/outcome.h"
 
 namespace torte {

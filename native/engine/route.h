@@ -1,4 +1,5 @@
-// The ways to one segment, and what the engine has learnt about them. Any thread may call a Route.
+// A Route holds the channels that can reach one segment, and what the engine has learnt about them.
+// Any thread may call a Route.
 #pragma once
 
 #include <atomic>

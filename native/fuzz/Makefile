@@ -3,7 +3,7 @@ OUT := build/fuzz
 SANITIZE := -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all
 FLAGS := -std=c++20 -O1 -gline-tables-only -Wall -Wextra -Werror -Inative -MMD
 objects = $(patsubst %,$(OUT)/objects/%.o,$(1))
-CHECKSUM := $(call objects,engine/checksum engine/checksum_x86 engine/checksum_arm64)
+CHECKSUM := $(call objects,checksum/checksum checksum/checksum_x86 checksum/checksum_arm64)
 
 $(OUT)/wire: $(CHECKSUM) \
   $(call objects,fuzz/wire transports/wire engine/transfer engine/request engine/hmac)

@@ -2,9 +2,9 @@
 // with the right checksum, which no mutation would find.
 #include <algorithm>
 
+#include "checksum/checksum.h"
 #include "disk/disk_header.h"
 #include "engine/bytes.h"
-#include "engine/checksum.h"
 #include "fuzz/target.h"
 
 namespace torte::fuzz {

@@ -1,5 +1,5 @@
-// A provider's answer to a claim, as docs/nvmeof.md has it. The parser is pure, and accepts any
-// bytes.
+// Parses a provider's reply to a request to write its namespace directly (see docs/nvmeof.md). The
+// parser is pure, and accepts any bytes.
 #pragma once
 
 #include "disk/disk_header.h"

@@ -1,5 +1,5 @@
-// The kernel's NVMe-oF initiator. A connection belongs to the host and others may be using it, so
-// one that exists is reused, and none is ever ended.
+// Connects to NVMe-oF targets through the kernel's initiator. A connection belongs to the host and
+// others may be using it, so one that exists is reused, and none is ever ended.
 #pragma once
 
 #include "nvmeof/target.h"

@@ -1,5 +1,5 @@
-// An initiator's hold on a namespace whose header names the expected segment. Any thread may use
-// it, and letting go never waits for the target.
+// An open NVMe-oF namespace, whose header has been checked to name the expected segment. Any thread
+// may use it, and letting go never waits for the target.
 #pragma once
 
 #include "disk/disk_io.h"

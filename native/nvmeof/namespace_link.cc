@@ -23,7 +23,7 @@ void NamespaceLink::submit(std::span<Request* const> requests) {
 }
 
 void NamespaceLink::advance() {
-  take_errands();
+  take_background_results();
   for (Flight& flight : std::exchange(flights_, {})) {
     if (!try_land(flight)) flights_.push_back(std::move(flight));
   }
@@ -40,7 +40,7 @@ void NamespaceLink::advance() {
   if (claim_) wake_by(wrote_at_ + kClaimIdleTime);
 }
 
-void NamespaceLink::take_errands() {
+void NamespaceLink::take_background_results() {
   if (auto disk = attaching_.take()) {
     disk_ = std::move(*disk);
     attaching_.succeed();

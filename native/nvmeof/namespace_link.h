@@ -1,12 +1,13 @@
-// An engine's requests to one namespace. The device touches only bounce buffers, so a request can
-// always be given up; a write starts only under a claim. Belongs to its loop's thread.
+// Runs an engine's reads and writes on one NVMe-oF namespace. The device touches only bounce
+// buffers, so a request can always be given up; a write starts only under a claim. Belongs to its
+// loop's thread.
 #pragma once
 
 #include <deque>
 
 #include "engine/doorbell.h"
 #include "engine/request.h"
-#include "nvmeof/errand.h"
+#include "nvmeof/background_call.h"
 #include "nvmeof/writer_claim.h"
 
 namespace torte {
@@ -47,7 +48,7 @@ class NamespaceLink final : public Watcher {
   void on_deadline() override;
   bool busy() const { return !reads_.empty() || !writes_.empty() || !flights_.empty(); }
 
-  void take_errands();
+  void take_background_results();
   // These ask for what is missing, or refuse the requests that need it.
   bool ensure_attached();
   bool ensure_claimed();
@@ -65,8 +66,8 @@ class NamespaceLink final : public Watcher {
   const std::chrono::milliseconds patience_;
   const std::shared_ptr<void> until_goodbye_;
 
-  Errand<std::shared_ptr<Namespace>> attaching_;
-  Errand<WriterClaim::Answer> claiming_;
+  BackgroundCall<std::shared_ptr<Namespace>> attaching_;
+  BackgroundCall<WriterClaim::Answer> claiming_;
   std::shared_ptr<Namespace> disk_;
   std::shared_ptr<WriterClaim> claim_;
   Time wrote_at_;

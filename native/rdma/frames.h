@@ -1,5 +1,5 @@
-// What travels on a set-up connection after the welcome, as docs/data-protocol.md has it. Each
-// frame is its structure's bytes, and any bytes make a structure.
+// The frames that set up RDMA queue pairs, sent after a connection's welcome (see
+// docs/data-protocol.md). Each frame is its structure's bytes, and any bytes make a structure.
 #pragma once
 
 #include <sys/socket.h>

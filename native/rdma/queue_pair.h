@@ -1,5 +1,5 @@
-// One end of a reliable connection. Once it is destroyed, the NIC touches no memory on its behalf.
-// One thread owns it.
+// An RDMA queue pair: one end of a reliable connection. Once it is destroyed, the NIC touches no
+// memory on its behalf. One thread owns it.
 #pragma once
 
 #include "rdma/frames.h"

@@ -1,4 +1,5 @@
-// Says why rdma cannot reach a segment, where nothing else would. Any thread may call it.
+// A Channel that declines every request, with the reason why RDMA cannot reach the segment. Any
+// thread may call it.
 #pragma once
 
 #include "engine/engine.h"

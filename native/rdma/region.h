@@ -1,4 +1,5 @@
-// Memory that NICs may reach, and the process's list of it. Any thread may call these.
+// Memory regions registered with the NICs, and the process's list of them. Any thread may call
+// these.
 #pragma once
 
 #include <map>

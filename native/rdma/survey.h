@@ -1,4 +1,5 @@
-// What this machine has for RDMA. This header needs no verbs header, and any thread may call it.
+// Lists this machine's RDMA devices and ports. This header needs no verbs header, and any thread
+// may call it.
 #pragma once
 
 #include <cstdint>

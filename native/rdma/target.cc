@@ -1,4 +1,5 @@
-// The provider's side. It only sets queue pairs up and destroys them; the NICs do the rest.
+// The provider's side of the rdma transport. It only sets queue pairs up and destroys them; the
+// NICs do the rest.
 //
 // A connection holds its medium until its queue pairs are gone. So no other memory can have the
 // address that it was told, and a key of its own that has been given out again reaches nothing.

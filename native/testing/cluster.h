@@ -10,7 +10,7 @@
 #include "engine/engine.h"
 #include "rdma/survey.h"
 #include "testing/nvme_namespace.h"
-#include "transports/segment_server.h"
+#include "transports/server/segment_server.h"
 #include "transports/socket.h"
 
 namespace torte::testing {

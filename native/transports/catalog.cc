@@ -5,7 +5,7 @@
 #include "rdma/rdma.h"
 #include "transports/local_transport.h"
 #include "transports/shm_transport.h"
-#include "transports/tcp_transport.h"
+#include "transports/tcp/transport.h"
 
 namespace torte {
 

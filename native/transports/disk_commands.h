@@ -1,4 +1,4 @@
-// What a disk segment accepts and how it answers, whichever transport asks.
+// Checks the commands sent to a disk segment and chooses their replies, for every transport.
 #pragma once
 
 #include "disk/disk_io.h"

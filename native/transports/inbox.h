@@ -1,5 +1,5 @@
-// The receiving side of a stream of frames. One read takes in many small frames, while a large
-// payload goes straight to its destination. Belongs to its connection's thread.
+// The receive buffer of a connection that carries frames. One read takes in many small frames,
+// while a large payload goes straight to its destination. Belongs to its connection's thread.
 #pragma once
 
 #include <sys/socket.h>

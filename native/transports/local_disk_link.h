@@ -1,11 +1,11 @@
-// An engine's requests to a disk that its own process serves. The disk touches only bounce buffers,
-// so a request can always be given up. Belongs to its loop's thread.
+// Runs an engine's reads and writes on a disk segment that its own process serves. The disk touches
+// only bounce buffers, so a request can always be given up. Belongs to its loop's thread.
 #pragma once
 
 #include <deque>
 
 #include "engine/doorbell.h"
-#include "transports/segment_table.h"
+#include "transports/server/segment_table.h"
 
 namespace torte {
 

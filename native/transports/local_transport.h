@@ -1,4 +1,4 @@
-// Reaches segments that a server in this very process serves, with one copy.
+// The local transport: reaches segments served by this same process, with one copy.
 #pragma once
 
 #include "engine/copy_pool.h"

@@ -1,9 +1,10 @@
-// Reaches segments of this host by mapping the file that their provider passes over a Unix socket.
-// The mapping holds the member's lock, so it goes as soon as the socket hangs up. A segment that
-// cannot be mapped is left to tcp or, where that is not allowed, sent commands over the socket.
+// The shm transport: reaches segments on this host by mapping the file that their provider passes
+// over a Unix socket. The mapping holds the member's lock, so it goes as soon as the socket hangs
+// up. A segment that cannot be mapped is left to tcp or, where that is not allowed, sent commands
+// over the socket.
 #pragma once
 
-#include "transports/tcp_transport.h"
+#include "transports/tcp/transport.h"
 
 namespace torte {
 
