@@ -9,9 +9,9 @@ import { Opcode, RequestState, type TransferRequest } from '../protocol/messages
 import { MiB } from '../runtime/sizes';
 import { checkCount, checkDeviceBuffer, invalid, namesDevice, shown } from './arguments';
 import { transferError, type Link } from './link';
-import { retrying } from './retry';
-import type { Work } from './scheduler';
-import type { Scope } from './scope';
+import { retrying } from './tasks/retry';
+import type { Work } from './tasks/scheduler';
+import type { Scope } from './tasks/scope';
 import { partOf, totalBytes } from './spans';
 import type { BatchRequest, BatchRequestStatus } from './types';
 

@@ -8,8 +8,8 @@ import { formatSize } from '../runtime/sizes';
 import { checkFunction, invalid, shown } from './arguments';
 import type { Link } from './link';
 import { callMaster } from './master-call';
-import type { Work } from './scheduler';
-import type { Scope } from './scope';
+import type { Work } from './tasks/scheduler';
+import type { Scope } from './tasks/scope';
 import type { DrainOptions, DrainResult } from './types';
 
 const POLL_MS = 50;

@@ -2,6 +2,6 @@ export type { Transport } from '../engine';
 export { TorteError, type TorteErrorCode } from '../protocol/errors';
 export { key } from '../protocol/keys';
 export { connect } from './connect';
-export type { ByteSource } from './put-stream';
+export type { ByteSource } from './write/put-stream';
 export type { Store } from './store';
 export type * from './types';

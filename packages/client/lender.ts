@@ -7,7 +7,7 @@ import type { ThreadAnswer, ThreadOptions, ThreadRequest } from '../../services/
 import { addressOf } from '../engine';
 import { messageOf, TorteError } from '../protocol/errors';
 import { describeLosses, nothingLost, type Losses } from '../protocol/losses';
-import type { Scope } from './scope';
+import type { Scope } from './tasks/scope';
 import type { Exposure } from './types';
 
 export class Lender {

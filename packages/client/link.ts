@@ -12,10 +12,10 @@ import { fromFailure, messageOf, TorteError, TransientError } from '../protocol/
 import type { Result } from '../protocol/messages';
 import type { Request } from '../protocol/session/operation-log';
 import { Session, type SessionParts } from '../protocol/session/session';
-import { KeptPlans } from './kept-plans';
-import { Scope } from './scope';
-import { watchSignal } from './signal-watch';
-import { SpareGrants } from './spare-grants';
+import { CachedPlans } from './read/cached-plans';
+import { Scope } from './tasks/scope';
+import { watchSignal } from './tasks/signal-watch';
+import { SpareGrants } from './write/spare-grants';
 
 export type Mover = Pick<
   Engine,
@@ -33,7 +33,7 @@ export interface LinkParts extends SessionParts {
 
 export class Link {
   readonly session: Session;
-  readonly kept: KeptPlans;
+  readonly plans: CachedPlans;
   readonly spares: SpareGrants;
   readonly clock: Clock;
   readonly timeoutMs: number;
@@ -52,11 +52,11 @@ export class Link {
         directory.apply(announcement);
         this.spares.giveBack();
       },
-      revoked: (lookupId) => this.kept.revoke(lookupId),
+      revoked: (lookupId) => this.plans.revoke(lookupId),
       report: () => parts.engine.report(),
       interrupted: (error) => this.onInterrupted(error),
     });
-    this.kept = new KeptPlans(this.session);
+    this.plans = new CachedPlans(this.session);
     this.spares = new SpareGrants(this.session, this.clock);
   }
 

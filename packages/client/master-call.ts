@@ -2,8 +2,8 @@ import type { UnaryMethod } from '../protocol/grpc/client';
 import type { MasterCalls } from '../protocol/grpc/master-calls';
 import type { MasterClient } from '../protocol/messages';
 import type { Link } from './link';
-import { retrying } from './retry';
-import type { Scope } from './scope';
+import { retrying } from './tasks/retry';
+import type { Scope } from './tasks/scope';
 
 export type MasterMethod<Request, Response> = (
   master: MasterClient,

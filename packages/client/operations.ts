@@ -9,9 +9,9 @@ import { KeepWish, type Lookup } from '../protocol/messages';
 import { formatSize } from '../runtime/sizes';
 import { checkBuffers, checkCount, checkFlag } from './arguments';
 import { toObjectStat } from './descriptions';
-import { getKeeping, intoBuffers, type Missed } from './get';
+import { getCaching, intoBuffers, type Missed } from './read/get';
 import type { Link } from './link';
-import type { Work } from './scheduler';
+import type { Work } from './tasks/scheduler';
 import { totalBytes } from './spans';
 import type {
   Buffers,
@@ -52,7 +52,7 @@ export function getIntoWork(
     writes: false,
     bytes,
     run: (task) =>
-      getKeeping(link, task, key, lookup, destination, missed).then((read) => task.got(read)),
+      getCaching(link, task, key, lookup, destination, missed).then((read) => task.got(read)),
   };
 }
 
@@ -70,7 +70,7 @@ export function getWork(
     bytes: 0,
     async run(task) {
       let data!: Buffer;
-      const read = await getKeeping(
+      const read = await getCaching(
         link,
         task,
         key,

@@ -12,20 +12,20 @@ import { checkCount, checkDrainTimeout, checkExposable, checkOptions, invalid } 
 import { batchTransferWork } from './batch-transfer';
 import { toClusterStatus } from './descriptions';
 import { drainWork } from './drain';
-import { notFound } from './get';
-import { openStream } from './get-stream';
-import { LazyFlushes } from './lazy-flushes';
+import { notFound } from './read/get';
+import { openStream } from './read/get-stream';
+import { LazyFlushes } from './write/lazy-flushes';
 import type { Lender } from './lender';
 import type { Link } from './link';
 import { callMaster, type MasterMethod } from './master-call';
 import { delWork, existsWork, getIntoWork, getWork, observed, statWork } from './operations';
-import type { ByteSource } from './put-stream';
-import { Scheduler, type Work } from './scheduler';
-import { SharedLoads } from './shared-loads';
-import { syncWork } from './sync';
-import { TaskTable } from './task-table';
+import type { ByteSource } from './write/put-stream';
+import { Scheduler, type Work } from './tasks/scheduler';
+import { SharedLoads } from './read/shared-loads';
+import { syncWork } from './write/sync';
+import { TaskTable } from './tasks/task-table';
 import type * as api from './types';
-import { putStreamWork, putWork, replicateWork, type Written } from './writes';
+import { putStreamWork, putWork, replicateWork, type Written } from './write/writes';
 
 /** How long `close` lets unfinished tasks wait for a Master that is out of reach. */
 const CLOSE_PATIENCE_MS = 3000;

@@ -5,8 +5,7 @@ import { join, resolve } from 'node:path';
 import { TorteError } from '../protocol/errors';
 import type { NicPair, NvmeofTarget, RdmaKey } from '../protocol/messages';
 import { packageRoot } from '../runtime/package-root';
-import type { NvmeDevice } from './nvmeof';
-import type { RdmaDevices } from './rdma';
+import type { NvmeDevice, RdmaDevices } from './devices';
 import type { RawSpan, Transport, TransferResult } from './transfer';
 
 export interface NativeEngine {

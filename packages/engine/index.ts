@@ -9,7 +9,8 @@ export {
 } from './segment-medium';
 export { SegmentServer, type SegmentServerOptions } from './segment-server';
 export * from './transfer';
-export { rdmaDevices, type RdmaDevices, type RdmaOptions, type RdmaPort } from './rdma';
+export type { RdmaDevices, RdmaPort } from './devices';
+export { rdmaDevices, type RdmaOptions } from './rdma';
 export { SegmentDirectory } from './segment-directory';
 export { checksumsOf } from './checksums';
 export { damageOf } from './damage';

@@ -3,15 +3,8 @@
 import type { TorteErrorCode } from '../protocol/errors';
 import type { NvmeofTarget } from '../protocol/messages';
 import { addon } from './addon';
+import type { NvmeDevice } from './devices';
 import { deviceError } from './refusals';
-
-export interface NvmeDevice {
-  path: string;
-  /** The namespace's UUID or NGUID. */
-  wwid: string;
-  namespaceId: number;
-  sizeBytes: number;
-}
 
 const REFUSALS: TorteErrorCode[] = ['INVALID', 'UNSUPPORTED'];
 

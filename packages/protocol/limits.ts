@@ -43,8 +43,8 @@ export const DEFAULT_CLIENTS_PER_ADDRESS = 8192;
 /** An upload to the backing store counts as progress for as long as it would take at 4 MB/s. */
 export const SLOWEST_UPLOAD_BYTES_PER_MS = 4000;
 
-/** Plans kept for further reads: by one client, and by all. */
-export const MAX_KEPT_PLANS = 65_536;
+/** Plans cached for further reads: by one client, and by all. */
+export const MAX_CACHED_PLANS = 65_536;
 export const MAX_KEPT_PINS = 1_048_576;
 
 /** Tasks past these two wait in the client. */

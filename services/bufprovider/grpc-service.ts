@@ -14,8 +14,8 @@ import {
 } from '../../packages/protocol/messages';
 import { sameSecret } from '../../packages/protocol/auth/secrets';
 import type { Session } from '../../packages/protocol/session/session';
-import type { BatchRunner } from './batch-runner';
-import type { Registrar } from './registrar';
+import type { BatchRunner } from './transfers/batch-runner';
+import type { Registrar } from './segments/registrar';
 
 export interface ServiceParts {
   session: Session;

@@ -8,11 +8,11 @@ import { packPlan } from '../../packages/protocol/plan';
 import type { Session } from '../../packages/protocol/session/session';
 import { KiB } from '../../packages/runtime/sizes';
 import { HostileMessages } from '../../packages/protocol/testing/hostile-messages';
-import { BatchRunner } from './batch-runner';
+import { BatchRunner } from './transfers/batch-runner';
 import { providerService } from './grpc-service';
-import { distrustOf, encodeHeader, HEADER_BYTES, parseHeader } from './kept-header';
-import { Claims } from './nvmeof-claims';
-import { BLOCK_BYTES, type Trailer } from './nvmeof-trailer';
+import { distrustOf, encodeHeader, HEADER_BYTES, parseHeader } from './kept/header';
+import { Claims } from './nvmeof/claims';
+import { BLOCK_BYTES, type Trailer } from './nvmeof/trailer';
 
 // The real wrapper lets any error but a TorteError end the process.
 jest.mock('../../packages/protocol/grpc/server', () => ({

@@ -8,6 +8,7 @@ import { tryLockFile } from '../../packages/engine';
 import { errnoOf, messageOf, TorteError } from '../../packages/protocol/errors';
 import { quoteKey } from '../../packages/protocol/keys';
 import { MAX_NAME_BYTES } from '../../packages/protocol/limits';
+import { encodingOf } from '../../packages/runtime/text-file';
 
 export interface Identity {
   name: string;
@@ -71,9 +72,8 @@ function read(path: string): Identity {
 }
 
 function parse(bytes: Buffer): Record<string, unknown> {
-  const encoding = { 0xff: 'utf-16le', 0xfe: 'utf-16be' }[bytes[0]];
   try {
-    return { ...(JSON.parse(new TextDecoder(encoding).decode(bytes)) as object) };
+    return { ...(JSON.parse(new TextDecoder(encodingOf(bytes)).decode(bytes)) as object) };
   } catch {
     return {};
   }

@@ -8,14 +8,14 @@ import type { DiskIo } from '../../packages/engine';
 import type { HttpServer, HttpSettings } from '../../packages/monitoring/http-server';
 import { TorteError } from '../../packages/protocol/errors';
 import type { Log } from '../../packages/runtime/log';
-import { diskSegment, type DiskSegment, type DiskSpec } from './disk-segment';
+import { diskSegment, type DiskSegment, type DiskSpec } from './segments/disk-segment';
 import { holdIdentity } from './identity';
-import { fileNameOf } from './kept-file';
-import { purgeKept } from './kept-inventory';
-import { keptSegment } from './kept-segment';
-import { dramSegment, type LentSegment } from './lent-segment';
-import { nvmeofSegment, type NvmeofSegment } from './nvmeof-segment';
-import type { NvmeofSpec } from './nvmeof-url';
+import { fileNameOf } from './kept/file';
+import { purgeKept } from './kept/inventory';
+import { keptSegment } from './kept/segment';
+import { dramSegment, type LentSegment } from './segments/lent-segment';
+import { nvmeofSegment, type NvmeofSegment } from './nvmeof/segment';
+import type { NvmeofSpec } from './nvmeof/url';
 import { Provider, type ProviderSettings } from './provider';
 
 export interface ProviderOptions extends ProviderSettings, HttpSettings {

@@ -34,19 +34,19 @@ import {
   type Welcome,
 } from '../../packages/protocol/messages';
 import { Session } from '../../packages/protocol/session/session';
-import { BackingDuty, type DutyParts } from './backing-duty';
-import { BatchRunner } from './batch-runner';
-import { depart, type DrainLimits } from './departure';
+import { BackingWorker, type BackingWorkerParts } from './backing-worker';
+import { BatchRunner } from './transfers/batch-runner';
+import { depart, type DrainLimits } from './segments/departure';
 import type { FlushCounts } from './flush/flush-worker';
 import { providerService } from './grpc-service';
 import { randomName } from './identity';
-import type { LentSegment } from './lent-segment';
-import { Registrar, type Entry } from './registrar';
-import { stagingSegment } from './staging-segment';
+import type { LentSegment } from './segments/lent-segment';
+import { Registrar, type Entry } from './segments/registrar';
+import { stagingSegment } from './segments/staging-segment';
 
 export interface ProviderSettings extends RdmaOptions {
   master: string;
-  redisTls?: DutyParts['redisTls'];
+  redisTls?: BackingWorkerParts['redisTls'];
   name?: string;
   host?: string;
   zone?: string;
@@ -99,7 +99,7 @@ export class Provider {
   private readonly registrar: Registrar;
   private readonly stopping = new AbortController();
   private grpc?: GrpcServer;
-  private backing?: BackingDuty;
+  private backing?: BackingWorker;
   private staging?: Entry;
   private refusedSinceMs?: number;
   private outOfTouch = false;
@@ -321,7 +321,7 @@ export class Provider {
     void this.backing?.close();
     if (welcome.backingUrl) {
       const { redisTls, access } = this.settings;
-      this.backing = new BackingDuty(
+      this.backing = new BackingWorker(
         { flushes, session, engine, log, redisTls, access },
         clusterId,
         welcome,

@@ -6,8 +6,8 @@ import { Access, type AccessOptions } from '../../packages/protocol/auth/access'
 import { TorteError, type TorteErrorCode } from '../../packages/protocol/errors';
 import type { Log } from '../../packages/runtime/log';
 import type { Losses } from '../../packages/protocol/losses';
-import { exposedSegment } from './exposed-segment';
-import { dramSegment } from './lent-segment';
+import { exposedSegment } from './segments/exposed-segment';
+import { dramSegment } from './segments/lent-segment';
 import { Provider, type ProviderSettings } from './provider';
 
 export type ThreadOptions = Omit<ProviderSettings, 'access'> & { access: AccessOptions };

@@ -148,7 +148,7 @@ test("a cluster-wide sync waits out a frozen reader's lease, and the reader then
     expect(await reader.hear()).toBe(version);
   }));
 
-test('a provider that goes quiet is dropped from kept plans', () =>
+test('a provider that goes quiet is dropped from cached plans', () =>
   withCluster({ providers: 2, lease: '20s' }, async (cluster) => {
     const { reader, proxy } = await keeping(cluster, 'key', 2);
     await cluster.providers[0].freeze();

@@ -3,8 +3,8 @@
 import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { MiB } from '../../packages/runtime/sizes';
-import { encodeHeader, HEADER_BYTES, parseHeader } from '../../services/bufprovider/kept-header';
-import type { KeptHeader } from '../../services/bufprovider/kept-header';
+import { encodeHeader, HEADER_BYTES, parseHeader } from '../../services/bufprovider/kept/header';
+import type { KeptHeader } from '../../services/bufprovider/kept/header';
 import { expectBytes, expectIntact, fillPool, payload, sharedCluster } from '../testing';
 import { until, untilOnlyClient, withCluster, type Cluster } from '../testing';
 

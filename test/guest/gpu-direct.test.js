@@ -25,7 +25,7 @@ if (process.env.CUFILE_LOGFILE_PATH !== LOG) {
   process.exit(spawnSync(process.execPath, args, { env, stdio: 'inherit' }).status ?? 1);
 }
 
-const { parseNvmeofUrl } = require('../../dist/services/bufprovider/nvmeof-url');
+const { parseNvmeofUrl } = require('../../dist/services/bufprovider/nvmeof/url');
 const cuda = require(`${BUILT}/application.node`);
 
 const MiB = 2 ** 20;

@@ -13,7 +13,7 @@ const VALUE = randomBytes(MiB + 4097);
 let pool, provider, writer, direct;
 
 function lend(url, name) {
-  const { parseNvmeofUrl } = require('../../dist/services/bufprovider/nvmeof-url');
+  const { parseNvmeofUrl } = require('../../dist/services/bufprovider/nvmeof/url');
   return cluster.lend({ name, nvmeof: [parseNvmeofUrl(url)] });
 }
 

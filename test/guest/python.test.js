@@ -24,7 +24,7 @@ before(async () => {
     ...[`${process.env.PYTHON_BIN}/python`, '-B', path.join(__dirname, 'testing/copier.py')],
     cluster.MASTER,
   );
-  const { parseNvmeofUrl } = require('../../dist/services/bufprovider/nvmeof-url');
+  const { parseNvmeofUrl } = require('../../dist/services/bufprovider/nvmeof/url');
   pool = new Subsystem('python', 21 * MiB);
   cluster.startMaster();
   const nvmeof = [parseNvmeofUrl(pool.url('tcp'))];

@@ -3,17 +3,17 @@
 
 import { Link } from '../../packages/client/link';
 import { delWork, getIntoWork } from '../../packages/client/operations';
-import { Scheduler, type Work } from '../../packages/client/scheduler';
-import { syncWork } from '../../packages/client/sync';
+import { Scheduler, type Work } from '../../packages/client/tasks/scheduler';
+import { syncWork } from '../../packages/client/write/sync';
 import type { ReplicateConfig } from '../../packages/client/types';
-import { putWork, replicateWork } from '../../packages/client/writes';
+import { putWork, replicateWork } from '../../packages/client/write/writes';
 import { TorteError } from '../../packages/protocol/errors';
-import type { Task } from './checks/history';
+import type { Task } from './checks/tasks';
 import { SimulatedEngine } from './model/engine';
 import { dialFrom, masterCalls } from './model/grpc';
 import { fill, PAGE_BYTES, SCRIBBLED, SPAN_BYTES, tagOf, tagsIn } from './model/memory';
 import type { OperationKind } from './shape';
-import type { Simulation } from './simulation';
+import type { Testbed } from './testbed';
 import { Process } from './world';
 
 const TIMEOUT_MS = 8000;
@@ -27,16 +27,17 @@ export class ClientNode {
   private scheduler!: Scheduler;
 
   constructor(
-    private readonly simulation: Simulation,
+    private readonly testbed: Testbed,
     readonly name: string,
     private readonly host: string,
+    private readonly allClients: readonly ClientNode[],
   ) {}
 
   start(): void {
-    const { simulation, host } = this;
-    const clock = (this.process = new Process(simulation.world, this.name, host));
-    const engine = (this.engine = new SimulatedEngine(simulation, clock));
-    const [addresses, dial] = [simulation.masterAddresses, dialFrom(simulation, clock)];
+    const { testbed, host } = this;
+    const clock = (this.process = new Process(testbed.world, this.name, host));
+    const engine = (this.engine = new SimulatedEngine(testbed, clock));
+    const [addresses, dial] = [testbed.masterAddresses, dialFrom(testbed, clock)];
     this.link = new Link({ addresses, dial, clock, engine, host, zone: '', timeoutMs: TIMEOUT_MS });
     this.scheduler = new Scheduler(this.link);
     this.unfinished = 0;
@@ -57,7 +58,7 @@ export class ClientNode {
   }
 
   submit(kind: OperationKind, key: string): void {
-    const { random } = this.simulation.world;
+    const { random } = this.testbed.world;
     if (kind === 'put') void this.put(key);
     if (kind === 'del') void this.del(key);
     if (kind === 'replicate') void this.replicate(key);
@@ -67,7 +68,7 @@ export class ClientNode {
   }
 
   get(key: string, offset = 0, allowStale = false): Promise<Task> {
-    const { history, memory, shape } = this.simulation;
+    const { history, memory, shape } = this.testbed;
     const options = { offset, allowStale };
     const task = history.begin(this.process, 'get', key, options);
     const buffer = memory.allocate(shape.largestBytes);
@@ -77,7 +78,7 @@ export class ClientNode {
   }
 
   del(key: string): Promise<Task> {
-    const { history } = this.simulation;
+    const { history } = this.testbed;
     const options = this.condition(key);
     const task = history.begin(this.process, 'del', key, options);
     const work = delWork(this.link, key, options);
@@ -85,15 +86,15 @@ export class ClientNode {
   }
 
   sync(cluster: boolean, flush: boolean): Promise<Task> {
-    const { simulation, process, link } = this;
+    const { testbed, process, link } = this;
     const options = { cluster, flush };
-    const task = simulation.history.begin(process, 'sync', '', options);
-    const work = syncWork(link, masterCalls(simulation, process, link.session), options);
-    return this.run(task, work, undefined, () => simulation.history.synced(task));
+    const task = testbed.history.begin(process, 'sync', '', options);
+    const work = syncWork(link, masterCalls(testbed, process, link.session), options);
+    return this.run(task, work, undefined, () => testbed.history.synced(task));
   }
 
   put(key: string): Promise<Task> {
-    const { history, memory, shape, world } = this.simulation;
+    const { history, memory, shape, world } = this.testbed;
     const { random } = world;
     const pages = shape.largestBytes / PAGE_BYTES;
 
@@ -113,14 +114,14 @@ export class ClientNode {
     return this.run(task, work, buffer, ({ version }) => {
       history.put(task, version);
       // The newest version is the one of which the least is settled.
-      const reader = random.pick(this.simulation.clients);
-      if (this.simulation.network.stormy && random.chance(0.25))
+      const reader = random.pick(this.allClients);
+      if (this.testbed.network.stormy && random.chance(0.25))
         reader.process.wake(0, () => reader.submit('get', key));
     });
   }
 
   private replicate(key: string): Promise<Task> {
-    const { history } = this.simulation;
+    const { history } = this.testbed;
     const options = this.config();
     const task = history.begin(this.process, 'replicate', key, options);
     const work = replicateWork(this.link, key, options);
@@ -128,7 +129,7 @@ export class ClientNode {
   }
 
   private config(): Required<ReplicateConfig> {
-    const { shape, world } = this.simulation;
+    const { shape, world } = this.testbed;
     const { random } = world;
     const flush = random.pick(shape.flushModes);
     const disks = shape.providers.filter(({ ssdBytes }) => ssdBytes > 0).length;
@@ -139,7 +140,7 @@ export class ClientNode {
   }
 
   private condition(key: string): { ifVersion?: number } {
-    const { history, world, network } = this.simulation;
+    const { history, world, network } = this.testbed;
     return network.stormy && world.random.chance(0.1)
       ? { ifVersion: history.lastVersionOf(key) }
       : {};
@@ -151,7 +152,7 @@ export class ClientNode {
     buffer: Buffer | undefined,
     completed: (value: T) => void,
   ): Promise<Task> {
-    const { world, history, network } = this.simulation;
+    const { world, history, network } = this.testbed;
     const { random } = world;
     const impatient = network.stormy && random.chance(0.12);
     const patienceMs = random.spread(1, 300);

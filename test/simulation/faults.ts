@@ -4,7 +4,8 @@ import { DrainAction } from '../../packages/protocol/messages';
 import { blockOffset } from '../../services/master/core/slabs/slab-allocator';
 import type { MasterNode } from './master';
 import { FLIPPED, PAGE_BYTES } from './model/memory';
-import type { Simulation } from './simulation';
+import type { FaultName } from './shape';
+import type { SimulatedCluster } from './cluster';
 import type { Process } from './world';
 
 interface Node {
@@ -16,9 +17,9 @@ interface Node {
 }
 
 /** Gives whom it struck, if anybody. */
-type Fault = (simulation: Simulation, durationMs: number) => string | undefined;
+type Fault = (cluster: SimulatedCluster, durationMs: number) => string | undefined;
 
-export const FAULTS = {
+const FAULTS: Record<FaultName, Fault> = {
   'crash a client': (s, ms) =>
     crash(s, s.world.random.pick(s.clients), ms, s.world.random.chance(0.3)),
   'crash a provider': (s, ms) =>
@@ -47,18 +48,18 @@ export const FAULTS = {
     memory.segments.get(segmentId)?.write(blockOffset(handle), PAGE_BYTES, FLIPPED);
     return `segment ${segmentId} at ${blockOffset(handle)}`;
   },
-  "fill a Master's disk"(simulation, durationMs) {
-    const master = pickMaster(simulation);
-    master.disk.capacityBytes = master.disk.usedBytes * simulation.world.random.pick([0, 1]);
-    simulation.world.after(durationMs, () => (master.disk.capacityBytes = Infinity));
+  "fill a Master's disk"(cluster, durationMs) {
+    const master = pickMaster(cluster);
+    master.disk.capacityBytes = master.disk.usedBytes * cluster.world.random.pick([0, 1]);
+    cluster.world.after(durationMs, () => (master.disk.capacityBytes = Infinity));
     return master.name;
   },
-  'drain a provider'(simulation, durationMs) {
-    const { world, providers } = simulation;
+  'drain a provider'(cluster, durationMs) {
+    const { world, providers } = cluster;
     const { name } = world.random.pick(providers);
     const ask = async (action: DrainAction): Promise<unknown> => {
       const request = { provider: name, segmentIds: [], action, leaving: false };
-      const { process, leader } = pickMaster(simulation);
+      const { process, leader } = pickMaster(cluster);
       if (!process.alive || process.frozen) return undefined;
       return leader().callLater((core, answer) => core.drain(request, answer));
     };
@@ -67,35 +68,33 @@ export const FAULTS = {
     world.after(durationMs, () => tell(DrainAction.DRAIN_ACTION_CANCEL));
     return name;
   },
-} satisfies Record<string, Fault>;
-
-export type FaultName = keyof typeof FAULTS;
+};
 
 /** Gives how long it lasts. */
-export function strike(simulation: Simulation): number {
-  const { world, shape } = simulation;
+export function strike(cluster: SimulatedCluster): number {
+  const { world, shape } = cluster;
   const name = world.random.pick(shape.faults);
   const durationMs =
     shape.longestFaultMs *
     (world.random.chance(0.5) ? world.random.spread(0.001, 1) : world.random.next());
-  const victim = FAULTS[name](simulation, durationMs);
+  const victim = FAULTS[name](cluster, durationMs);
   if (victim === undefined) return 0;
   world.reach(`fault: ${name}`);
   world.note('FAULT', `${name}: ${victim}, for ${durationMs.toFixed(0)} ms`);
   return durationMs;
 }
 
-function pickMaster({ masters, world }: Simulation): MasterNode {
+function pickMaster({ masters, world }: SimulatedCluster): MasterNode {
   const leader = masters.find(({ core }) => core?.leads);
   return leader && world.random.chance(0.8) ? leader : world.random.pick(masters);
 }
 
-function namesIn({ masters, providers, clients }: Simulation): string[] {
+function namesIn({ masters, providers, clients }: SimulatedCluster): string[] {
   return [...[...masters, ...providers, ...clients].map(({ name }) => name), 'etcd', 'backing'];
 }
 
 function crash(
-  { world }: Simulation,
+  { world }: SimulatedCluster,
   node: Node,
   downMs: number,
   losesPower: boolean,
@@ -107,21 +106,20 @@ function crash(
 }
 
 function crashMaster(
-  simulation: Simulation,
+  cluster: SimulatedCluster,
   downMs: number,
   losesPower: boolean,
 ): string | undefined {
-  const { world } = simulation;
-  const master = pickMaster(simulation);
+  const { world } = cluster;
+  const master = pickMaster(cluster);
   const { disk, process } = master;
-  if (!process.alive || world.random.chance(0.5))
-    return crash(simulation, master, downMs, losesPower);
+  if (!process.alive || world.random.chance(0.5)) return crash(cluster, master, downMs, losesPower);
   let steps = world.random.integer(1, 6);
   disk.onStep = () => {
-    if (--steps !== 0 || !process.alive || !simulation.network.stormy) return;
+    if (--steps !== 0 || !process.alive || !cluster.network.stormy) return;
     world.reach('a Master died in the middle of a change to its disk');
     world.note(master.name, 'dies');
-    crash(simulation, master, downMs, losesPower);
+    crash(cluster, master, downMs, losesPower);
   };
   return `${master.name} as it next writes`;
 }
@@ -131,9 +129,14 @@ function freeze(node: Pick<Node, 'name' | 'freeze'>, durationMs: number): string
   return node.name;
 }
 
-function isolate(simulation: Simulation, name: string, durationMs: number, share: number): string {
-  const { network, world } = simulation;
-  for (const other of namesIn(simulation)) {
+function isolate(
+  cluster: SimulatedCluster,
+  name: string,
+  durationMs: number,
+  share: number,
+): string {
+  const { network, world } = cluster;
+  for (const other of namesIn(cluster)) {
     if (world.random.chance(share)) network.cut(name, other, durationMs);
     if (world.random.chance(share)) network.cut(other, name, durationMs);
   }

@@ -17,7 +17,7 @@ import { GrpcProviderLink } from '../../services/master/provider-link';
 import { WatchedCore } from './checks/watched-core';
 import { LAYOUT } from './model/etcd';
 import { stub } from './model/grpc';
-import type { Simulation } from './simulation';
+import type { Testbed } from './testbed';
 import { Process } from './world';
 
 const CALL_TIMEOUT_MS = 5000;
@@ -36,10 +36,11 @@ export class MasterNode {
   private safeBeforeMs = 0;
 
   constructor(
-    private readonly simulation: Simulation,
+    private readonly testbed: Testbed,
     readonly name: string,
+    private readonly allMasters: readonly MasterNode[],
   ) {
-    const { random } = simulation.world;
+    const { random } = testbed.world;
     const pause = (): Promise<void> =>
       new Promise((resolve) => this.process.wake(random.spread(0.1, 10), resolve));
     this.address = `${name}:7400`;
@@ -54,7 +55,7 @@ export class MasterNode {
   };
 
   start(): void {
-    const { world, shape, endpoints } = this.simulation;
+    const { world, shape, endpoints } = this.testbed;
     const process = (this.process = new Process(world, this.name));
     this.current = this.core = undefined;
     const service = masterService(this.leader, this.disk);
@@ -71,13 +72,13 @@ export class MasterNode {
 
   freeze(durationMs: number): void {
     if (this.process.frozen) return;
-    this.interrupt(this.simulation.world.nowMs + durationMs);
+    this.interrupt(this.testbed.world.nowMs + durationMs);
     this.process.freeze(durationMs);
   }
 
   /** It may be in the middle of a write. */
   crash(losesPower: boolean): void {
-    const { history, reuse, shape } = this.simulation;
+    const { history, reuse, shape } = this.testbed;
     this.interrupt(Infinity);
     this.disk = losesPower ? this.disk.afterPowerCut() : this.disk.afterKill();
     if (losesPower && shape.masters === 1) {
@@ -88,15 +89,15 @@ export class MasterNode {
   }
 
   private interrupt(untilMs: number): void {
-    const safeMs = this.simulation.world.nowMs - UNSYNCED_MS;
+    const safeMs = this.testbed.world.nowMs - UNSYNCED_MS;
     if (safeMs > this.steadySinceMs) this.safeBeforeMs = safeMs;
     this.steadySinceMs = this.core ? untilMs : Infinity;
   }
 
-  private readonly failed = (error: TorteError): void => this.simulation.world.crash(error);
+  private readonly failed = (error: TorteError): void => this.testbed.world.crash(error);
 
   private readonly newMetadata = (): Metadata =>
-    new Metadata(this.simulation.world.random.integer(0, 2 ** 31 - 1));
+    new Metadata(this.testbed.world.random.integer(0, 2 ** 31 - 1));
 
   private async leadAlone(process: Process): Promise<void> {
     const metadata = this.newMetadata();
@@ -105,7 +106,7 @@ export class MasterNode {
       metadata,
       clock: process,
       log: process.log,
-      snapshotAfterBytes: this.simulation.shape.snapshotAfterBytes,
+      snapshotAfterBytes: this.testbed.shape.snapshotAfterBytes,
       failed: this.failed,
     });
     const leader = this.lead(process, metadata, journal);
@@ -113,7 +114,8 @@ export class MasterNode {
   }
 
   private async campaign(process: Process): Promise<void> {
-    const { world, shape, etcd, masters, network } = this.simulation;
+    const { world, shape, etcd, network } = this.testbed;
+    const { allMasters } = this;
     const leadership = await EtcdLeadership.start({
       etcd: etcd.connect(process),
       prefix: LAYOUT.prefix,
@@ -127,7 +129,7 @@ export class MasterNode {
       newMetadata: this.newMetadata,
       lead: (metadata, journal) => Promise.resolve(this.lead(process, metadata, journal)),
       async *fetchSnapshot(address) {
-        const holder = masters.find((master) => master.address === address);
+        const holder = allMasters.find((master) => master.address === address);
         yield await network.call(process, holder?.process, { timeoutMs: CALL_TIMEOUT_MS }, () => {
           const newest = filesOf(holder?.disk.list() ?? [], 'snapshot').at(-1);
           if (holder && newest) return holder.disk.contents(newest.name);
@@ -141,13 +143,13 @@ export class MasterNode {
   }
 
   private lead(clock: Process, metadata: Metadata, journal: Journal): Leader {
-    const { simulation, address } = this;
+    const { testbed, address } = this;
     const { log } = clock;
-    const core = new WatchedCore(simulation, clock, metadata, journal, address);
+    const core = new WatchedCore(testbed, clock, metadata, journal, address);
     Array.from(core.takeOver());
-    const url = simulation.shape.settings.backingUrl;
+    const url = testbed.shape.settings.backingUrl;
     const queue = url ? new LocalQueue(clock) : undefined;
-    const opened = Promise.resolve(simulation.backing.connect(clock));
+    const opened = Promise.resolve(testbed.backing.connect(clock));
     const store = { identity: url, open: () => opened, close: () => undefined };
     const identity = core.restoredFrom;
     const backing = queue && new BackingService({ url, identity, store, queue, clock, log });
@@ -157,10 +159,10 @@ export class MasterNode {
       clock,
       log,
       linkTo(target, report) {
-        const client = stub<BufProviderClient>(simulation, clock, target.address, CALL_TIMEOUT_MS);
+        const client = stub<BufProviderClient>(testbed, clock, target.address, CALL_TIMEOUT_MS);
         return new GrpcProviderLink(target, report, client, clock, log);
       },
-      access: simulation.shape.checksTokens ? simulation.tokens.accessOf(clock) : NO_TOKENS,
+      access: testbed.shape.checksTokens ? testbed.tokens.accessOf(clock) : NO_TOKENS,
       backing,
       jobs: queue,
     });
@@ -170,7 +172,7 @@ export class MasterNode {
       void backing.start(target, this.failed);
     }
     this.core = core;
-    this.steadySinceMs = simulation.world.nowMs;
+    this.steadySinceMs = testbed.world.nowMs;
     return leader;
   }
 }

@@ -8,17 +8,17 @@ import { TransientError } from '../../packages/protocol/errors';
 import { Tier, type ProviderInfo } from '../../packages/protocol/messages';
 import { Session } from '../../packages/protocol/session/session';
 import { MiB } from '../../packages/runtime/sizes';
-import { BatchRunner } from '../../services/bufprovider/batch-runner';
+import { BatchRunner } from '../../services/bufprovider/transfers/batch-runner';
 import { FlushWorker } from '../../services/bufprovider/flush/flush-worker';
 import { providerService } from '../../services/bufprovider/grpc-service';
-import type { LentSegment, Place } from '../../services/bufprovider/lent-segment';
-import { Registrar } from '../../services/bufprovider/registrar';
+import type { LentSegment, Place } from '../../services/bufprovider/segments/lent-segment';
+import { Registrar } from '../../services/bufprovider/segments/registrar';
 import { DataServer } from './model/data-server';
 import { SimulatedEngine } from './model/engine';
 import { dialFrom, digestsOf, masterCalls } from './model/grpc';
 import { checksumsOf } from './model/memory';
 import type { Lending } from './shape';
-import type { Simulation } from './simulation';
+import type { Testbed } from './testbed';
 import { Process } from './world';
 
 const STAGING_BYTES = 8 * MiB;
@@ -29,14 +29,14 @@ export class ProviderNode {
   private lives = 0;
 
   constructor(
-    private readonly simulation: Simulation,
+    private readonly testbed: Testbed,
     readonly name: string,
     private readonly lending: Lending,
   ) {}
 
   start(): void {
-    const { simulation, name, lending } = this;
-    const { world, memory, shape } = simulation;
+    const { testbed, name, lending } = this;
+    const { world, memory, shape } = testbed;
     const clock = (this.process = new Process(world, name));
     const { log } = clock;
     const address = `${name}:${7500 + ++this.lives}`;
@@ -44,11 +44,11 @@ export class ProviderNode {
     const addresses = { controlAddress: address, dataAddress: address, shmSocket: '' };
     const info: ProviderInfo = { name, ...place, ...addresses, key: world.random.bytes(32) };
     const server = new DataServer(clock, memory);
-    const engine: SimulatedEngine = new SimulatedEngine(simulation, clock, (id) =>
+    const engine: SimulatedEngine = new SimulatedEngine(testbed, clock, (id) =>
       batchOf(batches, id),
     );
     const directory = new SegmentDirectory(engine);
-    const store = simulation.backing.connect(clock);
+    const store = testbed.backing.connect(clock);
     const { allocate } = memory;
     const batches = new BatchRunner({
       engine,
@@ -59,7 +59,7 @@ export class ProviderNode {
     });
     const polls = new Set<() => void>();
     const session: Session = new Session(
-      { addresses: simulation.masterAddresses, dial: dialFrom(simulation, clock), clock },
+      { addresses: testbed.masterAddresses, dial: dialFrom(testbed, clock), clock },
       {
         introduce: () => ({ ...place, provider: info, segmentUids: registrar.uids }),
         welcomed(lease, fresh) {
@@ -76,7 +76,7 @@ export class ProviderNode {
           error instanceof TransientError || error.code === 'DENIED' || world.crash(error),
       },
     );
-    const calls = masterCalls(simulation, clock, session);
+    const calls = masterCalls(testbed, clock, session);
     const registrar: Registrar = new Registrar(session, calls, server, batches, clock, log);
     const stagingBytes = shape.settings.backingUrl ? STAGING_BYTES : 0;
     for (const [tier, bytes] of [
@@ -95,11 +95,11 @@ export class ProviderNode {
       registrar,
       stopping: new AbortController().signal,
     });
-    simulation.endpoints.set(address, { process: clock, service });
-    simulation.dataServers.set(address, server);
+    testbed.endpoints.set(address, { process: clock, service });
+    testbed.dataServers.set(address, server);
     session.open();
     if (!shape.settings.backingUrl) return;
-    const jobs = jobSource(simulation, clock, session, polls);
+    const jobs = jobSource(testbed, clock, session, polls);
     new FlushWorker({ session, engine, store, clock, jobs, log, allocate });
   }
 
@@ -123,9 +123,9 @@ export class ProviderNode {
   private lend(
     tier: Tier,
     sizeBytes: number,
-    uid = this.simulation.world.random.bytes(16),
+    uid = this.testbed.world.random.bytes(16),
   ): LentSegment {
-    const medium = this.simulation.memory.newMedium(sizeBytes, tier !== Tier.TIER_SSD);
+    const medium = this.testbed.memory.newMedium(sizeBytes, tier !== Tier.TIER_SSD);
     const outlivesProcess = this.outlivesProcess(tier);
     const segment = {
       tier,
@@ -153,7 +153,7 @@ function batchOf(batches: BatchRunner, transferId: number): number | undefined {
 
 /** Long polls of the Master's queue. A new stream calls off those in `polls`. */
 function jobSource(
-  { network, endpoints }: Simulation,
+  { network, endpoints }: Testbed,
   worker: Process,
   session: Session,
   polls: Set<() => void>,

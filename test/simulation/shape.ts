@@ -4,10 +4,30 @@
 import type { FlushMode } from '../../packages/client/types';
 import { GiB, KiB, MiB } from '../../packages/runtime/sizes';
 import type { CoreSettings } from '../../services/master/core/state/settings';
-import { FAULTS, type FaultName } from './faults';
 import type { Random } from './random';
 
 export type OperationKind = 'put' | 'get' | 'del' | 'replicate' | 'sync';
+
+/** faults.ts says what each does. */
+const FAULT_NAMES = [
+  'crash a client',
+  'crash a provider',
+  'crash a Master',
+  "cut a Master's power",
+  'freeze a client',
+  'freeze a provider',
+  'freeze a Master',
+  'stall etcd',
+  'stall the backing store',
+  'isolate a member',
+  'isolate a Master',
+  'cut some links',
+  'reset a stream',
+  'flip a block',
+  "fill a Master's disk",
+  'drain a provider',
+] as const;
+export type FaultName = (typeof FAULT_NAMES)[number];
 
 export interface Lending {
   dramBytes: number;
@@ -115,7 +135,7 @@ function drawPlainShape(random: Random): Shape {
   const steadyBytes = random.chance(0.15) ? 2 * GiB : 192 * MiB;
   const segmentBytes = (): number => (steady ? steadyBytes : random.pick([1, 1, 2, 2, 4]) * MiB);
   const share = random.pick([0.1, 0.2, 0.5]);
-  const faults = (Object.keys(FAULTS) as FaultName[]).filter(() => random.chance(share));
+  const faults = FAULT_NAMES.filter(() => random.chance(share));
   // These undo the most, so they are in more seeds.
   faults.push(
     random.pick([

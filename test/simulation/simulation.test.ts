@@ -2,8 +2,9 @@ import { execFile } from 'node:child_process';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { KiB, MiB } from '../../packages/runtime/sizes';
+import { SimulatedCluster } from './cluster';
 import { drawShape, type Shape } from './shape';
-import { simulate, Simulation } from './simulation';
+import { simulate } from './simulation';
 import { World } from './world';
 
 async function command(...args: string[]): Promise<string> {
@@ -24,7 +25,7 @@ test('120 seeds keep every guarantee, and reach the rare paths', async () => {
     'cut a torn tail off the journal',
     'a fence stopped a write',
     'a revoked change reached the backing store',
-    'a get used a kept plan',
+    'a get used a cached plan',
     'a put used space granted ahead',
     'a key was evicted',
     'put failed: FULL',
@@ -68,10 +69,10 @@ test('a reader of a version that a power cut undid is not told that it is corrup
       ...{ masters: 1, clients: 2, keys: 2, largestBytes: 16 * KiB, flushModes: ['none'] },
       ...{ sharesHosts: false, usesTtl: false, steady: true, latencyMs: 0.2, stallMs: 2000 },
     };
-    const simulation = new Simulation(world, shape);
-    const { masters, clients, network } = simulation;
+    const cluster = new SimulatedCluster(world, shape);
+    const { masters, clients, network } = cluster;
     await world.run(async () => {
-      await simulation.start();
+      await cluster.start();
       await clients[0].put('key0');
       network.cut('client1', 'provider0', 1500);
       const read = clients[1].get('key0');

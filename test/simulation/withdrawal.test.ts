@@ -1,5 +1,6 @@
+import { SimulatedCluster } from './cluster';
 import { drawShape } from './shape';
-import { Simulation } from './simulation';
+import { play } from './simulation';
 import { World } from './world';
 
 const SEEDS = 30;
@@ -9,8 +10,8 @@ test('every guarantee holds while tokens are withdrawn amid the other faults', a
   for (let seed = 1; seed <= SEEDS; seed++) {
     const world = new World(seed);
     const { random } = world;
-    const simulation = new Simulation(world, { ...drawShape(random), checksTokens: true });
-    const { clients, providers, network, tokens, shape } = simulation;
+    const cluster = new SimulatedCluster(world, { ...drawShape(random), checksTokens: true });
+    const { clients, providers, network, tokens, shape } = cluster;
     const reach = world.reach.bind(world);
     // Just after a put or a copy has begun or ended, others are likely to be in flight.
     world.reach = (path) => {
@@ -19,7 +20,7 @@ test('every guarantee holds while tokens are withdrawn amid the other faults', a
       const { name } = random.pick([...clients, ...providers]);
       tokens.withdraw(name, random.spread(10, Math.min(shape.stormMs, 2000)));
     };
-    await world.run(() => simulation.play());
+    await world.run(() => play(cluster));
     expect({ seed, violation: world.violation }).toEqual({ seed, violation: undefined });
     for (const path of Object.keys(world.paths)) reached.add(path);
   }

@@ -3,7 +3,7 @@
 import { homedir } from 'node:os';
 import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { parseNvmeofUrl, type NvmeofSpec } from '../../../services/bufprovider/nvmeof-url';
+import { parseNvmeofUrl, type NvmeofSpec } from '../../../services/bufprovider/nvmeof/url';
 import { checkBackingUrl } from '../../backing/backing-url';
 import { parseAddress } from '../../runtime/address';
 import { formatSize, parseSize } from '../../runtime/sizes';

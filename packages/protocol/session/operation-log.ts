@@ -42,7 +42,7 @@ export class OperationLog {
   private readonly pins = new IdMap<number>();
   private readonly allocations = new IdMap<true>();
   /** Pins whose plans may be used again. */
-  readonly kept = new Set<number>();
+  readonly cached = new Set<number>();
   private unsent: Entry[] = [];
   private releases: number[] = [];
   private lastId = 0;
@@ -87,7 +87,7 @@ export class OperationLog {
 
   /** Lets go of a pin, or of an allocation that no write can still reach. */
   release(id: number): void {
-    if (this.kept.size > 0) this.kept.delete(id);
+    if (this.cached.size > 0) this.cached.delete(id);
     if (this.pins.delete(id) || this.allocations.delete(id)) this.releases.push(id);
   }
 
@@ -120,7 +120,7 @@ export class OperationLog {
     this.pending.delete(result.id);
     const { commit, abort } = entry.operation;
     if (result.pin) this.pins.set(result.id, result.pin);
-    if (result.kept) this.kept.add(result.id);
+    if (result.kept) this.cached.add(result.id);
     if (entry.operation.allocate && !result.failure) this.allocations.set(result.id, true);
     if (commit && result.version > 0)
       for (const id of commit.allocations) this.allocations.delete(id);

@@ -4,7 +4,7 @@
 
 import type { Cancel, Clock } from '../../runtime/clock';
 import { toFailure, TransientError, type TorteError } from '../errors';
-import { MAX_KEPT_PLANS, SESSION_VERSION } from '../limits';
+import { MAX_CACHED_PLANS, SESSION_VERSION } from '../limits';
 import { MasterStream, type Dial } from './master-stream';
 import type {
   Announcement,
@@ -27,7 +27,7 @@ export interface SessionOwner {
   announced(announcement: Announcement): void;
   /** Asked at each periodic renewal. */
   report?(): TransportReport;
-  /** A kept plan must not be read from again. */
+  /** A cached plan must not be read from again. */
   revoked?(lookupId: number): void;
   /** The session goes on trying until it is closed. */
   interrupted(error: TorteError): void;
@@ -109,13 +109,13 @@ export class Session {
     return this.log.holds(id);
   }
 
-  mayKeep(lookupId: number): boolean {
-    return !this.left && this.log.kept.has(lookupId);
+  mayCache(lookupId: number): boolean {
+    return !this.left && this.log.cached.has(lookupId);
   }
 
   /** Goes with the next message, since the Master only counts it. */
   noteReread(lookupId: number): void {
-    if (this.rereads.length < MAX_KEPT_PLANS) this.rereads.push(lookupId);
+    if (this.rereads.length < MAX_CACHED_PLANS) this.rereads.push(lookupId);
   }
 
   release(id: number): void {
@@ -266,11 +266,11 @@ export class Session {
   }
 
   private revoke(lookupId: number): void {
-    if (this.log.kept.delete(lookupId)) this.owner.revoked?.(lookupId);
+    if (this.log.cached.delete(lookupId)) this.owner.revoked?.(lookupId);
   }
 
   private revokeAll(): void {
-    for (const id of this.log.kept) this.revoke(id);
+    for (const id of this.log.cached) this.revoke(id);
   }
 
   private confirm(renewal: number): void {
@@ -290,7 +290,7 @@ export class Session {
     this.cancelRenewal?.();
     for (const { done } of this.renewals.values()) done?.(false);
     this.renewals.clear();
-    // No revocation can arrive now, and the next Master may not know what was kept.
+    // No revocation can arrive now, and the next Master may not know what was cached.
     this.revokeAll();
   }
 

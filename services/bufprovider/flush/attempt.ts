@@ -25,7 +25,7 @@ import { quoteKey } from '../../../packages/protocol/keys';
 import type { BackingObject, FlushAttempt, Result } from '../../../packages/protocol/messages';
 import type { Request } from '../../../packages/protocol/session/operation-log';
 import type { Session } from '../../../packages/protocol/session/session';
-import { readFailure } from '../transfer-failure';
+import { readFailure } from '../transfers/transfer-failure';
 import type { PartBuffers } from './part-buffers';
 
 export interface AttemptParts {

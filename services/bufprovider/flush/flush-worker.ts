@@ -12,7 +12,7 @@ import type { JobSource } from '../../../packages/backing/queue/flush-queue';
 import { TransientError } from '../../../packages/protocol/errors';
 import { quoteKey } from '../../../packages/protocol/keys';
 import type { Log } from '../../../packages/runtime/log';
-import { Staging } from '../staging';
+import { Staging } from '../transfers/staging-buffers';
 import { flushKey, type AttemptParts } from './attempt';
 import { PartBuffers } from './part-buffers';
 

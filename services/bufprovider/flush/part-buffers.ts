@@ -2,7 +2,7 @@
 
 import { Fifo } from '../../../packages/runtime/fifo';
 import { MiB } from '../../../packages/runtime/sizes';
-import type { Staging } from '../staging';
+import type { Staging } from '../transfers/staging-buffers';
 
 const MAX_BYTES = 64 * MiB;
 

@@ -6,7 +6,7 @@ import { MiB } from '../../../packages/runtime/sizes';
 import { CACHE_TIERS, tierName } from '../../../services/master/core/index/blocks';
 import { copiesByShard, replicasOf } from '../../../services/master/core/index/stored-object';
 import { ProviderNode } from '../provider';
-import type { Simulation } from '../simulation';
+import type { SimulatedCluster } from '../cluster';
 import { covers } from './custody';
 import type { WatchedCore } from './watched-core';
 
@@ -20,19 +20,19 @@ const SPARE_BYTES = 32 * MiB;
 /** Longer than the Master waits for a DELETE that was never answered. */
 const DOUBT_MS = 21 * 60_000;
 
-export async function checkCalm(simulation: Simulation): Promise<void> {
-  const { world, clients, keys, providers, masters } = simulation;
-  await until(simulation, 'every task ends', (core) => {
+export async function checkCalm(cluster: SimulatedCluster): Promise<void> {
+  const { world, clients, keys, providers, masters } = cluster;
+  await until(cluster, 'every task ends', (core) => {
     const down = masters.find(({ process }) => !process.alive);
     const busy = clients.find(({ unfinished }) => unfinished > 0);
     const absent = providers.find(({ name }) => !isPresent(core, name));
     return (down ?? busy ?? absent)?.name;
   });
-  const addRoom = world.after(ROOM_AFTER_MS, () => addProviders(simulation));
-  await until(simulation, 'the cluster heals', (core) => {
-    if (core.metadata.flushes.size > 0) skipDoubts(simulation, core);
+  const addRoom = world.after(ROOM_AFTER_MS, () => addProviders(cluster));
+  await until(cluster, 'the cluster heals', (core) => {
+    if (core.metadata.flushes.size > 0) skipDoubts(cluster, core);
     for (const key of keys) {
-      const flaw = flawOf(simulation, core, key);
+      const flaw = flawOf(cluster, core, key);
       if (flaw) return `${key} ${flaw}`;
     }
     const { dirty, quarantinedBytes } = core.stats();
@@ -42,25 +42,29 @@ export async function checkCalm(simulation: Simulation): Promise<void> {
   });
   addRoom();
 
-  await readAll(simulation);
+  await readAll(cluster);
   const [client] = clients;
-  await insist(simulation, () => keys.map((key) => client.del(key)));
+  await insist(cluster, () => keys.map((key) => client.del(key)));
   for (const each of clients) each.close();
-  await until(simulation, 'no space leaks', (core) => {
+  await until(cluster, 'no space leaks', (core) => {
     const { grants, retired, index } = core.metadata;
-    if (core.metadata.flushes.size > 0) skipDoubts(simulation, core);
+    if (core.metadata.flushes.size > 0) skipDoubts(cluster, core);
     if (grants.size + retired.size + index.size > 0)
       return `${index.size} keys, ${retired.size} retirements and the grants of ${grants.size} members remain`;
     const used = [...core.parts.state.segments.values()].find(
       ({ allocator }) => allocator?.usedBytes,
     );
     if (used) return `segment ${used.id} has ${used.allocator?.usedBytes} bytes in use`;
-    const [left] = simulation.backing.objects.keys();
+    const [left] = cluster.backed.objects.keys();
     return left && `${left} is still in the backing store`;
   });
 }
 
-async function until({ world, masters }: Simulation, check: string, flawIn: Flaw): Promise<void> {
+async function until(
+  { world, masters }: SimulatedCluster,
+  check: string,
+  flawIn: Flaw,
+): Promise<void> {
   for (const deadlineMs = world.nowMs + PATIENCE_MS; ; await world.sleep(POLL_MS)) {
     const core = masters.find((master) => master.core?.leads)?.core;
     const flaw = core ? flawIn(core) : 'no Master leads';
@@ -71,7 +75,7 @@ async function until({ world, masters }: Simulation, check: string, flawIn: Flaw
 
 /** Messages from the storm may still be on their way, so a task is given a few tries. */
 async function insist(
-  { world }: Simulation,
+  { world }: SimulatedCluster,
   submit: () => Promise<{ error?: Error }>[],
 ): Promise<void> {
   for (let tries = 1; ; tries++) {
@@ -82,19 +86,19 @@ async function insist(
   }
 }
 
-async function readAll(simulation: Simulation): Promise<void> {
-  const { clients, keys, custody, backing, world } = simulation;
+async function readAll(cluster: SimulatedCluster): Promise<void> {
+  const { clients, keys, custody, backed, world } = cluster;
   const client = world.random.pick(clients);
   const isLost = (key: string): boolean => {
     const object = custody.current(key);
     return (
       object !== undefined &&
       !custody.isIntact(key, object) &&
-      backing.versionOf(key) !== object.version
+      backed.versionOf(key) !== object.version
     );
   };
-  await insist(simulation, () => [client.sync(false, false)]);
-  await insist(simulation, () =>
+  await insist(cluster, () => [client.sync(false, false)]);
+  await insist(cluster, () =>
     keys.map((key) => client.get(key).then((get) => (isLost(key) ? {} : get))),
   );
 }
@@ -105,12 +109,12 @@ function isPresent({ parts: { state } }: WatchedCore, name: string): boolean {
   return [...provider.segments].every(({ presence }) => presence === 'alive');
 }
 
-function addProviders(simulation: Simulation): void {
-  const { shape, world } = simulation;
+function addProviders(cluster: SimulatedCluster): void {
+  const { shape, world } = cluster;
   const ssdBytes = shape.providers.some((lending) => lending.ssdBytes > 0) ? SPARE_BYTES : 0;
   world.reach('healing was given more room');
   for (let n = 0; n < shape.mostReplicas; n++)
-    new ProviderNode(simulation, `spare${n}`, {
+    new ProviderNode(cluster, `spare${n}`, {
       dramBytes: SPARE_BYTES,
       ssdBytes,
       kept: false,
@@ -118,7 +122,7 @@ function addProviders(simulation: Simulation): void {
 }
 
 /** Spares the seed twenty minutes of ticks. */
-function skipDoubts({ world }: Simulation, { metadata }: WatchedCore): void {
+function skipDoubts({ world }: SimulatedCluster, { metadata }: WatchedCore): void {
   const inDoubt = [...metadata.flushes.values()].some(({ doubts }) => doubts.length > 0);
   if (!inDoubt || !world.random.chance(0.1)) return;
   world.reach('a doubt about a DELETE ran out');
@@ -127,12 +131,12 @@ function skipDoubts({ world }: Simulation, { metadata }: WatchedCore): void {
 }
 
 function flawOf(
-  { custody, backing, shape }: Simulation,
+  { custody, backed, shape }: SimulatedCluster,
   { metadata }: WatchedCore,
   key: string,
 ): string | undefined {
   const object = custody.current(key);
-  const flushed = backing.versionOf(key);
+  const flushed = backed.versionOf(key);
   if (object?.tombstone) return 'is still a tombstone';
   const flushes = object !== undefined && object.config.flush !== FlushMode.FLUSH_MODE_UNSPECIFIED;
   if (!flushes && flushed > 0) return 'is still in the backing store';

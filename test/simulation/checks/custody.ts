@@ -11,11 +11,13 @@ import {
   unpackObject,
   type StoredObject,
 } from '../../../services/master/core/index/stored-object';
-import { FLIPPED, putOf, SPAN_BYTES, tagOf } from '../model/memory';
-import type { Simulation } from '../simulation';
-import { DONE, ORDER, precedes, type Task } from './history';
-import { ABSENCE } from './watched-core';
+import type { BackingContents } from '../model/backing-contents';
+import { FLIPPED, putOf, SPAN_BYTES, tagOf, type Memory } from '../model/memory';
+import type { Shape } from '../shape';
+import type { World } from '../world';
+import { DONE, mayBeDeleting, ORDER, precedes, type Task } from './tasks';
 
+export const ABSENCE = '8: absence is reversible';
 export const STORE = '10: it is a store unless asked to be a cache';
 
 interface State {
@@ -32,7 +34,14 @@ export class Custody {
   readonly lostAtMs = new Map<number, number>();
   private readonly states = new Map<string, State[]>();
 
-  constructor(private readonly simulation: Simulation) {}
+  constructor(
+    private readonly world: World,
+    private readonly shape: Shape,
+    private readonly keys: string[],
+    private readonly tasks: Task[],
+    private readonly memory: Memory,
+    private readonly backed: BackingContents,
+  ) {}
 
   current(key: string): StoredObject | undefined {
     return this.statesOf(key).at(-1)?.object;
@@ -46,7 +55,7 @@ export class Custody {
     const key = String(record.key);
     const object = record.value.length > 0 ? unpackObject(record.value) : undefined;
     if (object?.version !== this.current(key)?.version)
-      this.simulation.world.reach('a change was lost with its Master');
+      this.world.reach('a change was lost with its Master');
     this.enter(key, {
       object,
       put: object && this.putAt(key, object.version),
@@ -71,7 +80,7 @@ export class Custody {
   }
 
   segmentRemoved(id: number): void {
-    const { memory, keys, world } = this.simulation;
+    const { memory, keys, world } = this;
     this.lostAtMs.set(id, Infinity);
     const user = keys.find((key) =>
       this.current(key)?.blocks.some(({ segmentId }) => segmentId === id),
@@ -96,7 +105,7 @@ export class Custody {
 
   /** Whether the backing store has the version, or need not because of what became of the key. */
   hasFlushed(key: string, version: number): boolean {
-    if ((this.simulation.backing.highest.get(key) ?? 0) >= version) return true;
+    if ((this.backed.highest.get(key) ?? 0) >= version) return true;
     return this.statesFrom(key, version).some(({ object, recovered }) => {
       if (!object) return !recovered;
       return object.version > version || (object.version === version && !object.config.flush);
@@ -138,12 +147,10 @@ export class Custody {
     before: State | undefined,
     metadata: Metadata,
   ): Task | undefined {
-    const { world, history } = this.simulation;
+    const { world, tasks } = this;
     const what = `version ${object.version} of ${key}`;
     const put =
-      object.checksums.length > 0
-        ? history.tasks[putOf(object.checksums.readInt32LE(0))]
-        : undefined;
+      object.checksums.length > 0 ? tasks[putOf(object.checksums.readInt32LE(0))] : undefined;
     if (put?.key !== key || put.size !== object.size)
       return void world.fail('1: atomic', `${what} is no put's`);
     if (put.state === 'done' || put.state === 'refused' || put === before?.put)
@@ -176,13 +183,13 @@ export class Custody {
     before: StoredObject,
     after: StoredObject | undefined,
   ): void {
-    const { world, history, backing, shape } = this.simulation;
+    const { world, tasks, backed, shape } = this;
     if (after && covers(after, () => true)) return;
     const { ttlMs = Infinity, evictable = true } = put.options;
     const flushes = (after ?? before).config.flush !== FlushMode.FLUSH_MODE_UNSPECIFIED;
-    const isBacked = flushes && backing.versionOf(key) === before.version;
+    const isBacked = flushes && backed.versionOf(key) === before.version;
     if (after && isBacked) return;
-    if (!after && history.mayBeDeleting(put)) return;
+    if (!after && mayBeDeleting(tasks, put)) return;
     if (!after && world.wallMs + 2 * shape.skewMs + 1 >= put.beganWallMs + ttlMs)
       return world.reach('a key expired');
     if (shape.settings.evict !== 'none' && evictable && !flushes)
@@ -199,7 +206,7 @@ export class Custody {
     object: StoredObject,
     block: Block,
   ): { tag: number; offset: number }[] | undefined {
-    const medium = this.simulation.memory.segments.get(block.segmentId);
+    const medium = this.memory.segments.get(block.segmentId);
     if (!medium || medium.gone) return undefined;
     const { offset, length } = shardRange(object, block);
     const tags = [];
@@ -211,7 +218,7 @@ export class Custody {
   }
 
   private enter(key: string, state: State): void {
-    const { world } = this.simulation;
+    const { world } = this;
     const states = this.statesOf(key);
     const last = states.at(-1);
     if (last) last.untilMs = world.nowMs;

@@ -1,56 +1,18 @@
 // What applications asked and were told, held against the guarantees as each task ends.
 
-import type {
-  FlushMode,
-  GetIntoOptions,
-  GetIntoResult,
-  PutOptions,
-} from '../../../packages/client/types';
+import type { GetIntoResult } from '../../../packages/client/types';
 import { TransientError, type TorteError } from '../../../packages/protocol/errors';
 import { putOf, SPAN_BYTES, tagOf } from '../model/memory';
-import type { OperationKind } from '../shape';
-import type { Simulation } from '../simulation';
-import type { Process } from '../world';
-
-export interface Task {
-  /** Rises in the order of submission. */
-  readonly id: number;
-  readonly kind: OperationKind;
-  readonly client: Process;
-  readonly key: string;
-  readonly options: Omit<PutOptions, 'flush'> &
-    GetIntoOptions & { cluster?: boolean; flush?: FlushMode | boolean };
-  readonly size: number;
-  readonly beganMs: number;
-  readonly beganWallMs: number;
-  /** The highest version that anybody had been told when it began. */
-  readonly versionBefore: number;
-  /** It must see the writes of others that ended before this. */
-  readonly horizonMs: number;
-  endedMs: number;
-  /** One that was `refused` took no effect. One that is `unknown` may have, or may yet. */
-  state: 'running' | 'done' | 'refused' | 'unknown';
-  /** Written, read or deleted. A put that has not ended gets it from whoever reads it. */
-  version: number;
-  error?: TorteError;
-  /** A power cut may have taken it back. */
-  undoable: boolean;
-}
+import type { OperationKind, Shape } from '../shape';
+import type { Process, World } from '../world';
+import type { Custody } from './custody';
+import { DONE, ORDER, precedes, writesTo, type Task } from './tasks';
 
 const ATOMIC = '1: atomic';
 const RISING = '2: versions only rise';
-export const ORDER = '3: order';
-export const DONE = '4: COMPLETE means done';
 const REFUSALS = ['CONFLICT', 'FULL', 'NOT_ENOUGH_PROVIDERS', 'INVALID', 'UNSUPPORTED'];
 
-/** Whether `a` takes effect before `b`, if at all. */
-export function precedes(a: Task, b: Task): boolean {
-  return (a.client === b.client && a.id < b.id) || (a.state === 'done' && a.endedMs < b.beganMs);
-}
-
 export class History {
-  /** By id, which counts from 1. */
-  readonly tasks: Task[] = [];
   private readonly syncedMs = new Map<Process | 'everybody', number>();
   private readonly putsByVersion = new Map<number, Task>();
   private lastId = 0;
@@ -58,7 +20,12 @@ export class History {
   /** All that ended before this is on stable storage. */
   private durableMs = 0;
 
-  constructor(private readonly simulation: Simulation) {}
+  constructor(
+    private readonly world: World,
+    private readonly shape: Shape,
+    private readonly tasks: Task[],
+    private readonly custody: Custody,
+  ) {}
 
   begin(
     client: Process,
@@ -67,7 +34,7 @@ export class History {
     options: Task['options'],
     size = 0,
   ): Task {
-    const { world, shape } = this.simulation;
+    const { world, shape } = this;
     const horizonMs = Math.max(
       world.nowMs - shape.settings.leaseMs,
       this.syncedMs.get(client) ?? 0,
@@ -94,16 +61,7 @@ export class History {
   }
 
   lastVersionOf(key: string): number {
-    return this.writesTo(key).findLast(({ state }) => state === 'done')?.version ?? 0;
-  }
-
-  mayBeDeleting(put: Task): boolean {
-    return this.writesTo(put.key).some(
-      (task) =>
-        task.kind === 'del' &&
-        (task.state === 'running' || task.state === 'unknown') &&
-        !precedes(task, put),
-    );
+    return writesTo(this.tasks, key).findLast(({ state }) => state === 'done')?.version ?? 0;
   }
 
   powerCut(safeBeforeMs: number): void {
@@ -114,7 +72,7 @@ export class History {
   }
 
   failed(task: Task, error: TorteError): void {
-    const { world } = this.simulation;
+    const { world } = this;
     task.error = error;
     world.reach(`${task.kind} failed: ${error.code}`);
     const outcome = `${error.code}: ${error.message}`;
@@ -149,7 +107,7 @@ export class History {
   }
 
   replicated(task: Task, version: number): void {
-    const { custody, world } = this.simulation;
+    const { custody, world } = this;
     const { dramReplicas = 0, nvmeofReplicas = 0, flush } = task.options;
     this.end(task, 'done', `version ${version}`);
     if (!custody.hadCopies(task.key, version, [dramReplicas, nvmeofReplicas], task.beganMs))
@@ -158,7 +116,7 @@ export class History {
   }
 
   synced(task: Task): void {
-    const { custody } = this.simulation;
+    const { custody } = this;
     this.end(task, 'done', 'synced');
     const who = task.options.cluster ? 'everybody' : task.client;
     this.syncedMs.set(who, Math.max(this.syncedMs.get(who) ?? 0, task.beganMs));
@@ -173,13 +131,13 @@ export class History {
   }
 
   got(get: Task, read: (GetIntoResult & { tags: number[] }) | null): void {
-    const { world, custody, shape } = this.simulation;
+    const { world, custody, shape } = this;
     const { key, id } = get;
     const put = read?.tags.length
       ? this.tasks[putOf(read.tags[0])]
       : read && custody.putAt(key, read.version);
     this.end(get, 'done', read ? `version ${read.version}, from #${put?.id}` : 'missing');
-    const owed = this.writesTo(key).filter(
+    const owed = writesTo(this.tasks, key).filter(
       (write) =>
         write.state === 'done' &&
         !write.undoable &&
@@ -220,15 +178,15 @@ export class History {
   }
 
   private checkFlushed(task: Task, key: string, version: number): void {
-    if (this.simulation.custody.hasFlushed(key, version)) return;
-    this.simulation.world.fail(
+    if (this.custody.hasFlushed(key, version)) return;
+    this.world.fail(
       DONE,
       `${task.kind} ${task.id} completed before version ${version} of ${key} was flushed`,
     );
   }
 
   private learnVersion(put: Task, version: number): void {
-    const { world } = this.simulation;
+    const { world } = this;
     const other = this.putsByVersion.get(version) ?? put;
     if (other !== put)
       world.fail(RISING, `puts ${other.id} and ${put.id} both have version ${version}`);
@@ -242,16 +200,10 @@ export class History {
   }
 
   private end(task: Task, state: Task['state'], outcome: string): void {
-    const { world } = this.simulation;
+    const { world } = this;
     task.state = state;
     task.endedMs = world.nowMs;
     if (state === 'done') world.reach(`${task.kind} completed`);
     world.note(task.client.name, `#${task.id} ${task.kind} ${task.key} -> ${outcome}`);
-  }
-
-  private writesTo(key: string): Task[] {
-    return this.tasks.filter(
-      (task) => task.key === key && (task.kind === 'put' || task.kind === 'del'),
-    );
   }
 }

@@ -4,7 +4,7 @@
 
 import type { Output } from '../../../services/master/core/state/output';
 import { FLIPPED, PAGE_BYTES, type Medium } from '../model/memory';
-import type { Simulation } from '../simulation';
+import type { World } from '../world';
 import { describeExtent, type Extent } from './ledger';
 
 export interface Access {
@@ -24,14 +24,17 @@ export class Reuse {
   private readonly undoneStamps = new Set<number>();
   private lastStamp = 0;
 
-  constructor(private readonly simulation: Simulation) {}
+  constructor(
+    private readonly world: World,
+    private readonly leaderAwaitsBatch: (batchId: number) => boolean,
+  ) {}
 
   stamp({ commands, onceSynced }: Output): number {
     const stamp = ++this.lastStamp;
     for (const command of commands.concat(onceSynced)) {
       if (command.kind === 'call' && command.call.method === 'doBatchTransfer') {
         this.batchStamps.set(command.call.batchId, stamp);
-        this.simulation.world.reach('a provider was given a batch');
+        this.world.reach('a provider was given a batch');
       }
       if (command.kind !== 'send') continue;
       for (const { plan } of command.message.results)
@@ -49,32 +52,27 @@ export class Reuse {
   granted({ segmentId, start, end }: Extent, stamp: number, segmentBytes: number): void {
     const pages = this.grantedIn.get(segmentId) ?? new Int32Array(segmentBytes / PAGE_BYTES);
     this.grantedIn.set(segmentId, pages);
-    if (pages[start / PAGE_BYTES] > 0) this.simulation.world.reach('a block was reused');
+    if (pages[start / PAGE_BYTES] > 0) this.world.reach('a block was reused');
     pages.fill(stamp, start / PAGE_BYTES, end / PAGE_BYTES);
   }
 
   write(access: Access, medium: Medium, start: number, length: number, tag: number): void {
     if (this.isReused(access, medium, start, length)) {
       const block = describeExtent({ segmentId: medium.segmentId, start });
-      this.simulation.world.fail(
-        REUSE,
-        `${access.by} wrote to ${block}, which has been granted again`,
-      );
+      this.world.fail(REUSE, `${access.by} wrote to ${block}, which has been granted again`);
     }
     medium.write(start, length, tag);
   }
 
   /** Only a reader whose pin the Master was right to drop may find a block reused. */
   read(access: Access, medium: Medium, start: number, length: number, expected: number): number {
-    const { world, masters } = this.simulation;
+    const { world } = this;
     const tag = medium.read(start, length);
     const reused = this.isReused(access, medium, start, length);
     if (!reused && (tag === expected || tag === FLIPPED)) return tag;
     const { batchId, memberId, by } = access;
     const pinned =
-      batchId === undefined
-        ? !this.endedLeases.has(memberId)
-        : masters.some(({ core }) => core?.leads && core.awaitsBatch(batchId));
+      batchId === undefined ? !this.endedLeases.has(memberId) : this.leaderAwaitsBatch(batchId);
     const block = describeExtent({ segmentId: medium.segmentId, start });
     const state = reused ? 'has been granted again' : `holds ${tag} and not ${expected}`;
     if (!pinned) world.reach('a reader that had lost its pin met a reused block');

@@ -11,12 +11,12 @@ import type { Metadata } from '../../../services/master/core/index/metadata';
 import type { Grant } from '../../../services/master/core/space/grants';
 import type { Output } from '../../../services/master/core/state/output';
 import type { Journal } from '../../../services/master/journal/journal';
-import type { Simulation } from '../simulation';
+import type { Testbed } from '../testbed';
 import type { Process } from '../world';
+import { ABSENCE } from './custody';
 import { describeExtent, holdingOf, Ledger, type Extent, type Holding } from './ledger';
 import { REUSE } from './reuse';
 
-export const ABSENCE = '8: absence is reversible';
 const SLACK_MS = 5;
 
 export class WatchedCore extends Core {
@@ -36,13 +36,13 @@ export class WatchedCore extends Core {
   private readonly beganMs: number;
 
   constructor(
-    private readonly simulation: Simulation,
+    private readonly testbed: Testbed,
     private readonly process: Process,
     readonly metadata: Metadata,
     private readonly journal: Journal,
     address: string,
   ) {
-    const { world, shape } = simulation;
+    const { world, shape } = testbed;
     const skewMs = world.random.between(-shape.skewMs, shape.skewMs);
     super(
       metadata,
@@ -60,12 +60,12 @@ export class WatchedCore extends Core {
     const { index, grants, retired } = metadata;
     const records: JournalRecord[] = [...retired.values()].map((record) => ({ retired: record }));
     for (const held of grants.values()) for (const grant of held.values()) records.push({ grant });
-    for (const name of simulation.keys) {
+    for (const name of testbed.keys) {
       const key = Buffer.from(name);
       const slot = index.find(key);
       const object = { key, value: Buffer.from(slot < 0 ? [] : index.value(slot)) };
       records.push({ object });
-      simulation.custody.recovered(object);
+      testbed.custody.recovered(object);
     }
     for (const flush of metadata.flushes.values()) this.watchToken(flush);
     if (metadata.leases.size > 0) world.reach('a Master took over a running cluster');
@@ -97,19 +97,19 @@ export class WatchedCore extends Core {
   }
 
   override receive(session: number, message: SessionRequest): void {
-    const { world } = this.simulation;
+    const { world } = this.testbed;
     const grants = this.metadata.grants.get(this.parts.state.sessions.get(session)?.id ?? -1);
     const isAhead = (id: number): boolean => Boolean((grants?.get(id) as Grant | undefined)?.ahead);
     if (message.operations.some(({ commit }) => commit?.allocations.some(isAhead)))
       world.reach('a put used space granted ahead');
     if (message.releases.some(isAhead)) world.reach('space granted ahead was given back');
-    if (message.rereads.length > 0) world.reach('a get used a kept plan');
+    if (message.rereads.length > 0) world.reach('a get used a cached plan');
     this.hear(session);
     super.receive(session, message);
   }
 
   override tick(): void {
-    const { world, shape } = this.simulation;
+    const { world, shape } = this.testbed;
     const before = [...this.metadata.leases.keys()];
     super.tick();
     for (const id of before) {
@@ -127,13 +127,13 @@ export class WatchedCore extends Core {
 
   override takeOutput(): Output {
     const output = super.takeOutput();
-    const { reuse, custody, world } = this.simulation;
+    const { reuse, custody, world } = this.testbed;
     const stamp = reuse.stamp(output);
     if (!this.leads) return output;
     this.watchPresence();
     const { records, position, commands } = output;
     if (commands.some((command) => command.kind === 'send' && command.message.revoked.length > 0))
-      world.reach('a kept plan was revoked');
+      world.reach('a cached plan was revoked');
     if (records.length === 0) return output;
     world.detail(this.process.name, `records ${position}`, records);
     const holdings: Holding[] = [];
@@ -169,7 +169,7 @@ export class WatchedCore extends Core {
       for (const holding of holdings) this.syncedLedger.set(holding);
       for (const extent of granted) {
         const segment = this.metadata.segments.get(extent.segmentId);
-        if (segment) this.simulation.reuse.granted(extent, stamp, segment.sizeBytes);
+        if (segment) this.testbed.reuse.granted(extent, stamp, segment.sizeBytes);
       }
     }
     super.journalSynced(position);
@@ -184,14 +184,14 @@ export class WatchedCore extends Core {
         const rival = this.ledger.rivalFor(extent);
         if (!rival) continue;
         const message = `${describeExtent(extent)} is in both ${holding.owner} and ${rival}`;
-        this.simulation.world.fail('live blocks never overlap', message);
+        this.testbed.world.fail('live blocks never overlap', message);
       }
     }
   }
 
   private watchToken({ key, token }: FlushRecord): void {
     const before = this.flushTokens.get(String(key));
-    if (before && before !== token) this.simulation.backing.forgotten(before);
+    if (before && before !== token) this.testbed.backing.forgotten(before);
     this.flushTokens.set(String(key), token);
   }
 
@@ -201,7 +201,7 @@ export class WatchedCore extends Core {
   }
 
   private watchPresence(): void {
-    const { world, shape, custody } = this.simulation;
+    const { world, shape, custody } = this.testbed;
     const { awakeMs } = this.process;
     for (const { id, presence } of this.parts.state.segments.values()) {
       if (presence === 'alive' || !this.aliveMs.has(id)) this.aliveMs.set(id, awakeMs);

@@ -11,9 +11,11 @@ import { unlessAborted } from '../../../packages/backing/deadline';
 import { TorteError, TransientError } from '../../../packages/protocol/errors';
 import type { BackingObject } from '../../../packages/protocol/messages';
 import { KiB } from '../../../packages/runtime/sizes';
-import type { Simulation } from '../simulation';
-import { Process } from '../world';
-import { fill, SPAN_BYTES, tagOf, tagsIn } from './memory';
+import type { Custody } from '../checks/custody';
+import { Process, type World } from '../world';
+import type { BackingContents } from './backing-contents';
+import { fill, SPAN_BYTES, tagOf, tagsIn, type Memory } from './memory';
+import type { Network } from './network';
 
 type Call = <T>(signal: AbortSignal | undefined, serve: () => T, lingers?: boolean) => Promise<T>;
 
@@ -24,34 +26,30 @@ const FORWARD = '7: the backing store only moves forward';
 
 export class SimulatedBacking {
   readonly process: Process;
-  readonly objects = new Map<string, { object: BackingObject; tags: number[] }>();
-  /** The highest version that each key has ever had here. */
-  readonly highest = new Map<string, number>();
   private readonly openTokens = new Set<string>();
   private readonly likeS3: boolean;
   private lastToken = 0;
 
-  constructor(private readonly simulation: Simulation) {
-    this.process = new Process(simulation.world, 'backing');
-    this.likeS3 = simulation.world.random.chance(0.6);
-  }
-
-  versionOf(key: string): number {
-    return this.objects.get(key)?.object.version ?? 0;
+  constructor(
+    private readonly world: World,
+    private readonly network: Network,
+    private readonly memory: Memory,
+    private readonly contents: BackingContents,
+    private readonly custody: Custody,
+  ) {
+    this.process = new Process(world, 'backing');
+    this.likeS3 = world.random.chance(0.6);
   }
 
   /** The journal has stopped naming this token, so no later attempt will revoke it. */
   forgotten(token: string): void {
     if (this.openTokens.has(token))
-      this.simulation.world.fail(
-        FORWARD,
-        `${token} can still take effect, and nobody will revoke it`,
-      );
+      this.world.fail(FORWARD, `${token} can still take effect, and nobody will revoke it`);
   }
 
   connect(from: Process): BackingStore {
-    const { network, memory } = this.simulation;
-    const { objects } = this;
+    const { network, memory } = this;
+    const { objects } = this.contents;
     const call: Call = async (signal, serve, lingers) => {
       signal?.throwIfAborted();
       const answer = network.call(
@@ -89,18 +87,18 @@ export class SimulatedBacking {
   private newToken(): string {
     const token = `token${++this.lastToken}`;
     this.openTokens.add(token);
-    this.simulation.world.reach('a change to the backing store was begun');
+    this.world.reach('a change to the backing store was begun');
     return token;
   }
 
   private useToken(token: string): void {
     if (this.openTokens.delete(token)) return;
-    this.simulation.world.reach('a revoked change reached the backing store');
+    this.world.reach('a revoked change reached the backing store');
     throw new TransientError('UNAVAILABLE', 'the change has been revoked');
   }
 
   private upload(call: Call, object: BackingObject): Upload {
-    const { world, custody } = this.simulation;
+    const { world, custody } = this;
     const { version, size } = object;
     const [key, token] = [String(object.key), this.newToken()];
     const parts: number[][] = [];
@@ -113,12 +111,12 @@ export class SimulatedBacking {
       const whole = put?.size === size && tags.length === Math.ceil(size / SPAN_BYTES);
       if (!whole || tags.some((tag, at) => tag !== tagOf(put.id, at * SPAN_BYTES)))
         world.fail('5: never wrong bytes', `${what} was flushed as ${tags.join()}`);
-      if (version < (this.highest.get(key) ?? 0))
-        world.fail(FORWARD, `${what} landed after ${this.highest.get(key)}`);
+      if (version < (this.contents.highest.get(key) ?? 0))
+        world.fail(FORWARD, `${what} landed after ${this.contents.highest.get(key)}`);
       if (!custody.current(key)?.mayBeInBacking)
         world.fail(FORWARD, `${what} landed after its removal`);
-      this.highest.set(key, version);
-      this.objects.set(key, { object: { ...object, tag: token }, tags });
+      this.contents.highest.set(key, version);
+      this.contents.objects.set(key, { object: { ...object, tag: token }, tags });
     };
     return {
       token,
@@ -132,19 +130,23 @@ export class SimulatedBacking {
   }
 
   private removal(call: Call, key: string): Removal {
-    const { world } = this.simulation;
-    const [token, meant, begunMs] = [this.newToken(), this.highest.get(key) ?? 0, world.wallMs];
+    const { world } = this;
+    const [token, meant, begunMs] = [
+      this.newToken(),
+      this.contents.highest.get(key) ?? 0,
+      world.wallMs,
+    ];
     if (this.likeS3) this.openTokens.delete(token);
     const remove = (): void => {
       if (!this.likeS3) this.useToken(token);
       else if (world.wallMs - begunMs > SIGNATURE_MS)
         throw new TorteError('DENIED', 'it is too late');
       world.note('backing', `removes ${key}`);
-      if (this.versionOf(key) > meant) {
+      if (this.contents.versionOf(key) > meant) {
         if (this.likeS3) world.reach('a delayed DELETE removed a newer version');
         else world.fail(FORWARD, `a removal of version ${meant} of ${key} took a newer one`);
       }
-      this.objects.delete(key);
+      this.contents.objects.delete(key);
     };
     return {
       token,

@@ -15,7 +15,7 @@ import { checksumBytes } from '../../../packages/protocol/limits';
 import type { TransportReport } from '../../../packages/protocol/messages';
 import { unpackPlan, type PlannedRequest } from '../../../packages/protocol/plan';
 import type { Access } from '../checks/reuse';
-import type { Simulation } from '../simulation';
+import type { Testbed } from '../testbed';
 import type { Process } from '../world';
 import type { DataServer } from './data-server';
 import { SPAN_BYTES, type Medium } from './memory';
@@ -47,7 +47,7 @@ export class SimulatedEngine implements Mover {
 
   /** `batchOf` gives the Master's batch that a transfer belongs to, if any. */
   constructor(
-    private readonly simulation: Simulation,
+    private readonly testbed: Testbed,
     private readonly process: Process,
     private readonly batchOf: (transferId: number) => number | undefined = () => undefined,
   ) {}
@@ -113,7 +113,7 @@ export class SimulatedEngine implements Mover {
     const requests = all.filter(
       (r) => r.sourceOffset < start + length && r.sourceOffset + r.length > start,
     );
-    this.simulation.world.detail(this.process.name, opcode, requests);
+    this.testbed.world.detail(this.process.name, opcode, requests);
     const shards = new Map<number, PlannedRequest[]>();
     for (const request of requests)
       if (!shards.get(request.sourceOffset)?.push(request))
@@ -155,9 +155,9 @@ export class SimulatedEngine implements Mover {
     // A zero-copy send reads the buffer as late as it can.
     const land = (medium: Medium): void => {
       if (!this.running.has(run.id) || !this.process.alive)
-        this.simulation.world.reach('bytes landed after their writer had gone');
+        this.testbed.world.reach('bytes landed after their writer had gone');
       for (const span of spans)
-        this.simulation.reuse.write(access, medium, span.targetOffset, span.length, tagOf(span));
+        this.testbed.reuse.write(access, medium, span.targetOffset, span.length, tagOf(span));
     };
     this.exchange(run, request, land, ended);
   }
@@ -168,7 +168,7 @@ export class SimulatedEngine implements Mover {
     origin: number,
     ended: (worked: boolean) => void,
   ): void {
-    const { reuse, world } = this.simulation;
+    const { reuse, world } = this.testbed;
     const { transfer, access } = run;
     const [request, ...others] = copies;
     const spans = spansOf(transfer, request);
@@ -203,8 +203,8 @@ export class SimulatedEngine implements Mover {
     const at = sourceOffset - transfer.start;
     if (!into) return;
     if ('buffer' in into) return void (into as Buffer).writeInt32LE(tag, at);
-    const { medium, offset } = this.simulation.memory.at(into.address);
-    this.simulation.reuse.write(access, medium, offset + at, length, tag);
+    const { medium, offset } = this.testbed.memory.at(into.address);
+    this.testbed.reuse.write(access, medium, offset + at, length, tag);
   }
 
   /** Runs `touch` at the segment, by the best transport. */
@@ -214,7 +214,7 @@ export class SimulatedEngine implements Mover {
     touch: (medium: Medium) => void,
     ended: (worked: boolean) => void,
   ): void {
-    const { network, dataServers, shape } = this.simulation;
+    const { network, dataServers, shape } = this.testbed;
     const { process } = this;
     const { segmentId } = request;
     const { memberId } = run.access;
@@ -246,7 +246,7 @@ export class SimulatedEngine implements Mover {
       return;
     }
 
-    const connectionId = this.connections.get(server) ?? ++this.simulation.lastConnectionId;
+    const connectionId = this.connections.get(server) ?? ++this.testbed.lastConnectionId;
     this.connections.set(server, connectionId);
     const finish = (cause?: FaultCause): void => {
       if (!run.open.has(request)) return;
@@ -260,7 +260,7 @@ export class SimulatedEngine implements Mover {
       const medium = server.admit(memberId, connectionId, segmentId);
       const refusal = typeof medium === 'string' ? medium : void touch(medium);
       if (refusal && writes && refusal !== 'unknown-segment')
-        this.simulation.world.reach('a fence stopped a write');
+        this.testbed.world.reach('a fence stopped a write');
       network.send(server.process, process, () => finish(refusal));
     };
     network.send(process, server.process, arrive, delayMs);

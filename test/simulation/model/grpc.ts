@@ -4,22 +4,14 @@ import { Metadata, type ServiceDefinition, type StatusObject } from '@grpc/grpc-
 import { TorteError } from '../../../packages/protocol/errors';
 import { callUnary } from '../../../packages/protocol/grpc/client';
 import { fromStatus, toStatus } from '../../../packages/protocol/grpc/errors';
-import type { GrpcService } from '../../../packages/protocol/grpc/server';
 import type { MasterCalls } from '../../../packages/protocol/grpc/master-calls';
 import type { Dial } from '../../../packages/protocol/session/master-stream';
 import { MasterService, type MasterClient } from '../../../packages/protocol/messages';
 import { digestOf } from '../../../packages/protocol/auth/tokens';
-import type { Leader, StreamEvents } from '../../../services/master/leader';
-import type { Simulation } from '../simulation';
+import type { StreamEvents } from '../../../services/master/leader';
+import type { Testbed } from '../testbed';
 import type { Process } from '../world';
 import { unreachable } from './network';
-
-export interface Endpoint {
-  process: Process;
-  service: GrpcService;
-  /** Of a Master. Throws unless it leads. */
-  leader?: () => Leader;
-}
 
 type Reply = (status: StatusObject | null, response?: unknown) => void;
 type Handler = (call: { request: unknown; metadata: Metadata }, reply: Reply) => void;
@@ -28,7 +20,7 @@ export const digestsOf = ({ name }: Process): Buffer[] => [digestOf(name)];
 
 /** Stands for a generated client, as far as its unary methods go. */
 export function stub<Client>(
-  { network, endpoints, world }: Simulation,
+  { network, endpoints, world }: Testbed,
   from: Process,
   address: string,
   timeoutMs: number,
@@ -64,18 +56,18 @@ export function stub<Client>(
 }
 
 export function masterCalls(
-  simulation: Simulation,
+  testbed: Testbed,
   from: Process,
   session: { address: string },
 ): MasterCalls {
   const call: MasterCalls['call'] = (method, request, timeoutMs) => {
-    const client = stub<MasterClient>(simulation, from, session.address, timeoutMs);
+    const client = stub<MasterClient>(testbed, from, session.address, timeoutMs);
     return callUnary(session.address, method(client), request, timeoutMs);
   };
   return { call } as MasterCalls;
 }
 
-export function dialFrom({ network, endpoints, world }: Simulation, member: Process): Dial {
+export function dialFrom({ network, endpoints, world }: Testbed, member: Process): Dial {
   const codec = MasterService.session;
   return (address, events) => {
     let listening = true;
