@@ -1,5 +1,6 @@
-// A slow, durable store behind the pool. No order rests on conditional writes: a change is begun, its
-// token is journaled, and only then is it made, so that a later worker can make it harmless.
+// The interface of a backing store: slow, durable storage behind the pool. It does not rely on
+// conditional writes for ordering. A change is begun, its token is journaled, and only then is it
+// made, so that a later worker can revoke it.
 //
 // Failures are TorteErrors: UNAVAILABLE if trying again may help, DENIED if the store refuses.
 

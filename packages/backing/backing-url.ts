@@ -1,4 +1,4 @@
-// The value of --backing. It is checked without reaching the store or loading its SDK.
+// Parses the URL given to --backing. It is checked without reaching the store or loading its SDK.
 
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';

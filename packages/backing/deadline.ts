@@ -1,4 +1,4 @@
-// Bounds on how long a call to a backing store or a queue may take, by a clock that is given.
+// Timeouts for calls to a backing store or a queue, on a clock that the caller supplies.
 
 import { setMaxListeners } from 'node:events';
 import type { Clock } from '../runtime/clock';

@@ -1,6 +1,7 @@
-// A file holds only the user's bytes, so its metadata is in a record elsewhere. Each upload adds its
-// record before it renames its file into place, and a record counts only while it matches the file.
-// The one rename therefore changes bytes and metadata together.
+// The metadata records of a directory store. A file holds only the user's bytes, so its metadata is
+// in a record elsewhere. Each upload adds its record before it renames its file into place, and a
+// record counts only while it matches the file. The one rename therefore changes bytes and metadata
+// together.
 
 import { createHash } from 'node:crypto';
 import { constants, type BigIntStats } from 'node:fs';

@@ -1,3 +1,5 @@
+// Opens the backing store that a URL names.
+
 import type { BackingStore } from './backing-store';
 import { parseBackingUrl } from './backing-url';
 import { DirectoryStore } from './directory-store';

@@ -1,4 +1,4 @@
-// What travels with an object's bytes, as text that suits both S3's headers and a JSON file.
+// Encodes the metadata stored with an object, as text that suits both S3's headers and a JSON file.
 
 import { TorteError } from '../protocol/errors';
 import { quoteKey } from '../protocol/keys';

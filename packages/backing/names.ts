@@ -1,5 +1,6 @@
-// Where a key is kept, relative to the store's prefix. An ordinary key is its own name. Any other is
-// hashed to a name under `.torte`, where no ordinary key leads, so two keys never share a name.
+// Maps a key to its name in the backing store, relative to the store's prefix. An ordinary key is
+// its own name. Any other is hashed to a name under `.torte`, where no ordinary key leads, so two
+// keys never share a name.
 
 import { isUtf8 } from 'node:buffer';
 import { createHash } from 'node:crypto';

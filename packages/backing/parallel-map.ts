@@ -1,3 +1,5 @@
+// An asynchronous map with a limit on concurrency.
+
 const LANES = 32;
 
 /** Maps a bounded number of items at a time, and starts no more after a failure. */

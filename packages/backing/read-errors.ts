@@ -1,4 +1,4 @@
-// How a read fails, alike in every kind of backing store.
+// The errors that a read gives, the same for every kind of backing store.
 
 import { TorteError } from '../protocol/errors';
 import { quoteKey } from '../protocol/keys';

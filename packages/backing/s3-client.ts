@@ -1,4 +1,4 @@
-// The SDK's client, with its usual sources of credentials, region and endpoint.
+// Creates the AWS SDK's S3 client, with its usual sources of credentials, region and endpoint.
 
 import { S3Client, type S3ClientConfig } from '@aws-sdk/client-s3';
 

@@ -1,4 +1,4 @@
-// The SDK's failures, as TorteErrors that name a remedy.
+// Converts the AWS SDK's failures to TorteErrors that name a remedy.
 
 import { errnoOf, messageOf, TorteError } from '../protocol/errors';
 import { quoteKey } from '../protocol/keys';

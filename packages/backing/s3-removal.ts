@@ -1,5 +1,6 @@
-// S3 cannot call a DELETE back. So it is sent once, and signed with the time at which it was begun:
-// however long its worker is frozen, the server refuses it 15 minutes after that.
+// Deletes an object from S3. A DELETE cannot be canceled, so it is sent once, and signed with the
+// time at which it was begun: however long its worker is frozen, the server refuses it 15 minutes
+// after that.
 
 import { DeleteObjectCommand, type S3Client } from '@aws-sdk/client-s3';
 import { errnoOf, messageOf, TorteError } from '../protocol/errors';

@@ -1,4 +1,5 @@
-// Every upload is multipart, even an empty one, because only such an upload can be aborted.
+// Uploads an object to S3. Every upload is multipart, even an empty one, because only such an
+// upload can be aborted.
 
 import { createHash } from 'node:crypto';
 import { setImmediate } from 'node:timers/promises';

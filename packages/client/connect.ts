@@ -1,5 +1,5 @@
-// Puts a Store together. It is handed over only once it has a lease and has lent what it was to
-// lend; on any failure all of it is closed again.
+// `connect`, which builds a Store. It is returned only once it has a lease and has lent its memory;
+// on any failure all of it is closed again.
 
 import { hostname } from 'node:os';
 import { Engine } from '../engine';

@@ -1,4 +1,4 @@
-// What the Master says of objects and of the cluster, in the public API's words.
+// Converts the Master's descriptions of objects and of the cluster to the public API's types.
 
 import { flushName, PROVIDER_STATE_NAMES } from '../protocol/enum-names';
 import {

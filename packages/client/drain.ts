@@ -1,4 +1,5 @@
-// The Master does a drain's work. This starts it and asks after it, so stopping here leaves it going.
+// Starts a provider's drain and polls its progress. The Master does the work, so the drain goes on
+// if this client stops.
 
 import { fromFailure, TorteError } from '../protocol/errors';
 import { quoteKey } from '../protocol/keys';

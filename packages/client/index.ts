@@ -1,3 +1,5 @@
+// The public entry point of the `torte` package.
+
 export type { Transport } from '../engine';
 export { TorteError, type TorteErrorCode } from '../protocol/errors';
 export { key } from '../protocol/keys';

@@ -1,4 +1,5 @@
-// All that a task reaches of the world: the Master, the engine and the clock.
+// A Link bundles what a task needs from outside: the session with the Master, the transfer engine
+// and the clock.
 
 import {
   gpuRefusal,

@@ -1,3 +1,5 @@
+// Unary gRPC calls from a task to the Master.
+
 import type { UnaryMethod } from '../protocol/grpc/client';
 import type { MasterCalls } from '../protocol/grpc/master-calls';
 import type { MasterClient } from '../protocol/messages';

@@ -1,5 +1,5 @@
-// Reads and deletes: from the caller's arguments to work that the scheduler can run. The task
-// API and the promise API both go through these.
+// Turns the arguments of reads and deletes into work that the scheduler can run. The task API and
+// the promise API both go through these.
 
 import { constants } from 'node:buffer';
 import { TorteError } from '../protocol/errors';

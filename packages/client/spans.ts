@@ -1,4 +1,4 @@
-// A task's buffers, taken together as one range of bytes.
+// Treats a task's list of buffers as one range of bytes.
 
 import type { DeviceBuffer } from './types';
 

@@ -1,4 +1,5 @@
-// The public API. It only wires arguments to work: docs/api.md says what each call does.
+// The Store class, which is the public API. It only wires arguments to work: docs/api.md says what
+// each call does.
 
 import type { Readable } from 'node:stream';
 import { isUint8Array } from 'node:util/types';

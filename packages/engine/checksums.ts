@@ -1,3 +1,5 @@
+// Computes the checksums of bytes in memory.
+
 import { CHECKSUM_SPAN_BYTES, checksumBytes } from '../protocol/limits';
 import { addon } from './addon';
 

@@ -1,3 +1,5 @@
+// Picks out the transfer faults that mean a stored copy is damaged.
+
 import type { Damage } from '../protocol/messages';
 import type { Fault } from './transfer';
 

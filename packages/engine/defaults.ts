@@ -1,3 +1,5 @@
+// Default settings of the transfer engine and the segment server.
+
 import { availableParallelism } from 'node:os';
 
 /** Zero-copy send is three times as fast under cubic or reno as under BBR. */

@@ -1,5 +1,5 @@
-// The typed face of the transfer engine. It holds every transfer's memory until the native side has
-// let go of it, and starts all that one tick submitted together.
+// The TypeScript wrapper of the native transfer engine. It holds every transfer's memory until the
+// native side has let go of it, and starts all that one tick submitted together.
 
 import { TorteError } from '../protocol/errors';
 import { IdMap } from '../runtime/id-map';

@@ -1,4 +1,4 @@
-// The calls on files that Node lacks.
+// File operations that Node lacks: locking and reserving space.
 
 import { constants } from 'node:os';
 import { getSystemErrorName } from 'node:util';

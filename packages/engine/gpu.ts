@@ -1,4 +1,5 @@
-// GPUs. The first call loads CUDA; where it cannot, each throws UNSUPPORTED with the reason.
+// Lists GPUs and checks GPU memory. The first call loads CUDA; where it cannot, each throws
+// UNSUPPORTED with the reason.
 
 import { errnoOf, messageOf, TorteError } from '../protocol/errors';
 import { addon } from './addon';

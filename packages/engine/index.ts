@@ -1,3 +1,5 @@
+// The data plane for TypeScript: the transfer engine, the segment server and their memory.
+
 export { Engine, type EngineOptions } from './engine';
 export { addressOf, allocate, register, type Registration } from './memory';
 export {

@@ -1,5 +1,5 @@
-// Memory that transfers move fastest: page-aligned, on huge pages, and already faulted in. NICs
-// reach it directly.
+// Allocates and registers the memory that transfers move fastest: page-aligned, on huge pages, and
+// already faulted in. NICs reach it directly.
 
 import { markAsUntransferable } from 'node:worker_threads';
 import { addon } from './addon';

@@ -1,3 +1,5 @@
+// Builds a transfer to or from one range of a segment, with no plan from the Master.
+
 import { packPlan, type PlannedRequest } from '../protocol/plan';
 import { MiB } from '../runtime/sizes';
 import type { RawSpan, Transfer } from './transfer';

@@ -1,4 +1,5 @@
-// What this machine has for RDMA. libibverbs is loaded on the first call.
+// RDMA options, and the list of this machine's RDMA devices. libibverbs is loaded on the first
+// call.
 
 import { addon } from './addon';
 import type { RdmaDevices } from './devices';

@@ -1,4 +1,4 @@
-// The addon's errors carry a code. Those that a user can act on become TorteErrors here.
+// Converts the native addon's errors to TorteErrors, where a user can act on them.
 
 import { messageOf, TorteError, type TorteErrorCode } from '../protocol/errors';
 

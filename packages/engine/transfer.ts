@@ -1,4 +1,4 @@
-// What the engine is asked to do, and what it answers. It knows nothing of keys or versions: a
+// The types of the engine's requests and results. The engine knows nothing of keys or versions: a
 // transfer moves a window of one flat byte range between local buffers and remote segments.
 
 import type { NvmeofTarget, RdmaAccess } from '../protocol/messages';

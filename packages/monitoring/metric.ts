@@ -1,5 +1,6 @@
-// A metric is declared once, with how to read it from a server's state. The Prometheus page and the
-// tables in docs/monitoring.md both follow from the declarations.
+// The declaration of a metric. A metric is declared once, with how to read it from a server's
+// state. The Prometheus page and the tables in docs/monitoring.md both follow from the
+// declarations.
 
 /** The values of the metric's labels, in their order, and then its own. */
 export type Sample = readonly [labels: readonly string[], value: number];

@@ -1,5 +1,5 @@
-// What a page of a server's HTTP port is: a function from a query to a whole reply. The server has
-// checked who asks, and turns a thrown TorteError into a status.
+// A route of a server's HTTP port: a function from a query to a whole reply. The server has checked
+// who asks, and turns a thrown TorteError into a status.
 
 export interface Reply {
   /** 200 if absent. */

@@ -1,5 +1,5 @@
-// What the HTTP ports of a Master and a provider have in common. It is imported only when there is
-// one, so that nothing else pays for loading prom-client.
+// Starts the HTTP port of a Master or a provider. It is imported only when there is one, so that
+// nothing else pays for loading prom-client.
 
 import { packageVersion } from '../runtime/package-version';
 import { serveHttp, type HttpParts, type HttpServer } from './http-server';

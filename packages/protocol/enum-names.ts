@@ -1,4 +1,4 @@
-// What the API, the dashboard and the metrics call the wire's enums.
+// The names of the protobuf enums' values, as the API, the dashboard and the metrics show them.
 
 import { FlushMode, ProviderState } from './messages';
 

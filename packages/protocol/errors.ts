@@ -1,4 +1,5 @@
-// A TorteError is for what can happen to a correct program. Any other error is a bug.
+// Torte's error types and codes, and their form on the wire. A TorteError is for what can happen to
+// a correct program. Any other error is a bug.
 
 import type { Failure } from './messages';
 

@@ -1,5 +1,5 @@
-// A key is any well-formed text within the limit, and travels as its UTF-8 bytes. It is quoted
-// wherever it is shown.
+// Builds, checks and quotes keys. A key is any well-formed text within the limit, and travels as
+// its UTF-8 bytes. It is quoted wherever it is shown.
 
 import { isUtf8 } from 'node:buffer';
 import { TorteError } from './errors';

@@ -1,4 +1,4 @@
-// What goes with a provider's segments when it leaves or is forgotten.
+// The report of which objects are lost when a provider leaves or is forgotten.
 
 import { quoteKey } from './keys';
 

@@ -1,3 +1,5 @@
+// Every protobuf message and service, re-exported from the generated code.
+
 export * from './gen/torte/v1/buf_provider';
 export * from './gen/torte/v1/journal';
 export * from './gen/torte/v1/master';

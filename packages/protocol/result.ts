@@ -1,3 +1,5 @@
+// Blank results and request statuses, for the sender to fill in.
+
 import { NO_BYTES, RequestState, type RequestStatus, type Result } from './messages';
 
 /** A result with nothing in it but these. */

@@ -1,4 +1,4 @@
-// HOST:PORT, as users write it and as servers tell it to one another.
+// Parses and formats HOST:PORT addresses.
 
 import { BlockList, isIP } from 'node:net';
 import { hostname } from 'node:os';

@@ -1,3 +1,5 @@
+// The Clock interface, its real implementation, and waits built on it.
+
 export type Cancel = () => void;
 
 /** Time as task and session logic sees it, so that it can also run on a simulated clock. */

@@ -1,3 +1,5 @@
+// A first-in, first-out queue.
+
 /** A queue whose `shift` takes constant time, as an array's does not once it is long. */
 export class Fifo<T> {
   private items: (T | undefined)[] = [];

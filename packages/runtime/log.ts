@@ -1,3 +1,5 @@
+// The logging interface.
+
 type Write = (fields: object, message: string) => void;
 
 /** The part of a pino logger that servers use. */

@@ -1,3 +1,5 @@
+// Reads Torte's version from its package.json.
+
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { packageRoot } from './package-root';

@@ -1,3 +1,5 @@
+// Byte units, and the parsing and formatting of sizes such as 4GiB.
+
 import { TorteError } from '../protocol/errors';
 
 export const KiB = 1024;

@@ -1,5 +1,5 @@
-// What a provider does for one backing store: it runs a flush worker, and lets loads read the store.
-// It does neither until it has seen that the store is the one that its Master uses.
+// A provider's worker for one backing store: it runs flushes, and lets loads read the store. It
+// does neither until it has seen that the store is the one that its Master uses.
 
 import { CheckedStore } from '../../packages/backing/checked-store';
 import { asTorteError, pause } from '../../packages/backing/deadline';

@@ -1,5 +1,5 @@
-// What the Master asks of a provider. Each call must carry the lease that the provider holds now,
-// which only its Master knows.
+// A provider's gRPC service, which the Master calls. Each call must carry the lease that the
+// provider holds now, which only its Master knows.
 
 import type { Engine, SegmentDirectory, SegmentServer } from '../../packages/engine';
 import { messageOf, TorteError, TransientError } from '../../packages/protocol/errors';

@@ -1,5 +1,5 @@
-// Who a provider is, from one process to the next. One process at a time holds a directory, and the
-// identity in it is written once.
+// A provider's identity, stored in its directory so that it survives a restart. One process at a
+// time holds a directory, and the identity in it is written once.
 
 import { randomBytes } from 'node:crypto';
 import * as fs from 'node:fs';

@@ -1,3 +1,5 @@
+// The real clocks, randomness and HMAC that the Master gives to its core.
+
 import { createHmac, randomBytes } from 'node:crypto';
 import type { Environment } from './core/state/settings';
 

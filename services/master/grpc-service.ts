@@ -1,4 +1,4 @@
-// The Master's gRPC face. It holds no state: every call goes to whoever leads in this process.
+// The Master's gRPC service. It holds no state: every call goes to whoever leads in this process.
 
 import { TorteError } from '../../packages/protocol/errors';
 import { tokenDigestsOf } from '../../packages/protocol/grpc/admission';

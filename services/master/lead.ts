@@ -1,4 +1,4 @@
-// Puts one term's leader together, the same with a journal in files as in etcd.
+// Builds the Leader for one term, whether the journal is in files or in etcd.
 
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { CheckedStore } from '../../packages/backing/checked-store';

@@ -1,6 +1,6 @@
-// A Master that shares etcd with others. It follows the journal as a standby, campaigns only when it is
-// level with it, and leads until its election lease ends. Its metadata may then hold changes that were
-// never journaled, so it starts again from its snapshot.
+// Leader election for Masters that share etcd. Each follows the journal as a standby, campaigns
+// only when it is level with it, and leads until its election lease ends. Its metadata may then
+// hold changes that were never journaled, so it starts again from its snapshot.
 
 import { sleep, type Clock } from '../../packages/runtime/clock';
 import { messageOf, TorteError, TransientError } from '../../packages/protocol/errors';

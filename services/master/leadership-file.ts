@@ -1,4 +1,4 @@
-// A Master on its own leads for as long as it holds the lock on its directory.
+// Leadership for a single Master, which leads for as long as it holds the lock on its directory.
 
 import { randomInt } from 'node:crypto';
 import { systemClock } from '../../packages/runtime/clock';

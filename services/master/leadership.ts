@@ -1,3 +1,5 @@
+// The interface of leader election, implemented by a file lock and by etcd.
+
 import type { TorteError } from '../../packages/protocol/errors';
 import type { Leader } from './leader';
 

@@ -1,6 +1,7 @@
-// One member's stream, read in turns. A turn is a few milliseconds of the Master's one thread, and may
-// end within a message. The next begins once others have had theirs and the member has taken the answers
-// of the turn before, so that neither a flood of requests nor of unread answers can build up.
+// Serves one member's session stream, in time slices (turns). A turn is a few milliseconds of the
+// Master's one thread, and may end within a message. The next begins once other streams have had
+// theirs and the member has read the last turn's answers, so neither requests nor unread answers
+// can pile up.
 
 import { setImmediate as nextPass } from 'node:timers/promises';
 import type { ServerDuplexStream } from '@grpc/grpc-js';

@@ -1,5 +1,6 @@
-// The two ends of the flush queue. A job is only a hint that a key is dirty: the Master repeats its
-// offers and does all the backing off, so a queue may drop a job, and never blocks the Master.
+// The interfaces of the flush queue, to which the Master offers jobs and from which workers take
+// them. A job is only a hint that a key is dirty: the Master repeats its offers and does all the
+// backing off, so a queue may drop a job, and never blocks the Master.
 //
 // Urgent and lazy jobs wait in separate lanes, so that no number of lazy ones stands before an urgent
 // one. A key waits once in a lane, and an urgent job replaces a lazy one.

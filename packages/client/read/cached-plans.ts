@@ -1,6 +1,6 @@
-// Plans that the Master has let this client keep, with their pins, so that reading a key again needs
-// no lookup. The Master revokes one when its version is replaced or moved; until that arrives, which
-// takes at most a lease, this client may read another's write late.
+// The client's cache of read plans. Each holds its pin, so reading a key again needs no lookup. The
+// Master revokes a plan when its version is replaced or moved. Until that arrives, which takes at
+// most a lease, this client may see another's write late.
 
 import { MAX_CACHED_PLANS } from '../../protocol/limits';
 import type { Result } from '../../protocol/messages';

@@ -1,5 +1,5 @@
-// A get looks up, which pins the version, and reads. What it read counts only if the checksums
-// matched and the pin held throughout.
+// The get operation: looks a key up, which pins its version, and reads the bytes. The read succeeds
+// only if the checksums matched and the pin held throughout.
 
 import { damageOf } from '../../engine';
 import { fromFailure, TorteError, TransientError } from '../../protocol/errors';

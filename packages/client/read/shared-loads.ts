@@ -1,6 +1,6 @@
-// getOrLoad. Every caller asks the store for itself, so each miss counts towards the key's heat, and
-// those who miss together share one load. The store is only a cache here: no failure of its own reaches
-// the caller.
+// Implements getOrLoad. Every caller asks the store, so that each miss counts towards the key's
+// heat, and callers that miss together share one load. The store is only a cache here: its failures
+// never reach the caller.
 
 import { isUint8Array } from 'node:util/types';
 import { TorteError } from '../../protocol/errors';

@@ -1,5 +1,5 @@
-// One timer for all the tasks that have the same timeout. They fall due in the order in which they
-// came, so they form a list, and the timer need only look at its head.
+// Task timeouts, with one timer for all the tasks that have the same timeout. They fall due in the
+// order in which they came, so they form a list, and the timer need only look at its head.
 
 import type { Cancel, Clock } from '../../runtime/clock';
 

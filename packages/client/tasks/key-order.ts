@@ -1,5 +1,5 @@
-// One client's tasks on one key take effect in the order submitted. Reads that follow one another
-// run together; a write runs alone.
+// A queue of tasks for each key. One client's tasks on one key take effect in the order submitted.
+// Reads that follow one another run together; a write runs alone.
 
 import { Fifo } from '../../runtime/fifo';
 

@@ -1,3 +1,5 @@
+// Retries a task's transient failures, with backoff.
+
 import { TransientError } from '../../protocol/errors';
 import type { Link } from '../link';
 import type { Scope } from './scope';

@@ -1,3 +1,5 @@
+// Cancellation of a task and of the waits within it.
+
 import type { TorteError } from '../../protocol/errors';
 
 type Interrupt = (reason: TorteError) => void;

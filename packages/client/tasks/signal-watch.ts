@@ -1,5 +1,6 @@
-// One listener serves all the tasks that share a signal, since Node warns past ten. It goes with the
-// last of them, since Node does not collect a signal from `AbortSignal.any` that has a listener.
+// Cancels tasks when their AbortSignal fires. One listener serves all the tasks that share a
+// signal, since Node warns past ten. It goes with the last of them, since Node does not collect a
+// signal from `AbortSignal.any` that has a listener.
 
 import type { Cancel } from '../../runtime/clock';
 

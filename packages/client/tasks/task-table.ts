@@ -1,4 +1,5 @@
-// The task API's view of tasks: a status for each id, kept for a while after the task has ended.
+// The table of task statuses behind the task API. A status stays for a while after its task has
+// ended.
 
 import { TorteError, type TorteErrorCode } from '../../protocol/errors';
 import { MAX_KEPT_REQUEST_STATUSES, MAX_KEPT_STATUSES } from '../../protocol/limits';

@@ -1,5 +1,6 @@
-// Turns `flushed` true in the statuses of lazy tasks that have ended. A key has one question at the
-// Master however often it is overwritten, and a status is followed only as long as it is kept.
+// Sets `flushed` in the status of a finished lazy write once it reaches the backing store. There is
+// one request to the Master for each key, however often it is overwritten, and a status is watched
+// only while the task table holds it.
 
 import { encodeKey } from '../../protocol/keys';
 import type { Result } from '../../protocol/messages';

@@ -1,5 +1,6 @@
-// Space granted ahead, so that a put is one round trip to the Master. A client that keeps putting one
-// size asks for more of it in bulk, and gives back what it has not used as soon as it pauses.
+// A stock of space allocated in advance, so that a put takes one round trip to the Master. A client
+// that keeps putting one size asks for more of it in bulk, and gives back what it has not used as
+// soon as it pauses.
 
 import type { Cancel, Clock } from '../../runtime/clock';
 import { Fifo } from '../../runtime/fifo';

@@ -1,5 +1,5 @@
-// A sync starts once the client's earlier writes have ended. A flush can take any time, so its default
-// timeout is on going without progress.
+// The sync operation. It starts once the client's earlier writes have ended. A flush can take any
+// time, so by default it times out only when it stops making progress.
 
 import { fromFailure, TorteError } from '../../protocol/errors';
 import type { MasterCalls } from '../../protocol/grpc/master-calls';

@@ -1,4 +1,5 @@
-// Who may make each call to a Master or a provider. A call that is not listed here is refused.
+// The role that each gRPC method of a Master or a provider requires. A call that is not listed here
+// is refused.
 
 import { BufProviderService, MasterService } from '../messages';
 import type { Role } from './tokens';

@@ -1,3 +1,5 @@
+// Constant-time comparison of secrets.
+
 import { timingSafeEqual } from 'node:crypto';
 
 /** Takes a time that tells nothing of where they differ. Their lengths are no secret. */

@@ -1,5 +1,6 @@
-// What a server shows to etcd or Redis. The files are read when they are needed, so renewed ones take
-// effect; one that cannot be read just then, perhaps half written, leaves the last good contents.
+// The credentials with which a server logs in to etcd or Redis. The files are read when they are
+// needed, so renewed ones take effect; one that cannot be read just then, perhaps half written,
+// leaves the last good contents.
 
 import { TorteError } from '../errors';
 import { showName } from '../keys';

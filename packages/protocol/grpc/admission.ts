@@ -1,4 +1,5 @@
-// Judges each call once, by its headers, before any of its messages is read.
+// A gRPC interceptor that authenticates and authorizes each call by its headers, before any of its
+// messages is read.
 
 import type { Metadata, ServerInterceptingCall, ServerInterceptor } from '@grpc/grpc-js';
 import { bearerToken, EARLIER_TOKENS_HEADER, type Access } from '../auth/access';

@@ -1,5 +1,5 @@
-// A message costs by its fields more than by its bytes: two bytes can stand for an object. So the
-// decoding of a request stops at a cost, in which each tag, length and number counts one.
+// A protobuf reader that limits the work of decoding a request. Size alone is no limit, since two
+// bytes can stand for an object, so it counts every tag, length and number.
 
 import { BinaryReader } from '../wire';
 

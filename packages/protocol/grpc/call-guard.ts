@@ -1,5 +1,5 @@
-// Stands between each call and its handler, and keeps the call within the server's limits. A request
-// is judged by its length before any of it is kept, and is decoded only when the handler wants it.
+// Enforces the server's limits on each gRPC call, before its handler runs. A request is judged by
+// its length before any of it is kept, and is decoded only when the handler wants it.
 
 import type { ServerHttp2Stream } from 'node:http2';
 import {

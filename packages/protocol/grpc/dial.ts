@@ -1,4 +1,4 @@
-// The session's gRPC call, spoken straight over HTTP/2. The streams and filter promises of grpc-js
+// Opens the session's gRPC stream, directly over HTTP/2. The streams and filter promises of grpc-js
 // cost more for each message than all else that a lone small operation does.
 
 import { connect, constants, type IncomingHttpHeaders } from 'node:http2';

@@ -1,4 +1,5 @@
-// Parsing the .proto files would take a third of a server's start, so it waits for the first caller.
+// The gRPC reflection service. Parsing the .proto files would take a third of a server's start, so
+// it is put off until the first call.
 
 import { join } from 'node:path';
 import type {

@@ -1,4 +1,5 @@
-// What callers may make a gRPC server hold. docs/limits.md says what happens past each.
+// A gRPC server's limits on connections, calls and memory. docs/limits.md says what happens past
+// each.
 
 import { readFileSync } from 'node:fs';
 import { DEFAULT_CLIENTS_PER_ADDRESS, MAX_MEMBERS } from '../limits';

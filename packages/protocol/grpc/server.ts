@@ -1,4 +1,5 @@
-// What the Master's and the providers' gRPC servers share: limits, health, reflection and errors.
+// The gRPC server that the Master and the providers both use, with limits, health checks,
+// reflection and error mapping.
 
 import {
   Server,

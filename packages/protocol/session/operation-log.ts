@@ -1,5 +1,5 @@
-// A member's operations that await an answer, and what their answers left it holding. Each keeps its
-// id for good, so one that is sent again after a reconnect takes effect once.
+// Tracks a member's unanswered operations, and the pins and allocations that it holds. Each keeps
+// its id for good, so one that is sent again after a reconnect takes effect once.
 
 import { failure } from '../errors';
 import { IdMap } from '../../runtime/id-map';

@@ -1,6 +1,6 @@
-// A member's side of its lease. All that it asks in one turn of the event loop shares a message. It
-// counts the lease from when it sent each renewal, so it never believes in one that the Master has
-// ended.
+// The session of a member (a client or a provider) with the Master: it sends operations and renews
+// the lease. Operations from one turn of the event loop share a message. The lease is timed from
+// when each renewal was sent, so it expires here before it does at the Master.
 
 import type { Cancel, Clock } from '../../runtime/clock';
 import { toFailure, TransientError, type TorteError } from '../errors';

@@ -1,4 +1,4 @@
-// Bounds the memory that uploads read their parts into. Parts take their turn, oldest first.
+// A bounded pool of buffers for the parts of uploads. Parts wait for one in order of arrival.
 
 import { Fifo } from '../../../packages/runtime/fifo';
 import { MiB } from '../../../packages/runtime/sizes';

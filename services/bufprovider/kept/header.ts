@@ -1,4 +1,5 @@
-// What a kept segment says of itself, and whether that can be trusted. Pure; see docs/formats.md.
+// Encodes and validates the header of a kept segment, which is DRAM that outlives its provider. It
+// does no I/O; see docs/formats.md.
 
 import { createHash } from 'node:crypto';
 import { formatSize } from '../../../packages/runtime/sizes';

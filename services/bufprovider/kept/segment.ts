@@ -1,5 +1,6 @@
-// A DRAM segment that outlives its provider. It is attached again only if nothing speaks against it.
-// Otherwise it starts empty in a new file under a new uid, where no writer from before can reach.
+// A kept segment: DRAM that outlives its provider. After a restart it is attached again only if
+// every check passes. Otherwise it starts empty in a new file under a new uid, which no earlier
+// writer can reach.
 
 import { randomBytes } from 'node:crypto';
 import { statfsSync } from 'node:fs';

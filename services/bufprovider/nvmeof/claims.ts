@@ -1,6 +1,6 @@
-// Who may be writing a namespace directly. A claim is on the namespace before its writer hears of
-// it, and holds until its token appears in its goodbye block. Nothing else ends one: not a closed
-// connection, a timer or a restart.
+// The list of claims on an NVMe-oF namespace: a claim lets one member write it directly. A claim is
+// stored on the namespace before its writer is told, and holds until the writer puts its token in
+// the claim's goodbye block. A closed connection, a timer or a restart does not end it.
 
 import { randomBytes } from 'node:crypto';
 import type { Place } from '../segments/lent-segment';

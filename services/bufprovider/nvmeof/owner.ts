@@ -1,5 +1,6 @@
-// Keeps a namespace to one provider, on whatever host. The owner keeps changing one block; another
-// takes over only when that has stood still, and an owner that finds another's mark gives up.
+// A lock that gives an NVMe-oF namespace to one provider, across hosts. The owner keeps rewriting
+// one block as a heartbeat. Another provider takes over only when that has stopped, and an owner
+// that finds another's mark gives up.
 
 import { randomBytes } from 'node:crypto';
 import { setTimeout as delay } from 'node:timers/promises';

@@ -1,5 +1,5 @@
-// The value of --nvmeof. Secrets are given only by file, and no error repeats the text or a file's
-// contents, in case one holds a secret all the same.
+// Parses the URL given to --nvmeof. Secrets are given only by file, and no error repeats the text
+// or a file's contents, in case one holds a secret all the same.
 
 import { readFileSync, statSync } from 'node:fs';
 import { errnoOf, TorteError } from '../../../packages/protocol/errors';

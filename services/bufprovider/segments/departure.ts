@@ -1,4 +1,4 @@
-// Moves what it can off segments that are about to go, and finds out what is lost with them.
+// Drains segments that are about to leave the pool, and reports what is lost with them.
 
 import { setTimeout as delay } from 'node:timers/promises';
 import { TorteError, TransientError } from '../../../packages/protocol/errors';

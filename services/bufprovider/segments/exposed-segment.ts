@@ -1,3 +1,5 @@
+// A segment over memory that an application exposes for batch transfers.
+
 import { randomBytes } from 'node:crypto';
 import { wrapMemory, type RawSpan } from '../../../packages/engine';
 import { Tier } from '../../../packages/protocol/messages';

@@ -1,3 +1,5 @@
+// The interface of every segment that a provider lends, and the plain DRAM segment.
+
 import { randomBytes } from 'node:crypto';
 import { createDramSegment, type SegmentMedium } from '../../../packages/engine';
 import { TorteError } from '../../../packages/protocol/errors';

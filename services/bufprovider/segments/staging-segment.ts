@@ -1,3 +1,5 @@
+// A provider's staging segment: scratch memory from which clients read the backing store's objects.
+
 import { randomBytes } from 'node:crypto';
 import { createSparseSegment } from '../../../packages/engine';
 import { Tier } from '../../../packages/protocol/messages';

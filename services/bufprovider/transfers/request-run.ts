@@ -1,5 +1,5 @@
-// One request of a batch, from its checks to its status. It ends only once the engine has let go of
-// the provider's own segment.
+// Runs one request of a batch, from its checks to its status. It ends only once the engine has let
+// go of the provider's own segment.
 
 import {
   damageOf,

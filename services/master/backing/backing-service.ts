@@ -1,6 +1,6 @@
-// What a leader does about the backing store for one term: it checks the store, rebuilds an index
-// that has never seen it, feeds the flush queue, answers probes and sweeps. Only the rebuild keeps
-// it from serving.
+// The leader's work on the backing store during one term: it checks the store, rebuilds an index
+// that has never seen it, feeds the flush queue, answers probes and sweeps. Only the rebuild delays
+// serving.
 
 import { WrongStoreError, type CheckedStore } from '../../../packages/backing/checked-store';
 import {

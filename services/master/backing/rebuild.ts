@@ -1,5 +1,5 @@
-// Gives an index the objects of a backing store that it has never seen. The store's identity is
-// journaled last, so a rebuild that is cut short is done again.
+// Rebuilds the index from the objects in a backing store that it has never seen. The store's
+// identity is journaled last, so a rebuild that is cut short is done again.
 
 import type { BackingStore } from '../../../packages/backing/backing-store';
 import { unlessAborted, withDeadline } from '../../../packages/backing/deadline';

@@ -1,4 +1,4 @@
-// The leader's gauges, in the page's terms.
+// Builds the dashboard's view of the cluster from the leader's gauges.
 
 import { PROVIDER_STATE_NAMES } from '../../../packages/protocol/enum-names';
 import { Tier, type ProviderStats } from '../../../packages/protocol/messages';

@@ -1,4 +1,4 @@
-// Where a key's bytes are, in the page's terms.
+// Builds the dashboard's view of where one key's bytes are.
 
 import { flushName } from '../../../packages/protocol/enum-names';
 import { DRAM } from '../core/index/blocks';

@@ -1,5 +1,6 @@
-// Why a cluster is not healthy. `critical` is for data that cannot be read or written now; `warning`
-// is for a cluster that serves, with less margin or speed than it should have.
+// Lists the reasons why a cluster is not healthy. `critical` is for data that cannot be read or
+// written now; `warning` is for a cluster that serves, with less margin or speed than it should
+// have.
 
 import { formatSize } from '../../../packages/runtime/sizes';
 import type { Gauges } from '../core/ops/gauges';

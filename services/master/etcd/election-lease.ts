@@ -1,5 +1,5 @@
-// A lease in etcd, which this Master counts from when it sent each keep-alive. etcd counts from when
-// that arrived, so the lease ends here first. Once it has ended it never comes back.
+// The etcd lease behind a Master's place in the election. It is timed from when each keep-alive was
+// sent, and etcd times it from arrival, so it expires here first. Once expired it is never renewed.
 
 import type { Cancel, Clock } from '../../../packages/runtime/clock';
 import { asFailure, type Etcd } from './etcd';

@@ -1,5 +1,6 @@
-// A real etcd, through etcd3's plain calls alone: its election can elect twice, its leases report
-// their loss late, and its watches skip events. Calls go to one member until it fails one.
+// The client of a real etcd. It uses only etcd3's plain calls, because that library's election can
+// elect twice, its leases report their loss late, and its watches skip events. Calls go to one
+// member until one fails.
 
 import type { CallOptions } from '@grpc/grpc-js';
 import type { Etcd3, ICompare, IRequestOp, IResponseOp } from 'etcd3';

@@ -1,5 +1,5 @@
-// etcd, as the election and the journal use it. A call fails only with an EtcdFailure, and one that
-// fails may still take effect, then or later.
+// The interface to etcd that the election and the journal use. A call fails only with an
+// EtcdFailure, and one that fails may still take effect, then or later.
 
 import type { Cancel } from '../../../packages/runtime/clock';
 

@@ -1,5 +1,5 @@
-// Keeps metadata level with the journal in etcd. It trusts only what it reads in ranges, and applies
-// an entry only when it is whole, at or below the head, and the very next.
+// Follows the journal in etcd, to keep a standby's metadata up to date. It trusts only range reads,
+// and applies an entry only when it is whole, at or below the head, and the next in order.
 
 import { TorteError } from '../../../packages/protocol/errors';
 import type { Metadata } from '../core/index/metadata';

@@ -1,5 +1,6 @@
-// A directory's snapshots make sense only with the journal that follows them, so a directory is tied
-// to one cluster in etcd for good, and a mismatch either way is refused.
+// Checks that a Master's directory belongs to the cluster in etcd. A directory's snapshots make
+// sense only with the journal that follows them, so a directory is tied to one cluster in etcd for
+// good, and a mismatch either way is refused.
 
 import { TorteError } from '../../../packages/protocol/errors';
 import type { Disk } from '../journal/disk';

@@ -1,4 +1,4 @@
-// What Masters keep in etcd. docs/formats.md describes it.
+// The layout of the keys that Masters store in etcd. docs/formats.md describes it.
 
 import { crc32 } from 'node:zlib';
 import { TorteError } from '../../../packages/protocol/errors';

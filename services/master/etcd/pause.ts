@@ -1,3 +1,5 @@
+// An interruptible sleep for a polling loop.
+
 import type { Clock } from '../../../packages/runtime/clock';
 
 /** The wait in one loop, which others may cut short. A wake that comes early is kept for it. */

@@ -1,5 +1,5 @@
-// Keeps etcd bounded, for as long as this Master leads. Entries are removed only below a snapshot that
-// the leader holds and, if any standby is registered, that a standby holds too.
+// Deletes old journal entries from etcd while this Master leads. Entries are removed only below a
+// snapshot that the leader holds and, if any standby is registered, that a standby holds too.
 
 import type { Log } from '../../../packages/runtime/log';
 import type { Etcd, Guard } from './etcd';

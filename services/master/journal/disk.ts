@@ -1,3 +1,5 @@
+// The file system interface that the journal and the snapshots use.
+
 /** The Master's directory, as the journal and the snapshots use it. Failures are system errors. */
 export interface Disk {
   /** Differs after the machine has restarted, and so may have lost what was not synced. */

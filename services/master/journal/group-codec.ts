@@ -1,4 +1,5 @@
-// The payload of a frame or of an entry in etcd: the bytes of a `JournalGroup`, and nothing else.
+// Encodes and decodes a `JournalGroup`, which is the whole payload of a journal frame or of an
+// entry in etcd.
 
 import * as messages from '../../../packages/protocol/messages';
 import { BinaryReader, BinaryWriter } from '../../../packages/protocol/wire';

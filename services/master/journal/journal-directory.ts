@@ -1,5 +1,6 @@
-// The names in a Master's directory. A journal file is whole and synced before it has its name. An
-// empty marker then repeats that name, since nothing else would show that the newest file is gone.
+// Names and lists the files in a Master's directory. A journal file is whole and synced before it
+// has its name. An empty marker then repeats that name, since nothing else would show that the
+// newest file is gone.
 
 import type { Disk } from './disk';
 import { damaged, fileName, filesOf, packFileHeader } from './frames';

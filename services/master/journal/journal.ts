@@ -1,3 +1,5 @@
+// The journal's interface, implemented on files and on etcd.
+
 import type { JournalRecord } from '../../../packages/protocol/messages';
 import type { JournalRoom } from '../core/state/journal-room';
 

@@ -1,5 +1,6 @@
-// A snapshot is written a slice at a time while the metadata goes on changing, and is given its name
-// only when the journal holds every change that it may have caught.
+// Snapshots of the Master's metadata. A snapshot is written a slice at a time while the metadata
+// goes on changing, and is given its name only when the journal holds every change that it may have
+// caught.
 
 import { endOfTurn, type Clock } from '../../../packages/runtime/clock';
 import { messageOf } from '../../../packages/protocol/errors';

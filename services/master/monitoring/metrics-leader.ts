@@ -1,5 +1,5 @@
-// How the cluster stands, which only the leader knows. Its series grow with providers, and never with
-// clients or keys.
+// The metrics of the cluster's state, which only the leader reports. Its series grow with
+// providers, and never with clients or keys.
 
 import { byKey, type Metric, type Sample } from '../../../packages/monitoring/metric';
 import { PROVIDER_STATE_NAMES } from '../../../packages/protocol/enum-names';

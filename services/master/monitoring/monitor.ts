@@ -1,5 +1,6 @@
-// What a Master's process knows of itself, whether or not it leads. Its counters carry on from one
-// term to the next, and reading them waits for nothing, so they can be had while the journal is stuck.
+// The status and counters of a Master's process, whether or not it leads. Its counters carry on
+// from one term to the next, and reading them waits for nothing, so they can be had while the
+// journal is stuck.
 
 import { TorteError, TransientError } from '../../../packages/protocol/errors';
 import { noCounters, sumCounters, type Counters } from '../core/stats/counters';

@@ -1,4 +1,4 @@
-"""Puts a Store together. It is handed over only once it has a lease."""
+"""`connect`, which builds a Store and returns it once it has a lease."""
 
 import math
 import os

@@ -1,4 +1,4 @@
-"""A key is a str to callers and UTF-8 on the wire, and is checked as it is encoded."""
+"""Checks and encodes keys, which are str to callers and UTF-8 on the wire."""
 
 from collections.abc import Iterable
 

@@ -1,4 +1,4 @@
-"""What operations take and give."""
+"""The public types of operations' arguments and results."""
 
 from dataclasses import dataclass
 from typing import Literal, NamedTuple

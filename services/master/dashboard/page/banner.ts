@@ -1,4 +1,4 @@
-// The one place that says how things stand. Its colour is never the only sign.
+// The banner that shows the cluster's health, always in words as well as colour.
 
 import type { ClusterView, Problem } from './api.js';
 import { byId, html, show, verbatim, type Content } from './dom.js';

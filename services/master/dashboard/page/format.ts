@@ -1,4 +1,4 @@
-// Figures as people read them: three digits and a unit.
+// Formats numbers for display: three digits and a unit.
 
 const threeDigits = (value: number) => String(Number(value.toPrecision(3)));
 

@@ -1,4 +1,4 @@
-// The key look-up. The URL's `key` is the one truth about what is shown, so links and Back work.
+// The form that looks up a key. What is shown follows the URL's `key`, so links and Back work.
 
 import type { KeyView, ObjectView } from './api.js';
 import { byId, html, show, verbatim, type Content } from './dom.js';

@@ -1,4 +1,4 @@
-// Polls the Master, one request at a time. Figures that may be out of date
+// The page's entry point: polls the Master, one request at a time. Figures that may be out of date
 // are never shown as if they were live.
 
 import type { Overview, Sample } from './api.js';

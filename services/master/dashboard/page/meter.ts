@@ -1,3 +1,5 @@
+// A bar that shows how full a tier is.
+
 import type { Space, TierName } from './api.js';
 import { html, svg } from './dom.js';
 import { percent, TIER_LABELS } from './format.js';

@@ -1,4 +1,4 @@
-// Asks the Master that served the page, and nobody else.
+// Fetches JSON from the Master that served the page, and from no other host.
 
 const TIMEOUT_MS = 8000;
 

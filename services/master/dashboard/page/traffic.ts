@@ -1,4 +1,4 @@
-// The four charts.
+// The page's four charts of recent traffic.
 
 import type { Sample } from './api.js';
 import { binaryScale, decimalScale, logScale, shareScale } from './chart-scale.js';

@@ -1,3 +1,5 @@
-"""What operations do. `arguments` and `calls` run on callers' threads; `client`, `tasks` and
-`latch` are the border; the rest belongs to the thread of a Loop.
+"""The implementation of the client's operations.
+
+`arguments` and `calls` run on callers' threads. `client`, `tasks` and `latch` pass work between
+those and the Loop's thread, which owns the rest.
 """

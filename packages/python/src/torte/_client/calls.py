@@ -1,5 +1,7 @@
-"""From a caller's arguments to jobs. The task API, the batch forms and the single forms all come
-through here, on the caller's thread, and a bad argument raises before anything is done.
+"""Turns a caller's arguments into jobs.
+
+The task API, the batch forms and the single forms all come through here, on the caller's thread,
+and a bad argument raises before anything is done.
 """
 
 from collections.abc import Callable, Coroutine, Iterable, Iterator, Sequence

@@ -1,4 +1,4 @@
-"""The border between callers' threads and the loop, from joining a cluster to leaving it."""
+"""Passes work from callers' threads to the loop, from joining a cluster to leaving it."""
 
 import atexit
 import os

@@ -1,5 +1,7 @@
-"""One client's jobs on one key take effect in the order submitted. Reads that follow one another
-run together; a write runs alone. A job joins all its lines at once, so none waits in a circle.
+"""A queue of jobs for each key.
+
+One client's jobs on one key take effect in the order submitted. Reads that follow one another run
+together; a write runs alone. A job joins all its lines at once, so none waits in a circle.
 """
 
 from collections import deque

@@ -1,5 +1,7 @@
-"""All that a job reaches of the world: the Master, the engine and the clock. Each wait here raises
-the job's reason once it has been stopped, but for `move`, which outlasts the engine's work.
+"""A Link bundles what a job needs from outside: the Master, the engine and the clock.
+
+Once a job is stopped, each wait here raises the reason, except `move`, which first waits for the
+engine to finish.
 """
 
 from collections.abc import Callable, Iterator

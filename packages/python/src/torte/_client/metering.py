@@ -1,5 +1,7 @@
-"""Tells the meter of a job that has ended. Each key counts as an operation that took as long as its
-job, except that an `exists` is one however many keys it has.
+"""Records finished jobs in the operation meter.
+
+Each key counts as an operation that took as long as its job, except that an `exists` is one however
+many keys it has.
 """
 
 from .._protocol.loop import now_ms

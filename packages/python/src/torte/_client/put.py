@@ -1,5 +1,7 @@
-"""A put allocates, writes and commits. Its space is given back on every other path: released if
-nothing can still land in it, and otherwise handed to the Master to fence.
+"""The put operation: allocates space, writes the bytes and commits.
+
+If it fails, the space is released when no write can still land in it, and otherwise handed to the
+Master to fence.
 """
 
 from collections.abc import Callable

@@ -1,4 +1,7 @@
-"""Only a TransientError is tried again, since only it says that nothing took effect."""
+"""Retries a job's transient failures.
+
+Only a TransientError is tried again, since only it says that nothing took effect.
+"""
 
 from collections.abc import Awaitable, Callable
 from itertools import count

@@ -1,1 +1,1 @@
-"""The typed face of libtorte.so."""
+"""The Python wrapper of the native transfer engine, libtorte.so."""

@@ -1,6 +1,7 @@
-"""A member's side of its lease. All that it asks in one turn of the loop shares a message. It
-counts the lease from when it sent each renewal, so it never believes in one that the Master has
-ended.
+"""The client's session with the Master: it sends operations and renews the lease.
+
+Operations from one turn of the loop share a message. The lease is timed from when each renewal was
+sent, so it expires here before it does at the Master.
 """
 
 from collections.abc import Iterable, Sequence

@@ -1,4 +1,7 @@
-"""An outage fails thousands of calls a second, so each kind of failure is logged only so often."""
+"""A rate-limited log of failures.
+
+An outage fails thousands of calls a second, so each kind of failure is logged only so often.
+"""
 
 import logging
 import threading

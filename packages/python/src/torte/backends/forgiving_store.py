@@ -1,7 +1,7 @@
-"""The store as a cache: once it is made, every failure is a miss and no call raises.
+"""Wraps a Store as a cache: once it is made, every failure is a miss and no call raises.
 
-No call waits for a store that is known to be away. One that waited in vain pauses all the others,
-and a thread of this module's own, never the engine's, finds out when the store is back.
+No call waits for a store that is known to be unreachable. After one has waited in vain the others
+are paused, and a thread of this module's own, never the engine's, finds out when the store is back.
 """
 
 import itertools

@@ -1,4 +1,7 @@
-"""Key prefixes. Two writers share one only if the same tokens give them the same bytes."""
+"""Builds a back end's key prefix.
+
+Two writers share a prefix only if the same tokens give them the same bytes.
+"""
 
 import hashlib
 import json
