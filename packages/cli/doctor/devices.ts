@@ -1,6 +1,6 @@
 // The checks of optional hardware. A missing device is never reported as broken.
 
-import type { RdmaPort } from '../../engine/rdma';
+import type { RdmaPort } from '../../engine/devices';
 import { messageOf } from '../../protocol/errors';
 import { absent, ok, warning, type Finding, type Machine } from './finding';
 

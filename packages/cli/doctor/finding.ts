@@ -1,6 +1,6 @@
 // The types that the checks share: a read-only view of the machine, and a check's result.
 
-import type { RdmaDevices } from '../../engine/rdma';
+import type { RdmaDevices } from '../../engine/devices';
 import type { LoopbackTransport } from './loopback';
 
 export interface Machine {

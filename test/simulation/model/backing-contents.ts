@@ -1,6 +1,6 @@
 // What the simulated backing store holds.
 
-import type { BackingObject } from '../../../packages/backing/backing-store';
+import type { BackingObject } from '../../../packages/protocol/messages';
 
 export class BackingContents {
   readonly objects = new Map<string, { object: BackingObject; tags: number[] }>();
