@@ -7,14 +7,9 @@
 const { createHash } = require('node:crypto');
 const fs = require('node:fs');
 const path = require('node:path');
+const { cached, invalidate } = require('./cache');
 const REQUIREMENTS = require('./python-requirements');
 const { CACHE, fail, run, say } = require('./run');
-
-// An environment cannot be moved into place, so a file marks the ones that were finished.
-const FINISHED = 'finished';
-
-const isFinished = (dir) =>
-  [FINISHED, 'bin/python'].every((name) => fs.existsSync(path.join(dir, name)));
 
 // Short, since the kernel limits the length of a script's #! line.
 function directoryOf(requirements) {
@@ -23,9 +18,9 @@ function directoryOf(requirements) {
   return path.join(CACHE, `python-${first}-${digest}`);
 }
 
-function install(dir, requirements) {
+function make(dir, ...requirements) {
   say(`installing ${requirements.join(' ')} in ${dir}`);
-  if (!run('python3', ['-m', 'venv', '--clear', dir])) {
+  if (!run('python3', ['-m', 'venv', dir])) {
     say('cannot make a virtual environment: sudo apt-get install python3-venv');
     return false;
   }
@@ -33,34 +28,24 @@ function install(dir, requirements) {
   const pip = (args) =>
     args.length === 0 || run(path.join(dir, 'bin/pip'), ['install', ...flags, ...args]);
   const at = requirements.includes('--no-deps') ? requirements.indexOf('--no-deps') : Infinity;
-  if (!pip(requirements.slice(0, at)) || !pip(requirements.slice(at))) return false;
-  fs.writeFileSync(path.join(dir, FINISHED), '');
-  return true;
+  return pip(requirements.slice(0, at)) && pip(requirements.slice(at));
 }
 
 /** Returns its bin directory, or undefined once it has said why there is none. */
 function pythonEnvironment(requirements) {
   const dir = directoryOf(requirements);
-  if (!isFinished(dir)) {
-    fs.mkdirSync(path.dirname(dir), { recursive: true });
-    // Node cannot lock a file, and the kernel's lock is the kind that a killed process lets go of.
-    const installer = [process.execPath, module.filename, '--locked', ...requirements];
-    if (!run('flock', [`${dir}.lock`, ...installer])) return undefined;
-  }
-  return path.join(dir, 'bin');
+  const bin = path.join(dir, 'bin');
+  // This is a link to the system's interpreter, which an upgrade may have taken away.
+  if (!fs.existsSync(path.join(bin, 'python'))) invalidate(dir);
+  return cached(dir, module.filename, ...requirements) ? bin : undefined;
 }
 
 function main([first, ...rest]) {
   if (first === undefined) fail(`name requirements, or ${Object.keys(REQUIREMENTS).join(', ')}`);
-  if (first === '--locked') {
-    const dir = directoryOf(rest);
-    if (!isFinished(dir) && !install(dir, rest)) process.exitCode = 1;
-    return;
-  }
   const named = Object.hasOwn(REQUIREMENTS, first) ? REQUIREMENTS[first] : [first];
   console.log(pythonEnvironment([...named, ...rest]) ?? fail('nothing was installed'));
 }
 
 if (require.main === module) main(process.argv.slice(2));
 
-module.exports = { pythonEnvironment };
+module.exports = { make, pythonEnvironment };

@@ -6,7 +6,8 @@ import { join } from 'node:path';
 import { until } from './until';
 
 export const ROOT = join(__dirname, '..', '..');
-export const CLI = join(ROOT, 'dist/packages/cli/main.js');
+export const cliOf = (root: string) => join(root, 'dist/packages/cli/main.js');
+export const CLI = cliOf(ROOT);
 
 export interface ChildOptions {
   env?: NodeJS.ProcessEnv;
@@ -15,6 +16,8 @@ export interface ChildOptions {
   prefix?: string[];
   /** In place of Node. */
   interpreter?: string;
+  /** The built checkout whose command or client it runs, in place of this one. */
+  root?: string;
 }
 
 export interface Exit {

@@ -10,7 +10,7 @@ import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { connect } from 'torte';
-import { Child, CLI, type ChildOptions, type Exit } from './child';
+import { Child, cliOf, ROOT, type ChildOptions, type Exit } from './child';
 import { freeAddress } from './free-address';
 import { TcpProxy } from './proxy';
 import { Script, type ScriptBody, type ScriptOptions } from './clients/script';
@@ -214,7 +214,7 @@ export class Cluster {
   }
 
   private spawn(name: string, args: string[], options: ChildOptions): Child {
-    const child = new Child(name, [CLI, ...args], this.confined(options));
+    const child = new Child(name, [cliOf(options.root ?? ROOT), ...args], this.confined(options));
     this.children.push(child);
     return child;
   }

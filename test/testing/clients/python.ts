@@ -19,13 +19,14 @@ export function neutralVariables(): NodeJS.ProcessEnv {
 
 /**
  * `name` is that of a list in scripts/python-requirements.js. `npm test` has made the environments
- * that scripts/suites.js names; any other is made now.
+ * that scripts/suites.js names; any other is made now. With another built checkout as `root`, the
+ * requirements and `torte` are that one's.
  */
-export function python(name = 'tests'): Python {
-  const script = join(ROOT, 'scripts/python-environment.js');
+export function python(name = 'tests', root = ROOT): Python {
+  const script = join(root, 'scripts/python-environment.js');
   const bin = execFileSync(process.execPath, [script, name], { encoding: 'utf8' }).trim();
   return {
     command: join(bin, 'python'),
-    env: { ...neutralVariables(), PYTHONPATH: join(ROOT, 'packages/python/src') },
+    env: { ...neutralVariables(), PYTHONPATH: join(root, 'packages/python/src') },
   };
 }

@@ -31,7 +31,7 @@ export class Script<Args = unknown> extends Child {
       const input = require('node:readline').createInterface({ input: process.stdin });
       const heard = input[Symbol.asyncIterator]();
       (${body.toString()})({
-        torte: require(${JSON.stringify(join(ROOT, 'dist/packages/client'))}),
+        torte: require(${JSON.stringify(join(options.root ?? ROOT, 'dist/packages/client'))}),
         payload: ${payload.toString()},
         args: ${JSON.stringify(args)},
         say: (message) => void process.stdout.write(JSON.stringify(message) + '\\n'),
