@@ -6,8 +6,8 @@ const { createHash } = require('node:crypto');
 const fs = require('node:fs');
 const { availableParallelism } = require('node:os');
 const path = require('node:path');
-const { BUILD_PACKAGES, installLine, missing } = require('./debian-packages');
-const { ROOT, fail, run, say, tool } = require('./run');
+const { BUILD_PACKAGES, RDMA_PACKAGE, installLine, missing } = require('./debian-packages');
+const { ROOT, fail, run, runQuietly, say, tool } = require('./run');
 
 const CLI = 'dist/packages/cli/main.js';
 const PAGE = 'services/master/dashboard/page';
@@ -31,9 +31,10 @@ const PARTS = {
   native: {
     sources: ['CMakeLists.txt', 'package-lock.json', 'native', 'bench/raw_tcp.cc'],
     output: 'build/Release/torte.node',
+    isOutdated: () => lacksRdma() && missing([RDMA_PACKAGE]).length === 0,
     build({ werror }) {
       requireBuildTools();
-      const cmake = (...args) => run(tool('cmake-js'), [...args, '--log-level', 'warn']);
+      const cmake = (...args) => runQuietly(tool('cmake-js'), [...args, '--log-level', 'warn']);
       // Not `compile`, which answers an error by deleting build/ and making the same error again.
       return (
         cmake('configure', `--CDTORTE_WERROR=${werror ? 'ON' : 'OFF'}`) &&
@@ -46,6 +47,13 @@ const PARTS = {
     },
   },
 };
+
+/** Whether CMake found no verbs header when it last looked. It looks again at each build. */
+function lacksRdma() {
+  const cache = path.join(ROOT, 'build/CMakeCache.txt');
+  if (!fs.existsSync(cache)) return false;
+  return /^TORTE_VERBS_INCLUDE:.*NOTFOUND$/m.test(fs.readFileSync(cache, 'utf8'));
+}
 
 function requireBuildTools() {
   // CMake takes the compiler from $CXX, whatever it is called.
@@ -116,7 +124,7 @@ function build(names = Object.keys(PARTS), options = {}) {
     const stamp = `${output}.sources`;
     const sources = digest(part.sources);
     const built = fs.existsSync(output) && fs.existsSync(stamp) && fs.readFileSync(stamp, 'utf8');
-    if (built !== sources || options.werror) {
+    if (built !== sources || options.werror || part.isOutdated?.()) {
       say(`building the ${name} code`);
       fs.rmSync(stamp, { force: true });
       if (!part.build(options)) fail(`the ${name} build failed: see the errors above`);
@@ -132,4 +140,4 @@ if (require.main === module) {
   build(names.length > 0 ? names : undefined, { werror: args.includes('--werror') });
 }
 
-module.exports = { build };
+module.exports = { build, lacksRdma };

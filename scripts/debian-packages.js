@@ -4,7 +4,7 @@ const { spawnSync } = require('node:child_process');
 const { existsSync } = require('node:fs');
 const path = require('node:path');
 const { unpackPromtool } = require('./promtool');
-const { run, say } = require('./run');
+const { run, runQuietly, say } = require('./run');
 
 const inAny = (dirs, name) => dirs.some((dir) => existsSync(path.join(dir, name)));
 const command =
@@ -53,6 +53,8 @@ const IS_PRESENT = {
 };
 
 const BUILD_PACKAGES = ['cmake', 'g++', 'make'];
+/** The engine builds without it, but then lacks the rdma transport. */
+const RDMA_PACKAGE = 'libibverbs-dev';
 
 const missing = (packages) => [...new Set(packages)].filter((name) => !IS_PRESENT[name]());
 const installLine = (packages) => `sudo apt-get install ${packages.join(' ')}`;
@@ -75,10 +77,10 @@ function install(wanted) {
     ...['env', 'DEBIAN_FRONTEND=noninteractive', 'apt-get', '-qq', '-o', 'DPkg::Lock::Timeout=120'],
   ];
   const aptGet = (names) =>
-    run(program, [...prefix, 'install', '-y', '--no-install-recommends', ...names]);
-  run(program, [...prefix, 'update']);
+    runQuietly(program, [...prefix, 'install', '-y', '--no-install-recommends', ...names]);
+  runQuietly(program, [...prefix, 'update']);
   // One package that this release lacks must not cost the others.
   if (!aptGet(wanted) && wanted.length > 1) wanted.forEach((name) => aptGet([name]));
 }
 
-module.exports = { BUILD_PACKAGES, installLine, installWherePermitted, missing };
+module.exports = { BUILD_PACKAGES, RDMA_PACKAGE, installLine, installWherePermitted, missing };

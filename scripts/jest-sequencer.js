@@ -5,6 +5,8 @@ const { default: Sequencer } = require('@jest/test-sequencer');
 
 const SLOWEST = [
   'product/npm-install',
+  'product/npm-start',
+  'releases/stored-data',
   'product/python-install',
   'product/deploy/kubernetes',
   'storage/load-cold-start',

@@ -1,8 +1,11 @@
-// The test suites that need more than a build, and the Debian packages (debian-packages.js) that
-// each needs. A suite has a `script` that prints GoogleTest's summary, arguments for `pytest`, jest
-// `tests`, or several, which run in that order. `python` names the environment that is made for it
-// first (python-requirements.js). One that `needsRoot` is skipped for other users. Every other
-// jest test always runs.
+// The test suites that need more than a build, or that are slow. `npm test` runs those marked
+// `quick`, and every jest test that is not named here. `npm run test:all` also runs the rest.
+// A quick suite needs no root, no large download and no package that starts a service.
+//
+// A suite has a `script` that prints GoogleTest's summary, arguments for `pytest`, jest `tests`, or
+// several, which run in that order. `packages` are the Debian packages that it needs
+// (debian-packages.js), and `python` names the environment that is made for it first
+// (python-requirements.js). One that `needsRoot` is skipped for other users.
 module.exports = [
   {
     name: 'native, under the sanitizers',
@@ -32,6 +35,7 @@ module.exports = [
   },
   {
     name: 'the Python client',
+    quick: true,
     packages: ['python3-venv', 'openssl'],
     python: 'tests',
     pytest: ['packages/python/tests', '--ignore=packages/python/tests/backends'],
@@ -56,6 +60,7 @@ module.exports = [
   },
   {
     name: 'the examples',
+    quick: true,
     packages: ['python3-venv'],
     python: 'tests',
     tests: ['test/product/examples.test.ts'],
@@ -81,6 +86,7 @@ module.exports = [
   },
   {
     name: 'the HTTP port',
+    quick: true,
     packages: ['openssl'],
     tests: ['test/monitoring/http.test.ts'],
   },
@@ -91,12 +97,14 @@ module.exports = [
   },
   {
     name: 'tokens and TLS',
+    quick: true,
+    packages: ['openssl'],
+    tests: ['packages/protocol/auth/access.test.ts', 'test/security/revocation.test.ts'],
+  },
+  {
+    name: 'tokens and TLS through a failover',
     packages: ['openssl', 'etcd-server'],
-    tests: [
-      'packages/protocol/auth/access.test.ts',
-      'test/security/revocation.test.ts',
-      'test/security/failover.test.ts',
-    ],
+    tests: ['test/security/failover.test.ts'],
   },
   {
     name: 'listeners off loopback',
@@ -176,7 +184,56 @@ module.exports = [
   },
   {
     name: 'command line, at a terminal',
+    quick: true,
     packages: ['bsdutils'],
     tests: ['test/cli/terminal.test.ts'],
+  },
+  {
+    name: 'the longer faults: lost providers, restarts, stalled readers and leaks',
+    packages: [],
+    tests: [
+      'test/faults/provider-loss.test.ts',
+      'test/faults/provider-restart-shm.test.ts',
+      'test/faults/resources.test.ts',
+      'test/faults/scale-down.test.ts',
+      'test/faults/stale-read.test.ts',
+    ],
+  },
+  {
+    name: 'clients that take too much',
+    packages: [],
+    tests: ['test/security/greedy-client.test.ts', 'test/security/grpc-limits.test.ts'],
+  },
+  {
+    name: 'the client commands and torte bench',
+    packages: [],
+    tests: [
+      'test/cli/client-commands.test.ts',
+      'test/cli/replication.test.ts',
+      'test/cli/bench.test.ts',
+      'test/cli/bench-repair.test.ts',
+      'test/cli/bench-trace.test.ts',
+    ],
+  },
+  {
+    name: 'simulated clusters',
+    packages: [],
+    tests: ['test/simulation/simulation.test.ts'],
+  },
+  {
+    name: 'npm start, in a fresh clone',
+    packages: ['git', 'mount', 'libibverbs-dev'],
+    needsRoot: true,
+    tests: ['test/product/npm-start.test.ts'],
+  },
+  {
+    name: 'a cluster on Node 24',
+    packages: [],
+    tests: ['test/product/node-24.test.ts'],
+  },
+  {
+    name: "earlier releases' data, clients and providers",
+    packages: ['git', 'python3-venv', 'etcd-server', 'ceph-mon', 'ceph-osd', 'radosgw'],
+    tests: ['test/releases/stored-data.test.ts', 'test/releases/mixed-versions.test.ts'],
   },
 ];
