@@ -1,4 +1,4 @@
-import type { RdmaPort } from '../../engine/rdma';
+import type { RdmaPort } from '../../engine/devices';
 import { examine } from './examine';
 import type { Machine } from './finding';
 
