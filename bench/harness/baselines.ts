@@ -5,7 +5,7 @@ import { execFile } from 'node:child_process';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { DEFAULT_CONGESTION } from '../../packages/engine/defaults';
-import { errnoOf, TorteError } from '../../packages/protocol/errors';
+import { errnoOf, TorteError } from '../../packages/runtime/errors';
 import { gbPerSecond, median, passes, TIMED_PASSES } from './measure';
 import { renew, verify, type Slot } from './working-set';
 

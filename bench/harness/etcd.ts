@@ -2,7 +2,7 @@
 
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { messageOf, TorteError } from '../../packages/protocol/errors';
+import { messageOf, TorteError } from '../../packages/runtime/errors';
 import { freePort } from './free-port';
 
 export async function withEtcd<T>(dir: string, body: (url: string) => Promise<T>): Promise<T> {

@@ -2,7 +2,7 @@
 // differ in each pass, so bytes left from an earlier pass never verify.
 
 import { randomFillSync } from 'node:crypto';
-import { TorteError } from '../../packages/protocol/errors';
+import { TorteError } from '../../packages/runtime/errors';
 import { GiB, KiB, MiB } from '../../packages/runtime/sizes';
 
 /** A smaller object still takes a whole block of the pool. */

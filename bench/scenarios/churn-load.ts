@@ -3,7 +3,7 @@
 
 import { randomFillSync } from 'node:crypto';
 import type { Store } from '../../packages/client';
-import { TorteError } from '../../packages/protocol/errors';
+import { TorteError } from '../../packages/runtime/errors';
 import { KiB, MiB } from '../../packages/runtime/sizes';
 
 const [LEAST_BYTES, MOST_BYTES] = [16 * KiB, 2 * MiB];

@@ -3,7 +3,7 @@
 
 import { join } from 'node:path';
 import { connect } from '../../packages/client';
-import { TorteError } from '../../packages/protocol/errors';
+import { TorteError } from '../../packages/runtime/errors';
 import { MiB } from '../../packages/runtime/sizes';
 import { withBenchCluster, type BenchCluster } from '../harness/cluster';
 import { withEtcd } from '../harness/etcd';

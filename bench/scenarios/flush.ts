@@ -10,7 +10,7 @@ import { pooledClient, s3Settings } from '../../packages/backing/s3-client';
 import { fromS3Error } from '../../packages/backing/s3-errors';
 import { UsageError } from '../../packages/runtime/usage-error';
 import { connect } from '../../packages/client';
-import { TorteError } from '../../packages/protocol/errors';
+import { TorteError } from '../../packages/runtime/errors';
 import { formatSize, GiB, MiB } from '../../packages/runtime/sizes';
 import { withBenchCluster } from '../harness/cluster';
 import type { BenchOptions } from './options';

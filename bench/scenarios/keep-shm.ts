@@ -5,7 +5,7 @@ import { randomBytes } from 'node:crypto';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { connect, type Store } from '../../packages/client';
-import { TorteError } from '../../packages/protocol/errors';
+import { TorteError } from '../../packages/runtime/errors';
 import { formatSize, GiB, MiB } from '../../packages/runtime/sizes';
 import { withBenchCluster, type BenchCluster } from '../harness/cluster';
 import type { BenchOptions } from './options';

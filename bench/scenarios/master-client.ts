@@ -3,7 +3,8 @@
 // every answer.
 
 import { Access } from '../../packages/protocol/auth/access';
-import { fromFailure, TorteError } from '../../packages/protocol/errors';
+import { TorteError } from '../../packages/runtime/errors';
+import { fromFailure } from '../../packages/protocol/failures';
 import { grpcDial } from '../../packages/protocol/grpc/dial';
 import { SESSION_VERSION } from '../../packages/protocol/limits';
 import type { Wire } from '../../packages/protocol/session/master-stream';

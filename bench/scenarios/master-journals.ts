@@ -4,7 +4,7 @@
 import { randomFillSync, randomUUID } from 'node:crypto';
 import { join } from 'node:path';
 import { connect } from '../../packages/client';
-import { messageOf, TorteError } from '../../packages/protocol/errors';
+import { messageOf, TorteError } from '../../packages/runtime/errors';
 import { KiB, MiB } from '../../packages/runtime/sizes';
 import { connectEtcd } from '../../services/master/etcd/etcd-grpc';
 import { withBenchCluster } from '../harness/cluster';

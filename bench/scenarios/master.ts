@@ -5,7 +5,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { connect } from '../../packages/client';
-import { TorteError } from '../../packages/protocol/errors';
+import { TorteError } from '../../packages/runtime/errors';
 import { KiB, MiB } from '../../packages/runtime/sizes';
 import { UNFINISHED_SNAPSHOT } from '../../services/master/journal/snapshots';
 import { withBenchCluster, type BenchCluster, type BenchServer } from '../harness/cluster';

@@ -3,7 +3,7 @@
 
 import { setTimeout as sleep } from 'node:timers/promises';
 import { connect, type Store } from '../../packages/client';
-import { TorteError } from '../../packages/protocol/errors';
+import { TorteError } from '../../packages/runtime/errors';
 import { GiB, MiB } from '../../packages/runtime/sizes';
 import { withBenchCluster, type BenchServer } from '../harness/cluster';
 import type { BenchOptions } from './options';

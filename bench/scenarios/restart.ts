@@ -5,7 +5,7 @@
 import { readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { connect } from '../../packages/client';
-import { TorteError } from '../../packages/protocol/errors';
+import { TorteError } from '../../packages/runtime/errors';
 import { MiB } from '../../packages/runtime/sizes';
 import { filesOf } from '../../services/master/journal/frames';
 import { withBenchCluster } from '../harness/cluster';

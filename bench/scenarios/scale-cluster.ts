@@ -18,7 +18,7 @@ import {
   type Operation,
 } from '../../packages/protocol/messages';
 import { GiB, KiB, MiB } from '../../packages/runtime/sizes';
-import { fromFailure } from '../../packages/protocol/errors';
+import { fromFailure } from '../../packages/protocol/failures';
 import type { CoreSettings } from '../../services/master/core/state/settings';
 import { Core, TICK_MS } from '../../services/master/core/core';
 import { Metadata } from '../../services/master/core/index/metadata';

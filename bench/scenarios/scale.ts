@@ -1,7 +1,7 @@
 // `torte bench scale`: what each event costs the Master, in a cluster and in one ten times its size.
 
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { invariant } from '../../packages/protocol/errors';
+import { invariant } from '../../packages/runtime/errors';
 import { ScaleCluster, type Cost } from './scale-cluster';
 import { formatTable, type Column } from '../harness/table';
 

@@ -3,7 +3,7 @@
 
 import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
-import { errnoOf } from '../../packages/protocol/errors';
+import { errnoOf } from '../../packages/runtime/errors';
 import { gbPerSecond } from '../harness/measure';
 
 export interface FioJob {

@@ -4,7 +4,7 @@
 
 import { join } from 'node:path';
 import { connect, type Store } from '../../packages/client';
-import { TorteError } from '../../packages/protocol/errors';
+import { TorteError } from '../../packages/runtime/errors';
 import { formatSize, MiB } from '../../packages/runtime/sizes';
 import { withBenchCluster } from '../harness/cluster';
 import type { BenchOptions } from './options';

@@ -2,8 +2,8 @@
 // whole file is checked before anything is replayed.
 
 import { createReadStream } from 'node:fs';
-import { TorteError } from '../../packages/protocol/errors';
-import { showName } from '../../packages/protocol/keys';
+import { TorteError } from '../../packages/runtime/errors';
+import { showName } from '../../packages/runtime/quoting';
 import { MAX_KEYS_PER_EXISTS } from '../../packages/protocol/limits';
 import { formatSize, MiB } from '../../packages/runtime/sizes';
 import { encodingOf, systemReason } from '../../packages/runtime/text-file';

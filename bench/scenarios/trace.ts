@@ -4,7 +4,7 @@
 import { randomUUID } from 'node:crypto';
 import { UsageError } from '../../packages/runtime/usage-error';
 import { connect, type ConnectOptions, type Store } from '../../packages/client';
-import { TorteError } from '../../packages/protocol/errors';
+import { TorteError } from '../../packages/runtime/errors';
 import { MAX_KEYS_PER_EXISTS, MIN_SEGMENT_BYTES } from '../../packages/protocol/limits';
 import { formatSize, KiB } from '../../packages/runtime/sizes';
 import {

@@ -5,7 +5,7 @@ import { constants } from 'node:buffer';
 import { availableParallelism, cpus, hostname } from 'node:os';
 import { connect, type ConnectOptions } from '../../packages/client';
 import type { Transport } from '../../packages/engine/transfer';
-import { TorteError } from '../../packages/protocol/errors';
+import { TorteError } from '../../packages/runtime/errors';
 import { formatSize, GiB, KiB, MiB } from '../../packages/runtime/sizes';
 import { measureMemcpy, measureRawTcp } from '../harness/baselines';
 import { withBenchCluster } from '../harness/cluster';

@@ -8,7 +8,7 @@ import { join, resolve } from 'node:path';
 import { Command } from 'commander';
 import { stopSignal } from '../../packages/runtime/stop-signal';
 import { UsageError } from '../../packages/runtime/usage-error';
-import { messageOf } from '../../packages/protocol/errors';
+import { messageOf } from '../../packages/runtime/errors';
 import { formatSize, MiB, parseSize } from '../../packages/runtime/sizes';
 import { MOONCAKE_RELEASE } from './mooncake';
 import { publish, readResults, ROOT } from './publish';

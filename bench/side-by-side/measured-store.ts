@@ -1,7 +1,7 @@
 // The interface through which every store is measured, and its implementation for stores whose
 // client runs in this process.
 
-import { TorteError } from '../../packages/protocol/errors';
+import { TorteError } from '../../packages/runtime/errors';
 import { timeBatches, timeOneAtATime, type Latency } from '../harness/measure';
 import { loadFor, pass, withFreshKeys, type Pass, type Target } from '../harness/put-get';
 import { MIN_BLOCK_BYTES, type WorkingSet } from '../harness/working-set';

@@ -2,7 +2,7 @@
 
 import { mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { messageOf, TorteError } from '../../packages/protocol/errors';
+import { messageOf, TorteError } from '../../packages/runtime/errors';
 import { drawChart } from './chart';
 import type { Results } from './results';
 import { formatResults, formatScorecard, replaceResults } from './tables';

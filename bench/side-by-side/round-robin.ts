@@ -1,7 +1,7 @@
 // The scheduler of a side-by-side run: it measures the running stores in turn. A peer (Mooncake or
 // Redis) that fails is dropped, with the reason recorded; a failure of Torte ends the run.
 
-import { messageOf } from '../../packages/protocol/errors';
+import { messageOf } from '../../packages/runtime/errors';
 import { MiB } from '../../packages/runtime/sizes';
 import { gbPerSecond, median } from '../harness/measure';
 import type { Pass } from '../harness/put-get';

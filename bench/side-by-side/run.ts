@@ -6,7 +6,7 @@ import { availableParallelism, cpus, release } from 'node:os';
 import { join } from 'node:path';
 import { exitBySignal, stopSignal } from '../../packages/runtime/stop-signal';
 import { connect } from '../../packages/client';
-import { messageOf } from '../../packages/protocol/errors';
+import { messageOf } from '../../packages/runtime/errors';
 import { formatSize } from '../../packages/runtime/sizes';
 import { measureMemcpy, measureRawTcp } from '../harness/baselines';
 import { BenchCluster } from '../harness/cluster';

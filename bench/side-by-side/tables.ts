@@ -1,7 +1,7 @@
 // The results as Markdown: the figures, which go into the performance page, and the scorecard of
 // targets, which is only printed.
 
-import { TorteError } from '../../packages/protocol/errors';
+import { TorteError } from '../../packages/runtime/errors';
 import { formatSize } from '../../packages/runtime/sizes';
 import { whole } from '../harness/table';
 import { EXISTS_BATCH } from './measured-store';

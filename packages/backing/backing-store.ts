@@ -4,7 +4,7 @@
 //
 // Failures are TorteErrors: UNAVAILABLE if trying again may help, DENIED if the store refuses.
 
-import { TorteError } from '../protocol/errors';
+import { TorteError } from '../runtime/errors';
 import type { BackingObject } from '../protocol/messages';
 
 export interface BackingStore {

@@ -2,8 +2,8 @@
 
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { TorteError } from '../protocol/errors';
-import { quoteKey } from '../protocol/keys';
+import { TorteError } from '../runtime/errors';
+import { quoteKey } from '../runtime/quoting';
 import { isPlainPath } from './names';
 
 /** Leaves room for a hashed name within the 1,024 bytes that S3 allows. */

@@ -2,7 +2,7 @@
 // One URL can lead to different stores: on another machine, or under other credentials.
 
 import type { Clock } from '../runtime/clock';
-import { TorteError } from '../protocol/errors';
+import { TorteError } from '../runtime/errors';
 import type { BackingStore } from './backing-store';
 import { STORE_CALL_MS, unlessAborted, withDeadline } from './deadline';
 import { openBackingStore } from './index';

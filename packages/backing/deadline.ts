@@ -2,7 +2,7 @@
 
 import { setMaxListeners } from 'node:events';
 import type { Clock } from '../runtime/clock';
-import { messageOf, TorteError, TransientError } from '../protocol/errors';
+import { messageOf, TorteError, TransientError } from '../runtime/errors';
 
 /** For a call that carries no object's bytes. */
 export const STORE_CALL_MS = 20_000;

@@ -4,8 +4,8 @@
 import { randomBytes } from 'node:crypto';
 import { mkdir, open, rename, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { errnoOf, TorteError } from '../protocol/errors';
-import { quoteKey } from '../protocol/keys';
+import { errnoOf, TorteError } from '../runtime/errors';
+import { quoteKey } from '../runtime/quoting';
 import type { BackingObject } from '../protocol/messages';
 import {
   makeParents,

@@ -2,7 +2,7 @@
 
 import { lstat, mkdir, open, rmdir } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { errnoOf } from '../protocol/errors';
+import { errnoOf } from '../runtime/errors';
 
 /** The name leads to no file. */
 export const ABSENT = ['ENOENT', 'ENOTDIR', 'ELOOP', 'ENAMETOOLONG', 'EINVAL'];

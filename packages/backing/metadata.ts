@@ -1,7 +1,7 @@
 // Encodes the metadata stored with an object, as text that suits both S3's headers and a JSON file.
 
-import { TorteError } from '../protocol/errors';
-import { quoteKey } from '../protocol/keys';
+import { TorteError } from '../runtime/errors';
+import { quoteKey } from '../runtime/quoting';
 import { BackingObject } from '../protocol/messages';
 
 export const FORMAT_VERSION = 1;

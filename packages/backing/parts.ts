@@ -1,6 +1,6 @@
 // How an upload is cut into parts, and the check that none is missing when it completes.
 
-import { TorteError } from '../protocol/errors';
+import { TorteError } from '../runtime/errors';
 import { MiB } from '../runtime/sizes';
 
 const MIN_PART_BYTES = 8 * MiB;

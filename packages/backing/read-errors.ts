@@ -1,7 +1,7 @@
 // The errors that a read gives, the same for every kind of backing store.
 
-import { TorteError } from '../protocol/errors';
-import { quoteKey } from '../protocol/keys';
+import { TorteError } from '../runtime/errors';
+import { quoteKey } from '../runtime/quoting';
 
 export const missingObject = (key: Buffer) =>
   new TorteError('NOT_FOUND', `${quoteKey(key)} is not in the backing store`);

@@ -1,7 +1,7 @@
 // Converts the AWS SDK's failures to TorteErrors that name a remedy.
 
-import { errnoOf, messageOf, TorteError } from '../protocol/errors';
-import { quoteKey } from '../protocol/keys';
+import { errnoOf, messageOf, TorteError } from '../runtime/errors';
+import { quoteKey } from '../runtime/quoting';
 
 const CHECK_CREDENTIALS = 'check AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE';
 const CHECK_REGION = "set AWS_REGION to the bucket's region";

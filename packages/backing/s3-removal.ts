@@ -3,7 +3,7 @@
 // after that.
 
 import { DeleteObjectCommand, type S3Client } from '@aws-sdk/client-s3';
-import { errnoOf, messageOf, TorteError } from '../protocol/errors';
+import { errnoOf, messageOf, TorteError } from '../runtime/errors';
 import { UnansweredError, type Removal } from './backing-store';
 import { fromS3Error, nameOf, statusOf } from './s3-errors';
 

@@ -10,7 +10,7 @@ import {
   type HeadObjectOutput,
   type S3Client,
 } from '@aws-sdk/client-s3';
-import { TorteError } from '../protocol/errors';
+import { TorteError } from '../runtime/errors';
 import type { BackingObject } from '../protocol/messages';
 import type { BackingStore, Removal, Upload } from './backing-store';
 import { fromMetadata, keyIn } from './metadata';

@@ -10,7 +10,7 @@ import {
   type CompletedPart,
   type S3Client,
 } from '@aws-sdk/client-s3';
-import { TorteError } from '../protocol/errors';
+import { TorteError } from '../runtime/errors';
 import type { BackingObject } from '../protocol/messages';
 import { MiB } from '../runtime/sizes';
 import type { Upload } from './backing-store';

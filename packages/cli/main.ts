@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 // The entry point of the torte command: it runs the program, and turns a failure into an exit code.
-import { errnoOf } from '../protocol/errors';
+import { errnoOf } from '../runtime/errors';
 import { describeFailure, EXIT, systemReason } from './process/failure';
 import { runProgram } from './program';
 import { escapeControls } from './terminal/text';

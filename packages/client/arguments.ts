@@ -2,7 +2,7 @@
 
 import { isUint8Array } from 'node:util/types';
 import { checkDeviceSpan } from '../engine';
-import { TorteError } from '../protocol/errors';
+import { TorteError } from '../runtime/errors';
 import { MAX_BUFFERS_PER_TASK, MAX_TIMEOUT_MS } from '../protocol/limits';
 import {
   FlushMode as WireFlushMode,

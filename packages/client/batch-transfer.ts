@@ -3,7 +3,8 @@
 
 import { isUint8Array } from 'node:util/types';
 import { plainTransfer } from '../engine';
-import { fromFailure, TorteError } from '../protocol/errors';
+import { TorteError } from '../runtime/errors';
+import { fromFailure } from '../protocol/failures';
 import { MAX_REQUESTS_PER_BATCH } from '../protocol/limits';
 import { Opcode, RequestState, type TransferRequest } from '../protocol/messages';
 import { MiB } from '../runtime/sizes';

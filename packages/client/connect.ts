@@ -6,7 +6,7 @@ import { Engine } from '../engine';
 import { Access } from '../protocol/auth/access';
 import { parseAddressList } from '../runtime/address';
 import { systemClock } from '../runtime/clock';
-import { TorteError, TransientError, UnreachableError } from '../protocol/errors';
+import { TorteError, TransientError, UnreachableError } from '../runtime/errors';
 import { grpcDial } from '../protocol/grpc/dial';
 import { DEFAULT_MASTER } from '../protocol/limits';
 import { parseSize } from '../runtime/sizes';

@@ -1,8 +1,9 @@
 // Starts a provider's drain and polls its progress. The Master does the work, so the drain goes on
 // if this client stops.
 
-import { fromFailure, TorteError } from '../protocol/errors';
-import { quoteKey } from '../protocol/keys';
+import { TorteError } from '../runtime/errors';
+import { fromFailure } from '../protocol/failures';
+import { quoteKey } from '../runtime/quoting';
 import type { MasterCalls } from '../protocol/grpc/master-calls';
 import { DrainAction, type DrainResponse } from '../protocol/messages';
 import { formatSize } from '../runtime/sizes';

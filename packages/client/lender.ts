@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { markAsUntransferable, Worker } from 'node:worker_threads';
 import type { ThreadAnswer, ThreadOptions, ThreadRequest } from '../../services/bufprovider/thread';
 import { addressOf } from '../engine';
-import { messageOf, TorteError } from '../protocol/errors';
+import { messageOf, TorteError } from '../runtime/errors';
 import { describeLosses, nothingLost, type Losses } from '../protocol/losses';
 import type { Scope } from './tasks/scope';
 import type { Exposure } from './types';

@@ -9,7 +9,8 @@ import {
   type TransferResult,
 } from '../engine';
 import type { Cancel, Clock } from '../runtime/clock';
-import { fromFailure, messageOf, TorteError, TransientError } from '../protocol/errors';
+import { messageOf, TorteError, TransientError } from '../runtime/errors';
+import { fromFailure } from '../protocol/failures';
 import type { Result } from '../protocol/messages';
 import type { Request } from '../protocol/session/operation-log';
 import { Session, type SessionParts } from '../protocol/session/session';

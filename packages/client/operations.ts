@@ -2,8 +2,9 @@
 // the promise API both go through these.
 
 import { constants } from 'node:buffer';
-import { TorteError } from '../protocol/errors';
-import { encodeKey, quoteKey } from '../protocol/keys';
+import { TorteError } from '../runtime/errors';
+import { encodeKey } from '../protocol/keys';
+import { quoteKey } from '../runtime/quoting';
 import { MAX_KEYS_PER_EXISTS } from '../protocol/limits';
 import { KeepWish, type Lookup } from '../protocol/messages';
 import { formatSize } from '../runtime/sizes';

@@ -5,7 +5,7 @@ import type { Readable } from 'node:stream';
 import { isUint8Array } from 'node:util/types';
 import { allocate, register, type Engine, type Transport } from '../engine';
 import type { Access } from '../protocol/auth/access';
-import { TorteError } from '../protocol/errors';
+import { TorteError } from '../runtime/errors';
 import { encodeKey } from '../protocol/keys';
 import { MasterCalls } from '../protocol/grpc/master-calls';
 import { NO_BYTES } from '../protocol/messages';

@@ -1,7 +1,7 @@
 // The public types. docs/api.md says what each call does.
 
 import type { Transport } from '../engine';
-import type { TorteError } from '../protocol/errors';
+import type { TorteError } from '../runtime/errors';
 import type { TlsOptions } from '../protocol/auth/tls-material';
 
 /** GPU memory, within one allocation. Kernels that use it must have finished: see docs/gpu.md. */

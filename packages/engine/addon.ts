@@ -2,7 +2,7 @@
 // The types here mirror native/bindings; nothing outside this package sees them.
 
 import { join, resolve } from 'node:path';
-import { TorteError } from '../protocol/errors';
+import { TorteError } from '../runtime/errors';
 import type { NicPair, NvmeofTarget, RdmaKey } from '../protocol/messages';
 import { packageRoot } from '../runtime/package-root';
 import type { NvmeDevice, RdmaDevices } from './devices';

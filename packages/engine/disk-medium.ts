@@ -1,6 +1,6 @@
 // A segment on a file or block device. Its contents outlive the process, and its header names them.
 
-import type { TorteErrorCode } from '../protocol/errors';
+import type { TorteErrorCode } from '../runtime/errors';
 import { addon, type DiskFacts } from './addon';
 import { deviceError } from './refusals';
 import { mediumOf, type SegmentMedium } from './segment-medium';

@@ -1,7 +1,7 @@
 // The TypeScript wrapper of the native transfer engine. It holds every transfer's memory until the
 // native side has let go of it, and starts all that one tick submitted together.
 
-import { TorteError } from '../protocol/errors';
+import { TorteError } from '../runtime/errors';
 import { IdMap } from '../runtime/id-map';
 import { MAX_REPORTED_FALLBACKS } from '../protocol/limits';
 import type { NicPair, TransportReport } from '../protocol/messages';

@@ -2,7 +2,7 @@
 
 import { constants } from 'node:os';
 import { getSystemErrorName } from 'node:util';
-import { TorteError } from '../protocol/errors';
+import { TorteError } from '../runtime/errors';
 import { addon } from './addon';
 
 /** False if another holds the lock. It lasts until the descriptor is closed or the process ends. */

@@ -1,7 +1,7 @@
 // Lists GPUs and checks GPU memory. The first call loads CUDA; where it cannot, each throws
 // UNSUPPORTED with the reason.
 
-import { errnoOf, messageOf, TorteError } from '../protocol/errors';
+import { errnoOf, messageOf, TorteError } from '../runtime/errors';
 import { addon } from './addon';
 import type { DeviceSpan } from './transfer';
 

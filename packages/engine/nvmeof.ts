@@ -1,6 +1,6 @@
 // Attaches an NVMe-oF namespace to this host, through the code that the nvmeof transport uses.
 
-import type { TorteErrorCode } from '../protocol/errors';
+import type { TorteErrorCode } from '../runtime/errors';
 import type { NvmeofTarget } from '../protocol/messages';
 import { addon } from './addon';
 import type { NvmeDevice } from './devices';

@@ -1,6 +1,6 @@
 // Converts the native addon's errors to TorteErrors, where a user can act on them.
 
-import { messageOf, TorteError, type TorteErrorCode } from '../protocol/errors';
+import { messageOf, TorteError, type TorteErrorCode } from '../runtime/errors';
 
 const REFUSALS = ['INVALID', 'NOT_FOUND', 'UNAVAILABLE', 'UNSUPPORTED'] as const;
 

@@ -1,7 +1,7 @@
 // The storage behind a segment. DRAM is faulted in before it is lent, so that a provider which
 // cannot hold its segment says so at start and not in the middle of a write.
 
-import { TorteError } from '../protocol/errors';
+import { TorteError } from '../runtime/errors';
 import { formatSize, MiB } from '../runtime/sizes';
 import { addon, type NativeMedium } from './addon';
 import { memoryHeadroom } from './memory-headroom';

@@ -7,7 +7,7 @@ import { isIP, type AddressInfo, type Socket } from 'node:net';
 import { hostname } from 'node:os';
 import type { Access } from '../protocol/auth/access';
 import { formatAddress, reachable, type Address } from '../runtime/address';
-import { errnoOf, messageOf, TorteError, type TorteErrorCode } from '../protocol/errors';
+import { errnoOf, messageOf, TorteError, type TorteErrorCode } from '../runtime/errors';
 import type { Log } from '../runtime/log';
 import { Connections } from './connections';
 import { json, type Reply, type Routes } from './route';

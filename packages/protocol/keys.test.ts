@@ -1,5 +1,6 @@
 import fc from 'fast-check';
-import { checkKey, encodeKey, key, quoteKey } from './keys';
+import { checkKey, encodeKey, key } from './keys';
+import { quoteKey } from '../runtime/quoting';
 
 test('the parts of a key can be told apart again', () => {
   const part = fc.string({ unit: fc.constantFrom('/', '%', '2', 'F', '5') });

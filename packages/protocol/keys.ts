@@ -1,8 +1,8 @@
-// Builds, checks and quotes keys. A key is any well-formed text within the limit, and travels as
-// its UTF-8 bytes. It is quoted wherever it is shown.
+// Builds and checks keys. A key is any well-formed text within the limit, and travels as its UTF-8
+// bytes.
 
 import { isUtf8 } from 'node:buffer';
-import { TorteError } from './errors';
+import { TorteError } from '../runtime/errors';
 import { MAX_KEY_BYTES } from './limits';
 
 /** Builds a key from parts: `%` and `/` in each are escaped, so different parts never collide. */
@@ -36,20 +36,4 @@ function checkLength({ length }: Buffer): void {
       `the key is ${length} bytes long and the limit is ${MAX_KEY_BYTES}: shorten or hash it`,
     );
   }
-}
-
-/** Quotes a key or a name so that no terminal or log reads any of it as a command. */
-export function quoteKey(text: string | Buffer): string {
-  return JSON.stringify(text.toString()).replace(/[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu, (character) =>
-    character
-      .split('')
-      .map((unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`)
-      .join(''),
-  );
-}
-
-/** A name as it is, or whole and quoted where it could be mistaken for another. */
-export function showName(name: string): string {
-  const quoted = quoteKey(name);
-  return quoted === `"${name.trim()}"` && name !== '' ? name : quoted;
 }

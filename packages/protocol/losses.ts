@@ -1,6 +1,6 @@
 // The report of which objects are lost when a provider leaves or is forgotten.
 
-import { quoteKey } from './keys';
+import { quoteKey } from '../runtime/quoting';
 
 export interface Losses {
   /** The objects that cannot be read without the segments, or -1 if no Master could say. */

@@ -2,8 +2,8 @@
 
 import { BlockList, isIP } from 'node:net';
 import { hostname } from 'node:os';
-import { TorteError } from '../protocol/errors';
-import { quoteKey } from '../protocol/keys';
+import { TorteError } from './errors';
+import { quoteKey } from './quoting';
 
 export interface Address {
   host: string;

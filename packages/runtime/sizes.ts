@@ -1,6 +1,6 @@
 // Byte units, and the parsing and formatting of sizes such as 4GiB.
 
-import { TorteError } from '../protocol/errors';
+import { TorteError } from './errors';
 
 export const KiB = 1024;
 export const MiB = 1024 * KiB;

@@ -3,8 +3,8 @@
 
 import { closeSync, openSync, readSync } from 'node:fs';
 import { getSystemErrorMap } from 'node:util';
-import { messageOf, TorteError } from '../protocol/errors';
-import { showName } from '../protocol/keys';
+import { messageOf, TorteError } from './errors';
+import { showName } from './quoting';
 import { formatSize, MiB } from './sizes';
 
 const MAX_TEXT_FILE_BYTES = MiB;

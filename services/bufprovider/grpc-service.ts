@@ -2,7 +2,7 @@
 // provider holds now, which only its Master knows.
 
 import type { Engine, SegmentDirectory, SegmentServer } from '../../packages/engine';
-import { messageOf, TorteError, TransientError } from '../../packages/protocol/errors';
+import { messageOf, TorteError, TransientError } from '../../packages/runtime/errors';
 import { notItsMaster } from '../../packages/protocol/grpc/admission';
 import { unary, type GrpcService } from '../../packages/protocol/grpc/server';
 import {

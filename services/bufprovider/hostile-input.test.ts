@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { allocate, Engine, SegmentDirectory, SegmentServer } from '../../packages/engine';
 import { systemClock } from '../../packages/runtime/clock';
-import { TorteError } from '../../packages/protocol/errors';
+import { TorteError } from '../../packages/runtime/errors';
 import type * as grpcServer from '../../packages/protocol/grpc/server';
 import { BufProviderService, Lease, Tier } from '../../packages/protocol/messages';
 import { packPlan } from '../../packages/protocol/plan';

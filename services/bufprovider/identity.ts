@@ -5,8 +5,8 @@ import { randomBytes } from 'node:crypto';
 import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { tryLockFile } from '../../packages/engine';
-import { errnoOf, messageOf, TorteError } from '../../packages/protocol/errors';
-import { quoteKey } from '../../packages/protocol/keys';
+import { errnoOf, messageOf, TorteError } from '../../packages/runtime/errors';
+import { quoteKey } from '../../packages/runtime/quoting';
 import { MAX_NAME_BYTES } from '../../packages/protocol/limits';
 import { encodingOf } from '../../packages/runtime/text-file';
 

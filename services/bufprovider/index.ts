@@ -6,7 +6,7 @@ import { hostname } from 'node:os';
 import { join } from 'node:path';
 import type { DiskIo } from '../../packages/engine';
 import type { HttpServer, HttpSettings } from '../../packages/monitoring/http-server';
-import { TorteError } from '../../packages/protocol/errors';
+import { TorteError } from '../../packages/runtime/errors';
 import type { Log } from '../../packages/runtime/log';
 import { diskSegment, type DiskSegment, type DiskSpec } from './segments/disk-segment';
 import { holdIdentity } from './identity';

@@ -20,7 +20,7 @@ import {
   type Address,
 } from '../../packages/runtime/address';
 import { systemClock } from '../../packages/runtime/clock';
-import { messageOf, TorteError, TransientError } from '../../packages/protocol/errors';
+import { messageOf, TorteError, TransientError } from '../../packages/runtime/errors';
 import { grpcDial } from '../../packages/protocol/grpc/dial';
 import { listenError, serveGrpc, type GrpcServer } from '../../packages/protocol/grpc/server';
 import { checkOwnCertificate } from '../../packages/protocol/grpc/tls';

@@ -3,7 +3,7 @@
 import { parentPort, workerData } from 'node:worker_threads';
 import type { RawSpan } from '../../packages/engine';
 import { Access, type AccessOptions } from '../../packages/protocol/auth/access';
-import { TorteError, type TorteErrorCode } from '../../packages/protocol/errors';
+import { TorteError, type TorteErrorCode } from '../../packages/runtime/errors';
 import type { Log } from '../../packages/runtime/log';
 import type { Losses } from '../../packages/protocol/losses';
 import { exposedSegment } from './segments/exposed-segment';

@@ -1,6 +1,6 @@
 // The Master's gRPC service. It holds no state: every call goes to whoever leads in this process.
 
-import { TorteError } from '../../packages/protocol/errors';
+import { TorteError } from '../../packages/runtime/errors';
 import { tokenDigestsOf } from '../../packages/protocol/grpc/admission';
 import { unary, type GrpcService } from '../../packages/protocol/grpc/server';
 import {

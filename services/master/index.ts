@@ -5,7 +5,7 @@ import { randomBytes, randomInt } from 'node:crypto';
 import type { RedisTarget } from '../../packages/backing/queue/redis-connection';
 import type { HttpServer, HttpSettings } from '../../packages/monitoring/http-server';
 import type { Access } from '../../packages/protocol/auth/access';
-import { TorteError } from '../../packages/protocol/errors';
+import { TorteError } from '../../packages/runtime/errors';
 import { serveGrpc, type GrpcServer } from '../../packages/protocol/grpc/server';
 import { masterLimits } from '../../packages/protocol/grpc/server-limits';
 import { advertisedAddress, formatAddress } from '../../packages/runtime/address';

@@ -6,7 +6,7 @@ import type { FlushQueue } from '../../packages/backing/queue/flush-queue';
 import { LocalQueue } from '../../packages/backing/queue/queue-local';
 import type { RedisTarget } from '../../packages/backing/queue/redis-connection';
 import type { Access } from '../../packages/protocol/auth/access';
-import { TransientError, type TorteError } from '../../packages/protocol/errors';
+import { TransientError, type TorteError } from '../../packages/runtime/errors';
 import { masterAuthorization } from '../../packages/protocol/grpc/admission';
 import { openClient } from '../../packages/protocol/grpc/client';
 import { BufProviderClient } from '../../packages/protocol/messages';

@@ -3,7 +3,7 @@
 
 import type { FlushJob, JobSource } from '../../packages/backing/queue/flush-queue';
 import type { Access } from '../../packages/protocol/auth/access';
-import { TorteError, TransientError } from '../../packages/protocol/errors';
+import { TorteError, TransientError } from '../../packages/runtime/errors';
 import type {
   SessionRequest,
   SessionResponse,

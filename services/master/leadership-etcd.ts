@@ -3,7 +3,7 @@
 // hold changes that were never journaled, so it starts again from its snapshot.
 
 import { sleep, type Clock } from '../../packages/runtime/clock';
-import { messageOf, TorteError, TransientError } from '../../packages/protocol/errors';
+import { messageOf, TorteError, TransientError } from '../../packages/runtime/errors';
 import type { Log } from '../../packages/runtime/log';
 import type { Metadata } from './core/index/metadata';
 import { ElectionLease } from './etcd/election-lease';

@@ -2,7 +2,7 @@
 
 import { randomInt } from 'node:crypto';
 import { systemClock } from '../../packages/runtime/clock';
-import type { TorteError } from '../../packages/protocol/errors';
+import type { TorteError } from '../../packages/runtime/errors';
 import { Metadata } from './core/index/metadata';
 import type { Disk } from './journal/disk';
 import { FileJournal } from './journal/journal-file';

@@ -1,6 +1,6 @@
 // The interface of leader election, implemented by a file lock and by etcd.
 
-import type { TorteError } from '../../packages/protocol/errors';
+import type { TorteError } from '../../packages/runtime/errors';
 import type { Leader } from './leader';
 
 /** Decides whether this Master leads, and gives it a journal: files and a lock, or etcd. */

@@ -2,7 +2,7 @@
 // until they arrive, so one dead provider holds up nobody else's.
 
 import { sleep, type Clock } from '../../packages/runtime/clock';
-import { messageOf } from '../../packages/protocol/errors';
+import { messageOf } from '../../packages/runtime/errors';
 import { callUnary, type UnaryMethod } from '../../packages/protocol/grpc/client';
 import type { Log } from '../../packages/runtime/log';
 import type {

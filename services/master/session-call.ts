@@ -5,7 +5,7 @@
 
 import { setImmediate as nextPass } from 'node:timers/promises';
 import type { ServerDuplexStream } from '@grpc/grpc-js';
-import { invariant, type TorteError } from '../../packages/protocol/errors';
+import { invariant, type TorteError } from '../../packages/runtime/errors';
 import { readingOf, type Reading } from '../../packages/protocol/grpc/call-guard';
 import { toStatus } from '../../packages/protocol/grpc/errors';
 import type { SessionRequest, SessionResponse } from '../../packages/protocol/messages';

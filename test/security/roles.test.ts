@@ -3,7 +3,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { service as health } from 'grpc-health-check';
-import { fromFailure } from '../../packages/protocol/errors';
+import { fromFailure } from '../../packages/protocol/failures';
 import { BufProviderService, DrainAction, MasterService } from '../../packages/protocol/messages';
 import { Cluster, expectFailure, until } from '../testing';
 import { MASTER, rawClient } from '../testing/clients/raw-grpc';

@@ -7,7 +7,7 @@ import { Scheduler, type Work } from '../../packages/client/tasks/scheduler';
 import { syncWork } from '../../packages/client/write/sync';
 import type { ReplicateConfig } from '../../packages/client/types';
 import { putWork, replicateWork } from '../../packages/client/write/writes';
-import { TorteError } from '../../packages/protocol/errors';
+import { TorteError } from '../../packages/runtime/errors';
 import type { Task } from './checks/tasks';
 import { SimulatedEngine } from './model/engine';
 import { dialFrom, masterCalls } from './model/grpc';

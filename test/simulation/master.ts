@@ -1,7 +1,7 @@
 // A Master's machine: its disk, and the real leadership, journal, Leader and core that run on it.
 
 import { LocalQueue } from '../../packages/backing/queue/queue-local';
-import { TransientError, type TorteError } from '../../packages/protocol/errors';
+import { TransientError, type TorteError } from '../../packages/runtime/errors';
 import type { BufProviderClient } from '../../packages/protocol/messages';
 import { BackingService } from '../../services/master/backing/backing-service';
 import { Metadata } from '../../services/master/core/index/metadata';

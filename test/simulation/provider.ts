@@ -4,7 +4,7 @@
 import type { JobSource } from '../../packages/backing/queue/flush-queue';
 import { LONG_POLL_MS } from '../../packages/backing/queue/queue-local';
 import { SegmentDirectory } from '../../packages/engine';
-import { TransientError } from '../../packages/protocol/errors';
+import { TransientError } from '../../packages/runtime/errors';
 import { Tier, type ProviderInfo } from '../../packages/protocol/messages';
 import { Session } from '../../packages/protocol/session/session';
 import { MiB } from '../../packages/runtime/sizes';

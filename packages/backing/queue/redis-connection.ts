@@ -6,7 +6,7 @@ import { isIP } from 'node:net';
 import { connect, createSecureContext, type ConnectionOptions } from 'node:tls';
 import { Redis, type RedisOptions } from 'ioredis';
 import type { Address } from '../../runtime/address';
-import { messageOf, TorteError } from '../../protocol/errors';
+import { messageOf, TorteError } from '../../runtime/errors';
 import type { Log } from '../../runtime/log';
 import { tlsRemedy, withoutOpenSslNoise } from '../../protocol/auth/service-login';
 import type { TlsMaterial } from '../../protocol/auth/tls-material';

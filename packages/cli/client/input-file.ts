@@ -3,7 +3,7 @@ import { createReadStream, fstatSync, openSync } from 'node:fs';
 import { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
 import { isatty, ReadStream } from 'node:tty';
-import { TorteError } from '../../protocol/errors';
+import { TorteError } from '../../runtime/errors';
 import { MiB } from '../../runtime/sizes';
 import { systemReason } from '../process/failure';
 import { showName } from '../terminal/text';

@@ -5,7 +5,7 @@ import { randomBytes } from 'node:crypto';
 import * as fs from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { pipeline } from 'node:stream/promises';
-import { errnoOf, TorteError } from '../../protocol/errors';
+import { errnoOf, TorteError } from '../../runtime/errors';
 import { MiB } from '../../runtime/sizes';
 import { systemReason } from '../process/failure';
 import { showName } from '../terminal/text';

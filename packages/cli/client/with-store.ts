@@ -1,8 +1,8 @@
 // The connection that a client command works through.
 import { connect } from '../../client';
 import type { RdmaOptions } from '../../engine';
-import { TorteError } from '../../protocol/errors';
-import { quoteKey } from '../../protocol/keys';
+import { TorteError } from '../../runtime/errors';
+import { quoteKey } from '../../runtime/quoting';
 import { credentialsOf, type CallerSettings } from '../settings/credentials';
 import type { SettingsOf } from '../settings/table';
 

@@ -1,5 +1,5 @@
 // `torte del`: deletes an object.
-import { quoteKey } from '../../protocol/keys';
+import { quoteKey } from '../../runtime/quoting';
 import type { Invocation } from '../settings/resolve';
 import { toJson } from '../terminal/text';
 import { missingKey, withStore } from '../client/with-store';

@@ -2,7 +2,7 @@
 // has ended. It signals only processes whose identity the cluster record confirms.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isLoopback, parseAddress, reachable } from '../../runtime/address';
-import { errnoOf, messageOf, TorteError } from '../../protocol/errors';
+import { errnoOf, messageOf, TorteError } from '../../runtime/errors';
 import {
   clusterIn,
   defaultDir,

@@ -1,6 +1,6 @@
 // `torte drain`: moves every replica off a provider, or cancels that.
 import type { DrainResult } from '../../client';
-import { TorteError } from '../../protocol/errors';
+import { TorteError } from '../../runtime/errors';
 import { describeLosses } from '../../protocol/losses';
 import { formatSize } from '../../runtime/sizes';
 import type { Invocation } from '../settings/resolve';

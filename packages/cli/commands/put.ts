@@ -1,5 +1,5 @@
 // `torte put`: stores a file or standard input under a key.
-import { quoteKey } from '../../protocol/keys';
+import { quoteKey } from '../../runtime/quoting';
 import { formatSize } from '../../runtime/sizes';
 import type { Invocation } from '../settings/resolve';
 import { openInput } from '../client/input-file';

@@ -1,8 +1,8 @@
 // `torte replicate`: changes an object's replica counts or flush mode.
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { ObjectStat, Store } from '../../client';
-import { TorteError } from '../../protocol/errors';
-import { quoteKey } from '../../protocol/keys';
+import { TorteError } from '../../runtime/errors';
+import { quoteKey } from '../../runtime/quoting';
 import { SLOWEST_UPLOAD_BYTES_PER_MS } from '../../protocol/limits';
 import type { Invocation } from '../settings/resolve';
 import { ProgressBar } from '../terminal/progress-bar';

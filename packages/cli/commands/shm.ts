@@ -1,7 +1,7 @@
 // `torte shm`: lists or removes the shared memory that providers have kept on this machine.
 import { labelOf } from '../../../services/bufprovider/kept/file';
 import { surveyKept, type KeptInfo } from '../../../services/bufprovider/kept/inventory';
-import { TorteError } from '../../protocol/errors';
+import { TorteError } from '../../runtime/errors';
 import { formatSize } from '../../runtime/sizes';
 import type { Invocation } from '../settings/resolve';
 import { formatTable, showName, toJson } from '../terminal/text';

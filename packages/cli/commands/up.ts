@@ -5,7 +5,7 @@ import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Access } from '../../protocol/auth/access';
-import { errnoOf, messageOf, TorteError } from '../../protocol/errors';
+import { errnoOf, messageOf, TorteError } from '../../runtime/errors';
 import { formatAddress, parseAddress, reachable } from '../../runtime/address';
 import { DEFAULT_HTTP } from '../../protocol/limits';
 import type { Role } from '../../protocol/auth/tokens';

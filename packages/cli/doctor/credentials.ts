@@ -3,7 +3,7 @@
 
 import { X509Certificate } from 'node:crypto';
 import { statSync } from 'node:fs';
-import { messageOf } from '../../protocol/errors';
+import { messageOf } from '../../runtime/errors';
 import { callerAccess, type CallerSettings } from '../settings/credentials';
 import { shellWord } from '../terminal/text';
 import { broken, ok, warning, type Finding } from './finding';

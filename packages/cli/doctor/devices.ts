@@ -1,7 +1,7 @@
 // The checks of optional hardware. A missing device is never reported as broken.
 
 import type { RdmaPort } from '../../engine/devices';
-import { messageOf } from '../../protocol/errors';
+import { messageOf } from '../../runtime/errors';
 import { absent, ok, warning, type Finding, type Machine } from './finding';
 
 export function checkRdma(machine: Machine): Finding[] {

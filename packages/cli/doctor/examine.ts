@@ -1,7 +1,7 @@
 // The list of checks that `torte doctor` runs. Only what stops Torte from moving bytes at all
 // counts as broken.
 
-import { messageOf } from '../../protocol/errors';
+import { messageOf } from '../../runtime/errors';
 import { checkCuda, checkIoUring, checkNvmeof, checkRdma } from './devices';
 import { broken, ok, warning, type Finding, type Machine } from './finding';
 import {

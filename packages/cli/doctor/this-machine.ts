@@ -2,7 +2,7 @@
 import { accessSync, constants, readFileSync, statfsSync } from 'node:fs';
 import { gpuNames, hasIoUring, rdmaDevices } from '../../engine';
 import { addon } from '../../engine/addon';
-import { errnoOf } from '../../protocol/errors';
+import { errnoOf } from '../../runtime/errors';
 import type { Machine } from './finding';
 import { tryLoopback } from './loopback';
 

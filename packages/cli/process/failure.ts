@@ -1,5 +1,5 @@
 // How an error ends a command: one line of text and an exit code.
-import { messageOf, TorteError } from '../../protocol/errors';
+import { messageOf, TorteError } from '../../runtime/errors';
 import { UsageError } from '../../runtime/usage-error';
 
 export { systemReason } from '../../runtime/text-file';

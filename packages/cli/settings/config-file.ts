@@ -1,7 +1,7 @@
 // Reads a --config file: one flat map of settings in YAML or JSON, however an editor saved it.
 // Values stay text, as on the command line, and each remembers its line.
 import { isAlias, isMap, isScalar, isSeq, LineCounter, parseDocument } from 'yaml';
-import { messageOf } from '../../protocol/errors';
+import { messageOf } from '../../runtime/errors';
 import { readTextFile } from '../../runtime/text-file';
 import { showName } from '../terminal/text';
 import { UsageError } from '../../runtime/usage-error';

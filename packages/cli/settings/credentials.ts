@@ -1,6 +1,6 @@
 // Turns a command's settings into its tokens and TLS material.
 import { Access } from '../../protocol/auth/access';
-import { TorteError } from '../../protocol/errors';
+import { TorteError } from '../../runtime/errors';
 import type { Log } from '../../runtime/log';
 import type { TlsOptions } from '../../protocol/auth/tls-material';
 import type { ACCESS_SETTINGS } from './rows/access';

@@ -2,7 +2,7 @@
 // default, in that order. One environment and one file can serve every command, so what is meant for
 // another command is ignored, whether that shows in the name or only in the value: TORTE_NVMEOF is a
 // count to `put` and a URL to `provider`. A name or a value that no command takes is an error.
-import { messageOf } from '../../protocol/errors';
+import { messageOf } from '../../runtime/errors';
 import type { ConfigEntry } from './config-file';
 import { nearest } from './nearest';
 import { flagOf, keyOf, SETTINGS, settingsOf, variableOf } from './table';

@@ -1,6 +1,6 @@
 // Escaping and quoting for printed text. Keys, names and paths come from other people, so all of
 // them pass through here, and none can move the cursor, forge a line or reorder the text around it.
-export { showName } from '../../protocol/keys';
+export { showName } from '../../runtime/quoting';
 
 const UNSAFE = /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu;
 

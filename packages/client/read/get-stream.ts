@@ -2,8 +2,8 @@
 // or delete meanwhile does not disturb it.
 
 import { Readable } from 'node:stream';
-import { TorteError, TransientError } from '../../protocol/errors';
-import { quoteKey } from '../../protocol/keys';
+import { TorteError, TransientError } from '../../runtime/errors';
+import { quoteKey } from '../../runtime/quoting';
 import type { Lookup, Result } from '../../protocol/messages';
 import { MiB } from '../../runtime/sizes';
 import { checkOptions } from '../arguments';

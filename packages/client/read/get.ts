@@ -2,8 +2,9 @@
 // only if the checksums matched and the pin held throughout.
 
 import { damageOf } from '../../engine';
-import { fromFailure, TorteError, TransientError } from '../../protocol/errors';
-import { quoteKey } from '../../protocol/keys';
+import { TorteError, TransientError } from '../../runtime/errors';
+import { fromFailure } from '../../protocol/failures';
+import { quoteKey } from '../../runtime/quoting';
 import { KeepWish, type Lookup, type Result } from '../../protocol/messages';
 import type { CachedPlan } from './cached-plans';
 import { transferError, type Link } from '../link';

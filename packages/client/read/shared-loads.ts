@@ -3,7 +3,7 @@
 // never reach the caller.
 
 import { isUint8Array } from 'node:util/types';
-import { TorteError } from '../../protocol/errors';
+import { TorteError } from '../../runtime/errors';
 import { checkFunction, checkOptions, invalid, shown } from '../arguments';
 import type { Link } from '../link';
 import { getWork } from '../operations';

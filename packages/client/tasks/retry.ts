@@ -1,6 +1,6 @@
 // Retries a task's transient failures, with backoff.
 
-import { TransientError } from '../../protocol/errors';
+import { TransientError } from '../../runtime/errors';
 import type { Link } from '../link';
 import type { Scope } from './scope';
 

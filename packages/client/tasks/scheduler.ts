@@ -2,7 +2,7 @@
 // one turn of the event loop start together, and so share a message to the Master.
 
 import type { Cancel } from '../../runtime/clock';
-import { TorteError } from '../../protocol/errors';
+import { TorteError } from '../../runtime/errors';
 import { MAX_RUNNING_BYTES, MAX_RUNNING_TASKS, MAX_UNFINISHED_TASKS } from '../../protocol/limits';
 import { checkOptions } from '../arguments';
 import { Deadlines, type Deadline } from './deadlines';

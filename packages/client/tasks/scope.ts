@@ -1,6 +1,6 @@
 // Cancellation of a task and of the waits within it.
 
-import type { TorteError } from '../../protocol/errors';
+import type { TorteError } from '../../runtime/errors';
 
 type Interrupt = (reason: TorteError) => void;
 

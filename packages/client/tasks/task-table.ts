@@ -1,7 +1,7 @@
 // The table of task statuses behind the task API. A status stays for a while after its task has
 // ended.
 
-import { TorteError, type TorteErrorCode } from '../../protocol/errors';
+import { TorteError, type TorteErrorCode } from '../../runtime/errors';
 import { MAX_KEPT_REQUEST_STATUSES, MAX_KEPT_STATUSES } from '../../protocol/limits';
 import { checkOptions, shown } from '../arguments';
 import { Fifo } from '../../runtime/fifo';

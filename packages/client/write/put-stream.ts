@@ -2,7 +2,7 @@
 // time, and one commit makes them a version.
 
 import { isUint8Array } from 'node:util/types';
-import { TorteError } from '../../protocol/errors';
+import { TorteError } from '../../runtime/errors';
 import { MAX_SHARD_BYTES } from '../../protocol/limits';
 import { invalid, shown } from '../arguments';
 import type { Link } from '../link';

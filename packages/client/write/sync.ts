@@ -1,7 +1,8 @@
 // The sync operation. It starts once the client's earlier writes have ended. A flush can take any
 // time, so by default it times out only when it stops making progress.
 
-import { fromFailure, TorteError } from '../../protocol/errors';
+import { TorteError } from '../../runtime/errors';
+import { fromFailure } from '../../protocol/failures';
 import type { MasterCalls } from '../../protocol/grpc/master-calls';
 import type { Result } from '../../protocol/messages';
 import { checkFunction, invalid } from '../arguments';

@@ -1,8 +1,9 @@
 // The operations that give a key a flush mode. Each has two halves: the change, which may be retried,
 // and for an eager one the wait for the backing store, which never repeats the change.
 
-import { TorteError } from '../../protocol/errors';
-import { encodeKey, quoteKey } from '../../protocol/keys';
+import { TorteError } from '../../runtime/errors';
+import { encodeKey } from '../../protocol/keys';
+import { quoteKey } from '../../runtime/quoting';
 import { MAX_OBJECT_BYTES } from '../../protocol/limits';
 import { FlushMode, type ReplicateConfig, type Result } from '../../protocol/messages';
 import { formatSize } from '../../runtime/sizes';

@@ -6,7 +6,7 @@ import type { IncomingMessage } from 'node:http';
 import { TLSSocket } from 'node:tls';
 import { isLoopback, parseAddress, type Address } from '../../runtime/address';
 import type { Cancel } from '../../runtime/clock';
-import { TorteError } from '../errors';
+import { TorteError } from '../../runtime/errors';
 import { MAX_TOKENS_PRESENTED } from '../limits';
 import type { Log } from '../../runtime/log';
 import { readTlsMaterial, type TlsMaterial, type TlsOptions } from './tls-material';

@@ -2,8 +2,8 @@
 // needed, so renewed ones take effect; one that cannot be read just then, perhaps half written,
 // leaves the last good contents.
 
-import { TorteError } from '../errors';
-import { showName } from '../keys';
+import { TorteError } from '../../runtime/errors';
+import { showName } from '../../runtime/quoting';
 import { readTextFile } from '../../runtime/text-file';
 import { readTlsMaterial, type TlsMaterial } from './tls-material';
 

@@ -2,8 +2,8 @@
 
 import { createPrivateKey, X509Certificate } from 'node:crypto';
 import { createSecureContext } from 'node:tls';
-import { messageOf, TorteError } from '../errors';
-import { showName } from '../keys';
+import { messageOf, TorteError } from '../../runtime/errors';
+import { showName } from '../../runtime/quoting';
 import { readTextFile } from '../../runtime/text-file';
 
 /** `ca`, `cert` and `key` are each the path of a PEM file, or PEM itself. */

@@ -2,8 +2,8 @@
 // where no inspection or serialisation of an object shows it.
 
 import { createHash } from 'node:crypto';
-import { TorteError } from '../errors';
-import { showName } from '../keys';
+import { TorteError } from '../../runtime/errors';
+import { showName } from '../../runtime/quoting';
 import { sameSecret } from './secrets';
 import { readTextFile } from '../../runtime/text-file';
 

@@ -3,7 +3,7 @@
 
 import type { Metadata, ServerInterceptingCall, ServerInterceptor } from '@grpc/grpc-js';
 import { bearerToken, EARLIER_TOKENS_HEADER, type Access } from '../auth/access';
-import { TorteError } from '../errors';
+import { TorteError } from '../../runtime/errors';
 import { toStatus } from './errors';
 import { MAX_TOKENS_PRESENTED } from '../limits';
 import type { Log } from '../../runtime/log';

@@ -10,7 +10,7 @@ import {
   type ServiceDefinition,
 } from '@grpc/grpc-js';
 import { decodeBounded } from './bounded-reader';
-import { messageOf, TorteError, TransientError } from '../errors';
+import { messageOf, TorteError, TransientError } from '../../runtime/errors';
 import type { Connection, Connections } from './connections';
 import { toStatus } from './errors';
 import { FrameLengths, PREFIX_BYTES } from './frames';

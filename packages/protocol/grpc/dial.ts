@@ -7,7 +7,7 @@ import { unescape } from 'node:querystring';
 import { Metadata, status } from '@grpc/grpc-js';
 import type { Access } from '../auth/access';
 import { parseAddress } from '../../runtime/address';
-import { messageOf, TorteError, TransientError, UnreachableError } from '../errors';
+import { messageOf, TorteError, TransientError, UnreachableError } from '../../runtime/errors';
 import { fromStatus } from './errors';
 import { frame, FrameReader } from './frames';
 import { secureSocket } from './tls';

@@ -7,7 +7,7 @@ import {
   TransientError,
   UnreachableError,
   type TorteErrorCode,
-} from '../errors';
+} from '../../runtime/errors';
 
 const CODE_TRAILER = 'torte-code';
 const TRANSIENT_TRAILER = 'torte-transient';

@@ -4,7 +4,7 @@ import { lookup } from 'node:dns/promises';
 import { once } from 'node:events';
 import { createServer, type AddressInfo, type Server, type Socket } from 'node:net';
 import type { Address } from '../../runtime/address';
-import { errnoOf } from '../errors';
+import { errnoOf } from '../../runtime/errors';
 
 /** For when every client reconnects at once. */
 const BACKLOG = 4096;

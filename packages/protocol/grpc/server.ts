@@ -12,7 +12,7 @@ import {
 import { HealthImplementation } from 'grpc-health-check';
 import type { Access } from '../auth/access';
 import { formatAddress, type Address } from '../../runtime/address';
-import { messageOf, TorteError } from '../errors';
+import { messageOf, TorteError } from '../../runtime/errors';
 import { admission } from './admission';
 import { CallGuards } from './call-guard';
 import { Connections } from './connections';

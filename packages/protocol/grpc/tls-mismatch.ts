@@ -4,7 +4,7 @@ import { TLSSocket, connect } from 'node:tls';
 import type { Socket } from 'node:net';
 import type { Access } from '../auth/access';
 import type { Address } from '../../runtime/address';
-import { errnoOf, messageOf } from '../errors';
+import { errnoOf, messageOf } from '../../runtime/errors';
 
 const PROBE_MS = 1000;
 

@@ -7,7 +7,7 @@ import { checkServerIdentity, connect, type TLSSocket } from 'node:tls';
 import { CallCredentials, ChannelCredentials, ServerCredentials } from '@grpc/grpc-js';
 import type { experimental } from '@grpc/grpc-js';
 import type { Access } from '../auth/access';
-import { TorteError } from '../errors';
+import { TorteError } from '../../runtime/errors';
 
 /** Asked at each handshake. */
 type Caller = Pick<Access, 'tls' | 'serverName'>;

@@ -2,7 +2,7 @@
 // one that falls silent. What is said on the stream is the session's business.
 
 import type { Cancel, Clock } from '../../runtime/clock';
-import { UnreachableError, type TorteError } from '../errors';
+import { UnreachableError, type TorteError } from '../../runtime/errors';
 import type { SessionRequest, SessionResponse } from '../messages';
 
 export interface Wire {

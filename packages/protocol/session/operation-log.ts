@@ -1,7 +1,7 @@
 // Tracks a member's unanswered operations, and the pins and allocations that it holds. Each keeps
 // its id for good, so one that is sent again after a reconnect takes effect once.
 
-import { failure } from '../errors';
+import { failure } from '../failures';
 import { IdMap } from '../../runtime/id-map';
 import { MAX_OPERATIONS_PER_MESSAGE } from '../limits';
 import type { Failure, Hello, Operation, Result } from '../messages';

@@ -1,7 +1,7 @@
 // Counts what a member has done since it last told the Master. A report is taken once and never sent
 // again, so a broken stream can lose one but nothing is counted twice, by this Master or the next.
 
-import { ERROR_CODES, type TorteErrorCode } from '../errors';
+import { ERROR_CODES, type TorteErrorCode } from '../../runtime/errors';
 import type { ActivityReport, OperationReport } from '../messages';
 
 export const CLIENT_OPERATIONS = [

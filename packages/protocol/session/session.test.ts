@@ -1,5 +1,5 @@
 import type { Clock } from '../../runtime/clock';
-import { TorteError, UnreachableError } from '../errors';
+import { TorteError, UnreachableError } from '../../runtime/errors';
 import type { Dial, WireEvents } from './master-stream';
 import {
   Delete,

@@ -3,7 +3,8 @@
 // when each renewal was sent, so it expires here before it does at the Master.
 
 import type { Cancel, Clock } from '../../runtime/clock';
-import { toFailure, TransientError, type TorteError } from '../errors';
+import { TransientError, type TorteError } from '../../runtime/errors';
+import { toFailure } from '../failures';
 import { MAX_CACHED_PLANS, SESSION_VERSION } from '../limits';
 import { MasterStream, type Dial } from './master-stream';
 import type {

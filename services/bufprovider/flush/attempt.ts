@@ -15,13 +15,9 @@ import {
 } from '../../../packages/backing/deadline';
 import { damageOf, type Engine, type TransferResult } from '../../../packages/engine';
 import type { Clock } from '../../../packages/runtime/clock';
-import {
-  fromFailure,
-  toFailure,
-  TorteError,
-  TransientError,
-} from '../../../packages/protocol/errors';
-import { quoteKey } from '../../../packages/protocol/keys';
+import { TorteError, TransientError } from '../../../packages/runtime/errors';
+import { fromFailure, toFailure } from '../../../packages/protocol/failures';
+import { quoteKey } from '../../../packages/runtime/quoting';
 import type { BackingObject, FlushAttempt, Result } from '../../../packages/protocol/messages';
 import type { Request } from '../../../packages/protocol/session/operation-log';
 import type { Session } from '../../../packages/protocol/session/session';

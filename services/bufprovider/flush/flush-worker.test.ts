@@ -5,7 +5,7 @@ import { pathToFileURL } from 'node:url';
 import { openBackingStore, UnansweredError, type BackingStore } from '../../../packages/backing';
 import { LocalQueue } from '../../../packages/backing/queue/queue-local';
 import { systemClock } from '../../../packages/runtime/clock';
-import { failure, fromFailure } from '../../../packages/protocol/errors';
+import { failure, fromFailure } from '../../../packages/protocol/failures';
 import { FlushMode, type BackingObject, type EndFlush } from '../../../packages/protocol/messages';
 import type { Request } from '../../../packages/protocol/session/operation-log';
 import { result } from '../../../packages/protocol/result';

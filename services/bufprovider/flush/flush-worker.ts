@@ -9,8 +9,8 @@ import {
   unlessAborted,
 } from '../../../packages/backing/deadline';
 import type { JobSource } from '../../../packages/backing/queue/flush-queue';
-import { TransientError } from '../../../packages/protocol/errors';
-import { quoteKey } from '../../../packages/protocol/keys';
+import { TransientError } from '../../../packages/runtime/errors';
+import { quoteKey } from '../../../packages/runtime/quoting';
 import type { Log } from '../../../packages/runtime/log';
 import { Staging } from '../transfers/staging-buffers';
 import { flushKey, type AttemptParts } from './attempt';

@@ -5,7 +5,7 @@ import { Metadata, type ClientUnaryCall } from '@grpc/grpc-js';
 import type { JobSource } from '../../../packages/backing/queue/flush-queue';
 import { LONG_POLL_MS } from '../../../packages/backing/queue/queue-local';
 import type { Access } from '../../../packages/protocol/auth/access';
-import { TransientError } from '../../../packages/protocol/errors';
+import { TransientError } from '../../../packages/runtime/errors';
 import { asRole, openClient } from '../../../packages/protocol/grpc/client';
 import { MasterClient } from '../../../packages/protocol/messages';
 import type { Session } from '../../../packages/protocol/session/session';

@@ -4,8 +4,8 @@
 import { createHash } from 'node:crypto';
 import * as fs from 'node:fs';
 import { tryLockFile } from '../../../packages/engine';
-import { errnoOf, TorteError } from '../../../packages/protocol/errors';
-import { quoteKey } from '../../../packages/protocol/keys';
+import { errnoOf, TorteError } from '../../../packages/runtime/errors';
+import { quoteKey } from '../../../packages/runtime/quoting';
 import { distrustOf, encodeHeader, HEADER_BYTES, parseHeader } from './header';
 import type { KeptHeader } from './header';
 

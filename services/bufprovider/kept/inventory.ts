@@ -2,8 +2,8 @@
 
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { messageOf, TorteError } from '../../../packages/protocol/errors';
-import { quoteKey } from '../../../packages/protocol/keys';
+import { messageOf, TorteError } from '../../../packages/runtime/errors';
+import { quoteKey } from '../../../packages/runtime/quoting';
 import { KeptFile, labelIn } from './file';
 
 export interface KeptInfo {

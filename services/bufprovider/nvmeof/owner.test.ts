@@ -1,7 +1,7 @@
 // A file stands for a namespace that two hosts share: no lock of either host's is involved.
 import { mkdtempSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { TransientError } from '../../../packages/protocol/errors';
+import { TransientError } from '../../../packages/runtime/errors';
 import { ownNamespace } from './owner';
 import { OWNER_BLOCK, Trailer, TRAILER_BYTES } from './trailer';
 

@@ -4,7 +4,7 @@
 
 import { randomBytes } from 'node:crypto';
 import { setTimeout as delay } from 'node:timers/promises';
-import { TorteError } from '../../../packages/protocol/errors';
+import { TorteError } from '../../../packages/runtime/errors';
 import { OWNER_BLOCK, type Trailer } from './trailer';
 
 export interface Ownership {

@@ -3,7 +3,7 @@
 
 import { attachNamespace, openDiskSegment, type DiskIo } from '../../../packages/engine';
 import { formatAddress, parseAddress } from '../../../packages/runtime/address';
-import { TorteError } from '../../../packages/protocol/errors';
+import { TorteError } from '../../../packages/runtime/errors';
 import { MIN_SEGMENT_BYTES } from '../../../packages/protocol/limits';
 import type { Log } from '../../../packages/runtime/log';
 import { Tier, type NvmeofTarget, type ProviderInfo } from '../../../packages/protocol/messages';

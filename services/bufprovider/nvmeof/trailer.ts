@@ -4,7 +4,7 @@
 
 import { constants, open, type FileHandle } from 'node:fs/promises';
 import { allocate } from '../../../packages/engine';
-import { messageOf, TransientError } from '../../../packages/protocol/errors';
+import { messageOf, TransientError } from '../../../packages/runtime/errors';
 
 export const BLOCK_BYTES = 4096;
 export const CLAIM_SLOTS = 512;

@@ -2,7 +2,7 @@
 // or a file's contents, in case one holds a secret all the same.
 
 import { readFileSync, statSync } from 'node:fs';
-import { errnoOf, TorteError } from '../../../packages/protocol/errors';
+import { errnoOf, TorteError } from '../../../packages/runtime/errors';
 import { MIN_SEGMENT_BYTES } from '../../../packages/protocol/limits';
 import { parseSize } from '../../../packages/runtime/sizes';
 import { encodingOf } from '../../../packages/runtime/text-file';

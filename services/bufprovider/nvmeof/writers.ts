@@ -6,7 +6,7 @@ import { once } from 'node:events';
 import { createServer, type AddressInfo, type Socket } from 'node:net';
 import { setTimeout as delay } from 'node:timers/promises';
 import { formatAddress, type Address } from '../../../packages/runtime/address';
-import { messageOf, TorteError } from '../../../packages/protocol/errors';
+import { messageOf, TorteError } from '../../../packages/runtime/errors';
 import { listenError } from '../../../packages/protocol/grpc/server';
 import type { Log } from '../../../packages/runtime/log';
 import type { FenceRequest, Roster } from '../../../packages/protocol/messages';

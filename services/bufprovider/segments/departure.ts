@@ -1,7 +1,7 @@
 // Drains segments that are about to leave the pool, and reports what is lost with them.
 
 import { setTimeout as delay } from 'node:timers/promises';
-import { TorteError, TransientError } from '../../../packages/protocol/errors';
+import { TorteError, TransientError } from '../../../packages/runtime/errors';
 import { nothingLost, type Losses } from '../../../packages/protocol/losses';
 import type { MasterCalls } from '../../../packages/protocol/grpc/master-calls';
 import { DrainAction, type DrainResponse, type Lease } from '../../../packages/protocol/messages';

@@ -6,7 +6,7 @@ import { fstatSync, type BigIntStats } from 'node:fs';
 import { open, stat } from 'node:fs/promises';
 import { setTimeout as delay } from 'node:timers/promises';
 import type { OpenDisk } from '../../../packages/engine';
-import { errnoOf } from '../../../packages/protocol/errors';
+import { errnoOf } from '../../../packages/runtime/errors';
 
 const POLL_MS = 250;
 const HEADER_BYTES = 4096;

@@ -2,7 +2,7 @@
 
 import { randomBytes } from 'node:crypto';
 import { createDramSegment, type SegmentMedium } from '../../../packages/engine';
-import { TorteError } from '../../../packages/protocol/errors';
+import { TorteError } from '../../../packages/runtime/errors';
 import { MAX_SEGMENT_BYTES, MIN_SEGMENT_BYTES } from '../../../packages/protocol/limits';
 import {
   Tier,

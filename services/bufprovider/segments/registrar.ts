@@ -3,7 +3,7 @@
 
 import type { SegmentMedium, SegmentServer } from '../../../packages/engine';
 import { sleep, type Clock } from '../../../packages/runtime/clock';
-import { messageOf, TorteError, TransientError } from '../../../packages/protocol/errors';
+import { messageOf, TorteError, TransientError } from '../../../packages/runtime/errors';
 import type { Log } from '../../../packages/runtime/log';
 import type { MasterCalls } from '../../../packages/protocol/grpc/master-calls';
 import type { Lease, RdmaAccess } from '../../../packages/protocol/messages';

@@ -1,6 +1,6 @@
 import type { Fault, Transfer, TransferResult } from '../../../packages/engine';
 import { systemClock } from '../../../packages/runtime/clock';
-import { fromFailure } from '../../../packages/protocol/errors';
+import { fromFailure } from '../../../packages/protocol/failures';
 import {
   Opcode,
   RequestState,

@@ -2,7 +2,7 @@
 // A batch's id runs at most once, since by a second time its blocks may be another object's.
 
 import type { Clock } from '../../../packages/runtime/clock';
-import { TorteError, TransientError } from '../../../packages/protocol/errors';
+import { TorteError, TransientError } from '../../../packages/runtime/errors';
 import { Fifo } from '../../../packages/runtime/fifo';
 import { MAX_REQUESTS_PER_BATCH } from '../../../packages/protocol/limits';
 import type { BatchStatus, TransferRequest } from '../../../packages/protocol/messages';

@@ -3,7 +3,7 @@
 import type { BackingStore } from '../../../packages/backing/backing-store';
 import { asTorteError, unlessAborted, withDeadline } from '../../../packages/backing/deadline';
 import type { Clock } from '../../../packages/runtime/clock';
-import { TransientError } from '../../../packages/protocol/errors';
+import { TransientError } from '../../../packages/runtime/errors';
 import type { Fifo } from '../../../packages/runtime/fifo';
 import type { BackingRead, TransferRequest } from '../../../packages/protocol/messages';
 import { MiB } from '../../../packages/runtime/sizes';

@@ -9,12 +9,8 @@ import {
   type Transfer,
   type TransferResult,
 } from '../../../packages/engine';
-import {
-  messageOf,
-  toFailure,
-  TorteError,
-  TransientError,
-} from '../../../packages/protocol/errors';
+import { messageOf, TorteError, TransientError } from '../../../packages/runtime/errors';
+import { toFailure } from '../../../packages/protocol/failures';
 import { MAX_SHARD_BYTES } from '../../../packages/protocol/limits';
 import {
   Opcode,

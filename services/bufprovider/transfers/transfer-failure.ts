@@ -1,7 +1,7 @@
 // Says why a transfer that a provider initiated did not complete.
 
 import { damageOf, type TransferResult } from '../../../packages/engine';
-import { TorteError, TransientError } from '../../../packages/protocol/errors';
+import { TorteError, TransientError } from '../../../packages/runtime/errors';
 
 export const canceledError = (): TorteError =>
   new TransientError('UNAVAILABLE', 'the transfer was canceled at its initiator');

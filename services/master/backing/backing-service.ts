@@ -12,7 +12,7 @@ import {
 } from '../../../packages/backing/deadline';
 import type { FlushJob, FlushQueue } from '../../../packages/backing/queue/flush-queue';
 import { endOfTurn, type Clock } from '../../../packages/runtime/clock';
-import type { TorteError } from '../../../packages/protocol/errors';
+import type { TorteError } from '../../../packages/runtime/errors';
 import { Fifo } from '../../../packages/runtime/fifo';
 import type { Log } from '../../../packages/runtime/log';
 import type { Probed } from '../core/backing/probes';

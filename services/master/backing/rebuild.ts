@@ -4,7 +4,7 @@
 import type { BackingStore } from '../../../packages/backing/backing-store';
 import { unlessAborted, withDeadline } from '../../../packages/backing/deadline';
 import type { Clock } from '../../../packages/runtime/clock';
-import { TransientError } from '../../../packages/protocol/errors';
+import { TransientError } from '../../../packages/runtime/errors';
 import type { Log } from '../../../packages/runtime/log';
 import type { BackingObject } from '../../../packages/protocol/messages';
 

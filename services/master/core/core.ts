@@ -2,7 +2,7 @@
 // collected by `takeOutput`. It has no I/O, timers or promises, and is given its clock and chance.
 // A method that answers directly may throw a TorteError, and its answer waits for the next output.
 
-import { TorteError, TransientError } from '../../../packages/protocol/errors';
+import { TorteError, TransientError } from '../../../packages/runtime/errors';
 import type {
   AsyncBatchTransferRequest,
   AsyncBatchTransferResponse,

@@ -1,7 +1,7 @@
 // Handles one message of a member's stream. A bad operation fails alone; a bad message ends the
 // stream, and nothing else.
 
-import { ERROR_CODES, TorteError } from '../../../packages/protocol/errors';
+import { ERROR_CODES, TorteError } from '../../../packages/runtime/errors';
 import { MAX_OPERATIONS_PER_MESSAGE } from '../../../packages/protocol/limits';
 import type { Operation, Result, SessionRequest } from '../../../packages/protocol/messages';
 import { result } from '../../../packages/protocol/result';

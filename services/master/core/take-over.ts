@@ -1,7 +1,7 @@
 // Builds a leader's state from the metadata alone. It blames nobody for the time before: every
 // lease starts afresh and every provider counts as alive until it has had time to be heard.
 
-import { invariant } from '../../../packages/protocol/errors';
+import { invariant } from '../../../packages/runtime/errors';
 import type { Cluster } from './cluster';
 import { readBlocks } from './index/blocks';
 import { blocksAt, isPlainAt, unpackObject } from './index/stored-object';

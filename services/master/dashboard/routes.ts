@@ -6,7 +6,7 @@ import { readFile } from 'node:fs/promises';
 import { extname, join } from 'node:path';
 import { json, type Routes } from '../../../packages/monitoring/route';
 import type { Cancel } from '../../../packages/runtime/clock';
-import { TorteError } from '../../../packages/protocol/errors';
+import { TorteError } from '../../../packages/runtime/errors';
 import { encodeKey } from '../../../packages/protocol/keys';
 import type { Located } from '../core/ops/locate';
 import type { MasterMonitor } from '../monitoring/monitor';

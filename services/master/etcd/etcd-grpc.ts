@@ -5,8 +5,8 @@
 import type { CallOptions } from '@grpc/grpc-js';
 import type { Etcd3, ICompare, IRequestOp, IResponseOp } from 'etcd3';
 import type { Cancel } from '../../../packages/runtime/clock';
-import { messageOf } from '../../../packages/protocol/errors';
-import { quoteKey } from '../../../packages/protocol/keys';
+import { messageOf } from '../../../packages/runtime/errors';
+import { quoteKey } from '../../../packages/runtime/quoting';
 import type { Log } from '../../../packages/runtime/log';
 import { tlsRemedy, withoutOpenSslNoise } from '../../../packages/protocol/auth/service-login';
 import {

@@ -10,7 +10,7 @@ import {
 } from '@grpc/grpc-js';
 import type { Etcd3, IOptions } from 'etcd3';
 import { parseAddress } from '../../../packages/runtime/address';
-import { messageOf } from '../../../packages/protocol/errors';
+import { messageOf } from '../../../packages/runtime/errors';
 import { channelCredentials } from '../../../packages/protocol/grpc/tls';
 import type { TlsMaterial } from '../../../packages/protocol/auth/tls-material';
 

@@ -1,7 +1,7 @@
 // Follows the journal in etcd, to keep a standby's metadata up to date. It trusts only range reads,
 // and applies an entry only when it is whole, at or below the head, and the next in order.
 
-import { TorteError } from '../../../packages/protocol/errors';
+import { TorteError } from '../../../packages/runtime/errors';
 import type { Metadata } from '../core/index/metadata';
 import type { Disk } from '../journal/disk';
 import { applyGroup } from '../journal/snapshots';

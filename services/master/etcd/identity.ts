@@ -2,7 +2,7 @@
 // sense only with the journal that follows them, so a directory is tied to one cluster in etcd for
 // good, and a mismatch either way is refused.
 
-import { TorteError } from '../../../packages/protocol/errors';
+import { TorteError } from '../../../packages/runtime/errors';
 import type { Disk } from '../journal/disk';
 import { damaged, filesOf } from '../journal/frames';
 import type { Etcd, Row } from './etcd';

@@ -1,8 +1,8 @@
 // The layout of the keys that Masters store in etcd. docs/formats.md describes it.
 
 import { crc32 } from 'node:zlib';
-import { TorteError } from '../../../packages/protocol/errors';
-import { quoteKey } from '../../../packages/protocol/keys';
+import { TorteError } from '../../../packages/runtime/errors';
+import { quoteKey } from '../../../packages/runtime/quoting';
 import { FORMAT_VERSION } from '../journal/frames';
 import type { Range, Row } from './etcd';
 

@@ -2,7 +2,7 @@
 // written at a time, and none outlasts the role, leader or standby, in which it was begun.
 
 import type { Clock } from '../../../packages/runtime/clock';
-import { messageOf } from '../../../packages/protocol/errors';
+import { messageOf } from '../../../packages/runtime/errors';
 import type { Log } from '../../../packages/runtime/log';
 import type { Metadata } from '../core/index/metadata';
 import type { Disk, DiskFile } from '../journal/disk';

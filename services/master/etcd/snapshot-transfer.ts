@@ -4,7 +4,7 @@
 import { Readable, type Writable } from 'node:stream';
 import type { ServerWritableStream } from '@grpc/grpc-js';
 import type { Access } from '../../../packages/protocol/auth/access';
-import { messageOf, TorteError } from '../../../packages/protocol/errors';
+import { messageOf, TorteError } from '../../../packages/runtime/errors';
 import { asRole, openClient } from '../../../packages/protocol/grpc/client';
 import { toStatus } from '../../../packages/protocol/grpc/errors';
 import {

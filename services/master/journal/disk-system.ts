@@ -5,7 +5,7 @@ import { open, rm } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { promisify } from 'node:util';
 import { reserveFileSpace, tryLockFile } from '../../../packages/engine';
-import { messageOf, TorteError } from '../../../packages/protocol/errors';
+import { messageOf, TorteError } from '../../../packages/runtime/errors';
 import type { Disk, DiskFile } from './disk';
 
 const fdatasync = promisify(fs.fdatasync);

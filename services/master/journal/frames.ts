@@ -1,7 +1,7 @@
 // The layout that journal files and snapshots share. docs/formats.md describes it.
 
 import { crc32 } from 'node:zlib';
-import { TorteError } from '../../../packages/protocol/errors';
+import { TorteError } from '../../../packages/runtime/errors';
 import type { DiskFile } from './disk';
 
 export { decodeGroup, encodeGroup } from './group-codec';

@@ -1,5 +1,5 @@
 import { systemClock } from '../../../packages/runtime/clock';
-import { TorteError } from '../../../packages/protocol/errors';
+import { TorteError } from '../../../packages/runtime/errors';
 import { HostileMessages } from '../../../packages/protocol/testing/hostile-messages';
 import { Metadata } from '../core/index/metadata';
 import { EAGER, FlushScenario } from '../core/testing/fake-flush';

@@ -3,7 +3,7 @@
 // while there is still some left for the records that reads need.
 
 import { endOfTurn, type Cancel, type Clock } from '../../../packages/runtime/clock';
-import { errnoOf, messageOf, TorteError } from '../../../packages/protocol/errors';
+import { errnoOf, messageOf, TorteError } from '../../../packages/runtime/errors';
 import type { Log } from '../../../packages/runtime/log';
 import type { JournalRecord } from '../../../packages/protocol/messages';
 import { KiB, MiB } from '../../../packages/runtime/sizes';

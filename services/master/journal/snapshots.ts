@@ -3,7 +3,7 @@
 // caught.
 
 import { endOfTurn, type Clock } from '../../../packages/runtime/clock';
-import { messageOf } from '../../../packages/protocol/errors';
+import { messageOf } from '../../../packages/runtime/errors';
 import type { Metadata } from '../core/index/metadata';
 import type { Disk } from './disk';
 import {

@@ -2,7 +2,7 @@
 // from one term to the next, and reading them waits for nothing, so they can be had while the
 // journal is stuck.
 
-import { TorteError, TransientError } from '../../../packages/protocol/errors';
+import { TorteError, TransientError } from '../../../packages/runtime/errors';
 import { noCounters, sumCounters, type Counters } from '../core/stats/counters';
 import type { Leader } from '../leader';
 import type { Leadership } from '../leadership';

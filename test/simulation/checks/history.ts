@@ -1,7 +1,7 @@
 // What applications asked and were told, held against the guarantees as each task ends.
 
 import type { GetIntoResult } from '../../../packages/client/types';
-import { TransientError, type TorteError } from '../../../packages/protocol/errors';
+import { TransientError, type TorteError } from '../../../packages/runtime/errors';
 import { putOf, SPAN_BYTES, tagOf } from '../model/memory';
 import type { OperationKind, Shape } from '../shape';
 import type { Process, World } from '../world';

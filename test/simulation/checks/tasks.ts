@@ -1,7 +1,7 @@
 // The tasks that applications have submitted, as the checks record them.
 
 import type { FlushMode, GetIntoOptions, PutOptions } from '../../../packages/client/types';
-import type { TorteError } from '../../../packages/protocol/errors';
+import type { TorteError } from '../../../packages/runtime/errors';
 import type { OperationKind } from '../shape';
 import type { Process } from '../world';
 

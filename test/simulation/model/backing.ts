@@ -8,7 +8,7 @@ import {
   type Upload,
 } from '../../../packages/backing/backing-store';
 import { unlessAborted } from '../../../packages/backing/deadline';
-import { TorteError, TransientError } from '../../../packages/protocol/errors';
+import { TorteError, TransientError } from '../../../packages/runtime/errors';
 import type { BackingObject } from '../../../packages/protocol/messages';
 import { KiB } from '../../../packages/runtime/sizes';
 import type { Custody } from '../checks/custody';

@@ -1,7 +1,7 @@
 // Carries the real services' messages over the simulated network, encoded as they would be.
 
 import { Metadata, type ServiceDefinition, type StatusObject } from '@grpc/grpc-js';
-import { TorteError } from '../../../packages/protocol/errors';
+import { TorteError } from '../../../packages/runtime/errors';
 import { callUnary } from '../../../packages/protocol/grpc/client';
 import { fromStatus, toStatus } from '../../../packages/protocol/grpc/errors';
 import type { MasterCalls } from '../../../packages/protocol/grpc/master-calls';

@@ -1,7 +1,7 @@
 // The network. A stream keeps its order and loses only its tail. A call may be lost, repeated, or carried
 // out long after its caller has given up. What a partition holds up arrives when it heals.
 
-import { TorteError, UnreachableError } from '../../../packages/protocol/errors';
+import { TorteError, UnreachableError } from '../../../packages/runtime/errors';
 import type { Shape } from '../shape';
 import type { Process, World } from '../world';
 

@@ -1,7 +1,8 @@
 // Has providers read ranges of a backing object into their own blocks, or only measure them, and
 // gathers the checksums of what they read. The blocks are under a grant until the fetch is over.
 
-import { fromFailure, TransientError, type TorteError } from '../../../../packages/protocol/errors';
+import { TransientError, type TorteError } from '../../../../packages/runtime/errors';
+import { fromFailure } from '../../../../packages/protocol/failures';
 import { checksumBytes } from '../../../../packages/protocol/limits';
 import {
   RequestState,

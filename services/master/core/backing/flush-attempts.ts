@@ -3,8 +3,9 @@
 // attempt uses that to cancel it. A DELETE on S3 cannot be canceled: until it is answered the key is in
 // doubt, and whatever was uploaded since stays dirty, keeps a cached copy and is checked again.
 
-import { fromFailure, TorteError } from '../../../../packages/protocol/errors';
-import { quoteKey } from '../../../../packages/protocol/keys';
+import { TorteError } from '../../../../packages/runtime/errors';
+import { fromFailure } from '../../../../packages/protocol/failures';
+import { quoteKey } from '../../../../packages/runtime/quoting';
 import { SLOWEST_UPLOAD_BYTES_PER_MS } from '../../../../packages/protocol/limits';
 import type {
   BackingObject,

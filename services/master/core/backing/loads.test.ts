@@ -1,5 +1,5 @@
 // Objects come back from the backing store once, verified, and at the right version.
-import { TorteError } from '../../../../packages/protocol/errors';
+import { TorteError } from '../../../../packages/runtime/errors';
 import { MiB } from '../../../../packages/runtime/sizes';
 import { EAGER, FlushScenario, LAZY } from '../testing/fake-flush';
 

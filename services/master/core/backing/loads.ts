@@ -3,8 +3,8 @@
 // windows of it in staging memory (staged-reads.ts). Nothing is served that has not been verified.
 
 import { crc32 } from 'node:zlib';
-import { TorteError, TransientError } from '../../../../packages/protocol/errors';
-import { quoteKey } from '../../../../packages/protocol/keys';
+import { TorteError, TransientError } from '../../../../packages/runtime/errors';
+import { quoteKey } from '../../../../packages/runtime/quoting';
 import { MAX_OBJECT_BYTES } from '../../../../packages/protocol/limits';
 import {
   NO_BYTES,

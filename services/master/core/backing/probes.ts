@@ -1,6 +1,6 @@
 // Asks the backing store what it has under a key, once however many want to know.
 
-import { TransientError, type TorteError } from '../../../../packages/protocol/errors';
+import { TransientError, type TorteError } from '../../../../packages/runtime/errors';
 import type { BackingObject } from '../../../../packages/protocol/messages';
 import { keyName } from '../index/metadata';
 import type { State } from '../state/state';

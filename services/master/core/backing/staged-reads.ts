@@ -1,7 +1,7 @@
 // Reads of objects that the pool does not keep, because it is full or they ask for no copies. A window
 // is fetched into a provider's staging segment, pinned for those who asked, and freed when they let go.
 
-import { TorteError, TransientError } from '../../../../packages/protocol/errors';
+import { TorteError, TransientError } from '../../../../packages/runtime/errors';
 import {
   CHECKSUM_SPAN_BYTES,
   checksumBytes,

@@ -1,4 +1,4 @@
-import { failure } from '../../../../packages/protocol/errors';
+import { failure } from '../../../../packages/protocol/failures';
 import { RequestState } from '../../../../packages/protocol/messages';
 import { KiB, MiB } from '../../../../packages/runtime/sizes';
 import { CacheScenario } from '../testing/cache-scenario';

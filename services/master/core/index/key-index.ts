@@ -3,7 +3,7 @@
 //
 // A key keeps its slot for as long as it exists, so a scan by slot that is spread over many turns
 // sees each lasting key exactly once. Entries do move: a view is valid until the next change.
-import { TorteError } from '../../../../packages/protocol/errors';
+import { TorteError } from '../../../../packages/runtime/errors';
 import { MAX_KEY_BYTES } from '../../../../packages/protocol/limits';
 import { KeyArena } from './key-arena';
 import {

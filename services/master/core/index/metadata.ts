@@ -1,7 +1,7 @@
 // The metadata: all that outlives a Master's process. It changes only by `apply`, on the leader and on
 // whoever replays the journal alike. What can be derived from it, such as free space, is not in it.
 
-import { invariant } from '../../../../packages/protocol/errors';
+import { invariant } from '../../../../packages/runtime/errors';
 import {
   NO_BYTES,
   type ClusterRecord,

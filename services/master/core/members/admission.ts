@@ -3,7 +3,7 @@
 
 import { sameSecret } from '../../../../packages/protocol/auth/secrets';
 import type { Role } from '../../../../packages/protocol/auth/tokens';
-import { TorteError, TransientError } from '../../../../packages/protocol/errors';
+import { TorteError, TransientError } from '../../../../packages/runtime/errors';
 import { MAX_TOKENS_PRESENTED } from '../../../../packages/protocol/limits';
 import {
   DrainAction,

@@ -2,7 +2,7 @@
 // no size bounds what one member is granted. Instead, once others are refused for want of room, a member
 // whose old grants fill much of a tier loses its lease, unless it is still adding parts.
 
-import { TransientError } from '../../../../packages/protocol/errors';
+import { TransientError } from '../../../../packages/runtime/errors';
 import { formatSize } from '../../../../packages/runtime/sizes';
 import { readBlocks, type CacheTier } from '../index/blocks';
 import { blockBytes } from '../slabs/slab-block';

@@ -1,7 +1,7 @@
 // Leases. A member keeps its lease across streams and Masters; when the lease ends, its pins go and
 // its grants are quarantined.
 
-import { TorteError, TransientError } from '../../../../packages/protocol/errors';
+import { TorteError, TransientError } from '../../../../packages/runtime/errors';
 import {
   DEFAULT_CLIENTS_PER_ADDRESS,
   MAX_HELD_PER_MEMBER,

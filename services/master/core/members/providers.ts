@@ -2,8 +2,8 @@
 // name and outlasts its leases, so going quiet is never final.
 
 import { sameSecret } from '../../../../packages/protocol/auth/secrets';
-import { TorteError, TransientError } from '../../../../packages/protocol/errors';
-import { quoteKey } from '../../../../packages/protocol/keys';
+import { TorteError, TransientError } from '../../../../packages/runtime/errors';
+import { quoteKey } from '../../../../packages/runtime/quoting';
 import { MAX_NAME_BYTES } from '../../../../packages/protocol/limits';
 import { Tier, type ProviderInfo } from '../../../../packages/protocol/messages';
 import { parseAddress } from '../../../../packages/runtime/address';

@@ -2,8 +2,8 @@
 // and its id names it in this cluster. Contents that the Master has forgotten come back under a new id,
 // which no old block names.
 
-import { TorteError, TransientError } from '../../../../packages/protocol/errors';
-import { quoteKey } from '../../../../packages/protocol/keys';
+import { TorteError, TransientError } from '../../../../packages/runtime/errors';
+import { quoteKey } from '../../../../packages/runtime/quoting';
 import {
   MAX_SEGMENT_BYTES,
   MAX_SEGMENTS,

@@ -1,6 +1,6 @@
 // Abort: a writer gives up a grant that it may still be writing to.
 
-import { TorteError } from '../../../../packages/protocol/errors';
+import { TorteError } from '../../../../packages/runtime/errors';
 import { MAX_CONNECTIONS_PER_ABORT } from '../../../../packages/protocol/limits';
 import type { Abort } from '../../../../packages/protocol/messages';
 import type { Cluster } from '../cluster';

@@ -1,7 +1,7 @@
 // Grants a writer the blocks for a range of an object: every copy, or none. Space is granted ahead
 // of need only while it is plentiful.
 
-import { TorteError } from '../../../../packages/protocol/errors';
+import { TorteError } from '../../../../packages/runtime/errors';
 import {
   MAX_ALLOCATION_BYTES,
   MAX_HELD_PER_MEMBER,

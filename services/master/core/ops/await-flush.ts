@@ -1,7 +1,8 @@
 // AwaitFlush: waits until the backing store has a version, or what a later put or delete made of the key.
 
-import { toFailure, TorteError } from '../../../../packages/protocol/errors';
-import { quoteKey } from '../../../../packages/protocol/keys';
+import { TorteError } from '../../../../packages/runtime/errors';
+import { toFailure } from '../../../../packages/protocol/failures';
+import { quoteKey } from '../../../../packages/runtime/quoting';
 import type { AwaitFlush, Result } from '../../../../packages/protocol/messages';
 import { result } from '../../../../packages/protocol/result';
 import type { Cluster } from '../cluster';

@@ -1,7 +1,7 @@
 // Makes written grants the key's new version, in one step. The grants end either way: if the commit
 // is refused, their blocks are freed.
 
-import { TorteError, TransientError } from '../../../../packages/protocol/errors';
+import { TorteError, TransientError } from '../../../../packages/runtime/errors';
 import { checksumBytes } from '../../../../packages/protocol/limits';
 import type { Commit, GrantRecord } from '../../../../packages/protocol/messages';
 import type { Cluster } from '../cluster';

@@ -1,8 +1,9 @@
 // Drain: empties a provider's segments. It only marks them. Repair moves what is on them, and drops no
 // copy before its replacement is complete, so a drain that cannot finish has lost nothing.
 
-import { toFailure, TorteError, TransientError } from '../../../../packages/protocol/errors';
-import { quoteKey } from '../../../../packages/protocol/keys';
+import { TorteError, TransientError } from '../../../../packages/runtime/errors';
+import { toFailure } from '../../../../packages/protocol/failures';
+import { quoteKey } from '../../../../packages/runtime/quoting';
 import {
   DrainAction,
   type DrainRequest,

@@ -1,7 +1,7 @@
 // Says which keys are there. In a cache, a yes also keeps the key for the read that is likely to
 // follow.
 
-import { TorteError } from '../../../../packages/protocol/errors';
+import { TorteError } from '../../../../packages/runtime/errors';
 import { MAX_KEYS_PER_EXISTS } from '../../../../packages/protocol/limits';
 import type { Exists, Result } from '../../../../packages/protocol/messages';
 import { result } from '../../../../packages/protocol/result';

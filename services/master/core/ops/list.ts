@@ -1,7 +1,7 @@
 // List: a page of the keys under a prefix. A key keeps its slot in the index, so a scan in slot order
 // meets each lasting key exactly once.
 
-import { TorteError } from '../../../../packages/protocol/errors';
+import { TorteError } from '../../../../packages/runtime/errors';
 import { MAX_LIST_PAGE } from '../../../../packages/protocol/limits';
 import {
   NO_BYTES,

@@ -2,7 +2,7 @@
 // pins nothing, warms nothing, and counts as neither a hit nor a miss. Unlike `stat`, it also
 // describes an object that has been lost.
 
-import { TorteError } from '../../../../packages/protocol/errors';
+import { TorteError } from '../../../../packages/runtime/errors';
 import { zeros } from '../../../../packages/protocol/session/operation-meter';
 import { restoredObject } from '../backing/restore';
 import type { Cluster } from '../cluster';

@@ -1,8 +1,9 @@
 // Plans a read: from cached copies if they serve, and otherwise through the backing store. No plan
 // is given without a pin that keeps its blocks.
 
-import { failure, TorteError } from '../../../../packages/protocol/errors';
-import { quoteKey } from '../../../../packages/protocol/keys';
+import { TorteError } from '../../../../packages/runtime/errors';
+import { failure } from '../../../../packages/protocol/failures';
+import { quoteKey } from '../../../../packages/runtime/quoting';
 import { MAX_HELD_PER_MEMBER, MAX_SHARD_BYTES } from '../../../../packages/protocol/limits';
 import { KeepWish, type Lookup, type Result } from '../../../../packages/protocol/messages';
 import { result } from '../../../../packages/protocol/result';

@@ -1,6 +1,6 @@
 // Asks the backing store about keys that the index does not have, under --read-through.
 
-import { TorteError } from '../../../../packages/protocol/errors';
+import { TorteError } from '../../../../packages/runtime/errors';
 import type { BackingObject, Result } from '../../../../packages/protocol/messages';
 import type { Cluster } from '../cluster';
 import { deferAnswer, type DeferredAnswer } from '../state/deferred-answer';

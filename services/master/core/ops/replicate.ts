@@ -1,8 +1,8 @@
 // Changes a key's configuration, which repair.ts then makes true. The answer waits for that. If the
 // pool cannot give it, the configuration goes back to what it was.
 
-import { TorteError } from '../../../../packages/protocol/errors';
-import { quoteKey } from '../../../../packages/protocol/keys';
+import { TorteError } from '../../../../packages/runtime/errors';
+import { quoteKey } from '../../../../packages/runtime/quoting';
 import {
   FlushMode,
   type Replicate,

@@ -1,6 +1,7 @@
 // Sync: waits until all before it is on stable storage. Only a Master that still leads can answer it.
 
-import { toFailure, type TorteError } from '../../../../packages/protocol/errors';
+import { type TorteError } from '../../../../packages/runtime/errors';
+import { toFailure } from '../../../../packages/protocol/failures';
 import type { Sync } from '../../../../packages/protocol/messages';
 import { result } from '../../../../packages/protocol/result';
 import type { Cluster } from '../cluster';

@@ -1,12 +1,8 @@
 // The buffer-level API: transfers between applications' own memory. No request may name a segment
 // that the Master allocates from.
 
-import {
-  failure,
-  toFailure,
-  TorteError,
-  TransientError,
-} from '../../../../packages/protocol/errors';
+import { TorteError, TransientError } from '../../../../packages/runtime/errors';
+import { failure, toFailure } from '../../../../packages/protocol/failures';
 import { MAX_REQUESTS_PER_BATCH, MAX_TRANSFER_TASKS } from '../../../../packages/protocol/limits';
 import {
   Opcode,

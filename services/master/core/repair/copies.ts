@@ -2,7 +2,8 @@
 // the only writer of the new block is its own provider. The source is pinned meanwhile. A copy
 // counts only if the key is still at the version that it was made from.
 
-import { fromFailure, TorteError } from '../../../../packages/protocol/errors';
+import { TorteError } from '../../../../packages/runtime/errors';
+import { fromFailure } from '../../../../packages/protocol/failures';
 import {
   RequestState,
   type BatchStatus,

@@ -1,6 +1,6 @@
 // Records why an object cannot leave a draining segment, so that `torte drain` can say so.
 
-import type { TorteError } from '../../../../packages/protocol/errors';
+import type { TorteError } from '../../../../packages/runtime/errors';
 import type { Block } from '../index/blocks';
 import type { State } from '../state/state';
 

@@ -1,5 +1,5 @@
 // Copies follow an object's configuration while providers come and go.
-import { failure } from '../../../../packages/protocol/errors';
+import { failure } from '../../../../packages/protocol/failures';
 import { DrainAction, RequestState } from '../../../../packages/protocol/messages';
 import { GiB, KiB, MiB } from '../../../../packages/runtime/sizes';
 import type { CoreSettings } from '../state/settings';

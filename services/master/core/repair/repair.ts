@@ -2,7 +2,7 @@
 // drain, a lost provider or a bad block. What lacks copies waits in queues, the most endangered
 // first; what cannot be done now is tried later.
 
-import { TorteError } from '../../../../packages/protocol/errors';
+import { TorteError } from '../../../../packages/runtime/errors';
 import { Fifo } from '../../../../packages/runtime/fifo';
 import type { Loads } from '../backing/loads';
 import type { Residency } from '../cache/residency';

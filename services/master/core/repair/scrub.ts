@@ -2,7 +2,7 @@
 // any that a reader reports. Only the holder's word drops a block, since a reader's mismatch may be
 // the fault of its own memory or of the network.
 
-import { quoteKey } from '../../../../packages/protocol/keys';
+import { quoteKey } from '../../../../packages/runtime/quoting';
 import { CHECKSUM_SPAN_BYTES } from '../../../../packages/protocol/limits';
 import type {
   Damage,

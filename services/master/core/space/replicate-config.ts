@@ -1,6 +1,6 @@
 // Whether the cluster can give what a ReplicateConfig asks. There is no silent best effort.
 
-import { TorteError, TransientError } from '../../../../packages/protocol/errors';
+import { TorteError, TransientError } from '../../../../packages/runtime/errors';
 import { MAX_REPLICAS } from '../../../../packages/protocol/limits';
 import { FlushMode, Tier, type ReplicateConfig } from '../../../../packages/protocol/messages';
 import { formatSize } from '../../../../packages/runtime/sizes';

@@ -1,7 +1,7 @@
 // The members, providers and segments that a leader knows of, and what each member holds. Only the
 // `record`, `info` and `lease` fields are journaled.
 
-import type { TorteError } from '../../../../packages/protocol/errors';
+import type { TorteError } from '../../../../packages/runtime/errors';
 import type {
   ProviderInfo,
   Result,

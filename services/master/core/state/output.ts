@@ -1,7 +1,8 @@
 // What the core asks of the world. Whoever runs it appends `records` to the journal and only then
 // carries out `commands`, so that nothing is revealed that a crash could take back.
 
-import { ERROR_CODES, toFailure, TorteError } from '../../../../packages/protocol/errors';
+import { ERROR_CODES, TorteError } from '../../../../packages/runtime/errors';
+import { toFailure } from '../../../../packages/protocol/failures';
 import type {
   Announcement,
   FenceRequest,

@@ -1,8 +1,8 @@
 // Reads objects out of the index, and says whether their bytes can be had. An object some of whose
 // bytes have no copy left reads as missing, whichever operation asks.
 
-import { TorteError } from '../../../../packages/protocol/errors';
-import { quoteKey } from '../../../../packages/protocol/keys';
+import { TorteError } from '../../../../packages/runtime/errors';
+import { quoteKey } from '../../../../packages/runtime/quoting';
 import type { Block } from '../index/blocks';
 import { shardRange, unpackObjectAt, wholeCopyAt, type StoredObject } from '../index/stored-object';
 import { hasBackingCopy, isClean } from './backing-state';

@@ -2,7 +2,7 @@
 // queue of background jobs. It decides nothing.
 
 import { sameSecret } from '../../../../packages/protocol/auth/secrets';
-import { TorteError } from '../../../../packages/protocol/errors';
+import { TorteError } from '../../../../packages/runtime/errors';
 import type {
   CacheStats,
   JournalRecord,

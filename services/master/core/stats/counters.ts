@@ -1,7 +1,7 @@
 // Counters of what has happened under one leader. Their names are fixed here, so nothing that a member
 // sends adds one. None of it is journaled.
 
-import { ERROR_CODES, type TorteErrorCode } from '../../../../packages/protocol/errors';
+import { ERROR_CODES, type TorteErrorCode } from '../../../../packages/runtime/errors';
 import type { ActivityReport, CacheStats, Operation } from '../../../../packages/protocol/messages';
 import {
   CLIENT_OPERATIONS,

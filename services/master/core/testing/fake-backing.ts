@@ -1,6 +1,7 @@
 // A backing store that holds descriptions of objects, all of whose checksums are zero.
 
-import { failure, type TorteError } from '../../../../packages/protocol/errors';
+import { type TorteError } from '../../../../packages/runtime/errors';
+import { failure } from '../../../../packages/protocol/failures';
 import { checksumBytes } from '../../../../packages/protocol/limits';
 import {
   BackingObject,

@@ -1,6 +1,6 @@
 // A client that asks for plans and moves no bytes. An operation that fails throws its TorteError.
 
-import { fromFailure } from '../../../../packages/protocol/errors';
+import { fromFailure } from '../../../../packages/protocol/failures';
 import { checksumBytes } from '../../../../packages/protocol/limits';
 import {
   Abort,

@@ -1,6 +1,7 @@
 // One attempt of a flush worker, taken a step at a time, and the scenario that flush stories share.
 
-import { failure, type TorteErrorCode } from '../../../../packages/protocol/errors';
+import { type TorteErrorCode } from '../../../../packages/runtime/errors';
+import { failure } from '../../../../packages/protocol/failures';
 import { FlushMode, NO_BYTES, type FlushAttempt } from '../../../../packages/protocol/messages';
 import { MiB } from '../../../../packages/runtime/sizes';
 import type { CoreSettings } from '../state/settings';

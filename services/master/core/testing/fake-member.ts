@@ -1,6 +1,6 @@
 // One end of a session with a scenario's Core: what clients and providers have in common.
 
-import type { TorteError } from '../../../../packages/protocol/errors';
+import type { TorteError } from '../../../../packages/runtime/errors';
 import { SESSION_VERSION } from '../../../../packages/protocol/limits';
 import {
   Hello,

@@ -1,7 +1,7 @@
 // A member that sends the Core anything. It keeps clear only of what an admitted member is trusted
 // with: replacing or deleting others' keys, taking their names, and draining their segments.
 
-import { TorteError } from '../../../../packages/protocol/errors';
+import { TorteError } from '../../../../packages/runtime/errors';
 import { checksumBytes } from '../../../../packages/protocol/limits';
 import * as messages from '../../../../packages/protocol/messages';
 import { MiB } from '../../../../packages/runtime/sizes';

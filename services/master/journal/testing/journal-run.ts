@@ -3,7 +3,7 @@
 
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Clock } from '../../../../packages/runtime/clock';
-import type { TorteError } from '../../../../packages/protocol/errors';
+import type { TorteError } from '../../../../packages/runtime/errors';
 import { NO_BYTES, type JournalRecord } from '../../../../packages/protocol/messages';
 import { Metadata } from '../../core/index/metadata';
 import { FileJournal } from '../journal-file';

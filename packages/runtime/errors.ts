@@ -1,7 +1,5 @@
-// Torte's error types and codes, and their form on the wire. A TorteError is for what can happen to
-// a correct program. Any other error is a bug.
-
-import type { Failure } from './messages';
+// Torte's error types and codes. A TorteError is for what can happen to a correct program. Any
+// other error is a bug.
 
 /** In the order of `ErrorCode` in the wire contract, which counts from 1. */
 export const ERROR_CODES = [
@@ -41,21 +39,6 @@ export class TransientError extends TorteError {}
 
 /** No answer came from Torte: the peer is down, out of reach, or something else. */
 export class UnreachableError extends TransientError {}
-
-export function failure(code: TorteErrorCode, message: string, transient = false): Failure {
-  return { code: ERROR_CODES.indexOf(code) + 1, message, transient };
-}
-
-export function toFailure(error: TorteError): Failure {
-  return failure(error.code, error.message, error instanceof TransientError);
-}
-
-export function fromFailure({ code, message, transient }: Failure): TorteError {
-  return new (transient ? TransientError : TorteError)(
-    ERROR_CODES[code - 1] ?? 'UNAVAILABLE',
-    message,
-  );
-}
 
 export function messageOf(error: unknown): string {
   const described = typeof error === 'object' && error !== null && 'message' in error;
