@@ -1,5 +1,5 @@
-// Sets up, runs the tests that this machine can, and ends with the totals. Under CI=true a missing
-// package fails it. suites.js says which tests are quick; every other one is "the rest".
+// Sets up, runs the tests that this machine can, and ends with the totals. Under CI=true a skipped
+// suite fails it. suites.js says which tests are quick; every other one is "the rest".
 //
 //   npm test                       the quick tests
 //   npm run test:all               all of them
@@ -55,6 +55,7 @@ async function main(args) {
   const absent = installWherePermitted(suites.flatMap((suite) => suite.packages));
   if (IS_CI && absent.length > 0) fail(`CI skips no suite, and needs: ${installLine(absent)}`);
   const denied = suites.filter((suite) => suite.needsRoot && process.getuid() !== 0);
+  if (IS_CI && denied.length > 0) fail('CI skips no suite, and some need root');
   const skipped = suites.filter(
     (suite) => denied.includes(suite) || missing(suite.packages).length > 0,
   );
