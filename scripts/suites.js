@@ -60,7 +60,6 @@ module.exports = [
   },
   {
     name: 'the examples',
-    quick: true,
     packages: ['python3-venv'],
     python: 'tests',
     tests: ['test/product/examples.test.ts'],
@@ -192,6 +191,9 @@ module.exports = [
     name: 'the longer faults: lost providers, restarts, stalled readers and leaks',
     packages: [],
     tests: [
+      'test/faults/abandoned-write.test.ts',
+      'test/faults/atomic-put.test.ts',
+      'test/faults/master-restart.test.ts',
       'test/faults/provider-loss.test.ts',
       'test/faults/provider-restart-shm.test.ts',
       'test/faults/resources.test.ts',
@@ -200,16 +202,22 @@ module.exports = [
     ],
   },
   {
+    name: 'providers that join, leave and lend disks',
+    packages: [],
+    tests: ['test/client/membership.test.ts', 'test/storage/ssd-provider.test.ts'],
+  },
+  {
     name: 'clients that take too much',
     packages: [],
     tests: ['test/security/greedy-client.test.ts', 'test/security/grpc-limits.test.ts'],
   },
   {
-    name: 'the client commands and torte bench',
+    name: 'the commands, and torte bench',
     packages: [],
     tests: [
       'test/cli/client-commands.test.ts',
       'test/cli/replication.test.ts',
+      'test/cli/servers.test.ts',
       'test/cli/bench.test.ts',
       'test/cli/bench-repair.test.ts',
       'test/cli/bench-trace.test.ts',
@@ -218,7 +226,7 @@ module.exports = [
   {
     name: 'simulated clusters',
     packages: [],
-    tests: ['test/simulation/simulation.test.ts'],
+    tests: ['test/simulation/simulation.test.ts', 'test/simulation/withdrawal.test.ts'],
   },
   {
     name: 'npm start, in a fresh clone',

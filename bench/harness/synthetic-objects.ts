@@ -149,7 +149,7 @@ export class SyntheticObjects {
   /** Gets one real object, and checks its bytes. */
   async readOne(store: Store): Promise<void> {
     const [[key, bytes]] = this.real;
-    await store.stat(key); // A kept plan would let the get succeed with no Master.
+    await store.stat(key); // A cached plan would let the get succeed with no Master.
     await expectObject(store, key, bytes);
   }
 

@@ -74,7 +74,7 @@ async function measure(plan: Plan, defer: Defer, signal: AbortSignal): Promise<v
     const client = {
       ...targetOf({ writer, reader }),
       release: version,
-      // The client keeps a plan after the second batched read of a key.
+      // The client caches a plan after the second batched read of a key.
       batchedReads: 3,
       allExist: async (keys: string[]) => (await reader.exists(keys)).every(Boolean),
     };

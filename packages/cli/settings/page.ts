@@ -11,9 +11,10 @@ in that order. An unknown one is an error that suggests the nearest. A variable 
 to another command is ignored, so one file can serve several. An empty variable counts as unset.
 
 A few names mean different things to different commands. \`TORTE_NVMEOF=1\` is a replica count for
-\`put\`, and \`TORTE_NVMEOF=tcp://…\` is a namespace for \`provider\`; \`disk\` and \`flush\` are alike.
+\`put\`, and \`TORTE_NVMEOF=tcp://…\` is a namespace for \`provider\`.
+\`disk\` and \`flush\` have two meanings as well.
 A command ignores a variable or a key whose value only another command takes, and goes on to the file
-or the default. Of a list of transports it keeps those that it has. A benchmark that starts its own
+or the default. From a list of transports it takes those that it supports. A benchmark that starts its own
 cluster ignores a \`master\` or a \`transport\` that it cannot use. A value that no command takes is an
 error, and so is a flag that its own command cannot use.
 

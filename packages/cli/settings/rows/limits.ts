@@ -14,7 +14,7 @@ export const LIMIT_SETTINGS = [
     name: 'writeGrace',
     type: type.duration('1ms'),
     commands: ['up', 'master'],
-    help: "how long one client's stalled puts may hold a quarter of a tier that others need",
+    help: "how long one client's unfinished puts may fill over a quarter of a tier while others are refused room",
     default: '10m',
   },
 ] as const;

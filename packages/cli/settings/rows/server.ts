@@ -123,7 +123,7 @@ export const SERVER_SETTINGS = [
     name: 'lease',
     type: type.duration('100ms', '1h'),
     commands: ['up', 'master'],
-    help: 'how long a silent member keeps its pins and unfinished writes',
+    help: 'how long a client or provider may go unheard before its reads and unfinished puts are given up',
     default: '10s',
   },
   {

@@ -3,6 +3,7 @@ import { failure } from '../../../../packages/protocol/failures';
 import { DrainAction, RequestState } from '../../../../packages/protocol/messages';
 import { GiB, KiB, MiB } from '../../../../packages/runtime/sizes';
 import type { CoreSettings } from '../state/settings';
+import { Scenario, SETTINGS, UNTIL_LOST_MS } from '../testing/scenario';
 
 const TWO = { dramReplicas: 2 };
 

@@ -3,6 +3,8 @@
 import type { CacheStats, Commit } from '../../../../packages/protocol/messages';
 import { MiB } from '../../../../packages/runtime/sizes';
 import type { CoreSettings } from '../state/settings';
+import type { FakeClient } from './fake-client';
+import { FlushScenario } from './fake-flush';
 
 type Put = Parameters<FakeClient['put']>[2] & Partial<Pick<Commit, 'ttlMs' | 'unevictable'>>;
 

@@ -5,6 +5,9 @@ import { failure } from '../../../../packages/protocol/failures';
 import { FlushMode, NO_BYTES, type FlushAttempt } from '../../../../packages/protocol/messages';
 import { MiB } from '../../../../packages/runtime/sizes';
 import type { CoreSettings } from '../state/settings';
+import type { FakeClient } from './fake-client';
+import type { FakeProvider } from './fake-provider';
+import { Scenario } from './scenario';
 
 export const EAGER = { flush: FlushMode.FLUSH_MODE_EAGER };
 export const LAZY = { flush: FlushMode.FLUSH_MODE_LAZY };

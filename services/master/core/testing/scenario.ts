@@ -16,9 +16,12 @@ import { MiB } from '../../../../packages/runtime/sizes';
 import type { Probed } from '../backing/probes';
 import { Core, TICK_MS } from '../core';
 import { Metadata } from '../index/metadata';
-import type { Place } from '../space/plans';
 import type { Command, Output, ProviderCall } from '../state/output';
 import type { CoreSettings, Environment } from '../state/settings';
+import { FakeBacking } from './fake-backing';
+import { FakeClient } from './fake-client';
+import { build, type FakeMember, type Place } from './fake-member';
+import { FakeProvider, type Lending } from './fake-provider';
 
 export const SETTINGS: CoreSettings = {
   address: '127.0.0.1:7400',
