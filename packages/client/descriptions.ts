@@ -10,6 +10,7 @@ import {
   type ShardCopy,
   type StatsResponse,
 } from '../protocol/messages';
+import type { Path } from '../protocol/paths';
 import type { BlockStat, ClusterStatus, ObjectStat, TierName } from './types';
 
 const TIERS: Partial<Record<Tier, TierName>> = {
@@ -66,11 +67,12 @@ export function toClusterStatus({
       bytesByTransport: report?.bytesByTransport ?? {},
       fallbacks: report?.fallbacks ?? [],
     })),
-    providers: providers.map(({ name, host, zone, state, segments }) => ({
+    providers: providers.map(({ name, host, zone, state, segments, problems }) => ({
       name,
       host,
       zone,
       state: PROVIDER_STATE_NAMES.get(state) ?? 'quiet',
+      problems: problems.map((problem) => ({ ...problem, path: problem.path as Path })),
       segments: segments.map(({ id, tier, sizeBytes, usedBytes }) => ({
         id,
         tier: TIERS[tier] ?? 'dram',

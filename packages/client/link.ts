@@ -8,10 +8,11 @@ import {
   type Transfer,
   type TransferResult,
 } from '../engine';
+import { PathMonitor } from '../engine/paths/path-monitor';
 import type { Cancel, Clock } from '../runtime/clock';
 import { messageOf, TorteError, TransientError } from '../runtime/errors';
 import { fromFailure } from '../protocol/failures';
-import type { Result } from '../protocol/messages';
+import type { PathFault, Result } from '../protocol/messages';
 import type { Request } from '../protocol/session/operation-log';
 import { Session, type SessionParts } from '../protocol/session/session';
 import { CachedPlans } from './read/cached-plans';
@@ -39,14 +40,15 @@ export class Link {
   readonly spares: SpareGrants;
   readonly clock: Clock;
   readonly timeoutMs: number;
-  private readonly engine: Mover;
+  private readonly engine: PathMonitor;
   /** How many tasks are running. */
   load = 0;
   onInterrupted: (error: TorteError) => void = () => undefined;
 
   constructor(parts: LinkParts) {
-    ({ clock: this.clock, engine: this.engine, timeoutMs: this.timeoutMs } = parts);
-    const directory = new SegmentDirectory(parts.engine);
+    ({ clock: this.clock, timeoutMs: this.timeoutMs } = parts);
+    this.engine = new PathMonitor(parts.engine, this.clock, (faults) => this.pathsChanged(faults));
+    const directory = new SegmentDirectory(this.engine);
     this.session = new Session(parts, {
       introduce: () => ({ host: parts.host, zone: parts.zone, segmentUids: [] }),
       welcomed: (lease, fresh) => fresh && directory.beginLease(lease),
@@ -56,6 +58,7 @@ export class Link {
       },
       revoked: (lookupId) => this.plans.revoke(lookupId),
       report: () => parts.engine.report(),
+      closed: () => this.engine.close(),
       interrupted: (error) => this.onInterrupted(error),
     });
     this.plans = new CachedPlans(this.session);
@@ -73,12 +76,12 @@ export class Link {
   }
 
   /** Even when stopped, this settles only after the engine has let go of the buffers. */
-  move(scope: Scope, transfer: Transfer): Promise<TransferResult> {
+  move(scope: Scope, transfer: Transfer, tried?: readonly number[]): Promise<TransferResult> {
     return new Promise((resolve) => {
       scope.throwIfStopped();
       const { lease } = this.session;
       const cancel = (): void => this.engine.cancel(id);
-      const id = this.submit(transfer, (result) => {
+      const id = this.submit(transfer, tried, (result) => {
         scope.unwatch(cancel);
         const fenced = result.faults.some(({ cause }) => cause === 'fenced');
         if (fenced && this.session.lease?.memberId === lease?.memberId) this.session.leave();
@@ -170,9 +173,20 @@ export class Link {
     });
   }
 
-  private submit(transfer: Transfer, done: (result: TransferResult) => void): number {
+  /** What was granted or planned before the Master knew may lead down a broken path. */
+  private pathsChanged(faults: readonly PathFault[]): void {
+    this.session.reportPaths(this.engine, faults);
+    this.spares.giveBack();
+    this.session.revokeAll();
+  }
+
+  private submit(
+    transfer: Transfer,
+    tried: readonly number[] | undefined,
+    done: (result: TransferResult) => void,
+  ): number {
     try {
-      return this.engine.submit(transfer, done);
+      return this.engine.submit(transfer, done, tried);
     } catch (error) {
       const message = `the buffers cannot be used; were they detached or freed? (${messageOf(error)})`;
       throw gpuRefusal(error) ?? new TorteError('INVALID', message, { cause: error });

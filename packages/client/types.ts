@@ -1,5 +1,6 @@
 // The public types. docs/api.md says what each call does.
 
+import type { Path } from '../protocol/paths';
 import type { Transport } from '../engine';
 import type { TorteError } from '../runtime/errors';
 import type { TlsOptions } from '../protocol/auth/tls-material';
@@ -281,6 +282,14 @@ export interface ProviderStatus {
   zone: string;
   state: 'alive' | 'quiet' | 'lost' | 'draining' | 'drained';
   segments: { id: number; tier: TierName; size: number; used: number }[];
+  /** Its paths that are broken or very slow, though it renews its lease. */
+  problems: PathProblem[];
+}
+
+export interface PathProblem {
+  path: Path;
+  cause: string;
+  remedy: string;
 }
 
 export interface ClusterStatus {

@@ -47,6 +47,7 @@ const MAX_REMEMBERED_FALLBACKS = 1024;
 export class Engine {
   private readonly native: NativeEngine;
   private readonly pending = new IdMap<Pending>();
+  private readonly probedBytes = new Map<Transport, number>();
   private lastId = 0;
   private readonly onFallback: EngineOptions['onFallback'];
   private readonly toldFallbacks = new Set<string>();
@@ -117,7 +118,9 @@ export class Engine {
     const buffers = transfer.buffers.slice();
     const id = ++this.lastId;
     this.native.stage(id, opcode === 'WRITE', plan, start, length, buffers, checksums);
-    this.pending.set(id, { done, buffers, checksums });
+    const ended =
+      transfer.probes === undefined ? done : this.uncounted(transfer.probes, length, done);
+    this.pending.set(id, { done: ended, buffers, checksums });
     if (!this.flushDue) {
       this.flushDue = true;
       process.nextTick(this.flush);
@@ -132,7 +135,16 @@ export class Engine {
 
   /** Bytes of the requests that succeeded, since the engine was made. */
   bytesByTransport(): Record<Transport, number> {
-    return { local: 0, shm: 0, rdma: 0, tcp: 0, nvmeof: 0, ...this.native.bytesByTransport() };
+    const moved = {
+      local: 0,
+      shm: 0,
+      rdma: 0,
+      tcp: 0,
+      nvmeof: 0,
+      ...this.native.bytesByTransport(),
+    };
+    for (const [name, bytes] of this.probedBytes) moved[name] = Math.max(0, moved[name] - bytes);
+    return moved;
   }
 
   /** The transport that last moved bytes of this segment. */
@@ -171,6 +183,14 @@ export class Engine {
       for (const [id] of this.pending.entries()) this.native.cancel(id);
       if (this.pending.size === 0) resolve();
     }).then(() => this.native.close()));
+  }
+
+  private uncounted(segmentId: number, bytes: number, done: Pending['done']): Pending['done'] {
+    return (result) => {
+      const name = result.state === 'COMPLETE' && this.transportOf(segmentId);
+      if (name) this.probedBytes.set(name, (this.probedBytes.get(name) ?? 0) + bytes);
+      done(result);
+    };
   }
 
   private readonly flush = (): void => {

@@ -59,6 +59,8 @@ export interface Transfer {
    * verifies them. Without this field bytes move unchecked, at any alignment.
    */
   checksums?: Uint8Array;
+  /** It only tries the way to this segment, and its bytes are not counted as moved. */
+  probes?: number;
 }
 
 export type FaultCause =

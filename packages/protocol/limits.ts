@@ -69,3 +69,7 @@ export const MAX_FALLBACK_CHARS = 512;
 
 /** With one call: the caller's token, and those that it had before its file changed. */
 export const MAX_TOKENS_PRESENTED = 4;
+
+/** In one member's report of broken paths. More are dropped, and longer causes are cut. */
+export const MAX_PATH_FAULTS = 256;
+export const MAX_PATH_CAUSE_CHARS = 256;

@@ -3,7 +3,7 @@
 //   0 u64 source offset   8 u64 target offset   16 u32 length   20 u32 segment id
 //   24 u32 rank           28 u32 zero
 //
-// The Master packs it and the engine reads it; a client passes it along unopened.
+// The Master packs it and the engine reads it; a client opens it only if its transfer is late.
 
 export interface PlannedRequest {
   sourceOffset: number;
@@ -45,4 +45,19 @@ export function unpackPlan(plan: Buffer): PlannedRequest[] {
     });
   }
   return requests;
+}
+
+/** For each shard in a window of the plan, the segments that have a copy. */
+export function holdersIn(plan: Uint8Array, start: number, length: number): number[][] {
+  const view = new DataView(plan.buffer, plan.byteOffset, plan.length);
+  const shards: number[][] = [];
+  for (let at = 0, last = -1; at + REQUEST_BYTES <= plan.length; at += REQUEST_BYTES) {
+    const offset = view.getUint32(at, true) + view.getUint32(at + 4, true) * HIGH;
+    if (offset >= start + length) break;
+    if (offset + view.getUint32(at + 16, true) <= start) continue;
+    if (offset !== last) shards.push([]);
+    shards[shards.length - 1].push(view.getUint32(at + 20, true));
+    last = offset;
+  }
+  return shards;
 }

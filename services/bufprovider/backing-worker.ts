@@ -17,7 +17,7 @@ import { MasterJobs } from './flush/master-jobs';
 export interface BackingWorkerParts {
   session: Session;
   access: Access;
-  engine: Engine;
+  engine: Pick<Engine, 'submit' | 'cancel'>;
   log: Log;
   redisTls?: RedisTarget['tls'];
   flushes: FlushCounts;

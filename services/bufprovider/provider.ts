@@ -38,6 +38,9 @@ import { BackingWorker, type BackingWorkerParts } from './backing-worker';
 import { BatchRunner } from './transfers/batch-runner';
 import { depart, type DrainLimits } from './segments/departure';
 import type { FlushCounts } from './flush/flush-worker';
+import { Diagnosis } from './diagnosis';
+import { PortWatch } from './port-watch';
+import { PathMonitor } from '../../packages/engine/paths/path-monitor';
 import { providerService } from './grpc-service';
 import { randomName } from './identity';
 import type { LentSegment } from './segments/lent-segment';
@@ -92,7 +95,11 @@ export class Provider {
   private readonly listen: Address;
   private readonly server: SegmentServer;
   private readonly engine: Engine;
+  private readonly monitor: PathMonitor;
+  private readonly portEngine: Engine;
+  private readonly portWatch: PortWatch;
   private readonly directory: SegmentDirectory;
+  private readonly diagnosis: Diagnosis;
   private readonly batches: BatchRunner;
   private readonly session: Session;
   private readonly calls: MasterCalls;
@@ -124,6 +131,7 @@ export class Provider {
       shmSocket,
       key: randomBytes(32),
     };
+    this.diagnosis = new Diagnosis(log);
     this.failed = new Promise((resolve) => (this.fail = resolve));
     this.server = this.openDataPort();
     this.engine = new Engine({
@@ -133,9 +141,22 @@ export class Provider {
       rdmaQueuePairs: settings.rdmaQueuePairs,
       onFallback: (text) => log.warn({ fallback: true }, text),
     });
-    this.directory = new SegmentDirectory(this.engine);
+    this.monitor = new PathMonitor(
+      this.engine,
+      systemClock,
+      (faults) => this.session.reportPaths(this.monitor, faults),
+      name,
+    );
+    this.portEngine = new Engine({ transports: ['tcp'], threads: 1 });
+    this.portWatch = new PortWatch(
+      this.portEngine,
+      systemClock,
+      (faults) => this.session.reportPaths(this.portWatch, faults),
+      name,
+    );
+    this.directory = new SegmentDirectory(this.monitor, this.portWatch);
     this.batches = new BatchRunner({
-      engine: this.engine,
+      engine: this.monitor,
       clock: systemClock,
       allocate,
       segmentOf: (id) => this.registrar.segmentOf(id),
@@ -160,6 +181,7 @@ export class Provider {
         },
         announced: () => undefined, // They come through SetupSegment.
         report: () => this.engine.report(this.registrar.fallbacks),
+        diagnosed: (problems) => this.diagnosis.update(problems),
         interrupted: (error) => this.interrupted(error),
       },
     );
@@ -284,7 +306,9 @@ export class Provider {
     await this.backing?.close();
     await this.registrar.close(({ outlivesProcess }) => !outlivesProcess);
     await this.batches.close();
-    await Promise.all([this.session.report(), this.engine.close()]);
+    this.monitor.close();
+    this.portWatch.close();
+    await Promise.all([this.session.report(), this.engine.close(), this.portEngine.close()]);
     this.session.close();
     this.calls.close();
     this.grpc?.close();
@@ -317,7 +341,7 @@ export class Provider {
 
   private takeUpBacking({ clusterId }: Lease, welcome: Welcome): void {
     if (this.stopping.signal.aborted || this.backing?.carryOn(welcome)) return;
-    const { flushes, session, engine, log } = this;
+    const { flushes, session, monitor: engine, log } = this;
     void this.backing?.close();
     if (welcome.backingUrl) {
       const { redisTls, access } = this.settings;

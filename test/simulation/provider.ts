@@ -1,6 +1,8 @@
 // A provider's machine: its media, and the real session, registrar, service, batch runner and flush
 // worker, wired as services/bufprovider/provider.ts wires them.
 
+import { PathMonitor } from '../../packages/engine/paths/path-monitor';
+import { PortWatch } from '../../services/bufprovider/port-watch';
 import type { JobSource } from '../../packages/backing/queue/flush-queue';
 import { LONG_POLL_MS } from '../../packages/backing/queue/queue-local';
 import { SegmentDirectory } from '../../packages/engine';
@@ -47,11 +49,24 @@ export class ProviderNode {
     const engine: SimulatedEngine = new SimulatedEngine(testbed, clock, (id) =>
       batchOf(batches, id),
     );
-    const directory = new SegmentDirectory(engine);
+    const monitor: PathMonitor = new PathMonitor(
+      engine,
+      clock,
+      (faults) => session.reportPaths(monitor, faults),
+      name,
+    );
+    const portEngine = new SimulatedEngine(testbed, clock);
+    const portWatch: PortWatch = new PortWatch(
+      portEngine,
+      clock,
+      (faults) => session.reportPaths(portWatch, faults),
+      name,
+    );
+    const directory = new SegmentDirectory(monitor, portWatch);
     const store = testbed.backing.connect(clock);
     const { allocate } = memory;
     const batches = new BatchRunner({
-      engine,
+      engine: monitor,
       clock,
       allocate,
       segmentOf: (id) => registrar.segmentOf(id),
@@ -100,7 +115,7 @@ export class ProviderNode {
     session.open();
     if (!shape.settings.backingUrl) return;
     const jobs = jobSource(testbed, clock, session, polls);
-    new FlushWorker({ session, engine, store, clock, jobs, log, allocate });
+    new FlushWorker({ session, engine: monitor, store, clock, jobs, log, allocate });
   }
 
   freeze(durationMs: number): void {

@@ -78,7 +78,7 @@ export async function writePart(link: Link, scope: Scope, part: PartRequest): Pr
     // A new lease may have begun since the answer came, and its credentials must not serve this plan.
     if (!link.session.holds(id)) throw transferError('write to', { state: 'CANCELED', faults });
     const transfer = { opcode: 'WRITE' as const, plan, start: offset, length, buffers, checksums };
-    const result = await link.move(scope, transfer);
+    const result = await link.move(scope, transfer, avoid);
     if (result.state === 'COMPLETE') return { allocation: id, checksums };
     faults = result.faults;
     throw scope.reason ?? transferError('write to', result);

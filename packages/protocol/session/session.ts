@@ -4,22 +4,30 @@
 
 import type { Cancel, Clock } from '../../runtime/clock';
 import { TransientError, type TorteError } from '../../runtime/errors';
+import { sameSecret } from '../auth/secrets';
 import { toFailure } from '../failures';
-import { MAX_CACHED_PLANS, SESSION_VERSION } from '../limits';
-import { MasterStream, type Dial } from './master-stream';
+import {
+  MAX_CACHED_PLANS,
+  MAX_PATH_CAUSE_CHARS,
+  MAX_PATH_FAULTS,
+  SESSION_VERSION,
+} from '../limits';
 import type {
   Announcement,
   Hello,
   Lease,
+  PathFault,
+  PathProblem,
+  PathReport,
   Result,
   SessionRequest,
   SessionResponse,
   TransportReport,
   Welcome,
 } from '../messages';
+import { MasterStream, type Dial } from './master-stream';
 import { OperationLog, type Request } from './operation-log';
 import { OperationMeter } from './operation-meter';
-import { sameSecret } from '../auth/secrets';
 
 export interface SessionOwner {
   introduce(): Pick<Hello, 'host' | 'zone' | 'provider' | 'segmentUids'>;
@@ -30,6 +38,9 @@ export interface SessionOwner {
   report?(): TransportReport;
   /** A cached plan must not be read from again. */
   revoked?(lookupId: number): void;
+  /** To a provider: which of its paths are broken, whenever that changes. */
+  diagnosed?(problems: readonly PathProblem[]): void;
+  closed?(): void;
   /** The session goes on trying until it is closed. */
   interrupted(error: TorteError): void;
 }
@@ -53,6 +64,8 @@ export class Session {
   private readonly renewals = new Map<number, { sentMs: number; done?: Heard }>();
   private readonly awaitingRenewal = new Set<() => void>();
   private readonly rereads: number[] = [];
+  private readonly faults = new Map<object, readonly PathFault[]>();
+  private pathsUnsent = false;
   private lastRenewal = 0;
   private validUntilMs = -Infinity;
   private leaseMs = 0;
@@ -139,6 +152,14 @@ export class Session {
     return () => void this.awaitingRenewal.delete(done);
   }
 
+  /** Replaces what `source` said before. The Master hears of it ahead of any later operation. */
+  reportPaths(source: object, faults: readonly PathFault[]): void {
+    if (faults.length > 0) this.faults.set(source, faults);
+    else if (!this.faults.delete(source)) return;
+    this.pathsUnsent = true;
+    this.scheduleFlush();
+  }
+
   /** Tells `done` whether the Master heard that these segments are served. */
   declareServing(serving: number[], done: Heard): void {
     if (this.connected) this.renew({ serving }, done);
@@ -170,13 +191,18 @@ export class Session {
     this.leave();
     this.disconnect();
     this.stream.close();
+    this.owner.closed?.();
   }
 
   /** Sends now what would otherwise wait for the end of this turn. */
   flush(): void {
     // A change sent under a lease that has ended would have to be reported as of unknown outcome.
-    if (!this.connected || !this.log.hasUnsent || !this.leaseIsCertain) return;
-    while (this.log.hasUnsent) this.send(this.log.take());
+    if (!this.connected || !this.hasUnsent || !this.leaseIsCertain) return;
+    while (this.hasUnsent) this.send(this.log.take());
+  }
+
+  private get hasUnsent(): boolean {
+    return this.log.hasUnsent || this.pathsUnsent;
   }
 
   private scheduleFlush(): void {
@@ -204,6 +230,15 @@ export class Session {
       transports: parts.transports,
       activity: parts.activity,
       rereads: this.rereads.splice(0),
+      paths: this.pathsUnsent || parts.hello ? this.takePaths() : undefined,
+    };
+  }
+
+  private takePaths(): PathReport {
+    this.pathsUnsent = false;
+    const faults = [...this.faults.values()].flat().slice(0, MAX_PATH_FAULTS);
+    return {
+      faults: faults.map((each) => ({ ...each, cause: each.cause.slice(0, MAX_PATH_CAUSE_CHARS) })),
     };
   }
 
@@ -242,14 +277,16 @@ export class Session {
     });
   }
 
-  private receive({ welcome, announcement, results, revoked, renewal }: SessionResponse): void {
+  private receive(message: SessionResponse): void {
+    const { welcome, announcement, results, revoked, renewal, paths } = message;
     if (welcome) this.welcome(welcome);
     if (announcement) this.owner.announced(announcement);
     for (const result of results) this.log.answer(result);
     for (const id of revoked) this.revoke(id);
     if (renewal) this.confirm(renewal);
+    if (paths) this.owner.diagnosed?.(paths.problems);
     // What waited for the lease to be certain can go now.
-    if ((welcome ?? renewal) && this.log.hasUnsent) this.scheduleFlush();
+    if ((welcome ?? renewal) && this.hasUnsent) this.scheduleFlush();
   }
 
   private welcome(welcome: Welcome): void {
@@ -270,7 +307,8 @@ export class Session {
     if (this.log.cached.delete(lookupId)) this.owner.revoked?.(lookupId);
   }
 
-  private revokeAll(): void {
+  /** Gives up every cached plan. */
+  revokeAll(): void {
     for (const id of this.log.cached) this.revoke(id);
   }
 

@@ -14,6 +14,7 @@ import { RoomQueue } from './eviction/room-queue';
 import type { Metadata } from './index/metadata';
 import { GrantTimeout } from './members/grant-timeout';
 import { Leases } from './members/leases';
+import { PathHealth } from './members/path-health';
 import { ProviderRegistry } from './members/providers';
 import { SegmentRegistry } from './members/segments';
 import { CopyHealth } from './objects/copy-health';
@@ -109,7 +110,8 @@ export function buildCluster(metadata: Metadata, settings: CoreSettings, environ
 
   const segmentRegistry = new SegmentRegistry(state, placement, cachedPlans, residency, repair);
   const providerRegistry = new ProviderRegistry(state, repair, segmentRegistry);
-  const leases = new Leases(state, waits, space, pins, fences, providerRegistry);
+  const pathHealth = new PathHealth(state, repair, segmentRegistry);
+  const leases = new Leases(state, waits, space, pins, fences, providerRegistry, pathHealth);
   const grantTimeout = new GrantTimeout(state, placement, leases);
 
   const activity = new Activity(state, scrub, copies);
@@ -120,6 +122,6 @@ export function buildCluster(metadata: Metadata, settings: CoreSettings, environ
     ...{ state, waits, batches, placement, space, cachedPlans, pins, fences, residency, usage },
     ...{ health, deadlines, backlog, objects, expiry, evictor, room, probes, loads, stagedReads },
     ...{ flushAttempts, lostObjects, scrub, copies, repair, segmentRegistry, providerRegistry },
-    ...{ leases, grantTimeout, activity, transferTasks },
+    ...{ pathHealth, leases, grantTimeout, activity, transferTasks },
   };
 }

@@ -2,7 +2,6 @@
 // collected by `takeOutput`. It has no I/O, timers or promises, and is given its clock and chance.
 // A method that answers directly may throw a TorteError, and its answer waits for the next output.
 
-import { TorteError, TransientError } from '../../../packages/runtime/errors';
 import type {
   AsyncBatchTransferRequest,
   AsyncBatchTransferResponse,
@@ -26,6 +25,7 @@ import type {
   UnregisterSegmentRequest,
   UnregisterSegmentResponse,
 } from '../../../packages/protocol/messages';
+import { TorteError, TransientError } from '../../../packages/runtime/errors';
 import type { Probed } from './backing/probes';
 import { restore } from './backing/restore';
 import { buildCluster, type Cluster } from './cluster';
@@ -51,6 +51,7 @@ import { takeOver } from './take-over';
 export const TICK_MS = 100;
 
 const TICKING = [
+  'pathHealth',
   'batches',
   'fences',
   'repair',
@@ -152,6 +153,12 @@ export class Core {
 
   fenced(token: number, cutOff: boolean, writerAddress?: string): void {
     this.cluster.fences.answered(token, cutOff, writerAddress);
+  }
+
+  /** With a `cause`, calls to the provider on this session fail or are very slow. With none, they work again. */
+  called(session: number, cause: string | undefined): void {
+    const provider = this.cluster.state.sessions.get(session)?.provider;
+    if (provider) this.cluster.pathHealth.called(provider, cause);
   }
 
   vouch(memberId: number): { quarantinedBytes: number } {

@@ -1,10 +1,10 @@
 // Handles one message of a member's stream. A bad operation fails alone; a bad message ends the
 // stream, and nothing else.
 
-import { ERROR_CODES, TorteError } from '../../../packages/runtime/errors';
 import { MAX_OPERATIONS_PER_MESSAGE } from '../../../packages/protocol/limits';
 import type { Operation, Result, SessionRequest } from '../../../packages/protocol/messages';
 import { result } from '../../../packages/protocol/result';
+import { ERROR_CODES, TorteError } from '../../../packages/runtime/errors';
 import type { Cluster } from './cluster';
 import { abort } from './ops/abort';
 import { allocate } from './ops/allocate';
@@ -65,6 +65,7 @@ export function receive(
     return;
   }
   member.heardMs = cluster.state.nowMs;
+  if (message.paths) cluster.pathHealth.report(member, message.paths);
   for (const id of message.rereads) countReread(cluster, member, id);
   for (const id of message.releases) {
     if (cluster.pins.release(member, id) || cluster.waits.cancel(member, id)) continue;
@@ -75,6 +76,7 @@ export function receive(
   if (turn && done < message.operations.length) {
     turn.rest = {
       ...message,
+      paths: undefined,
       rereads: [],
       releases: [],
       operations: message.operations.slice(done),
@@ -148,7 +150,7 @@ function operate(cluster: Cluster, member: Member, operation: Operation): Result
   if (del)
     return result(
       id,
-      once(cluster.state, member, id, () => deleteKey(cluster, del)),
+      once(cluster.state, member, id, () => deleteKey(cluster, member, del)),
     );
   if (operation.exists) return exists(cluster, member, id, operation.exists);
   if (operation.stat) return stat(cluster, member, id, operation.stat);

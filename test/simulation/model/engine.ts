@@ -132,7 +132,10 @@ export class SimulatedEngine implements Mover {
       });
     };
     const origin = all[0].sourceOffset;
-    if (opcode === 'WRITE') for (const request of requests) this.write(run, request, origin, ended);
+    // A probe throws away what it reads, so it needs no pin.
+    if (run.transfer.probes !== undefined) this.exchange(run, all[0], () => undefined, ended);
+    else if (opcode === 'WRITE')
+      for (const request of requests) this.write(run, request, origin, ended);
     else for (const copies of shards.values()) this.read(run, copies, origin, ended);
     ended(true);
   }

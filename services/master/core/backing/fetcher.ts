@@ -1,7 +1,6 @@
 // Has providers read ranges of a backing object into their own blocks, or only measure them, and
 // gathers the checksums of what they read. The blocks are under a grant until the fetch is over.
 
-import { TransientError, type TorteError } from '../../../../packages/runtime/errors';
 import { fromFailure } from '../../../../packages/protocol/failures';
 import { checksumBytes } from '../../../../packages/protocol/limits';
 import {
@@ -10,6 +9,7 @@ import {
   type GrantRecord,
   type TransferRequest,
 } from '../../../../packages/protocol/messages';
+import { TransientError, type TorteError } from '../../../../packages/runtime/errors';
 import { MiB } from '../../../../packages/runtime/sizes';
 import { packBlocks, type Block } from '../index/blocks';
 import type { Fences } from '../space/fences';

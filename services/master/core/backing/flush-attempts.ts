@@ -3,9 +3,7 @@
 // attempt uses that to cancel it. A DELETE on S3 cannot be canceled: until it is answered the key is in
 // doubt, and whatever was uploaded since stays dirty, keeps a cached copy and is checked again.
 
-import { TorteError } from '../../../../packages/runtime/errors';
 import { fromFailure } from '../../../../packages/protocol/failures';
-import { quoteKey } from '../../../../packages/runtime/quoting';
 import { SLOWEST_UPLOAD_BYTES_PER_MS } from '../../../../packages/protocol/limits';
 import type {
   BackingObject,
@@ -15,6 +13,8 @@ import type {
   Result,
 } from '../../../../packages/protocol/messages';
 import { result } from '../../../../packages/protocol/result';
+import { TorteError } from '../../../../packages/runtime/errors';
+import { quoteKey } from '../../../../packages/runtime/quoting';
 import { keyName } from '../index/metadata';
 import type { StoredObject } from '../index/stored-object';
 import type { FlushBacklog } from '../objects/flush-backlog';
@@ -101,7 +101,7 @@ export class FlushAttempts {
     if (uploads) {
       answer.flush.upload = backingObjectOf(key, object);
       if (object.size > 0)
-        Object.assign(answer, readPlan(this.state, object, 0, object.size, member.lease.record));
+        Object.assign(answer, readPlan(this.state, object, 0, object.size, member));
     }
     // From here on a delete must reach the backing store, and a get cannot count on it.
     const flushedVersion = uploads ? object.flushedVersion : 0;

@@ -3,14 +3,14 @@
 // windows of it in staging memory (staged-reads.ts). Nothing is served that has not been verified.
 
 import { crc32 } from 'node:zlib';
-import { TorteError, TransientError } from '../../../../packages/runtime/errors';
-import { quoteKey } from '../../../../packages/runtime/quoting';
 import { MAX_OBJECT_BYTES } from '../../../../packages/protocol/limits';
 import {
   NO_BYTES,
   type BackingObject,
   type ReplicateConfig,
 } from '../../../../packages/protocol/messages';
+import { TorteError, TransientError } from '../../../../packages/runtime/errors';
+import { quoteKey } from '../../../../packages/runtime/quoting';
 import type { RoomQueue } from '../eviction/room-queue';
 import { CACHE_TIERS, type Block } from '../index/blocks';
 import { keyName } from '../index/metadata';

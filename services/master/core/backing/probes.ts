@@ -1,7 +1,7 @@
 // Asks the backing store what it has under a key, once however many want to know.
 
-import { TransientError, type TorteError } from '../../../../packages/runtime/errors';
 import type { BackingObject } from '../../../../packages/protocol/messages';
+import { TransientError, type TorteError } from '../../../../packages/runtime/errors';
 import { keyName } from '../index/metadata';
 import type { State } from '../state/state';
 

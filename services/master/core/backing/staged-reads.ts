@@ -1,7 +1,6 @@
 // Reads of objects that the pool does not keep, because it is full or they ask for no copies. A window
 // is fetched into a provider's staging segment, pinned for those who asked, and freed when they let go.
 
-import { TorteError, TransientError } from '../../../../packages/runtime/errors';
 import {
   CHECKSUM_SPAN_BYTES,
   checksumBytes,
@@ -10,6 +9,7 @@ import {
 } from '../../../../packages/protocol/limits';
 import { Tier } from '../../../../packages/protocol/messages';
 import { packPlan } from '../../../../packages/protocol/plan';
+import { TorteError, TransientError } from '../../../../packages/runtime/errors';
 import { Fifo } from '../../../../packages/runtime/fifo';
 import { MiB } from '../../../../packages/runtime/sizes';
 import type { Block } from '../index/blocks';

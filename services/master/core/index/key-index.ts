@@ -3,8 +3,8 @@
 //
 // A key keeps its slot for as long as it exists, so a scan by slot that is spread over many turns
 // sees each lasting key exactly once. Entries do move: a view is valid until the next change.
-import { TorteError } from '../../../../packages/runtime/errors';
 import { MAX_KEY_BYTES } from '../../../../packages/protocol/limits';
+import { TorteError } from '../../../../packages/runtime/errors';
 import { KeyArena } from './key-arena';
 import {
   copyRange,

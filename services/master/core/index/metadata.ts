@@ -1,7 +1,6 @@
 // The metadata: all that outlives a Master's process. It changes only by `apply`, on the leader and on
 // whoever replays the journal alike. What can be derived from it, such as free space, is not in it.
 
-import { invariant } from '../../../../packages/runtime/errors';
 import {
   NO_BYTES,
   type ClusterRecord,
@@ -16,6 +15,7 @@ import {
   type RetiredRecord,
   type SegmentRecord,
 } from '../../../../packages/protocol/messages';
+import { invariant } from '../../../../packages/runtime/errors';
 import { IdMap } from '../../../../packages/runtime/id-map';
 import { KeyIndex } from './key-index';
 

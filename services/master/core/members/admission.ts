@@ -3,7 +3,6 @@
 
 import { sameSecret } from '../../../../packages/protocol/auth/secrets';
 import type { Role } from '../../../../packages/protocol/auth/tokens';
-import { TorteError, TransientError } from '../../../../packages/runtime/errors';
 import { MAX_TOKENS_PRESENTED } from '../../../../packages/protocol/limits';
 import {
   DrainAction,
@@ -11,6 +10,7 @@ import {
   type Hello,
   type Lease,
 } from '../../../../packages/protocol/messages';
+import { TorteError, TransientError } from '../../../../packages/runtime/errors';
 import type { Member } from '../state/membership';
 import type { Digests } from '../state/settings';
 import { findMember, type State } from '../state/state';

@@ -1,7 +1,6 @@
 // Leases. A member keeps its lease across streams and Masters; when the lease ends, its pins go and
 // its grants are quarantined.
 
-import { TorteError, TransientError } from '../../../../packages/runtime/errors';
 import {
   DEFAULT_CLIENTS_PER_ADDRESS,
   MAX_HELD_PER_MEMBER,
@@ -9,6 +8,7 @@ import {
   SESSION_VERSION,
 } from '../../../../packages/protocol/limits';
 import type { Hello, Lease } from '../../../../packages/protocol/messages';
+import { TorteError, TransientError } from '../../../../packages/runtime/errors';
 import { IdMap } from '../../../../packages/runtime/id-map';
 import type { LeaseEntry } from '../index/metadata';
 import type { Fences } from '../space/fences';
@@ -22,6 +22,7 @@ import type { Digests, TokenCheck } from '../state/settings';
 import { findMember, type State } from '../state/state';
 import type { Waits } from '../state/waits';
 import { addTokens, checkRole, mayResume, noteRoles, roleOf } from './admission';
+import type { PathHealth } from './path-health';
 import { checkNames, type ProviderRegistry } from './providers';
 
 const SECRET_BYTES = 16;
@@ -36,6 +37,7 @@ export class Leases {
     private readonly pins: Pins,
     private readonly fences: Fences,
     private readonly providerRegistry: ProviderRegistry,
+    private readonly pathHealth: PathHealth,
   ) {}
 
   open(session: number, hello: Hello, digests: Digests, address?: string): Member {
@@ -63,7 +65,7 @@ export class Leases {
     if (hello.provider) {
       this.providerRegistry.attach(member, hello.provider, hello.segmentUids);
       const { name, controlAddress } = hello.provider;
-      const link = { name, address: controlAddress, attempt: hello.attempt, lease };
+      const link = { session, name, address: controlAddress, attempt: hello.attempt, lease };
       this.state.out.command({ kind: 'link', session, link });
     }
     member.session = session;
@@ -104,6 +106,7 @@ export class Leases {
     if (session === undefined) return;
     this.state.sessions.delete(session);
     for (const id of member.waits.keys()) this.waits.cancel(member, id);
+    this.pathHealth.sessionEnded(member);
     member.session = undefined;
     member.provider = undefined;
     member.deferred = 0;

@@ -2,11 +2,11 @@
 // name and outlasts its leases, so going quiet is never final.
 
 import { sameSecret } from '../../../../packages/protocol/auth/secrets';
-import { TorteError, TransientError } from '../../../../packages/runtime/errors';
-import { quoteKey } from '../../../../packages/runtime/quoting';
 import { MAX_NAME_BYTES } from '../../../../packages/protocol/limits';
 import { Tier, type ProviderInfo } from '../../../../packages/protocol/messages';
 import { parseAddress } from '../../../../packages/runtime/address';
+import { TorteError, TransientError } from '../../../../packages/runtime/errors';
+import { quoteKey } from '../../../../packages/runtime/quoting';
 import type { Repair } from '../repair/repair';
 import { announceSegment } from '../state/announcements';
 import type { Member, Provider } from '../state/membership';
@@ -56,6 +56,7 @@ export class ProviderRegistry {
       heardMs,
       quiet: false,
       suspect: false,
+      witnesses: { clients: new Map(), providers: new Map() },
       latest: { attempt: 0, registration: 0 },
       segments: new Set(),
     };

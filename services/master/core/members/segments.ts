@@ -2,8 +2,6 @@
 // and its id names it in this cluster. Contents that the Master has forgotten come back under a new id,
 // which no old block names.
 
-import { TorteError, TransientError } from '../../../../packages/runtime/errors';
-import { quoteKey } from '../../../../packages/runtime/quoting';
 import {
   MAX_SEGMENT_BYTES,
   MAX_SEGMENTS,
@@ -16,6 +14,8 @@ import {
   type RegisterSegmentRequest,
   type SegmentRecord,
 } from '../../../../packages/protocol/messages';
+import { TorteError, TransientError } from '../../../../packages/runtime/errors';
+import { quoteKey } from '../../../../packages/runtime/quoting';
 import { formatSize } from '../../../../packages/runtime/sizes';
 import type { Residency } from '../cache/residency';
 import type { Repair } from '../repair/repair';
@@ -113,7 +113,8 @@ export class SegmentRegistry {
 
   /** Until it is removed, every change of a segment's presence goes through here. */
   updatePresence(segment: Segment): void {
-    const alive = segment.serving && !segment.provider.quiet;
+    const alive =
+      segment.serving && !segment.provider.quiet && segment.diskFault?.readable !== false;
     if (alive || segment.presence === 'alive') segment.aliveAtMs = this.state.nowMs;
     const overdue = this.state.nowMs - segment.aliveAtMs > this.state.settings.repairAfterMs;
     const presence: Presence = alive ? 'alive' : overdue ? 'lost' : 'quiet';

@@ -1,9 +1,9 @@
 // Decides when each dirty key is offered to the flush queue. The queue may lose what it is given, so
 // an offer stands until an attempt begins, and is repeated. Only a bounded number stand at once.
 
+import { FlushMode } from '../../../../packages/protocol/messages';
 import { TorteError } from '../../../../packages/runtime/errors';
 import { quoteKey } from '../../../../packages/runtime/quoting';
-import { FlushMode } from '../../../../packages/protocol/messages';
 import { SlotQueue } from '../index/slot-queue';
 import { SlotSet } from '../index/slot-set';
 import type { StoredObject } from '../index/stored-object';

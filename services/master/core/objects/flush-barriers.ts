@@ -1,8 +1,8 @@
 // A barrier waits for the keys that were dirty when it was set. One that cannot land does not hold up
 // the rest, but makes the barrier end in an error.
 
-import { TorteError } from '../../../../packages/runtime/errors';
 import { MAX_FLUSH_SYNCS_PER_MEMBER } from '../../../../packages/protocol/limits';
+import { TorteError } from '../../../../packages/runtime/errors';
 import type { SlotSet } from '../index/slot-set';
 
 export interface BarrierListener {

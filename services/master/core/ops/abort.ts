@@ -1,8 +1,8 @@
 // Abort: a writer gives up a grant that it may still be writing to.
 
-import { TorteError } from '../../../../packages/runtime/errors';
 import { MAX_CONNECTIONS_PER_ABORT } from '../../../../packages/protocol/limits';
 import type { Abort } from '../../../../packages/protocol/messages';
+import { TorteError } from '../../../../packages/runtime/errors';
 import type { Cluster } from '../cluster';
 import { openGrant, shrinkGrant } from '../space/grants';
 import type { Member } from '../state/membership';
@@ -12,10 +12,7 @@ export function abort(cluster: Cluster, member: Member, request: Abort): void {
   if (request.connections.length > MAX_CONNECTIONS_PER_ABORT) {
     throw new TorteError('INVALID', `an abort may name ${MAX_CONNECTIONS_PER_ABORT} connections`);
   }
-  for (const id of request.failedSegments) {
-    const segment = cluster.state.segments.get(id);
-    if (segment) segment.provider.suspect = true;
-  }
+  cluster.pathHealth.writeFailed(member, request.failedSegments);
   const grant = openGrant(cluster.state, member, request.allocation);
   if (!grant) return;
   const { connections } = request;

@@ -1,7 +1,6 @@
 // Grants a writer the blocks for a range of an object: every copy, or none. Space is granted ahead
 // of need only while it is plentiful.
 
-import { TorteError } from '../../../../packages/runtime/errors';
 import {
   MAX_ALLOCATION_BYTES,
   MAX_HELD_PER_MEMBER,
@@ -9,6 +8,7 @@ import {
 } from '../../../../packages/protocol/limits';
 import type { Allocate, ReplicateConfig } from '../../../../packages/protocol/messages';
 import { result } from '../../../../packages/protocol/result';
+import { TorteError } from '../../../../packages/runtime/errors';
 import { formatSize, GiB, MiB } from '../../../../packages/runtime/sizes';
 import type { Cluster } from '../cluster';
 import { CACHE_TIERS, DRAM, packBlocks, SSD, type Block, type CacheTier } from '../index/blocks';
@@ -19,6 +19,7 @@ import { checkConfig, checkProviders, noRoomError, withOneCopy } from '../space/
 import { stripe, STRIPE_BYTES, type Rotation } from '../space/striping';
 import { deferAnswer } from '../state/deferred-answer';
 import type { Member } from '../state/membership';
+import { avoidedBy } from '../state/paths';
 import { checkJournalRoom, type State } from '../state/state';
 
 const MAX_AVOIDED = 64;
@@ -113,7 +114,9 @@ function grant(
   const followed = openGrant(cluster.state, member, request.follows);
   const rotation = (followed && rotations.get(followed)?.map((copies) => [...copies])) ?? [];
   const avoid =
-    request.avoid.length > MAX_AVOIDED ? request.avoid.slice(-MAX_AVOIDED) : request.avoid;
+    request.avoid.length > 0
+      ? [...request.avoid.slice(-MAX_AVOIDED), ...avoidedBy(member)]
+      : avoidedBy(member);
   const writerHost = member.lease.record.host;
   const blocks = stripe(
     cluster.state,

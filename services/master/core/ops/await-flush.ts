@@ -1,10 +1,10 @@
 // AwaitFlush: waits until the backing store has a version, or what a later put or delete made of the key.
 
-import { TorteError } from '../../../../packages/runtime/errors';
 import { toFailure } from '../../../../packages/protocol/failures';
-import { quoteKey } from '../../../../packages/runtime/quoting';
 import type { AwaitFlush, Result } from '../../../../packages/protocol/messages';
 import { result } from '../../../../packages/protocol/result';
+import { TorteError } from '../../../../packages/runtime/errors';
+import { quoteKey } from '../../../../packages/runtime/quoting';
 import type { Cluster } from '../cluster';
 import { lostBeforeFlush } from '../objects/flush-backlog';
 import { isPermanent } from '../objects/flush-barriers';

@@ -1,16 +1,16 @@
 // Makes written grants the key's new version, in one step. The grants end either way: if the commit
 // is refused, their blocks are freed.
 
-import { TorteError, TransientError } from '../../../../packages/runtime/errors';
 import { checksumBytes } from '../../../../packages/protocol/limits';
 import type { Commit, GrantRecord } from '../../../../packages/protocol/messages';
+import { TorteError, TransientError } from '../../../../packages/runtime/errors';
 import type { Cluster } from '../cluster';
 import { CACHE_TIERS, type Block } from '../index/blocks';
 import { replicasOf, shardBytesOf, type StoredObject } from '../index/stored-object';
 import { openGrant, takeGrant } from '../space/grants';
 import { checkConfig, checkProviders, withOneCopy } from '../space/replicate-config';
 import type { Member } from '../state/membership';
-import { checkVersion, isCovered, isReadable, objectAt } from '../state/readable';
+import { checkVersion, isCovered, isOffered, objectAt } from '../state/readable';
 import type { State } from '../state/state';
 
 /** Gives the new version. */
@@ -27,7 +27,7 @@ export function commit(cluster: Cluster, member: Member, request: Commit): numbe
     const object = assemble(cluster, request, grants, blocks);
     const before = objectAt(cluster.state, cluster.expiry.currentSlot(request.key));
     if (request.ifVersion !== undefined) {
-      const current = before && isReadable(cluster.state, before) ? before : undefined;
+      const current = before && isOffered(cluster.state, member, before) ? before : undefined;
       checkVersion(request.key, current, request.ifVersion);
     }
     checkHolders(cluster.state, object, request.repeatable);

@@ -1,14 +1,14 @@
 // Drain: empties a provider's segments. It only marks them. Repair moves what is on them, and drops no
 // copy before its replacement is complete, so a drain that cannot finish has lost nothing.
 
-import { TorteError, TransientError } from '../../../../packages/runtime/errors';
 import { toFailure } from '../../../../packages/protocol/failures';
-import { quoteKey } from '../../../../packages/runtime/quoting';
 import {
   DrainAction,
   type DrainRequest,
   type DrainResponse,
 } from '../../../../packages/protocol/messages';
+import { TorteError, TransientError } from '../../../../packages/runtime/errors';
+import { quoteKey } from '../../../../packages/runtime/quoting';
 import type { Cluster } from '../cluster';
 import { isCacheTier } from '../index/blocks';
 import { namesSegment, unpackObject } from '../index/stored-object';

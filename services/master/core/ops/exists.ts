@@ -1,13 +1,13 @@
 // Says which keys are there. In a cache, a yes also keeps the key for the read that is likely to
 // follow.
 
-import { TorteError } from '../../../../packages/runtime/errors';
 import { MAX_KEYS_PER_EXISTS } from '../../../../packages/protocol/limits';
 import type { Exists, Result } from '../../../../packages/protocol/messages';
 import { result } from '../../../../packages/protocol/result';
+import { TorteError } from '../../../../packages/runtime/errors';
 import type { Cluster } from '../cluster';
 import type { Member } from '../state/membership';
-import { isReadableAt } from '../state/readable';
+import { isOfferedAt } from '../state/readable';
 import { withReadThrough } from './read-through';
 
 export function exists(
@@ -34,7 +34,7 @@ export function exists(
 
 function report(cluster: Cluster, member: Member, key: Buffer): boolean {
   const slot = cluster.expiry.currentSlot(key);
-  if (!isReadableAt(cluster.state, slot)) return false;
+  if (!isOfferedAt(cluster.state, member, slot)) return false;
   cluster.usage.reported(slot, member.id);
   return true;
 }

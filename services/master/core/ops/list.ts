@@ -1,7 +1,6 @@
 // List: a page of the keys under a prefix. A key keeps its slot in the index, so a scan in slot order
 // meets each lasting key exactly once.
 
-import { TorteError } from '../../../../packages/runtime/errors';
 import { MAX_LIST_PAGE } from '../../../../packages/protocol/limits';
 import {
   NO_BYTES,
@@ -9,9 +8,10 @@ import {
   type ListRequest,
   type ListResponse,
 } from '../../../../packages/protocol/messages';
+import { TorteError } from '../../../../packages/runtime/errors';
 import type { Cluster } from '../cluster';
 import { unpackObject } from '../index/stored-object';
-import { isReadable } from '../state/readable';
+import { isOffered } from '../state/readable';
 import type { State } from '../state/state';
 
 const SLOTS_PER_PAGE = 50_000;
@@ -26,7 +26,7 @@ export function list(cluster: Cluster, request: ListRequest): ListResponse {
   for (; slot < end && objects.length < limit; slot++) {
     if (!index.has(slot) || !index.keyStartsWith(slot, request.prefix)) continue;
     const object = unpackObject(index.value(slot));
-    if (!isReadable(cluster.state, object) || cluster.deadlines.isDue(slot)) continue;
+    if (!isOffered(cluster.state, undefined, object) || cluster.deadlines.isDue(slot)) continue;
     objects.push({
       key: Buffer.from(index.key(slot)),
       version: object.version,

@@ -2,8 +2,8 @@
 // pins nothing, warms nothing, and counts as neither a hit nor a miss. Unlike `stat`, it also
 // describes an object that has been lost.
 
-import { TorteError } from '../../../../packages/runtime/errors';
 import { zeros } from '../../../../packages/protocol/session/operation-meter';
+import { TorteError } from '../../../../packages/runtime/errors';
 import { restoredObject } from '../backing/restore';
 import type { Cluster } from '../cluster';
 import { CACHE_TIERS, type CacheTier } from '../index/blocks';

@@ -1,12 +1,12 @@
 // Plans a read: from cached copies if they serve, and otherwise through the backing store. No plan
 // is given without a pin that keeps its blocks.
 
-import { TorteError } from '../../../../packages/runtime/errors';
 import { failure } from '../../../../packages/protocol/failures';
-import { quoteKey } from '../../../../packages/runtime/quoting';
 import { MAX_HELD_PER_MEMBER, MAX_SHARD_BYTES } from '../../../../packages/protocol/limits';
 import { KeepWish, type Lookup, type Result } from '../../../../packages/protocol/messages';
 import { result } from '../../../../packages/protocol/result';
+import { TorteError } from '../../../../packages/runtime/errors';
+import { quoteKey } from '../../../../packages/runtime/quoting';
 import type { Source } from '../backing/loads';
 import type { Cluster } from '../cluster';
 import type { StoredObject } from '../index/stored-object';
@@ -14,7 +14,7 @@ import { readPlan } from '../space/plans';
 import { isBacked } from '../state/backing-state';
 import { deferAnswer } from '../state/deferred-answer';
 import type { Member, Pin } from '../state/membership';
-import { isCached, isServed, objectAt } from '../state/readable';
+import { isCached, isOffered, isServed, objectAt } from '../state/readable';
 
 // V8 lays a result out for small integers until it sees one with larger numbers. If that comes after
 // `result` has been optimised, it converts every result from then on, at a third of a lookup's cost.
@@ -33,9 +33,17 @@ export function lookup(
   }
   const slot = cluster.expiry.currentSlot(request.key);
   const object = objectAt(cluster.state, slot);
-  if (object && isServed(cluster.state, object))
+  if (object && isServed(cluster.state, object, member))
     return readCached(cluster, member, id, request, slot, object, loaded);
-  if (!cluster.loads.mayLoad(object)) return miss(cluster, id, request);
+  const withheld =
+    object && !object.foreign && !request.allowStale && !isOffered(cluster.state, member, object);
+  if (withheld || !cluster.loads.mayLoad(object)) return miss(cluster, id, request);
+  // The pool has it, where this member cannot get at it, and a load would change nothing.
+  if (object && isServed(cluster.state, object)) {
+    return cluster.residency.enabled
+      ? miss(cluster, id, request)
+      : readCached(cluster, member, id, request, slot, object, loaded);
+  }
   if (object && !object.foreign && isBacked(object)) {
     const { answer, end } = describe(id, request, object);
     if (end === undefined) return answer;
@@ -75,12 +83,12 @@ function readCached(
   const { answer, end } = describe(id, request, object);
   if (end !== undefined) {
     const pin = hold(cluster, member, answer, object.version);
-    answer.backed = isBacked(object);
+    answer.backed = isBacked(object) || cluster.residency.enabled;
     const whole = request.offset === 0 && end === object.size;
     if (whole && isWorthCaching(cluster, request, slot, object)) {
       answer.kept = cluster.cachedPlans.keep(pin, member, id, slot);
     }
-    const read = readPlan(cluster.state, object, request.offset, end, member.lease.record);
+    const read = readPlan(cluster.state, object, request.offset, end, member);
     answer.plan = read.plan;
     answer.checksums = read.checksums;
   }

@@ -1,7 +1,7 @@
 // Asks the backing store about keys that the index does not have, under --read-through.
 
-import { TorteError } from '../../../../packages/runtime/errors';
 import type { BackingObject, Result } from '../../../../packages/protocol/messages';
+import { TorteError } from '../../../../packages/runtime/errors';
 import type { Cluster } from '../cluster';
 import { deferAnswer, type DeferredAnswer } from '../state/deferred-answer';
 import type { Member } from '../state/membership';

@@ -1,8 +1,6 @@
 // Changes a key's configuration, which repair.ts then makes true. The answer waits for that. If the
 // pool cannot give it, the configuration goes back to what it was.
 
-import { TorteError } from '../../../../packages/runtime/errors';
-import { quoteKey } from '../../../../packages/runtime/quoting';
 import {
   FlushMode,
   type Replicate,
@@ -10,6 +8,8 @@ import {
   type Result,
 } from '../../../../packages/protocol/messages';
 import { result } from '../../../../packages/protocol/result';
+import { TorteError } from '../../../../packages/runtime/errors';
+import { quoteKey } from '../../../../packages/runtime/quoting';
 import type { Cluster } from '../cluster';
 import { CACHE_TIERS } from '../index/blocks';
 import { replicasOf, type StoredObject } from '../index/stored-object';

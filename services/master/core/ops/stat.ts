@@ -16,6 +16,7 @@ import type { Block, CacheTier } from '../index/blocks';
 import { copiesByShard, replicasOf, shardRange, type StoredObject } from '../index/stored-object';
 import { blockBytes, blockOffset } from '../slabs/slab-block';
 import type { Member } from '../state/membership';
+import { isOffered } from '../state/readable';
 import type { State } from '../state/state';
 import { withReadThrough } from './read-through';
 
@@ -27,17 +28,19 @@ export function stat(
 ): Result | undefined {
   return withReadThrough(cluster, member, id, [request.key], (unindexed) => ({
     ...result(id),
-    object: describeKey(cluster, request, unindexed(0)),
+    object: describeKey(cluster, member, request, unindexed(0)),
   }));
 }
 
 function describeKey(
   cluster: Cluster,
+  member: Member,
   request: Stat,
   unindexed?: BackingObject,
 ): ObjectInfo | undefined {
+  const found = cluster.expiry.findObject(request.key);
   const object =
-    cluster.expiry.findObject(request.key) ??
+    (found && isOffered(cluster.state, member, found) ? found : undefined) ??
     (unindexed && restoredObject(unindexed, unindexed.version, cluster.state.settings));
   if (!object) return undefined;
   const info = describeObject(cluster.state, object);

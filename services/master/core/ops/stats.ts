@@ -8,6 +8,7 @@ import {
   type StatsResponse,
 } from '../../../../packages/protocol/messages';
 import type { Cluster } from '../cluster';
+import { problemsOf } from '../members/path-problems';
 import { spareBytes } from '../space/grants';
 import type { Provider } from '../state/membership';
 import { listReports } from '../stats/transport-reports';
@@ -43,6 +44,7 @@ function describeProvider(provider: Provider, spare: Map<number, number>): Provi
     host: info.host,
     zone: info.zone,
     state: stateOf(provider),
+    problems: problemsOf(provider),
     segments: [...segments]
       .filter(({ record }) => record.tier !== Tier.TIER_STAGING)
       .map(({ id, record, allocator }) => ({

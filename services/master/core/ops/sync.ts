@@ -1,9 +1,9 @@
 // Sync: waits until all before it is on stable storage. Only a Master that still leads can answer it.
 
-import { type TorteError } from '../../../../packages/runtime/errors';
 import { toFailure } from '../../../../packages/protocol/failures';
 import type { Sync } from '../../../../packages/protocol/messages';
 import { result } from '../../../../packages/protocol/result';
+import type { TorteError } from '../../../../packages/runtime/errors';
 import type { Cluster } from '../cluster';
 import type { BarrierListener } from '../objects/flush-barriers';
 import type { Member } from '../state/membership';

@@ -1,7 +1,6 @@
 // The buffer-level API: transfers between applications' own memory. No request may name a segment
 // that the Master allocates from.
 
-import { TorteError, TransientError } from '../../../../packages/runtime/errors';
 import { failure, toFailure } from '../../../../packages/protocol/failures';
 import { MAX_REQUESTS_PER_BATCH, MAX_TRANSFER_TASKS } from '../../../../packages/protocol/limits';
 import {
@@ -15,6 +14,7 @@ import {
   type TransferRequest,
 } from '../../../../packages/protocol/messages';
 import { PENDING } from '../../../../packages/protocol/result';
+import { TorteError, TransientError } from '../../../../packages/runtime/errors';
 import type { Cluster } from '../cluster';
 import type { Segment } from '../state/membership';
 import { getSegment, type State } from '../state/state';

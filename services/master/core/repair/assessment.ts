@@ -55,13 +55,18 @@ export function assess(state: State, placement: Placement, object: StoredObject)
         const segment = segments.get(block.segmentId);
         return segment ? [{ block, segment }] : [];
       });
-      const alive = copies.filter(({ segment }) => segment.presence === 'alive');
+      // A second copy that no other host can reach is no second copy.
+      const isCutOff = ({ provider }: Segment): boolean => wanted > 1 && provider.isolated === true;
+      const alive = copies.filter(
+        ({ segment }) => segment.presence === 'alive' && !isCutOff(segment),
+      );
       // A new leader takes every provider for alive, but gives up no copy for one it has not heard.
       const staying = alive.filter(
         ({ segment }) => segment.provider.member && !segment.record.draining,
       );
       const counted = copies.filter(
-        ({ segment }) => segment.presence !== 'lost' && !segment.record.draining,
+        ({ segment }) =>
+          segment.presence !== 'lost' && !segment.record.draining && !isCutOff(segment),
       );
       if (alive.length < wanted) found.underReplicated = true;
       if (staying.length < wanted) found.satisfied = false;

@@ -2,7 +2,6 @@
 // the only writer of the new block is its own provider. The source is pinned meanwhile. A copy
 // counts only if the key is still at the version that it was made from.
 
-import { TorteError } from '../../../../packages/runtime/errors';
 import { fromFailure } from '../../../../packages/protocol/failures';
 import {
   RequestState,
@@ -10,6 +9,7 @@ import {
   type GrantRecord,
   type TransferRequest,
 } from '../../../../packages/protocol/messages';
+import { TorteError } from '../../../../packages/runtime/errors';
 import { GiB, MiB } from '../../../../packages/runtime/sizes';
 import { CACHE_TIERS, packBlocks, type Block } from '../index/blocks';
 import { copiesByShard, shardBytesOf, shardRange, type StoredObject } from '../index/stored-object';
@@ -22,7 +22,8 @@ import { plannedRead, PlanSource } from '../space/plans';
 import { noRoomError, wantedCopies } from '../space/replicate-config';
 import type { Space } from '../space/space';
 import type { Batches } from '../state/batches';
-import type { Pin, Segment } from '../state/membership';
+import type { Pin, Provider, Segment } from '../state/membership';
+import { avoidedBy, reaches, unfitSegments } from '../state/paths';
 import { isCovered, storedObject } from '../state/readable';
 import type { State } from '../state/state';
 import type { Waits } from '../state/waits';
@@ -93,7 +94,19 @@ export class Copies {
     if (!isCovered(this.state, object, ({ presence }) => presence === 'alive')) {
       return new TorteError('UNAVAILABLE', 'the providers that hold the only copies do not answer');
     }
-    const placed = placeGaps(this.state, this.placement, object, gaps);
+    const cannotRead = ({ member }: Provider): boolean =>
+      !isCovered(
+        this.state,
+        object,
+        (each) => reaches(member, each) && !avoidedBy(member).includes(each.id),
+      );
+    const placed = placeGaps(
+      this.state,
+      this.placement,
+      object,
+      gaps,
+      unfitSegments(this.state, cannotRead),
+    );
     if (placed.length === 0) {
       return noRoomError(
         this.state,
@@ -119,7 +132,7 @@ export class Copies {
     let bytes = 0;
     for (const { segment, block } of placed) {
       const { offset: start, length } = shardRange(object, block);
-      const plan = source.plan(start, start + length, segment.provider.info);
+      const plan = source.plan(start, start + length, segment.provider.member);
       const request = plannedRead(plan, start, length, block);
       const batch = this.unsent.get(segment) ?? { items: [], bytes: 0 };
       this.unsent.set(segment, batch);
@@ -196,6 +209,7 @@ function placeGaps(
   placement: Placement,
   object: StoredObject,
   gaps: readonly Gap[],
+  avoid: readonly number[],
 ): Placed[] {
   let leftBytes = Math.min(GiB, Math.max(LEAST_ROUND_BYTES, object.size / 16));
   const copies = CACHE_TIERS.map((tier) => copiesByShard(object, tier));
@@ -218,7 +232,7 @@ function placeGaps(
         runBytes,
         others: [...others, ...chosen],
         spreadFrom: [],
-        avoid: [],
+        avoid,
       };
       const next = placement.placeNear(previous.at(copy), request);
       if (!next) break;

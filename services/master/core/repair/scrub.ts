@@ -2,19 +2,20 @@
 // any that a reader reports. Only the holder's word drops a block, since a reader's mismatch may be
 // the fault of its own memory or of the network.
 
-import { quoteKey } from '../../../../packages/runtime/quoting';
 import { CHECKSUM_SPAN_BYTES } from '../../../../packages/protocol/limits';
 import type {
   Damage,
   RequestStatus,
   TransferRequest,
 } from '../../../../packages/protocol/messages';
+import { quoteKey } from '../../../../packages/runtime/quoting';
 import type { Block } from '../index/blocks';
 import { shardRange, unpackObject, type StoredObject } from '../index/stored-object';
 import type { Objects, Recheck } from '../objects/objects';
 import { blockBytes, blockOffset } from '../slabs/slab-block';
 import type { Pins } from '../space/pins';
 import { plannedRead, readPlan } from '../space/plans';
+import { isDirty } from '../state/backing-state';
 import type { Batches } from '../state/batches';
 import type { Pin, Segment } from '../state/membership';
 import { isReadable, storedObject } from '../state/readable';
@@ -64,7 +65,11 @@ export class Scrub {
         segmentId === block.segmentId &&
         offset >= start &&
         offset < start + blockBytes(block.handle);
-      if (blamed.some(holds)) this.check(key, object, block);
+      if (!blamed.some(holds)) continue;
+      // With no way to ask the holder, a cache takes the reader's word: that costs at most a miss.
+      const unverifiable = this.state.segments.get(block.segmentId)?.provider.uncallable;
+      if (unverifiable && this.isExpendable(object)) this.drop(key, version, block, false);
+      else this.check(key, object, block);
     }
     this.send();
   }
@@ -102,7 +107,7 @@ export class Scrub {
   private check(key: Buffer, object: StoredObject, block: Block): number {
     const segment = this.state.segments.get(block.segmentId);
     const busy = this.checking.has(nameOf(block)) || this.checking.size >= MAX_CHECKS_IN_FLIGHT;
-    if (segment?.presence !== 'alive' || busy) return 0;
+    if (segment?.presence !== 'alive' || segment.provider.uncallable || busy) return 0;
     this.checking.add(nameOf(block));
     const { offset: start, length } = shardRange(object, block);
     const plan = readPlan(
@@ -110,7 +115,7 @@ export class Scrub {
       { ...object, blocks: [block] },
       start,
       start + length,
-      segment.provider.info,
+      segment.provider.member,
     );
     const request = plannedRead(plan, start, length);
     const check = { key, block, pin: this.pins.pin(object.version), request };
@@ -134,20 +139,26 @@ export class Scrub {
     this.scrubbedBytes += status?.bytes ?? 0;
     if (status?.damage.length)
       this.drop(
-        check,
+        check.key,
+        check.pin.version,
+        check.block,
         status.damage.every(({ unreadable }) => unreadable),
       );
     this.pins.unpin(check.pin);
   }
 
-  /** A medium that fails may work again, so its block is kept if it is the last. */
-  private drop({ key, block, pin }: Check, onlyUnreadable: boolean): void {
+  private isExpendable(object: StoredObject): boolean {
+    return this.state.settings.evict !== 'none' && !object.unevictable && !isDirty(object);
+  }
+
+  /** A medium that fails may work again, so its block is kept if it is the last of something precious. */
+  private drop(key: Buffer, version: number, block: Block, onlyUnreadable: boolean): void {
     const object = storedObject(this.state, key);
-    if (object?.version !== pin.version) return;
+    if (object?.version !== version) return;
     const bad = object.blocks.find((other) => nameOf(other) === nameOf(block));
     const without = { ...object, blocks: object.blocks.filter((other) => other !== bad) };
     const last = !isReadable(this.state, without);
-    if (!bad || (last && onlyUnreadable)) return;
+    if (!bad || (last && onlyUnreadable && !this.isExpendable(object))) return;
     this.badBlocks++;
     const fields = {
       key: quoteKey(key),

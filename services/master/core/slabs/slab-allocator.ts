@@ -3,8 +3,8 @@
 // Free units become a slab of one class; the slab's blocks are allocated and freed; with its last
 // block freed, its units return to the pool for any class. Every choice depends on the set of live
 // blocks alone, so an allocator rebuilt by `claim` goes on exactly as the original would have.
-import { TorteError } from '../../../../packages/runtime/errors';
 import { MAX_SEGMENT_BYTES, MIN_SEGMENT_BYTES } from '../../../../packages/protocol/limits';
+import { TorteError } from '../../../../packages/runtime/errors';
 import { formatSize } from '../../../../packages/runtime/sizes';
 import {
   bestSlabUnits,

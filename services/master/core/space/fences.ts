@@ -1,8 +1,8 @@
 // Quarantine. The blocks of a write that was never acknowledged stay in their grant until the
 // provider confirms that the writer is cut off, or the segment is gone.
 
-import { TorteError } from '../../../../packages/runtime/errors';
 import type { GrantRecord, QuarantineStats } from '../../../../packages/protocol/messages';
+import { TorteError } from '../../../../packages/runtime/errors';
 import { readBlocks } from '../index/blocks';
 import { blockBytes } from '../slabs/slab-block';
 import type { Job, State } from '../state/state';

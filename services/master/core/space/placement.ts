@@ -241,7 +241,8 @@ function penaltyOf(segment: Segment, request: BlockRequest): number {
     if (other.provider.info.host === provider.info.host) penalty |= PENALTY.sharesHost;
     if (other.provider.info.zone === provider.info.zone) penalty |= PENALTY.sharesZone;
   }
-  if (provider.suspect || request.avoid.includes(segment.id)) penalty |= PENALTY.failing;
+  if (provider.suspect || segment.diskFault || request.avoid.includes(segment.id))
+    penalty |= PENALTY.failing;
   if (freeBytes < request.runBytes) penalty |= PENALTY.splitsRun;
   if (request.spreadFrom.includes(segment)) penalty |= PENALTY.repeatsStripe;
   if (provider.info.host !== request.writerHost) penalty |= PENALTY.awayFromWriter;

@@ -7,15 +7,11 @@ import { SSD, type Block } from '../index/blocks';
 import { copyRange } from '../index/key-entry';
 import { shardRange, type ShardSizes, type StoredObject } from '../index/stored-object';
 import { blockOffset } from '../slabs/slab-block';
-import type { Segment } from '../state/membership';
+import type { Member, Segment } from '../state/membership';
+import { avoidedBy, reaches } from '../state/paths';
 import type { State } from '../state/state';
 
 type Shape = ShardSizes & { size: number };
-
-export interface Place {
-  host: string;
-  zone: string;
-}
 
 export interface ReadPlan {
   plan: Buffer;
@@ -32,7 +28,7 @@ export function readPlan(
   object: StoredObject,
   start: number,
   end: number,
-  reader: Place,
+  reader: Member | undefined,
 ): ReadPlan {
   const requests = requestsFor(object, object.blocks, start, end, ({ segmentId }) => {
     const segment = segments.get(segmentId);
@@ -60,7 +56,7 @@ export class PlanSource {
     }
   }
 
-  plan(start: number, end: number, reader: Place): ReadPlan {
+  plan(start: number, end: number, reader: Member | undefined): ReadPlan {
     const blocks = this.byStripe.get(Math.floor(start / MAX_SHARD_BYTES)) ?? [];
     return readPlan(this.state, { ...this.object, blocks }, start, end, reader);
   }
@@ -88,11 +84,12 @@ export function readRequest(length: number, into: Block | undefined): TransferRe
   };
 }
 
-function rankOf({ presence, provider, record }: Segment, reader: Place): number {
-  const { host, zone } = provider.info;
-  const distance = host === reader.host ? 0 : zone === reader.zone ? 1 : 2;
-  const doubt = presence !== 'alive' ? 2 : provider.suspect ? 1 : 0;
-  return doubt * 8 + (record.tier === SSD ? 4 : 0) + distance;
+function rankOf(segment: Segment, reader: Member | undefined): number {
+  const { host, zone } = segment.provider.info;
+  const place = reader?.lease.record;
+  const distance = host === place?.host ? 0 : zone === place?.zone ? 1 : 2;
+  const doubt = !reaches(reader, segment) ? 2 : avoidedBy(reader).includes(segment.id) ? 1 : 0;
+  return doubt * 8 + (segment.record.tier === SSD ? 4 : 0) + distance;
 }
 
 /** Cuts both tiers at the smaller shard size, so that copies of the same bytes line up. */

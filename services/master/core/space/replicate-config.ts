@@ -1,8 +1,8 @@
 // Whether the cluster can give what a ReplicateConfig asks. There is no silent best effort.
 
-import { TorteError, TransientError } from '../../../../packages/runtime/errors';
 import { MAX_REPLICAS } from '../../../../packages/protocol/limits';
 import { FlushMode, Tier, type ReplicateConfig } from '../../../../packages/protocol/messages';
+import { TorteError, TransientError } from '../../../../packages/runtime/errors';
 import { formatSize } from '../../../../packages/runtime/sizes';
 import { CACHE_TIERS, tierName, type CacheTier } from '../index/blocks';
 import { replicasOf, type StoredObject } from '../index/stored-object';

@@ -3,6 +3,7 @@
 
 import {
   NO_BYTES,
+  SegmentHealth,
   type Announcement,
   type Roster,
   type SegmentDescriptor,
@@ -14,9 +15,14 @@ const NO_SECRETS = { hostSecret: '', controllerSecret: '' };
 
 export function describeSegment(
   { environment, metadata }: State,
-  { id, record, provider: { info } }: Segment,
+  segment: Segment,
   member: Member | undefined,
 ): SegmentDescriptor {
+  const {
+    id,
+    record,
+    provider: { info },
+  } = segment;
   let credential = NO_BYTES;
   if (member) {
     const subject = Buffer.concat([metadata.cluster.id], metadata.cluster.id.length + 8);
@@ -31,11 +37,18 @@ export function describeSegment(
     dataAddress: info.dataAddress,
     shmSocket: info.shmSocket,
     credential,
+    health: healthOf(segment),
     rdma: record.rdma && {
       keys: record.rdma.keys.map((key) => (member ? key : { ...key, rkey: 0 })),
     },
     nvmeof: record.nvmeof && { ...record.nvmeof, ...(!member && NO_SECRETS) },
   };
+}
+
+export function healthOf({ diskFault, provider }: Segment): SegmentHealth {
+  if (diskFault?.readable === false) return SegmentHealth.SEGMENT_HEALTH_FAILED;
+  const doubted = provider.doubtedSinceMs !== undefined;
+  return doubted ? SegmentHealth.SEGMENT_HEALTH_DOUBTED : SegmentHealth.SEGMENT_HEALTH_UNSPECIFIED;
 }
 
 export function announceAll(state: State, member: Member): void {

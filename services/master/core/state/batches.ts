@@ -37,7 +37,8 @@ export class Batches {
 
   tick(): void {
     for (const [id, { provider, session }] of this.running) {
-      if (provider.quiet || provider.member?.session !== session) this.reported(id, undefined);
+      if (provider.quiet || provider.uncallable || provider.member?.session !== session)
+        this.reported(id, undefined);
     }
   }
 }

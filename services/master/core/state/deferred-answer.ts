@@ -1,10 +1,10 @@
 // Answers that are sent later, to operations that wait for room or for the backing store. Those queues
 // are shared, so each session has a bounded part of them.
 
-import { TransientError } from '../../../../packages/runtime/errors';
 import { MAX_DEFERRED_PER_MEMBER } from '../../../../packages/protocol/limits';
 import type { Result } from '../../../../packages/protocol/messages';
 import { result } from '../../../../packages/protocol/result';
+import { TransientError } from '../../../../packages/runtime/errors';
 import type { Member } from './membership';
 import type { State } from './state';
 

@@ -1,14 +1,15 @@
 // The members, providers and segments that a leader knows of, and what each member holds. Only the
 // `record`, `info` and `lease` fields are journaled.
 
-import type { TorteError } from '../../../../packages/runtime/errors';
 import type {
+  PathFault,
   ProviderInfo,
   Result,
   RetiredRecord,
   SegmentRecord,
   TransportReport,
 } from '../../../../packages/protocol/messages';
+import type { TorteError } from '../../../../packages/runtime/errors';
 import type { IdMap } from '../../../../packages/runtime/id-map';
 import type { LeaseEntry } from '../index/metadata';
 import type { SlabAllocator } from '../slabs/slab-allocator';
@@ -34,6 +35,19 @@ export interface Member {
   flushesOnly?: boolean;
   /** As of its last renewal. */
   transports?: TransportReport;
+  /** None while all its paths work. */
+  paths?: BrokenPaths;
+  /** Its session sends reports of its paths, which an older client's does not. */
+  reportsPaths?: boolean;
+}
+
+/** What one member cannot use, by its own word. It counts for that member alone. */
+export interface BrokenPaths {
+  readonly faults: readonly PathFault[];
+  /** Segments that are slow for it, fail its writes, or are out of its reach. */
+  readonly avoided: readonly number[];
+  /** Those out of its reach. */
+  readonly unreachable: readonly number[];
 }
 
 export interface Provider {
@@ -42,8 +56,16 @@ export interface Provider {
   member?: Member;
   heardMs: number;
   quiet: boolean;
-  /** A writer has failed to reach it since it was last heard from. */
+  /** It has failed to make a copy since it was last heard from. */
   suspect: boolean;
+  /** Why the Master's calls do not reach it, though it renews its lease. */
+  uncallable?: string;
+  /** The members that say they cannot use it, each with one of its faults. */
+  readonly witnesses: Record<'clients' | 'providers', Map<Member, PathFault>>;
+  /** Since when some provider has been unable to reach its data port. */
+  doubtedSinceMs?: number;
+  /** Several have been unable to for --repair-after, so its copies add no safety. */
+  isolated?: boolean;
   /** The latest Hello and RegisterSegment of its present process. Earlier ones are out of date. */
   latest: { attempt: number; registration: number };
   readonly segments: Set<Segment>;
@@ -59,6 +81,8 @@ export interface Segment {
   readonly allocator?: SlabAllocator;
   /** The provider's process has said that it serves this id. */
   serving: boolean;
+  /** What its own provider says of its disk. */
+  diskFault?: PathFault;
   presence: Presence;
   /** When it was last alive, or else when it became known. */
   aliveAtMs: number;

@@ -1,9 +1,9 @@
 // Makes a retried operation take effect once. One that changes a key is journaled with its outcome, and
 // is answered from that if it comes again, after a reconnect or to another leader.
 
-import { TorteError } from '../../../../packages/runtime/errors';
 import { MAX_HELD_PER_MEMBER } from '../../../../packages/protocol/limits';
 import type { OutcomeRecord } from '../../../../packages/protocol/messages';
+import { TorteError } from '../../../../packages/runtime/errors';
 import type { Member } from './membership';
 import { checkJournalRoom, type State } from './state';
 

@@ -1,7 +1,6 @@
 // What the core asks of the world. Whoever runs it appends `records` to the journal and only then
 // carries out `commands`, so that nothing is revealed that a crash could take back.
 
-import { ERROR_CODES, TorteError } from '../../../../packages/runtime/errors';
 import { toFailure } from '../../../../packages/protocol/failures';
 import type {
   Announcement,
@@ -12,6 +11,7 @@ import type {
   TransferRequest,
 } from '../../../../packages/protocol/messages';
 import { result } from '../../../../packages/protocol/result';
+import { ERROR_CODES, TorteError } from '../../../../packages/runtime/errors';
 
 /** A call to the provider at the other end of a session. */
 export type ProviderCall =
@@ -33,6 +33,7 @@ export type Command =
   | { kind: 'log'; level: 'info' | 'warn'; fields: object; message: string };
 
 export interface ProviderLinkTarget {
+  session: number;
   name: string;
   address: string;
   attempt: number;

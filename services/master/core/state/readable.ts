@@ -5,8 +5,9 @@ import { TorteError } from '../../../../packages/runtime/errors';
 import { quoteKey } from '../../../../packages/runtime/quoting';
 import type { Block } from '../index/blocks';
 import { shardRange, unpackObjectAt, wholeCopyAt, type StoredObject } from '../index/stored-object';
-import { hasBackingCopy, isClean } from './backing-state';
-import type { Segment } from './membership';
+import { hasBackingCopy, isBacked, isClean } from './backing-state';
+import type { Member, Segment } from './membership';
+import { reaches } from './paths';
 import type { State } from './state';
 
 /** What the index holds for the key, readable or not. */
@@ -18,28 +19,41 @@ export function objectAt({ metadata }: State, slot: number): StoredObject | unde
   return slot < 0 ? undefined : metadata.index.visitValue(slot, unpackObjectAt);
 }
 
-/** Whether the key is there, for `exists`, `stat`, `list` and `ifVersion`. */
+/** Whether the object's bytes are somewhere, even if that does not answer just now. */
 export function isReadable(state: State, object: StoredObject): boolean {
   return isCached(state, object) || hasBackingCopy(object);
 }
 
-/** As `isReadable`. Most objects are known to be from their first block, without unpacking them. */
-export function isReadableAt(state: State, slot: number): boolean {
+/**
+ * Whether the key is there for this member, in `exists`, `stat`, `list` and `ifVersion`. A store waits for
+ * bytes that are out of reach. A cache offers only what it can deliver now.
+ */
+export function isOffered(state: State, member: Member | undefined, object: StoredObject): boolean {
+  if (state.settings.evict === 'none') return isReadable(state, object);
+  return isInReach(state, member, object) || (isBacked(object) && hasBackingCopy(object));
+}
+
+/** As `isOffered`. Most objects are known to be from their first block, without unpacking them. */
+export function isOfferedAt(state: State, member: Member, slot: number): boolean {
   if (slot < 0) return false;
   const { index } = state.metadata;
   const holder = state.segments.get(index.visitValue(slot, wholeCopyAt));
-  if (holder && holder.presence !== 'lost') return true;
-  return isReadable(state, index.visitValue(slot, unpackObjectAt));
+  if (holder && reaches(member, holder)) return true;
+  return isOffered(state, member, index.visitValue(slot, unpackObjectAt));
+}
+
+export function isInReach(state: State, member: Member | undefined, object: StoredObject): boolean {
+  return isCovered(state, object, (segment) => reaches(member, segment));
 }
 
 export function isCached(state: State, object: StoredObject): boolean {
   return isCovered(state, object, ({ presence }) => presence !== 'lost');
 }
 
-/** A read goes to the backing store sooner than to a quiet provider, if both have the version. */
-export function isServed(state: State, object: StoredObject): boolean {
-  if (!isClean(object)) return isCached(state, object);
-  return isCovered(state, object, ({ presence }) => presence === 'alive');
+/** Whether a read is planned from the pool. Copies out of reach are tried only in a store, as a last resort. */
+export function isServed(state: State, object: StoredObject, member?: Member): boolean {
+  const waits = state.settings.evict === 'none' && !isClean(object);
+  return waits ? isCached(state, object) : isInReach(state, member, object);
 }
 
 /** Whether every byte has a copy on a segment that `counts`. */

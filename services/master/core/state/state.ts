@@ -2,13 +2,13 @@
 // queue of background jobs. It decides nothing.
 
 import { sameSecret } from '../../../../packages/protocol/auth/secrets';
-import { TorteError } from '../../../../packages/runtime/errors';
 import type {
   CacheStats,
   JournalRecord,
   Lease,
   ObjectRecord,
 } from '../../../../packages/protocol/messages';
+import { TorteError } from '../../../../packages/runtime/errors';
 import type { Metadata } from '../index/metadata';
 import { JOURNAL_FULL, type JournalRoom } from './journal-room';
 import type { Member, Provider, Segment } from './membership';
@@ -33,6 +33,8 @@ export class State {
   readonly segments = new Map<number, Segment>();
   /** Members from before this leader that have yet to say which pins they hold. */
   readonly undeclared = new Set<number>();
+  /** Providers that the Master cannot call, that are doubted, or that report a broken path. */
+  readonly impaired = new Set<Provider>();
   readonly jobs: Job[] = [];
   readonly cacheStats: CacheStats = {
     dramHits: 0,

@@ -1,8 +1,8 @@
 // Operations that are answered when an object reaches some state. They last as long as their
 // session: a member that reconnects sends them again.
 
-import { TorteError } from '../../../../packages/runtime/errors';
 import { MAX_HELD_PER_MEMBER } from '../../../../packages/protocol/limits';
+import { TorteError } from '../../../../packages/runtime/errors';
 import type { Member, Wait } from './membership';
 import type { State } from './state';
 

@@ -1,7 +1,6 @@
 // Counters of what has happened under one leader. Their names are fixed here, so nothing that a member
 // sends adds one. None of it is journaled.
 
-import { ERROR_CODES, type TorteErrorCode } from '../../../../packages/runtime/errors';
 import type { ActivityReport, CacheStats, Operation } from '../../../../packages/protocol/messages';
 import {
   CLIENT_OPERATIONS,
@@ -12,6 +11,7 @@ import {
   type Outcome,
 } from '../../../../packages/protocol/session/operation-meter';
 import { TRANSPORTS, type Transport } from '../../../../packages/protocol/transports';
+import { ERROR_CODES, type TorteErrorCode } from '../../../../packages/runtime/errors';
 import type { Copies } from '../repair/copies';
 import type { Scrub } from '../repair/scrub';
 import type { State } from '../state/state';

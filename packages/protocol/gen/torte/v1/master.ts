@@ -21,7 +21,16 @@ import {
 } from "@grpc/grpc-js";
 import { SessionRequest, SessionResponse } from "./session";
 import { BatchStatus, TransferRequest } from "./transfer";
-import { Failure, Lease, NvmeofTarget, RdmaAccess, SegmentDescriptor, Tier, TransportReport } from "./types";
+import {
+  Failure,
+  Lease,
+  NvmeofTarget,
+  PathProblem,
+  RdmaAccess,
+  SegmentDescriptor,
+  Tier,
+  TransportReport,
+} from "./types";
 
 export enum DrainAction {
   /** DRAIN_ACTION_UNSPECIFIED - Start, or go on. */
@@ -256,6 +265,8 @@ export interface ProviderStats {
   zone: string;
   state: ProviderState;
   segments: SegmentStats[];
+  /** Its paths that are broken or very slow, though it renews its lease. */
+  problems: PathProblem[];
 }
 
 export interface SegmentStats {
@@ -2140,7 +2151,7 @@ export const CacheStats: MessageFns<CacheStats> = {
 };
 
 function createBaseProviderStats(): ProviderStats {
-  return { name: "", host: "", zone: "", state: 0, segments: [] };
+  return { name: "", host: "", zone: "", state: 0, segments: [], problems: [] };
 }
 
 export const ProviderStats: MessageFns<ProviderStats> = {
@@ -2159,6 +2170,9 @@ export const ProviderStats: MessageFns<ProviderStats> = {
     }
     for (const v of message.segments) {
       SegmentStats.encode(v!, writer.uint32(42).fork()).join();
+    }
+    for (const v of message.problems) {
+      PathProblem.encode(v!, writer.uint32(50).fork()).join();
     }
     return writer;
   },
@@ -2214,6 +2228,14 @@ export const ProviderStats: MessageFns<ProviderStats> = {
             }
 
             message.segments.push(SegmentStats.decode(reader, reader.uint32()));
+            continue;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.problems.push(PathProblem.decode(reader, reader.uint32()));
             continue;
           }
         }

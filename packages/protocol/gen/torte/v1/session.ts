@@ -11,6 +11,8 @@ import {
   FlushMode,
   Lease,
   OpenConnection,
+  PathProblems,
+  PathReport,
   ProviderInfo,
   ReplicateConfig,
   Tier,
@@ -35,7 +37,10 @@ export enum BufStatus {
   BUF_STATUS_COMPLETE = 3,
 }
 
-/** The Master handles the parts of a message in the order of their field numbers. */
+/**
+ * The Master handles the parts of a message in the order of their field numbers, but for `paths`, which
+ * comes straight after `hello`.
+ */
 export interface SessionRequest {
   /** In the first message, and no other. */
   hello?:
@@ -69,7 +74,11 @@ export interface SessionRequest {
     | ActivityReport
     | undefined;
   /** A token that the member has been given since the stream began. Its lease outlasts the old one. */
-  token?: string | undefined;
+  token?:
+    | string
+    | undefined;
+  /** With Hello, and whenever it changes. */
+  paths?: PathReport | undefined;
 }
 
 /** What a member has done since its last report. None is sent twice, even if it may have been lost. */
@@ -105,6 +114,8 @@ export interface SessionResponse {
   renewal: number;
   /** Kept lookups whose plans are out of date: read from them no more, and release them. */
   revoked: number[];
+  /** To a provider, when one of its paths has broken or recovered: all that are broken now. */
+  paths?: PathProblems | undefined;
 }
 
 export interface Hello {
@@ -227,7 +238,7 @@ export interface Commit {
 export interface Abort {
   allocation: number;
   connections: OpenConnection[];
-  /** Segments that failed, which placement avoids until their provider is heard from again. */
+  /** Segments that failed. For a member that sends no PathReport, placement avoids them for a while. */
   failedSegments: number[];
 }
 
@@ -334,7 +345,10 @@ export interface Result {
   shouldCache: boolean;
   /** Lookup: the plan may be used again until it is revoked or the stream ends. */
   kept: boolean;
-  /** Lookup: the backing store has this version too, so a bad copy is worth reporting and retrying. */
+  /**
+   * Lookup: a bad copy is worth reporting and retrying, since the backing store has this version too,
+   * or the pool is a cache and will answer with a miss.
+   */
   backed: boolean;
 }
 
@@ -385,6 +399,7 @@ function createBaseSessionRequest(): SessionRequest {
     rereads: [],
     activity: undefined,
     token: undefined,
+    paths: undefined,
   };
 }
 
@@ -434,6 +449,9 @@ export const SessionRequest: MessageFns<SessionRequest> = {
     }
     if (message.token !== undefined) {
       writer.uint32(90).string(message.token);
+    }
+    if (message.paths !== undefined) {
+      PathReport.encode(message.paths, writer.uint32(98).fork()).join();
     }
     return writer;
   },
@@ -567,6 +585,14 @@ export const SessionRequest: MessageFns<SessionRequest> = {
             }
 
             message.token = reader.string();
+            continue;
+          }
+          case 12: {
+            if (tag !== 98) {
+              break;
+            }
+
+            message.paths = PathReport.decode(reader, reader.uint32());
             continue;
           }
         }
@@ -818,7 +844,7 @@ export const OperationReport: MessageFns<OperationReport> = {
 };
 
 function createBaseSessionResponse(): SessionResponse {
-  return { welcome: undefined, announcement: undefined, results: [], renewal: 0, revoked: [] };
+  return { welcome: undefined, announcement: undefined, results: [], renewal: 0, revoked: [], paths: undefined };
 }
 
 export const SessionResponse: MessageFns<SessionResponse> = {
@@ -841,6 +867,9 @@ export const SessionResponse: MessageFns<SessionResponse> = {
         writer.uint64(v);
       }
       writer.join();
+    }
+    if (message.paths !== undefined) {
+      PathProblems.encode(message.paths, writer.uint32(50).fork()).join();
     }
     return writer;
   },
@@ -907,6 +936,14 @@ export const SessionResponse: MessageFns<SessionResponse> = {
             }
 
             break;
+          }
+          case 6: {
+            if (tag !== 50) {
+              break;
+            }
+
+            message.paths = PathProblems.decode(reader, reader.uint32());
+            continue;
           }
         }
         if ((tag & 7) === 4 || tag === 0) {

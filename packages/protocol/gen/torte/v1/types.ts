@@ -40,6 +40,25 @@ export enum FlushMode {
   FLUSH_MODE_EAGER = 2,
 }
 
+export enum SegmentHealth {
+  SEGMENT_HEALTH_UNSPECIFIED = 0,
+  /** SEGMENT_HEALTH_DOUBTED - Some provider cannot reach its data port. Try it with a probe before trusting it with work. */
+  SEGMENT_HEALTH_DOUBTED = 1,
+  /** SEGMENT_HEALTH_FAILED - Its disk has failed, and no new plan needs it. Leave it to its provider to try it again. */
+  SEGMENT_HEALTH_FAILED = 2,
+}
+
+export enum PathKind {
+  PATH_KIND_UNSPECIFIED = 0,
+  /** PATH_KIND_DATA - The way to a segment's provider. */
+  PATH_KIND_DATA = 1,
+  /** PATH_KIND_DISK - The medium behind a segment. */
+  PATH_KIND_DISK = 2,
+  /** PATH_KIND_BACKING - From a provider: its way to the backing store, and to the flush queue. */
+  PATH_KIND_BACKING = 3,
+  PATH_KIND_QUEUE = 4,
+}
+
 export interface Failure {
   code: ErrorCode;
   message: string;
@@ -86,6 +105,7 @@ export interface SegmentDescriptor {
   credential: Buffer;
   nvmeof?: NvmeofTarget | undefined;
   rdma?: RdmaAccess | undefined;
+  health: SegmentHealth;
 }
 
 /** How to attach a segment's NVMe-oF namespace. */
@@ -163,6 +183,33 @@ export interface Roster {
 export interface OpenConnection {
   segmentId: number;
   connectionId: number;
+}
+
+/** All that a member finds broken or very slow just now. Each report replaces the one before. */
+export interface PathReport {
+  faults: PathFault[];
+}
+
+export interface PathFault {
+  kind: PathKind;
+  /** For DATA and DISK. */
+  segmentId: number;
+  /** It is only slow, or fails only writes. */
+  readable: boolean;
+  /** Empty for a doubted segment that the member has yet to try. */
+  cause: string;
+}
+
+/** One path to or from a provider that does not work, as the Master sums up the members' reports. */
+export interface PathProblem {
+  /** clients, providers, master, disk, backing or queue. */
+  path: string;
+  cause: string;
+  remedy: string;
+}
+
+export interface PathProblems {
+  problems: PathProblem[];
 }
 
 function createBaseFailure(): Failure {
@@ -492,6 +539,7 @@ function createBaseSegmentDescriptor(): SegmentDescriptor {
     credential: NO_BYTES,
     nvmeof: undefined,
     rdma: undefined,
+    health: 0,
   };
 }
 
@@ -523,6 +571,9 @@ export const SegmentDescriptor: MessageFns<SegmentDescriptor> = {
     }
     if (message.rdma !== undefined) {
       RdmaAccess.encode(message.rdma, writer.uint32(74).fork()).join();
+    }
+    if (message.health !== 0) {
+      writer.uint32(80).int32(message.health);
     }
     return writer;
   },
@@ -610,6 +661,14 @@ export const SegmentDescriptor: MessageFns<SegmentDescriptor> = {
             }
 
             message.rdma = RdmaAccess.decode(reader, reader.uint32());
+            continue;
+          }
+          case 10: {
+            if (tag !== 80) {
+              break;
+            }
+
+            message.health = reader.int32() as any;
             continue;
           }
         }
@@ -1219,6 +1278,245 @@ export const OpenConnection: MessageFns<OpenConnection> = {
             }
 
             message.connectionId = reader.uint64();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBasePathReport(): PathReport {
+  return { faults: [] };
+}
+
+export const PathReport: MessageFns<PathReport> = {
+  encode(message: PathReport, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.faults) {
+      PathFault.encode(v!, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): PathReport {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBasePathReport();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.faults.push(PathFault.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBasePathFault(): PathFault {
+  return { kind: 0, segmentId: 0, readable: false, cause: "" };
+}
+
+export const PathFault: MessageFns<PathFault> = {
+  encode(message: PathFault, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.kind !== 0) {
+      writer.uint32(8).int32(message.kind);
+    }
+    if (message.segmentId !== 0) {
+      writer.uint32(16).uint32(message.segmentId);
+    }
+    if (message.readable !== false) {
+      writer.uint32(24).bool(message.readable);
+    }
+    if (message.cause !== "") {
+      writer.uint32(34).string(message.cause);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): PathFault {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBasePathFault();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.kind = reader.int32() as any;
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.segmentId = reader.uint32();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.readable = reader.bool();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.cause = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBasePathProblem(): PathProblem {
+  return { path: "", cause: "", remedy: "" };
+}
+
+export const PathProblem: MessageFns<PathProblem> = {
+  encode(message: PathProblem, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.path !== "") {
+      writer.uint32(10).string(message.path);
+    }
+    if (message.cause !== "") {
+      writer.uint32(18).string(message.cause);
+    }
+    if (message.remedy !== "") {
+      writer.uint32(26).string(message.remedy);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): PathProblem {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBasePathProblem();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.path = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.cause = reader.string();
+            continue;
+          }
+          case 3: {
+            if (tag !== 26) {
+              break;
+            }
+
+            message.remedy = reader.string();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBasePathProblems(): PathProblems {
+  return { problems: [] };
+}
+
+export const PathProblems: MessageFns<PathProblems> = {
+  encode(message: PathProblems, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.problems) {
+      PathProblem.encode(v!, writer.uint32(10).fork()).join();
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): PathProblems {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBasePathProblems();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.problems.push(PathProblem.decode(reader, reader.uint32()));
             continue;
           }
         }

@@ -302,18 +302,20 @@ class CacheStats(_message.Message):
     def __init__(self, dram_hits: _Optional[int] = ..., ssd_hits: _Optional[int] = ..., backing_hits: _Optional[int] = ..., misses: _Optional[int] = ..., evictions: _Optional[int] = ..., demotions: _Optional[int] = ..., promotions: _Optional[int] = ..., expirations: _Optional[int] = ...) -> None: ...
 
 class ProviderStats(_message.Message):
-    __slots__ = ("name", "host", "zone", "state", "segments")
+    __slots__ = ("name", "host", "zone", "state", "segments", "problems")
     NAME_FIELD_NUMBER: _ClassVar[int]
     HOST_FIELD_NUMBER: _ClassVar[int]
     ZONE_FIELD_NUMBER: _ClassVar[int]
     STATE_FIELD_NUMBER: _ClassVar[int]
     SEGMENTS_FIELD_NUMBER: _ClassVar[int]
+    PROBLEMS_FIELD_NUMBER: _ClassVar[int]
     name: str
     host: str
     zone: str
     state: ProviderState
     segments: _containers.RepeatedCompositeFieldContainer[SegmentStats]
-    def __init__(self, name: _Optional[str] = ..., host: _Optional[str] = ..., zone: _Optional[str] = ..., state: _Optional[_Union[ProviderState, str]] = ..., segments: _Optional[_Iterable[_Union[SegmentStats, _Mapping]]] = ...) -> None: ...
+    problems: _containers.RepeatedCompositeFieldContainer[_types_pb2.PathProblem]
+    def __init__(self, name: _Optional[str] = ..., host: _Optional[str] = ..., zone: _Optional[str] = ..., state: _Optional[_Union[ProviderState, str]] = ..., segments: _Optional[_Iterable[_Union[SegmentStats, _Mapping]]] = ..., problems: _Optional[_Iterable[_Union[_types_pb2.PathProblem, _Mapping]]] = ...) -> None: ...
 
 class SegmentStats(_message.Message):
     __slots__ = ("id", "tier", "size_bytes", "used_bytes")

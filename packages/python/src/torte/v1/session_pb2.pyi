@@ -30,7 +30,7 @@ BUF_STATUS_PARTIAL: BufStatus
 BUF_STATUS_COMPLETE: BufStatus
 
 class SessionRequest(_message.Message):
-    __slots__ = ("hello", "releases", "settled_below", "operations", "renewal", "serving", "leave", "transports", "rereads", "activity", "token")
+    __slots__ = ("hello", "releases", "settled_below", "operations", "renewal", "serving", "leave", "transports", "rereads", "activity", "token", "paths")
     HELLO_FIELD_NUMBER: _ClassVar[int]
     RELEASES_FIELD_NUMBER: _ClassVar[int]
     SETTLED_BELOW_FIELD_NUMBER: _ClassVar[int]
@@ -42,6 +42,7 @@ class SessionRequest(_message.Message):
     REREADS_FIELD_NUMBER: _ClassVar[int]
     ACTIVITY_FIELD_NUMBER: _ClassVar[int]
     TOKEN_FIELD_NUMBER: _ClassVar[int]
+    PATHS_FIELD_NUMBER: _ClassVar[int]
     hello: Hello
     releases: _containers.RepeatedScalarFieldContainer[int]
     settled_below: int
@@ -53,7 +54,8 @@ class SessionRequest(_message.Message):
     rereads: _containers.RepeatedScalarFieldContainer[int]
     activity: ActivityReport
     token: str
-    def __init__(self, hello: _Optional[_Union[Hello, _Mapping]] = ..., releases: _Optional[_Iterable[int]] = ..., settled_below: _Optional[int] = ..., operations: _Optional[_Iterable[_Union[Operation, _Mapping]]] = ..., renewal: _Optional[int] = ..., serving: _Optional[_Iterable[int]] = ..., leave: bool = ..., transports: _Optional[_Union[_types_pb2.TransportReport, _Mapping]] = ..., rereads: _Optional[_Iterable[int]] = ..., activity: _Optional[_Union[ActivityReport, _Mapping]] = ..., token: _Optional[str] = ...) -> None: ...
+    paths: _types_pb2.PathReport
+    def __init__(self, hello: _Optional[_Union[Hello, _Mapping]] = ..., releases: _Optional[_Iterable[int]] = ..., settled_below: _Optional[int] = ..., operations: _Optional[_Iterable[_Union[Operation, _Mapping]]] = ..., renewal: _Optional[int] = ..., serving: _Optional[_Iterable[int]] = ..., leave: bool = ..., transports: _Optional[_Union[_types_pb2.TransportReport, _Mapping]] = ..., rereads: _Optional[_Iterable[int]] = ..., activity: _Optional[_Union[ActivityReport, _Mapping]] = ..., token: _Optional[str] = ..., paths: _Optional[_Union[_types_pb2.PathReport, _Mapping]] = ...) -> None: ...
 
 class ActivityReport(_message.Message):
     __slots__ = ("operations", "bytes_by_transport")
@@ -85,18 +87,20 @@ class OperationReport(_message.Message):
     def __init__(self, operation: _Optional[str] = ..., outcomes: _Optional[_Iterable[int]] = ..., latency: _Optional[_Iterable[int]] = ..., total_us: _Optional[int] = ..., bytes: _Optional[int] = ...) -> None: ...
 
 class SessionResponse(_message.Message):
-    __slots__ = ("welcome", "announcement", "results", "renewal", "revoked")
+    __slots__ = ("welcome", "announcement", "results", "renewal", "revoked", "paths")
     WELCOME_FIELD_NUMBER: _ClassVar[int]
     ANNOUNCEMENT_FIELD_NUMBER: _ClassVar[int]
     RESULTS_FIELD_NUMBER: _ClassVar[int]
     RENEWAL_FIELD_NUMBER: _ClassVar[int]
     REVOKED_FIELD_NUMBER: _ClassVar[int]
+    PATHS_FIELD_NUMBER: _ClassVar[int]
     welcome: Welcome
     announcement: _types_pb2.Announcement
     results: _containers.RepeatedCompositeFieldContainer[Result]
     renewal: int
     revoked: _containers.RepeatedScalarFieldContainer[int]
-    def __init__(self, welcome: _Optional[_Union[Welcome, _Mapping]] = ..., announcement: _Optional[_Union[_types_pb2.Announcement, _Mapping]] = ..., results: _Optional[_Iterable[_Union[Result, _Mapping]]] = ..., renewal: _Optional[int] = ..., revoked: _Optional[_Iterable[int]] = ...) -> None: ...
+    paths: _types_pb2.PathProblems
+    def __init__(self, welcome: _Optional[_Union[Welcome, _Mapping]] = ..., announcement: _Optional[_Union[_types_pb2.Announcement, _Mapping]] = ..., results: _Optional[_Iterable[_Union[Result, _Mapping]]] = ..., renewal: _Optional[int] = ..., revoked: _Optional[_Iterable[int]] = ..., paths: _Optional[_Union[_types_pb2.PathProblems, _Mapping]] = ...) -> None: ...
 
 class Hello(_message.Message):
     __slots__ = ("min_version", "max_version", "host", "zone", "attempt", "resume", "pins", "allocations", "provider", "segment_uids")

@@ -14,7 +14,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x14torte/v1/types.proto\x12\x08torte.v1\"P\n\x07\x46\x61ilure\x12!\n\x04\x63ode\x18\x01 \x01(\x0e\x32\x13.torte.v1.ErrorCode\x12\x0f\n\x07message\x18\x02 \x01(\t\x12\x11\n\ttransient\x18\x03 \x01(\x08\"e\n\x0fReplicateConfig\x12\x15\n\rdram_replicas\x18\x01 \x01(\r\x12\x17\n\x0fnvmeof_replicas\x18\x02 \x01(\r\x12\"\n\x05\x66lush\x18\x03 \x01(\x0e\x32\x13.torte.v1.FlushMode\">\n\x05Lease\x12\x12\n\ncluster_id\x18\x01 \x01(\x0c\x12\x11\n\tmember_id\x18\x02 \x01(\x04\x12\x0e\n\x06secret\x18\x03 \x01(\x0c\"\x88\x01\n\x0cProviderInfo\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04host\x18\x02 \x01(\t\x12\x0c\n\x04zone\x18\x03 \x01(\t\x12\x17\n\x0f\x63ontrol_address\x18\x04 \x01(\t\x12\x14\n\x0c\x64\x61ta_address\x18\x05 \x01(\t\x12\x12\n\nshm_socket\x18\x06 \x01(\t\x12\x0b\n\x03key\x18\x07 \x01(\x0c\"\xed\x01\n\x11SegmentDescriptor\x12\n\n\x02id\x18\x01 \x01(\r\x12\x1c\n\x04tier\x18\x02 \x01(\x0e\x32\x0e.torte.v1.Tier\x12\x12\n\nsize_bytes\x18\x03 \x01(\x04\x12\x10\n\x08provider\x18\x04 \x01(\t\x12\x14\n\x0c\x64\x61ta_address\x18\x05 \x01(\t\x12\x12\n\nshm_socket\x18\x06 \x01(\t\x12\x12\n\ncredential\x18\x07 \x01(\x0c\x12&\n\x06nvmeof\x18\x08 \x01(\x0b\x32\x16.torte.v1.NvmeofTarget\x12\"\n\x04rdma\x18\t \x01(\x0b\x32\x14.torte.v1.RdmaAccess\"\xd4\x01\n\x0cNvmeofTarget\x12\x11\n\ttransport\x18\x01 \x01(\t\x12\x0c\n\x04host\x18\x02 \x01(\t\x12\x0c\n\x04port\x18\x03 \x01(\r\x12\x0b\n\x03nqn\x18\x04 \x01(\t\x12\x14\n\x0cnamespace_id\x18\x05 \x01(\r\x12\x10\n\x08host_nqn\x18\x06 \x01(\t\x12\x13\n\x0bhost_secret\x18\x07 \x01(\t\x12\x19\n\x11\x63ontroller_secret\x18\x08 \x01(\t\x12\x0c\n\x04wwid\x18\t \x01(\t\x12\x0b\n\x03uid\x18\n \x01(\x0c\x12\x15\n\rclaim_address\x18\x0b \x01(\t\"-\n\nRdmaAccess\x12\x1f\n\x04keys\x18\x01 \x03(\x0b\x32\x11.torte.v1.RdmaKey\"\'\n\x07RdmaKey\x12\x0e\n\x06\x64\x65vice\x18\x01 \x01(\t\x12\x0c\n\x04rkey\x18\x02 \x01(\r\"\xaa\x01\n\x0fTransportReport\x12K\n\x12\x62ytes_by_transport\x18\x01 \x03(\x0b\x32/.torte.v1.TransportReport.BytesByTransportEntry\x12\x11\n\tfallbacks\x18\x02 \x03(\t\x1a\x37\n\x15\x42ytesByTransportEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x04:\x02\x38\x01\"\x7f\n\x0c\x41nnouncement\x12\x10\n\x08\x63omplete\x18\x01 \x01(\x08\x12*\n\x05\x61\x64\x64\x65\x64\x18\x02 \x03(\x0b\x32\x1b.torte.v1.SegmentDescriptor\x12\x0f\n\x07removed\x18\x03 \x03(\r\x12 \n\x06roster\x18\x04 \x01(\x0b\x32\x10.torte.v1.Roster\"4\n\x06Roster\x12\x16\n\x0elast_member_id\x18\x01 \x01(\x04\x12\x12\n\nmember_ids\x18\x02 \x03(\x04\";\n\x0eOpenConnection\x12\x12\n\nsegment_id\x18\x01 \x01(\r\x12\x15\n\rconnection_id\x18\x02 \x01(\x04*\xe6\x02\n\tErrorCode\x12\x1a\n\x16\x45RROR_CODE_UNSPECIFIED\x10\x00\x12\x18\n\x14\x45RROR_CODE_NOT_FOUND\x10\x01\x12 \n\x1c\x45RROR_CODE_VERSION_NOT_READY\x10\x02\x12\x17\n\x13\x45RROR_CODE_CONFLICT\x10\x03\x12\x13\n\x0f\x45RROR_CODE_FULL\x10\x04\x12#\n\x1f\x45RROR_CODE_NOT_ENOUGH_PROVIDERS\x10\x05\x12\x1a\n\x16\x45RROR_CODE_UNAVAILABLE\x10\x06\x12\x16\n\x12\x45RROR_CODE_CORRUPT\x10\x07\x12\x16\n\x12\x45RROR_CODE_TIMEOUT\x10\x08\x12\x17\n\x13\x45RROR_CODE_CANCELED\x10\t\x12\x16\n\x12\x45RROR_CODE_INVALID\x10\n\x12\x15\n\x11\x45RROR_CODE_DENIED\x10\x0b\x12\x1a\n\x16\x45RROR_CODE_UNSUPPORTED\x10\x0c*]\n\x04Tier\x12\x14\n\x10TIER_UNSPECIFIED\x10\x00\x12\r\n\tTIER_DRAM\x10\x01\x12\x0c\n\x08TIER_SSD\x10\x02\x12\x10\n\x0cTIER_EXPOSED\x10\x03\x12\x10\n\x0cTIER_STAGING\x10\x04*R\n\tFlushMode\x12\x1a\n\x16\x46LUSH_MODE_UNSPECIFIED\x10\x00\x12\x13\n\x0f\x46LUSH_MODE_LAZY\x10\x01\x12\x14\n\x10\x46LUSH_MODE_EAGER\x10\x02\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x14torte/v1/types.proto\x12\x08torte.v1\"P\n\x07\x46\x61ilure\x12!\n\x04\x63ode\x18\x01 \x01(\x0e\x32\x13.torte.v1.ErrorCode\x12\x0f\n\x07message\x18\x02 \x01(\t\x12\x11\n\ttransient\x18\x03 \x01(\x08\"e\n\x0fReplicateConfig\x12\x15\n\rdram_replicas\x18\x01 \x01(\r\x12\x17\n\x0fnvmeof_replicas\x18\x02 \x01(\r\x12\"\n\x05\x66lush\x18\x03 \x01(\x0e\x32\x13.torte.v1.FlushMode\">\n\x05Lease\x12\x12\n\ncluster_id\x18\x01 \x01(\x0c\x12\x11\n\tmember_id\x18\x02 \x01(\x04\x12\x0e\n\x06secret\x18\x03 \x01(\x0c\"\x88\x01\n\x0cProviderInfo\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04host\x18\x02 \x01(\t\x12\x0c\n\x04zone\x18\x03 \x01(\t\x12\x17\n\x0f\x63ontrol_address\x18\x04 \x01(\t\x12\x14\n\x0c\x64\x61ta_address\x18\x05 \x01(\t\x12\x12\n\nshm_socket\x18\x06 \x01(\t\x12\x0b\n\x03key\x18\x07 \x01(\x0c\"\x96\x02\n\x11SegmentDescriptor\x12\n\n\x02id\x18\x01 \x01(\r\x12\x1c\n\x04tier\x18\x02 \x01(\x0e\x32\x0e.torte.v1.Tier\x12\x12\n\nsize_bytes\x18\x03 \x01(\x04\x12\x10\n\x08provider\x18\x04 \x01(\t\x12\x14\n\x0c\x64\x61ta_address\x18\x05 \x01(\t\x12\x12\n\nshm_socket\x18\x06 \x01(\t\x12\x12\n\ncredential\x18\x07 \x01(\x0c\x12&\n\x06nvmeof\x18\x08 \x01(\x0b\x32\x16.torte.v1.NvmeofTarget\x12\"\n\x04rdma\x18\t \x01(\x0b\x32\x14.torte.v1.RdmaAccess\x12\'\n\x06health\x18\n \x01(\x0e\x32\x17.torte.v1.SegmentHealth\"\xd4\x01\n\x0cNvmeofTarget\x12\x11\n\ttransport\x18\x01 \x01(\t\x12\x0c\n\x04host\x18\x02 \x01(\t\x12\x0c\n\x04port\x18\x03 \x01(\r\x12\x0b\n\x03nqn\x18\x04 \x01(\t\x12\x14\n\x0cnamespace_id\x18\x05 \x01(\r\x12\x10\n\x08host_nqn\x18\x06 \x01(\t\x12\x13\n\x0bhost_secret\x18\x07 \x01(\t\x12\x19\n\x11\x63ontroller_secret\x18\x08 \x01(\t\x12\x0c\n\x04wwid\x18\t \x01(\t\x12\x0b\n\x03uid\x18\n \x01(\x0c\x12\x15\n\rclaim_address\x18\x0b \x01(\t\"-\n\nRdmaAccess\x12\x1f\n\x04keys\x18\x01 \x03(\x0b\x32\x11.torte.v1.RdmaKey\"\'\n\x07RdmaKey\x12\x0e\n\x06\x64\x65vice\x18\x01 \x01(\t\x12\x0c\n\x04rkey\x18\x02 \x01(\r\"\xaa\x01\n\x0fTransportReport\x12K\n\x12\x62ytes_by_transport\x18\x01 \x03(\x0b\x32/.torte.v1.TransportReport.BytesByTransportEntry\x12\x11\n\tfallbacks\x18\x02 \x03(\t\x1a\x37\n\x15\x42ytesByTransportEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x04:\x02\x38\x01\"\x7f\n\x0c\x41nnouncement\x12\x10\n\x08\x63omplete\x18\x01 \x01(\x08\x12*\n\x05\x61\x64\x64\x65\x64\x18\x02 \x03(\x0b\x32\x1b.torte.v1.SegmentDescriptor\x12\x0f\n\x07removed\x18\x03 \x03(\r\x12 \n\x06roster\x18\x04 \x01(\x0b\x32\x10.torte.v1.Roster\"4\n\x06Roster\x12\x16\n\x0elast_member_id\x18\x01 \x01(\x04\x12\x12\n\nmember_ids\x18\x02 \x03(\x04\";\n\x0eOpenConnection\x12\x12\n\nsegment_id\x18\x01 \x01(\r\x12\x15\n\rconnection_id\x18\x02 \x01(\x04\"1\n\nPathReport\x12#\n\x06\x66\x61ults\x18\x01 \x03(\x0b\x32\x13.torte.v1.PathFault\"b\n\tPathFault\x12 \n\x04kind\x18\x01 \x01(\x0e\x32\x12.torte.v1.PathKind\x12\x12\n\nsegment_id\x18\x02 \x01(\r\x12\x10\n\x08readable\x18\x03 \x01(\x08\x12\r\n\x05\x63\x61use\x18\x04 \x01(\t\":\n\x0bPathProblem\x12\x0c\n\x04path\x18\x01 \x01(\t\x12\r\n\x05\x63\x61use\x18\x02 \x01(\t\x12\x0e\n\x06remedy\x18\x03 \x01(\t\"7\n\x0cPathProblems\x12\'\n\x08problems\x18\x01 \x03(\x0b\x32\x15.torte.v1.PathProblem*\xe6\x02\n\tErrorCode\x12\x1a\n\x16\x45RROR_CODE_UNSPECIFIED\x10\x00\x12\x18\n\x14\x45RROR_CODE_NOT_FOUND\x10\x01\x12 \n\x1c\x45RROR_CODE_VERSION_NOT_READY\x10\x02\x12\x17\n\x13\x45RROR_CODE_CONFLICT\x10\x03\x12\x13\n\x0f\x45RROR_CODE_FULL\x10\x04\x12#\n\x1f\x45RROR_CODE_NOT_ENOUGH_PROVIDERS\x10\x05\x12\x1a\n\x16\x45RROR_CODE_UNAVAILABLE\x10\x06\x12\x16\n\x12\x45RROR_CODE_CORRUPT\x10\x07\x12\x16\n\x12\x45RROR_CODE_TIMEOUT\x10\x08\x12\x17\n\x13\x45RROR_CODE_CANCELED\x10\t\x12\x16\n\x12\x45RROR_CODE_INVALID\x10\n\x12\x15\n\x11\x45RROR_CODE_DENIED\x10\x0b\x12\x1a\n\x16\x45RROR_CODE_UNSUPPORTED\x10\x0c*]\n\x04Tier\x12\x14\n\x10TIER_UNSPECIFIED\x10\x00\x12\r\n\tTIER_DRAM\x10\x01\x12\x0c\n\x08TIER_SSD\x10\x02\x12\x10\n\x0cTIER_EXPOSED\x10\x03\x12\x10\n\x0cTIER_STAGING\x10\x04*R\n\tFlushMode\x12\x1a\n\x16\x46LUSH_MODE_UNSPECIFIED\x10\x00\x12\x13\n\x0f\x46LUSH_MODE_LAZY\x10\x01\x12\x14\n\x10\x46LUSH_MODE_EAGER\x10\x02*f\n\rSegmentHealth\x12\x1e\n\x1aSEGMENT_HEALTH_UNSPECIFIED\x10\x00\x12\x1a\n\x16SEGMENT_HEALTH_DOUBTED\x10\x01\x12\x19\n\x15SEGMENT_HEALTH_FAILED\x10\x02*y\n\x08PathKind\x12\x19\n\x15PATH_KIND_UNSPECIFIED\x10\x00\x12\x12\n\x0ePATH_KIND_DATA\x10\x01\x12\x12\n\x0ePATH_KIND_DISK\x10\x02\x12\x15\n\x11PATH_KIND_BACKING\x10\x03\x12\x13\n\x0fPATH_KIND_QUEUE\x10\x04\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -23,12 +23,16 @@ if _descriptor._USE_C_DESCRIPTORS == False:
   DESCRIPTOR._options = None
   _globals['_TRANSPORTREPORT_BYTESBYTRANSPORTENTRY']._options = None
   _globals['_TRANSPORTREPORT_BYTESBYTRANSPORTENTRY']._serialized_options = b'8\001'
-  _globals['_ERRORCODE']._serialized_start=1383
-  _globals['_ERRORCODE']._serialized_end=1741
-  _globals['_TIER']._serialized_start=1743
-  _globals['_TIER']._serialized_end=1836
-  _globals['_FLUSHMODE']._serialized_start=1838
-  _globals['_FLUSHMODE']._serialized_end=1920
+  _globals['_ERRORCODE']._serialized_start=1692
+  _globals['_ERRORCODE']._serialized_end=2050
+  _globals['_TIER']._serialized_start=2052
+  _globals['_TIER']._serialized_end=2145
+  _globals['_FLUSHMODE']._serialized_start=2147
+  _globals['_FLUSHMODE']._serialized_end=2229
+  _globals['_SEGMENTHEALTH']._serialized_start=2231
+  _globals['_SEGMENTHEALTH']._serialized_end=2333
+  _globals['_PATHKIND']._serialized_start=2335
+  _globals['_PATHKIND']._serialized_end=2456
   _globals['_FAILURE']._serialized_start=34
   _globals['_FAILURE']._serialized_end=114
   _globals['_REPLICATECONFIG']._serialized_start=116
@@ -38,21 +42,29 @@ if _descriptor._USE_C_DESCRIPTORS == False:
   _globals['_PROVIDERINFO']._serialized_start=284
   _globals['_PROVIDERINFO']._serialized_end=420
   _globals['_SEGMENTDESCRIPTOR']._serialized_start=423
-  _globals['_SEGMENTDESCRIPTOR']._serialized_end=660
-  _globals['_NVMEOFTARGET']._serialized_start=663
-  _globals['_NVMEOFTARGET']._serialized_end=875
-  _globals['_RDMAACCESS']._serialized_start=877
-  _globals['_RDMAACCESS']._serialized_end=922
-  _globals['_RDMAKEY']._serialized_start=924
-  _globals['_RDMAKEY']._serialized_end=963
-  _globals['_TRANSPORTREPORT']._serialized_start=966
-  _globals['_TRANSPORTREPORT']._serialized_end=1136
-  _globals['_TRANSPORTREPORT_BYTESBYTRANSPORTENTRY']._serialized_start=1081
-  _globals['_TRANSPORTREPORT_BYTESBYTRANSPORTENTRY']._serialized_end=1136
-  _globals['_ANNOUNCEMENT']._serialized_start=1138
-  _globals['_ANNOUNCEMENT']._serialized_end=1265
-  _globals['_ROSTER']._serialized_start=1267
-  _globals['_ROSTER']._serialized_end=1319
-  _globals['_OPENCONNECTION']._serialized_start=1321
-  _globals['_OPENCONNECTION']._serialized_end=1380
+  _globals['_SEGMENTDESCRIPTOR']._serialized_end=701
+  _globals['_NVMEOFTARGET']._serialized_start=704
+  _globals['_NVMEOFTARGET']._serialized_end=916
+  _globals['_RDMAACCESS']._serialized_start=918
+  _globals['_RDMAACCESS']._serialized_end=963
+  _globals['_RDMAKEY']._serialized_start=965
+  _globals['_RDMAKEY']._serialized_end=1004
+  _globals['_TRANSPORTREPORT']._serialized_start=1007
+  _globals['_TRANSPORTREPORT']._serialized_end=1177
+  _globals['_TRANSPORTREPORT_BYTESBYTRANSPORTENTRY']._serialized_start=1122
+  _globals['_TRANSPORTREPORT_BYTESBYTRANSPORTENTRY']._serialized_end=1177
+  _globals['_ANNOUNCEMENT']._serialized_start=1179
+  _globals['_ANNOUNCEMENT']._serialized_end=1306
+  _globals['_ROSTER']._serialized_start=1308
+  _globals['_ROSTER']._serialized_end=1360
+  _globals['_OPENCONNECTION']._serialized_start=1362
+  _globals['_OPENCONNECTION']._serialized_end=1421
+  _globals['_PATHREPORT']._serialized_start=1423
+  _globals['_PATHREPORT']._serialized_end=1472
+  _globals['_PATHFAULT']._serialized_start=1474
+  _globals['_PATHFAULT']._serialized_end=1572
+  _globals['_PATHPROBLEM']._serialized_start=1574
+  _globals['_PATHPROBLEM']._serialized_end=1632
+  _globals['_PATHPROBLEMS']._serialized_start=1634
+  _globals['_PATHPROBLEMS']._serialized_end=1689
 # @@protoc_insertion_point(module_scope)

@@ -35,6 +35,20 @@ class FlushMode(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     FLUSH_MODE_UNSPECIFIED: _ClassVar[FlushMode]
     FLUSH_MODE_LAZY: _ClassVar[FlushMode]
     FLUSH_MODE_EAGER: _ClassVar[FlushMode]
+
+class SegmentHealth(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    SEGMENT_HEALTH_UNSPECIFIED: _ClassVar[SegmentHealth]
+    SEGMENT_HEALTH_DOUBTED: _ClassVar[SegmentHealth]
+    SEGMENT_HEALTH_FAILED: _ClassVar[SegmentHealth]
+
+class PathKind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    PATH_KIND_UNSPECIFIED: _ClassVar[PathKind]
+    PATH_KIND_DATA: _ClassVar[PathKind]
+    PATH_KIND_DISK: _ClassVar[PathKind]
+    PATH_KIND_BACKING: _ClassVar[PathKind]
+    PATH_KIND_QUEUE: _ClassVar[PathKind]
 ERROR_CODE_UNSPECIFIED: ErrorCode
 ERROR_CODE_NOT_FOUND: ErrorCode
 ERROR_CODE_VERSION_NOT_READY: ErrorCode
@@ -56,6 +70,14 @@ TIER_STAGING: Tier
 FLUSH_MODE_UNSPECIFIED: FlushMode
 FLUSH_MODE_LAZY: FlushMode
 FLUSH_MODE_EAGER: FlushMode
+SEGMENT_HEALTH_UNSPECIFIED: SegmentHealth
+SEGMENT_HEALTH_DOUBTED: SegmentHealth
+SEGMENT_HEALTH_FAILED: SegmentHealth
+PATH_KIND_UNSPECIFIED: PathKind
+PATH_KIND_DATA: PathKind
+PATH_KIND_DISK: PathKind
+PATH_KIND_BACKING: PathKind
+PATH_KIND_QUEUE: PathKind
 
 class Failure(_message.Message):
     __slots__ = ("code", "message", "transient")
@@ -106,7 +128,7 @@ class ProviderInfo(_message.Message):
     def __init__(self, name: _Optional[str] = ..., host: _Optional[str] = ..., zone: _Optional[str] = ..., control_address: _Optional[str] = ..., data_address: _Optional[str] = ..., shm_socket: _Optional[str] = ..., key: _Optional[bytes] = ...) -> None: ...
 
 class SegmentDescriptor(_message.Message):
-    __slots__ = ("id", "tier", "size_bytes", "provider", "data_address", "shm_socket", "credential", "nvmeof", "rdma")
+    __slots__ = ("id", "tier", "size_bytes", "provider", "data_address", "shm_socket", "credential", "nvmeof", "rdma", "health")
     ID_FIELD_NUMBER: _ClassVar[int]
     TIER_FIELD_NUMBER: _ClassVar[int]
     SIZE_BYTES_FIELD_NUMBER: _ClassVar[int]
@@ -116,6 +138,7 @@ class SegmentDescriptor(_message.Message):
     CREDENTIAL_FIELD_NUMBER: _ClassVar[int]
     NVMEOF_FIELD_NUMBER: _ClassVar[int]
     RDMA_FIELD_NUMBER: _ClassVar[int]
+    HEALTH_FIELD_NUMBER: _ClassVar[int]
     id: int
     tier: Tier
     size_bytes: int
@@ -125,7 +148,8 @@ class SegmentDescriptor(_message.Message):
     credential: bytes
     nvmeof: NvmeofTarget
     rdma: RdmaAccess
-    def __init__(self, id: _Optional[int] = ..., tier: _Optional[_Union[Tier, str]] = ..., size_bytes: _Optional[int] = ..., provider: _Optional[str] = ..., data_address: _Optional[str] = ..., shm_socket: _Optional[str] = ..., credential: _Optional[bytes] = ..., nvmeof: _Optional[_Union[NvmeofTarget, _Mapping]] = ..., rdma: _Optional[_Union[RdmaAccess, _Mapping]] = ...) -> None: ...
+    health: SegmentHealth
+    def __init__(self, id: _Optional[int] = ..., tier: _Optional[_Union[Tier, str]] = ..., size_bytes: _Optional[int] = ..., provider: _Optional[str] = ..., data_address: _Optional[str] = ..., shm_socket: _Optional[str] = ..., credential: _Optional[bytes] = ..., nvmeof: _Optional[_Union[NvmeofTarget, _Mapping]] = ..., rdma: _Optional[_Union[RdmaAccess, _Mapping]] = ..., health: _Optional[_Union[SegmentHealth, str]] = ...) -> None: ...
 
 class NvmeofTarget(_message.Message):
     __slots__ = ("transport", "host", "port", "nqn", "namespace_id", "host_nqn", "host_secret", "controller_secret", "wwid", "uid", "claim_address")
@@ -209,3 +233,37 @@ class OpenConnection(_message.Message):
     segment_id: int
     connection_id: int
     def __init__(self, segment_id: _Optional[int] = ..., connection_id: _Optional[int] = ...) -> None: ...
+
+class PathReport(_message.Message):
+    __slots__ = ("faults",)
+    FAULTS_FIELD_NUMBER: _ClassVar[int]
+    faults: _containers.RepeatedCompositeFieldContainer[PathFault]
+    def __init__(self, faults: _Optional[_Iterable[_Union[PathFault, _Mapping]]] = ...) -> None: ...
+
+class PathFault(_message.Message):
+    __slots__ = ("kind", "segment_id", "readable", "cause")
+    KIND_FIELD_NUMBER: _ClassVar[int]
+    SEGMENT_ID_FIELD_NUMBER: _ClassVar[int]
+    READABLE_FIELD_NUMBER: _ClassVar[int]
+    CAUSE_FIELD_NUMBER: _ClassVar[int]
+    kind: PathKind
+    segment_id: int
+    readable: bool
+    cause: str
+    def __init__(self, kind: _Optional[_Union[PathKind, str]] = ..., segment_id: _Optional[int] = ..., readable: bool = ..., cause: _Optional[str] = ...) -> None: ...
+
+class PathProblem(_message.Message):
+    __slots__ = ("path", "cause", "remedy")
+    PATH_FIELD_NUMBER: _ClassVar[int]
+    CAUSE_FIELD_NUMBER: _ClassVar[int]
+    REMEDY_FIELD_NUMBER: _ClassVar[int]
+    path: str
+    cause: str
+    remedy: str
+    def __init__(self, path: _Optional[str] = ..., cause: _Optional[str] = ..., remedy: _Optional[str] = ...) -> None: ...
+
+class PathProblems(_message.Message):
+    __slots__ = ("problems",)
+    PROBLEMS_FIELD_NUMBER: _ClassVar[int]
+    problems: _containers.RepeatedCompositeFieldContainer[PathProblem]
+    def __init__(self, problems: _Optional[_Iterable[_Union[PathProblem, _Mapping]]] = ...) -> None: ...

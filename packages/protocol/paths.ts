@@ -1,0 +1,5 @@
+// The paths to and from a provider, by the names that status, the dashboard and the metrics use.
+
+export const PATHS = ['clients', 'providers', 'master', 'disk', 'backing', 'queue'] as const;
+
+export type Path = (typeof PATHS)[number];
