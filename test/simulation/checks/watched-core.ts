@@ -203,8 +203,13 @@ export class WatchedCore extends Core {
   private watchPresence(): void {
     const { world, shape, custody } = this.testbed;
     const { awakeMs } = this.process;
+    const members = [...this.parts.state.members.values()];
     for (const { id, presence } of this.parts.state.segments.values()) {
       if (presence === 'alive' || !this.aliveMs.has(id)) this.aliveMs.set(id, awakeMs);
+      // A cache withholds what is out of reach, and a store only what is lost.
+      const outOfReach =
+        presence !== 'alive' || members.some((m) => m.paths?.unreachable.includes(id));
+      if (outOfReach && shape.settings.evict !== 'none') custody.lostAtMs.set(id, world.nowMs);
       if (presence !== 'lost') continue;
       custody.lostAtMs.set(id, world.nowMs);
       const quietMs = awakeMs - (this.aliveMs.get(id) ?? 0);
