@@ -22,6 +22,8 @@ export interface RoomRequest {
   bytes: number;
   /** Of the object that this is part of, as far as is known. */
   objectBytes: number;
+  /** Segments that its writer cannot use well. A cache makes room on the others, if it can. */
+  avoid?: readonly number[];
   /** No put needs it yet. */
   ahead?: boolean;
   /** Allocates, or gives up by itself, or else names the tier that has no room. */
