@@ -8,6 +8,7 @@ import { benchFailover } from './scenarios/failover';
 import { benchKeepShm } from './scenarios/keep-shm';
 import { benchMaster } from './scenarios/master';
 import { optionsFor, type BenchOptions } from './scenarios/options';
+import { benchPaths } from './scenarios/paths';
 import { benchRepair } from './scenarios/repair';
 import { benchRestart } from './scenarios/restart';
 import { benchScale } from './scenarios/scale';
@@ -32,6 +33,7 @@ const SCENARIOS: Record<string, Scenario> = {
   churn: benchChurn,
   scale: benchScale,
   master: benchMaster,
+  paths: benchPaths,
   // The AWS SDK is slow to load.
   flush: async (options, signal) =>
     (await import('./scenarios/flush.js')).benchFlush(options, signal),

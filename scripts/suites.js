@@ -194,6 +194,7 @@ module.exports = [
       'test/faults/abandoned-write.test.ts',
       'test/faults/atomic-put.test.ts',
       'test/faults/master-restart.test.ts',
+      'test/faults/paths.test.ts',
       'test/faults/provider-loss.test.ts',
       'test/faults/provider-restart-shm.test.ts',
       'test/faults/resources.test.ts',

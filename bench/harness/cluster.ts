@@ -20,13 +20,22 @@ export class BenchCluster {
   readonly dir = mkdtempSync(join(tmpdir(), 'torte-bench-'));
   private readonly children: ChildProcess[] = [];
 
-  startMaster(flags: string[] = []): Promise<BenchServer> {
+  startMaster(flags: string[] = [], cwd?: string): Promise<BenchServer> {
     const dir = join(this.dir, 'master');
-    return this.start('master', ['--dir', dir, '--listen', '127.0.0.1:0', ...flags]);
+    return this.start('master', ['--dir', dir, '--listen', '127.0.0.1:0', ...flags], cwd);
   }
 
-  startProvider(master: string, memoryBytes: number, flags: string[] = []): Promise<BenchServer> {
-    return this.start('provider', ['--master', master, '--memory', `${memoryBytes}`, ...flags]);
+  startProvider(
+    master: string,
+    memoryBytes: number,
+    flags: string[] = [],
+    cwd?: string,
+  ): Promise<BenchServer> {
+    return this.start(
+      'provider',
+      ['--master', master, '--memory', `${memoryBytes}`, ...flags],
+      cwd,
+    );
   }
 
   async stop(): Promise<void> {
@@ -34,12 +43,13 @@ export class BenchCluster {
     rmSync(this.dir, { recursive: true, force: true });
   }
 
-  private start(command: string, flags: string[]): Promise<BenchServer> {
+  private start(command: string, flags: string[], cwd?: string): Promise<BenchServer> {
     // Settings meant for the user's own servers would change what is measured.
     const env = Object.entries(process.env).filter(
       ([name]) => !name.startsWith('TORTE_') || name === 'TORTE_ADDON',
     );
     const child = fork(CLI, [command, ...flags], {
+      cwd,
       env: Object.fromEntries(env),
       execArgv: ['--require', join(__dirname, 'exit-with-parent.js')],
       stdio: ['ignore', 'pipe', 'pipe', 'ipc'],

@@ -134,7 +134,7 @@ export const COMMANDS: { [C in CommandName]: CommandDeclaration<C> } = {
     summary: 'measure throughput and latency by size and transport',
     operands: {
       '[scenario]':
-        'transfers (the default), churn, failover, flush, keep-shm, master, restart, scale, ssd, repair or trace',
+        'transfers (the default), churn, failover, flush, keep-shm, master, paths, restart, scale, ssd, repair or trace',
       '[file]': 'for trace: the requests to replay, as JSON lines with hash_ids',
     },
     examples: [
