@@ -3,16 +3,19 @@
 
 import { Link } from '../../packages/client/link';
 import { delWork, getIntoWork } from '../../packages/client/operations';
+import { openStream } from '../../packages/client/read/get-stream';
 import { Scheduler, type Work } from '../../packages/client/tasks/scheduler';
 import { syncWork } from '../../packages/client/write/sync';
-import type { ReplicateConfig } from '../../packages/client/types';
-import { putWork, replicateWork } from '../../packages/client/write/writes';
+import type { GetIntoOptions, PutOptions, ReplicateConfig } from '../../packages/client/types';
+import { putStreamWork, putWork, replicateWork } from '../../packages/client/write/writes';
+import { MAX_SHARD_BYTES as PART_BYTES } from '../../packages/protocol/limits';
 import { TorteError } from '../../packages/runtime/errors';
 import type { Task } from './checks/tasks';
 import { SimulatedEngine } from './model/engine';
 import { dialFrom, masterCalls } from './model/grpc';
 import { fill, PAGE_BYTES, SCRIBBLED, SPAN_BYTES, tagOf, tagsIn } from './model/memory';
 import type { OperationKind } from './shape';
+import { consume, sourceOf, type Pace } from './streams';
 import type { Testbed } from './testbed';
 import { Process } from './world';
 
@@ -58,22 +61,43 @@ export class ClientNode {
   }
 
   submit(kind: OperationKind, key: string): void {
-    const { random } = this.testbed.world;
-    if (kind === 'put') void this.put(key);
+    const { world, shape } = this.testbed;
+    const { random } = world;
+    const streams = random.chance(shape.streamShare);
+    if (kind === 'put') void (streams ? this.putStream(key, this.pace()) : this.put(key));
     if (kind === 'del') void this.del(key);
     if (kind === 'replicate') void this.replicate(key);
     if (kind === 'sync') void this.sync(random.chance(0.3), random.chance(0.3));
     if (kind !== 'get') return;
-    void this.get(key, random.chance(0.1) ? SPAN_BYTES : 0, random.chance(0.1));
+    const options = this.getOptions(key);
+    void (streams ? this.getStream(key, this.pace(), options) : this.get(key, options));
   }
 
-  get(key: string, offset = 0, allowStale = false): Promise<Task> {
+  get(key: string, options: GetIntoOptions = {}): Promise<Task> {
     const { history, memory, shape } = this.testbed;
-    const options = { offset, allowStale };
-    const task = history.begin(this.process, 'get', key, options);
-    const buffer = memory.allocate(shape.largestBytes);
+    const length = shape.largestBytes;
+    const task = history.begin(this.process, 'get', key, { ...options, length });
+    const buffer = memory.allocate(length);
     return this.run(task, getIntoWork(this.link, key, buffer, options), buffer, (read) =>
       history.got(task, read && { ...read, tags: tagsIn(buffer.subarray(0, read.bytesRead)) }),
+    );
+  }
+
+  /** Resolves when the reader has had all, or has given up. A missing key is no error. */
+  getStream(key: string, pace: Pace = {}, options: GetIntoOptions = {}): Promise<Task> {
+    const { history, world } = this.testbed;
+    const task = history.begin(this.process, 'get', key, options);
+    world.note(this.name, `#${task.id} is a stream ${JSON.stringify(pace)}`);
+    const stream = openStream(this.link, this.scheduler, key, options);
+    this.unfinished++;
+    return new Promise((resolve) =>
+      consume(this.process, stream, pace, (read, error) => {
+        this.unfinished--;
+        if (error && !(error instanceof TorteError)) return world.crash(error);
+        if (read) world.reach(error ? 'a stream was read in part' : 'a stream was read to its end');
+        history.got(task, read, !read && error?.code === 'NOT_FOUND' ? undefined : error);
+        resolve(task);
+      }),
     );
   }
 
@@ -94,30 +118,77 @@ export class ClientNode {
   }
 
   put(key: string): Promise<Task> {
-    const { history, memory, shape, world } = this.testbed;
-    const { random } = world;
-    const pages = shape.largestBytes / PAGE_BYTES;
+    const { history, memory } = this.testbed;
+    const [size, options] = [this.size(), this.putOptions(key)];
+    const task = history.begin(this.process, 'put', key, options, size);
+    const buffer = fill(memory.allocate(size), (at) => tagOf(task.id, at));
+    const work = putWork(this.link, key, buffer, options);
+    return this.run(task, work, buffer, ({ version }) => this.written(task, version));
+  }
 
-    const size =
-      shape.steady || random.chance(0.5)
-        ? shape.largestBytes
-        : random.integer(1, pages) * PAGE_BYTES - 100;
-    const options = {
+  /** Half of all streams say how long they will be. */
+  putStream(key: string, pace: Pace = {}, size = this.streamSize()): Promise<Task> {
+    const { history, world } = this.testbed;
+    const expectedBytes = world.random.chance(0.5) ? size : undefined;
+    const options = { ...this.putOptions(key), expectedBytes };
+    const task = history.begin(this.process, 'put', key, options, size);
+    world.note(this.name, `#${task.id} is a stream ${JSON.stringify(pace)}`);
+    const work = putStreamWork(this.link, key, sourceOf(this.process, task, pace), options);
+    return this.run(task, work, undefined, ({ version }) => {
+      world.reach(`a stream of ${size > PART_BYTES ? 'several parts' : 'one part'} was put`);
+      this.written(task, version);
+    });
+  }
+
+  private written(put: Task, version: number): void {
+    const { history, network, world } = this.testbed;
+    history.put(put, version);
+    // The newest version is the one of which the least is settled.
+    const reader = world.random.pick(this.allClients);
+    if (network.stormy && world.random.chance(0.25))
+      reader.process.wake(0, () => reader.submit('get', put.key));
+  }
+
+  private size(): number {
+    const { shape, world } = this.testbed;
+    if (shape.steady || world.random.chance(0.5)) return shape.largestBytes;
+    return world.random.integer(1, shape.largestBytes / PAGE_BYTES) * PAGE_BYTES - 100;
+  }
+
+  /** The fifth part is the first to use the memory of an earlier one. */
+  private streamSize(): number {
+    const { shape, world } = this.testbed;
+    if (!shape.longStreams) return this.size();
+    const wholeParts = world.random.pick([1, 1, 1, 1, 2, 4]);
+    return wholeParts * PART_BYTES + (world.random.chance(0.2) ? 0 : this.size());
+  }
+
+  private pace(): Pace {
+    const { random } = this.testbed.world;
+    const pauseMs = random.chance(0.5) ? random.spread(1, 1500) : 0;
+    return { pauseMs, givesUp: random.chance(0.15) };
+  }
+
+  private putOptions(key: string): PutOptions {
+    const { shape, world } = this.testbed;
+    const { random } = world;
+    return {
       ...(shape.steady ? (this.usual ??= this.config()) : this.config()),
       ...this.condition(key),
       ...(shape.usesTtl && random.chance(0.3) && { ttlMs: random.integer(50, 5000) }),
       ...(random.chance(0.1) && { evictable: false }),
     };
-    const task = history.begin(this.process, 'put', key, options, size);
-    const buffer = fill(memory.allocate(size), (at) => tagOf(task.id, at));
-    const work = putWork(this.link, key, buffer, options);
-    return this.run(task, work, buffer, ({ version }) => {
-      history.put(task, version);
-      // The newest version is the one of which the least is settled.
-      const reader = random.pick(this.allClients);
-      if (this.testbed.network.stormy && random.chance(0.25))
-        reader.process.wake(0, () => reader.submit('get', key));
-    });
+  }
+
+  /** A `minVersion` is the last version written or the next, on either side of the boundary. */
+  private getOptions(key: string): GetIntoOptions {
+    const { history, world } = this.testbed;
+    const { random } = world;
+    return {
+      ...(random.chance(0.1) && { offset: SPAN_BYTES }),
+      ...(random.chance(0.1) && { allowStale: true }),
+      ...(random.chance(0.15) && { minVersion: history.lastVersionOf(key) + random.integer(0, 1) }),
+    };
   }
 
   private replicate(key: string): Promise<Task> {

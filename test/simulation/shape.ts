@@ -53,6 +53,10 @@ export interface Shape {
   sharesHosts: boolean;
   keys: number;
   largestBytes: number;
+  /** The share of the storm's puts and gets that are streams. */
+  streamShare: number;
+  /** The pool has room for streams of several parts. */
+  longStreams: boolean;
   mostReplicas: number;
   flushModes: FlushMode[];
   usesTtl: boolean;
@@ -105,6 +109,19 @@ const THEMES = {
     faults: [...shape.faults, 'crash a provider', 'freeze a provider', 'reset a stream'],
     mix: [...shape.mix, 'del', 'del', 'replicate', 'sync'],
     noise: { ...shape.noise, lateRequest: 0.3 },
+  }),
+  'long streams': (shape, random) => ({
+    settings: { ...shape.settings, dramShardBytes: 4 * MiB, ssdShardBytes: 16 * MiB },
+    providers: shape.providers.map((lending) => ({
+      ...lending,
+      dramBytes: 512 * MiB,
+      ssdBytes: lending.ssdBytes && 512 * MiB,
+    })),
+    steady: false,
+    keys: random.pick([1, 2]),
+    operations: 20,
+    streamShare: 0.5,
+    longStreams: true,
   }),
   scarcity: (shape) => ({
     providers: shape.providers.map((lending) => ({
@@ -180,6 +197,8 @@ function drawPlainShape(random: Random): Shape {
     sharesHosts: random.chance(0.4),
     keys: random.pick([1, 2, 4, 8, 16]),
     largestBytes: random.pick([16, 128, 256, 640]) * KiB,
+    streamShare: sometimes(0.15, 0.3),
+    longStreams: false,
     mostReplicas: random.pick([1, 2, 2, 3]),
     flushModes: backed && flushModes.length > 0 ? flushModes : ['none'],
     usesTtl: random.chance(0.2),

@@ -1,12 +1,11 @@
 // What applications asked and were told, held against the guarantees as each task ends.
 
-import type { GetIntoResult } from '../../../packages/client/types';
 import { TransientError, type TorteError } from '../../../packages/runtime/errors';
 import { putOf, SPAN_BYTES, tagOf } from '../model/memory';
 import type { OperationKind, Shape } from '../shape';
 import type { Process, World } from '../world';
 import type { Custody } from './custody';
-import { DONE, ORDER, precedes, writesTo, type Task } from './tasks';
+import { DONE, ORDER, precedes, writesTo, type Read, type Task } from './tasks';
 
 const ATOMIC = '1: atomic';
 const RISING = '2: versions only rise';
@@ -84,6 +83,7 @@ export class History {
     this.end(task, refused ? 'refused' : 'unknown', outcome);
     if (task.kind === 'put' && refused && task.version > 0 && !task.undoable)
       world.fail(ATOMIC, `put ${task.id} was refused, and yet it has been read`);
+    if (error.code === 'VERSION_NOT_READY') this.checkNotReady(task, error.version ?? 0);
     if (
       error.code === 'CORRUPT' &&
       !world.paths['fault: flip a block'] &&
@@ -130,19 +130,20 @@ export class History {
     });
   }
 
-  got(get: Task, read: (GetIntoResult & { tags: number[] }) | null): void {
+  /** With `error`, it is a stream that ended early, and what it gave until then must be right. */
+  got(get: Task, read: Read | null, error?: TorteError): void {
     const { world, custody, shape } = this;
     const { key, id } = get;
+    const { offset = 0, length = Infinity, minVersion = 0, allowStale } = get.options;
     const put = read?.tags.length
       ? this.tasks[putOf(read.tags[0])]
       : read && custody.putAt(key, read.version);
-    this.end(get, 'done', read ? `version ${read.version}, from #${put?.id}` : 'missing');
-    const owed = writesTo(this.tasks, key).filter(
-      (write) =>
-        write.state === 'done' &&
-        !write.undoable &&
-        (write.client === get.client ? write.id < id : write.endedMs < get.horizonMs),
-    );
+    if (error) this.failed(get, error);
+    else this.end(get, 'done', read ? `version ${read.version}, from #${put?.id}` : 'missing');
+    if (error && !read?.bytesRead) return;
+    if ((read?.version ?? 0) < minVersion)
+      world.fail(ORDER, `get ${id} gave version ${read?.version ?? 0}, below its minVersion`);
+    const owed = this.owedTo(get);
     const sinceMs = get.beganMs - shape.settings.leaseMs;
     if (!read) {
       const missed = owed.find(
@@ -152,9 +153,11 @@ export class History {
         world.fail(ORDER, `get ${id} found nothing, though nothing undid put ${missed.id}`);
       return;
     }
-    const { offset = 0, allowStale } = get.options;
+    const wanted = Math.min(length, read.size - offset);
     const whole =
-      put?.key === key && put.size === read.size && read.bytesRead === put.size - offset;
+      put?.key === key &&
+      put.size === read.size &&
+      (error ? read.bytesRead <= wanted : read.bytesRead === wanted);
     if (!whole || read.tags.some((tag, at) => tag !== tagOf(put.id, offset + at * SPAN_BYTES)))
       return world.fail(ATOMIC, `get ${id} gave ${read.tags.join()}, which no put of ${key} wrote`);
     if (put.state === 'refused' && !put.undoable)
@@ -175,6 +178,23 @@ export class History {
     if (allowStale && custody.mayBeMissing(key, read.version, sinceMs))
       world.reach('allowStale read an older version');
     else world.fail(ORDER, `get ${id} read put ${put.id} after ${newer.kind} ${newer.id}`);
+  }
+
+  /** The writes that a get must see. */
+  private owedTo(get: Task): Task[] {
+    return writesTo(this.tasks, get.key).filter(
+      (write) =>
+        write.state === 'done' &&
+        !write.undoable &&
+        (write.client === get.client ? write.id < get.id : write.endedMs < get.horizonMs),
+    );
+  }
+
+  /** `newest` is the version that the refusal names, or -1 for a missing key. */
+  private checkNotReady(get: Task, newest: number): void {
+    const { minVersion = 0 } = get.options;
+    if (Math.max(0, newest) >= minVersion)
+      this.world.fail(ORDER, `get ${get.id} was refused ${newest}, which meets its minVersion`);
   }
 
   private checkFlushed(task: Task, key: string, version: number): void {

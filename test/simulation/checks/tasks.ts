@@ -1,6 +1,11 @@
 // The tasks that applications have submitted, as the checks record them.
 
-import type { FlushMode, GetIntoOptions, PutOptions } from '../../../packages/client/types';
+import type {
+  FlushMode,
+  GetIntoResult,
+  GetOptions,
+  PutOptions,
+} from '../../../packages/client/types';
 import type { TorteError } from '../../../packages/runtime/errors';
 import type { OperationKind } from '../shape';
 import type { Process } from '../world';
@@ -12,7 +17,7 @@ export interface Task {
   readonly client: Process;
   readonly key: string;
   readonly options: Omit<PutOptions, 'flush'> &
-    GetIntoOptions & { cluster?: boolean; flush?: FlushMode | boolean };
+    GetOptions & { cluster?: boolean; flush?: FlushMode | boolean };
   readonly size: number;
   readonly beganMs: number;
   readonly beganWallMs: number;
@@ -29,6 +34,9 @@ export interface Task {
   /** A power cut may have taken it back. */
   undoable: boolean;
 }
+
+/** What a get gave, with the tag of each span. */
+export type Read = GetIntoResult & { tags: number[] };
 
 export const ORDER = '3: order';
 export const DONE = '4: COMPLETE means done';

@@ -11,7 +11,7 @@ export const PAGE_BYTES = 4 * KiB;
 /** No put has these tags. */
 export const [BLANK, FLIPPED, SCRIBBLED] = [0, -1, -2];
 
-const SPANS_PER_PUT = 100;
+const SPANS_PER_PUT = 10_000;
 const ADDRESSES_PER_MEDIUM = 2 ** 32;
 
 export const tagOf = (putId: number, offset: number): number =>
