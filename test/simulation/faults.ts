@@ -3,6 +3,7 @@
 import { DrainAction } from '../../packages/protocol/messages';
 import { blockOffset } from '../../services/master/core/slabs/slab-allocator';
 import type { MasterNode } from './master';
+import { drawBreakage, PATH_NAMES } from './model/broken-paths';
 import { FLIPPED, PAGE_BYTES } from './model/memory';
 import type { FaultName } from './shape';
 import type { SimulatedCluster } from './cluster';
@@ -36,6 +37,13 @@ const FAULTS: Record<FaultName, Fault> = {
     isolate(s, s.world.random.pick([...s.clients, ...s.providers]).name, ms, 1),
   'isolate a Master': (s, ms) => isolate(s, pickMaster(s).name, ms, 1),
   'cut some links': (s, ms) => isolate(s, s.world.random.pick(namesIn(s)), ms, 0.4),
+  'break a path'({ world, network, providers, clients }, durationMs) {
+    const { random } = world;
+    const [provider, client] = [random.pick(providers).name, random.pick(clients).name];
+    const breakage = drawBreakage(random, random.pick(PATH_NAMES), provider, client);
+    world.after(durationMs, network.paths.break(breakage));
+    return JSON.stringify(breakage);
+  },
   'reset a stream'({ network, world }) {
     if (network.resets.size === 0) return undefined;
     world.random.pick([...network.resets])();

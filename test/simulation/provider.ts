@@ -46,16 +46,16 @@ export class ProviderNode {
     const addresses = { controlAddress: address, dataAddress: address, shmSocket: '' };
     const info: ProviderInfo = { name, ...place, ...addresses, key: world.random.bytes(32) };
     const server = new DataServer(clock, memory);
-    const engine: SimulatedEngine = new SimulatedEngine(testbed, clock, (id) =>
-      batchOf(batches, id),
-    );
+    const engine: SimulatedEngine = new SimulatedEngine(testbed, clock, {
+      batchOf: (id) => batchOf(batches, id),
+    });
     const monitor: PathMonitor = new PathMonitor(
       engine,
       clock,
       (faults) => session.reportPaths(monitor, faults),
       name,
     );
-    const portEngine = new SimulatedEngine(testbed, clock);
+    const portEngine = new SimulatedEngine(testbed, clock, { tcpOnly: true });
     const portWatch: PortWatch = new PortWatch(
       portEngine,
       clock,

@@ -22,6 +22,7 @@ const FAULT_NAMES = [
   'isolate a member',
   'isolate a Master',
   'cut some links',
+  'break a path',
   'reset a stream',
   'flip a block',
   "fill a Master's disk",
@@ -122,6 +123,10 @@ const THEMES = {
     operations: 20,
     streamShare: 0.5,
     longStreams: true,
+  }),
+  'broken paths': (shape) => ({
+    faults: [...shape.faults, 'break a path', 'break a path', 'break a path'],
+    longestFaultMs: 5000,
   }),
   scarcity: (shape) => ({
     providers: shape.providers.map((lending) => ({

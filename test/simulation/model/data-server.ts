@@ -32,6 +32,10 @@ export class DataServer {
     return this.served.get(segmentId)?.address !== undefined;
   }
 
+  isDisk(segmentId: number): boolean {
+    return this.served.has(segmentId) && !this.isMemory(segmentId);
+  }
+
   serve(_clusterId: Uint8Array, segmentId: number, given: SegmentMedium): void {
     const medium = given as Medium;
     medium.segmentId = segmentId;

@@ -38,6 +38,13 @@ interface Span {
   length: number;
 }
 
+interface EngineOptions {
+  /** Gives the Master's batch that a transfer belongs to, if any. */
+  batchOf?: (transferId: number) => number | undefined;
+  /** It goes by the advertised address even to its own process. */
+  tcpOnly?: boolean;
+}
+
 export class SimulatedEngine implements Mover {
   private readonly segments = new Map<number, RemoteSegment>();
   private readonly connections = new Map<DataServer, number>();
@@ -45,11 +52,10 @@ export class SimulatedEngine implements Mover {
   private memberId = 0;
   private lastId = 0;
 
-  /** `batchOf` gives the Master's batch that a transfer belongs to, if any. */
   constructor(
     private readonly testbed: Testbed,
     private readonly process: Process,
-    private readonly batchOf: (transferId: number) => number | undefined = () => undefined,
+    private readonly options: EngineOptions = {},
   ) {}
 
   report(): TransportReport {
@@ -108,7 +114,7 @@ export class SimulatedEngine implements Mover {
 
   private start(run: Running): void {
     const { opcode, plan, start, length } = run.transfer;
-    run.access.batchId = this.batchOf(run.id);
+    run.access.batchId = this.options.batchOf?.(run.id);
     const all = unpackPlan(plan as Buffer);
     const requests = all.filter(
       (r) => r.sourceOffset < start + length && r.sourceOffset + r.length > start,
@@ -231,11 +237,17 @@ export class SimulatedEngine implements Mover {
     const server = dataServers.get(this.segments.get(segmentId)?.dataAddress ?? '');
     if (run.state === 'CANCELED') return end('canceled');
     if (!server) return end('unknown-segment');
-    if (!server.process.alive) return end('unreachable');
+    const { paths } = network;
+    const owner = server.process;
+    const isOwn = !this.options.tcpOnly && owner === process;
+    const isMapped =
+      !this.options.tcpOnly && owner.host === process.host && server.isMemory(segmentId);
+    const port = isOwn || isMapped ? undefined : paths.toPort(process.name, owner.name);
+    const disk = server.isDisk(segmentId) ? paths.toDisk(owner.name, writes) : undefined;
+    if (port ? port.mode === 'refused' : !owner.alive) return end('unreachable');
     const delayMs = network.delayMs(network.suffers('lateBytes'));
 
-    const isOwn = server.process === process;
-    if (isOwn || (server.process.host === process.host && server.isMemory(segmentId))) {
+    if ((isOwn || isMapped) && !disk) {
       const medium = server.admit(isOwn ? 0 : memberId, 0, segmentId);
       if (typeof medium === 'string') return end(medium);
       const write = { memberId, process };
@@ -244,29 +256,45 @@ export class SimulatedEngine implements Mover {
       process.wake(delayMs, () => {
         touch(medium);
         medium.directWrites.delete(write);
-        end(server.process.alive ? undefined : 'unreachable');
+        end(owner.alive ? undefined : 'unreachable');
       });
       return;
     }
 
-    const connectionId = this.connections.get(server) ?? ++this.testbed.lastConnectionId;
-    this.connections.set(server, connectionId);
+    // A provider needs no connection to its own disk, and what it gives up there never lands.
+    const connectionId = isOwn ? 0 : this.connectionTo(server);
     const finish = (cause?: FaultCause): void => {
       if (!run.open.has(request)) return;
       cancelTimer();
-      if (cause && this.connections.get(server) === connectionId) this.connections.delete(server);
-      end(cause, writes ? connectionId : 0);
+      const broke = cause && cause !== 'io';
+      if (broke && this.connections.get(server) === connectionId) this.connections.delete(server);
+      end(cause, writes && broke ? connectionId : 0);
     };
-    const cancelTimer = process.after(shape.stallMs, () => finish('stalled'));
+    const cancelTimer = process.after(shape.stallMs, () => {
+      const moves = (port ?? disk)?.mode === 'slow' && owner.alive && !network.stormy;
+      if (!moves) finish('stalled');
+    });
     run.open.set(request, finish);
-    const arrive = (): void => {
-      const medium = server.admit(memberId, connectionId, segmentId);
+    const { length } = request;
+    const [outward, back] = port?.onReturn ? [undefined, port] : [port, undefined];
+    const serve = (): void => {
+      if (isOwn && !run.open.has(request)) return;
+      const admitted = server.admit(isOwn ? 0 : memberId, connectionId, segmentId);
+      const medium = disk?.mode === 'refused' && typeof admitted !== 'string' ? 'io' : admitted;
       const refusal = typeof medium === 'string' ? medium : void touch(medium);
-      if (refusal && writes && refusal !== 'unknown-segment')
+      if (writes && (refusal === 'fenced' || refusal === 'unreachable'))
         this.testbed.world.reach('a fence stopped a write');
-      network.send(server.process, process, () => finish(refusal));
+      network.send(owner, process, () => paths.pass(back, length, process, () => finish(refusal)));
     };
-    network.send(process, server.process, arrive, delayMs);
+    const arrive = (): void =>
+      disk?.mode === 'refused' ? serve() : paths.pass(disk, length, owner, serve);
+    network.send(process, owner, () => paths.pass(outward, length, owner, arrive), delayMs);
+  }
+
+  private connectionTo(server: DataServer): number {
+    const id = this.connections.get(server) ?? ++this.testbed.lastConnectionId;
+    this.connections.set(server, id);
+    return id;
   }
 }
 

@@ -4,6 +4,7 @@
 import { TorteError, UnreachableError } from '../../../packages/runtime/errors';
 import type { Shape } from '../shape';
 import type { Process, World } from '../world';
+import { BrokenPaths } from './broken-paths';
 
 export interface CallOptions {
   timeoutMs: number;
@@ -14,17 +15,21 @@ export interface CallOptions {
 }
 
 const LATEST_MS = 5000;
+const CALL_BYTES = 1000;
 
 export class Network {
   stormy = false;
   /** Of the streams that are open. */
   readonly resets = new Set<() => void>();
+  readonly paths: BrokenPaths;
   private readonly cutUntilMs = new Map<string, number>();
 
   constructor(
     private readonly world: World,
     private readonly shape: Shape,
-  ) {}
+  ) {
+    this.paths = new BrokenPaths(world);
+  }
 
   suffers(noise: keyof Shape['noise']): boolean {
     return this.stormy && this.world.random.chance(this.shape.noise[noise]);
@@ -77,9 +82,13 @@ export class Network {
         silently ? breakOff() : void from.wake(1, giveUp);
       const cancelTimer = from.after(timeoutMs, giveUp);
       if (!to?.alive) return exited(false);
+      const broken = this.paths.ofCall(from.name, to.name);
+      if (broken?.mode === 'refused') return exited(false);
+      const [outward, back] = broken?.onReturn ? [undefined, broken] : [broken, undefined];
       to.onExit.add(exited);
       const answer = (outcome: () => void): void => {
-        if (!this.suffers('drop')) return this.send(to, from, () => settle(outcome));
+        const heard = (): void => this.paths.pass(back, CALL_BYTES, from, () => settle(outcome));
+        if (!this.suffers('drop')) return this.send(to, from, heard);
         world.reach('an answer was lost');
         breakOff();
       };
@@ -95,7 +104,8 @@ export class Network {
       if (this.suffers('drop')) return breakOff();
       const late = lingers && this.suffers('lateRequest');
       if (late && world.random.chance(0.7)) breakOff();
-      this.send(from, to, () => void arrive(answer), this.delayMs(late));
+      const sent = (): void => this.paths.pass(outward, CALL_BYTES, to, () => void arrive(answer));
+      this.send(from, to, sent, this.delayMs(late));
       if (once || !this.suffers('repeat')) return;
       world.reach('a call was repeated');
       this.send(from, to, () => void arrive(() => undefined), this.delayMs(true));
