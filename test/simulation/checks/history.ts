@@ -87,6 +87,7 @@ export class History {
     if (
       error.code === 'CORRUPT' &&
       !world.paths['fault: flip a block'] &&
+      !(world.paths['a disk refused a read'] && error.message.includes(': io)')) &&
       !world.paths['a delayed DELETE removed a newer version']
     )
       world.fail(

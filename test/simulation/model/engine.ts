@@ -282,6 +282,7 @@ export class SimulatedEngine implements Mover {
       const admitted = server.admit(isOwn ? 0 : memberId, connectionId, segmentId);
       const medium = disk?.mode === 'refused' && typeof admitted !== 'string' ? 'io' : admitted;
       const refusal = typeof medium === 'string' ? medium : void touch(medium);
+      if (refusal === 'io' && !writes) this.testbed.world.reach('a disk refused a read');
       if (writes && (refusal === 'fenced' || refusal === 'unreachable'))
         this.testbed.world.reach('a fence stopped a write');
       network.send(owner, process, () => paths.pass(back, length, process, () => finish(refusal)));
