@@ -307,3 +307,50 @@ tests:
         values: 0+9x49
     alert_rule_test:
       - { alertname: TorteFlushesStalled, eval_time: 40m }
+
+  - interval: 1m
+    input_series:
+      - series: torte_provider_path_broken{namespace="torte", provider="a", path="clients"}
+        values: 0x9 1x39
+      - series: torte_provider_path_broken{namespace="torte", provider="a", path="providers"}
+        values: 0x9 1x39
+      - series: torte_provider_path_broken{namespace="torte", provider="a", path="master"}
+        values: 0x9 1x39
+      - series: torte_provider_path_broken{namespace="torte", provider="a", path="disk"}
+        values: 0x9 1x39
+      - series: torte_provider_path_broken{namespace="torte", provider="a", path="backing"}
+        values: 0x9 1x39
+      - series: torte_provider_path_broken{namespace="torte", provider="a", path="queue"}
+        values: 0x9 1x39
+      # Broken only for a moment.
+      - series: torte_provider_path_broken{namespace="torte", provider="b", path="clients"}
+        values: 0x36 1 0x11
+    alert_rule_test:
+      - { alertname: TorteProviderPathBroken, eval_time: 10m }
+      - alertname: TorteProviderPathBroken
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: { namespace: torte, provider: a, path: clients, severity: warning }
+            exp_annotations:
+              summary: The clients path of a is broken or very slow. torte status gives the cause.
+              remedy: Check the network to its data port, or correct its --listen or --data-advertise.
+          - exp_labels: { namespace: torte, provider: a, path: providers, severity: warning }
+            exp_annotations:
+              summary: The providers path of a is broken or very slow. torte status gives the cause.
+              remedy: Check the network to its data port, or correct its --listen or --data-advertise.
+          - exp_labels: { namespace: torte, provider: a, path: master, severity: warning }
+            exp_annotations:
+              summary: The master path of a is broken or very slow. torte status gives the cause.
+              remedy: Let the Master reach its control port, or correct its --listen or --advertise.
+          - exp_labels: { namespace: torte, provider: a, path: disk, severity: warning }
+            exp_annotations:
+              summary: The disk path of a is broken or very slow. torte status gives the cause.
+              remedy: Check the disk's health and free space, or replace it after torte drain.
+          - exp_labels: { namespace: torte, provider: a, path: backing, severity: warning }
+            exp_annotations:
+              summary: The backing path of a is broken or very slow. torte status gives the cause.
+              remedy: Give its host the credentials, the route or the mount for the Master's --backing.
+          - exp_labels: { namespace: torte, provider: a, path: queue, severity: warning }
+            exp_annotations:
+              summary: The queue path of a is broken or very slow. torte status gives the cause.
+              remedy: Let its host reach and log in to the Master's --redis.

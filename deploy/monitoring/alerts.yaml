@@ -60,6 +60,26 @@ groups:
           summary: The Master does not hear from {{ $labels.provider }}.
           remedy: Bring it back. If it is gone for good, run torte drain NAME --force.
 
+      - alert: TorteProviderPathBroken
+        # A path that keeps breaking and recovering counts too.
+        expr: max by (namespace, provider, path) (avg_over_time(torte_provider_path_broken[5m])) > 0.5
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: The {{ $labels.path }} path of {{ $labels.provider }} is broken or very slow. torte status gives the cause.
+          remedy: >-
+            {{- if eq $labels.path "master" -}}
+            Let the Master reach its control port, or correct its --listen or --advertise.
+            {{- else if eq $labels.path "disk" -}}
+            Check the disk's health and free space, or replace it after torte drain.
+            {{- else if eq $labels.path "backing" -}}
+            Give its host the credentials, the route or the mount for the Master's --backing.
+            {{- else if eq $labels.path "queue" -}}
+            Let its host reach and log in to the Master's --redis.
+            {{- else -}}
+            Check the network to its data port, or correct its --listen or --data-advertise.
+            {{- end -}}
+
       - alert: TorteObjectsUnreadable
         expr: max by (namespace) (torte_objects_unreadable) > 0
         for: 5m

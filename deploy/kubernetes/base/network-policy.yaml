@@ -70,6 +70,7 @@ spec:
     - to:
         - podSelector: { matchLabels: { app.kubernetes.io/name: torte-master } }
       ports: [{ port: 7400 }]
+    # Providers copy between themselves, and each tries its own and two others' data ports.
     - to:
         - podSelector: { matchLabels: { app.kubernetes.io/name: torte-provider } }
       ports: [{ port: 7402 }]

@@ -1,7 +1,7 @@
-// `torte status`: prints the cluster's providers and how full they are.
+// `torte status`: prints the cluster's providers, how full they are, and their broken paths.
 import { formatSize } from '../../runtime/sizes';
 import type { Invocation } from '../settings/resolve';
-import { formatTable, showName, toJson } from '../terminal/text';
+import { escapeControls, formatTable, showName, toJson } from '../terminal/text';
 import { withStore } from '../client/with-store';
 
 export async function run({ settings }: Invocation<'status'>): Promise<void> {
@@ -36,8 +36,9 @@ export async function run({ settings }: Invocation<'status'>): Promise<void> {
       ]),
     ]),
   );
-  const rows = status.providers.flatMap(({ name, host, zone, state, segments }) => {
-    const provider = [name, host, zone || '-', state].map(showName);
+  const rows = status.providers.flatMap(({ name, host, zone, state, segments, problems }) => {
+    const condition = problems.length > 0 ? `${state}, impaired` : state;
+    const provider = [name, host, zone || '-', condition].map(showName);
     if (segments.length === 0) return [provider];
     return segments.map(({ tier, size, used }) => [
       ...provider,
@@ -47,6 +48,14 @@ export async function run({ settings }: Invocation<'status'>): Promise<void> {
   });
   const table = formatTable([['PROVIDER', 'HOST', 'ZONE', 'STATE', 'TIER', 'USED'], ...rows]);
   console.log(`\n${rows.length ? table : 'No providers: start one with "torte provider".'}`);
+  const broken = status.providers.flatMap(({ name, problems }) =>
+    problems.flatMap(({ path, cause, remedy }) => [
+      [showName(name), showName(path), `cause: ${escapeControls(cause)}`],
+      ['', '', `remedy: ${escapeControls(remedy)}`],
+    ]),
+  );
+  if (broken.length > 0)
+    console.log(`\n${formatTable([['IMPAIRED', 'PATH', 'PROBLEM'], ...broken])}`);
   if (status.transports.length === 0) return;
 
   const members = status.transports.flatMap((member) => {

@@ -17,7 +17,8 @@ export function clusterView(gauges: Gauges, newest: Sample | undefined): Cluster
   };
 }
 
-function providerView({ name, host, zone, state, segments }: ProviderStats): ProviderView {
+function providerView(provider: ProviderStats): ProviderView {
+  const { name, host, zone, state, segments } = provider;
   const space = (tier: Tier): Space => {
     const own = segments.filter((segment) => segment.tier === tier);
     return {
@@ -29,5 +30,6 @@ function providerView({ name, host, zone, state, segments }: ProviderStats): Pro
     ...{ name, host, zone, state: PROVIDER_STATE_NAMES.get(state) ?? 'alive' },
     dram: space(Tier.TIER_DRAM),
     ssd: space(Tier.TIER_SSD),
+    problems: provider.problems,
   };
 }

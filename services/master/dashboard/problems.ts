@@ -2,6 +2,7 @@
 // written now; `warning` is for a cluster that serves, with less margin or speed than it should
 // have.
 
+import { PATHS, type Path } from '../../../packages/protocol/paths';
 import { formatSize } from '../../../packages/runtime/sizes';
 import type { Gauges } from '../core/ops/gauges';
 import type { Problem, ProviderView, Sample } from './page/api';
@@ -9,6 +10,14 @@ import type { Problem, ProviderView, Sample } from './page/api';
 const MAX_QUOTES = 5;
 const NEARLY_FULL_SHARE = 0.9;
 const FAILING_SHARE = 0.01;
+const PATH_PHRASES: Record<Path, string> = {
+  clients: 'from clients',
+  providers: 'from providers',
+  master: 'from the Master',
+  disk: 'to a disk',
+  backing: 'to the backing store',
+  queue: 'to the flush queue',
+};
 
 const counted = (count: number, one: string, many: string): string =>
   `${count.toLocaleString('en-US')} ${count === 1 ? one : many}`;
@@ -51,6 +60,17 @@ export function problems(gauges: Gauges, providers: ProviderView[], newest?: Sam
       `${counted(quiet.length, 'provider does', 'providers do')} not answer`,
       'Reads use other copies where there are any. Check the process and its network.',
       quiet.map(({ name }) => name),
+    );
+  }
+  for (const path of PATHS) {
+    const impaired = providers.flatMap(({ name, problems }) =>
+      problems.filter((each) => each.path === path).map(({ remedy }) => ({ name, remedy })),
+    );
+    if (impaired.length === 0) continue;
+    warning(
+      `${counted(impaired.length, 'provider has', 'providers have')} a broken or slow path ${PATH_PHRASES[path]}`,
+      `For ${impaired[0].name}, ${impaired[0].remedy}.`,
+      impaired.map(({ name }) => name),
     );
   }
   if (stats.underReplicated > 0) {

@@ -4,6 +4,7 @@
 import { byKey, type Metric, type Sample } from '../../../packages/monitoring/metric';
 import { PROVIDER_STATE_NAMES } from '../../../packages/protocol/enum-names';
 import { Tier, type SegmentStats } from '../../../packages/protocol/messages';
+import { PATHS } from '../../../packages/protocol/paths';
 import type { LeaderGauges } from '../leader';
 
 const TIERS = [
@@ -82,6 +83,18 @@ export const LEADER_METRICS: readonly Metric<LeaderGauges>[] = [
         1,
       ]),
     ['provider', 'zone', 'state'],
+  ),
+  gauge(
+    'provider_path_broken',
+    '1 while a path is broken or very slow: clients, providers, master, disk, backing or queue.',
+    ({ stats }) =>
+      stats.providers.flatMap(({ name, problems }) =>
+        PATHS.map((path): Sample => [
+          [name, path],
+          Number(problems.some((each) => each.path === path)),
+        ]),
+      ),
+    ['provider', 'path'],
   ),
   space('capacity_bytes', 'Space lent. The tier is dram or ssd.', ({ sizeBytes }) => sizeBytes),
   space('used_bytes', 'Space in blocks.', ({ usedBytes }) => usedBytes),

@@ -184,6 +184,25 @@ describe('a cluster of three providers', () => {
   });
 });
 
+test('a provider that advertises a dead port comes first, with the path and the remedy', () =>
+  withCluster({ master: false }, async (cluster) => {
+    const url = await addMaster(cluster);
+    const dead = await freeAddress();
+    await Promise.all([
+      cluster.addProvider({ name: '0' }),
+      cluster.addProvider({ name: `z${MARKUP}\u202e`, flags: ['--data-advertise', dead] }),
+    ]);
+    const page = await open(url);
+    await sees(page, '#banner li', /path from providers z<img.*U\+202E.*--data-advertise/);
+    await sees(page, '#provider-rows tr:first-child', /^z<img.*impaired/);
+    await sees(page, '.path-problem', new RegExp(`^Path: providers.*z<img.*Remedy: make ${dead}`));
+    expect(await page.title()).toBe('Degraded · Torte');
+    expect(await page.locator('body img[src=x]').count()).toBe(0);
+    expect(await page.textContent('body')).not.toContain('\u202e');
+    await page.setViewportSize({ width: 360, height: 700 });
+    expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(360);
+  }));
+
 test('with a token as the password, it outlasts a restart of an empty Master', () =>
   withCluster({ master: false }, async (cluster) => {
     const [file, password] = [join(cluster.dir, 'tokens'), 'a-token-for-looking-and-no-more'];

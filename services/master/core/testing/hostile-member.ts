@@ -51,6 +51,7 @@ export class HostileMember {
         ...{ offset: among(0), length: among(1, MiB, 3 * MiB), ifVersion: among(undefined) },
         ...{ dramReplicas: among(0, 1, 1, 2), nvmeofReplicas: among(0, 0, 1), flush: among(0, 1) },
         ...{ uid: () => make.bytes(16), sizeBytes: among(32 * MiB), nvmeof: among(undefined) },
+        'PathFault.segmentId': () => make.pick([segment(), ownSegment()]),
         ...{ planned: among(undefined), backing: among(undefined) },
         attempt: told((result) => result.flush?.id),
         checksums: () => Buffer.alloc(checksumBytes(make.pick([0, 1, MiB, 3 * MiB]))),

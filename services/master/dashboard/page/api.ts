@@ -47,8 +47,9 @@ export interface ClusterView {
 export interface Problem {
   level: 'critical' | 'warning';
   title: string;
+  /** It may hold a provider's name and address. */
   advice: string;
-  /** A few names or messages. Other people wrote these, unlike the title and the advice. */
+  /** A few names or messages. Other people wrote these, unlike the title. */
   quotes: string[];
 }
 
@@ -62,6 +63,8 @@ export interface ProviderView extends Record<TierName, Space> {
   host: string;
   zone: string;
   state: ProviderStateName;
+  /** Its paths that are broken or very slow. Members wrote parts of each cause and remedy. */
+  problems: { path: string; cause: string; remedy: string }[];
 }
 
 export type KeyView = { state: 'missing' } | ObjectView;

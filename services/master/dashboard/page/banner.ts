@@ -26,7 +26,7 @@ export function showHealth({ problems }: ClusterView): void {
       { class: level },
       html('strong', {}, title),
       ...quotes.flatMap((text) => [' ', html('code', {}, verbatim(text))]),
-      html('span', { class: 'advice' }, ` ${advice}`),
+      html('span', { class: 'advice' }, ' ', verbatim(advice)),
     ),
   );
   const { level } = problems[0];

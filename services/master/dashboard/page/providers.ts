@@ -5,8 +5,12 @@ import { byId, html, show, verbatim } from './dom.js';
 import { bytes, count, TIER_LABELS } from './format.js';
 import { meter } from './meter.js';
 
+type Condition = ProviderStateName | 'impaired';
+const conditionOf = ({ state, problems }: ProviderView): Condition =>
+  state === 'alive' && problems.length > 0 ? 'impaired' : state;
+
 const PAGE_ROWS = 10;
-const URGENCY: ProviderStateName[] = ['lost', 'quiet', 'draining', 'drained', 'alive'];
+const URGENCY: Condition[] = ['lost', 'quiet', 'impaired', 'draining', 'drained', 'alive'];
 const collator = new Intl.Collator('en', { numeric: true });
 
 type Order = (a: ProviderView, b: ProviderView) => number;
@@ -17,7 +21,7 @@ const fullest = (tier: TierName): Order => {
   return (a, b) => share(b) - share(a);
 };
 const ORDERS: Record<string, Order> = {
-  state: (a, b) => URGENCY.indexOf(a.state) - URGENCY.indexOf(b.state),
+  state: (a, b) => URGENCY.indexOf(conditionOf(a)) - URGENCY.indexOf(conditionOf(b)),
   name: byName,
   dram: fullest('dram'),
   ssd: fullest('ssd'),
@@ -47,8 +51,10 @@ export class ProviderTable {
     const wanted = this.filter.value.trim().toLowerCase();
     const order = ORDERS[this.order.value];
     const matching = this.providers
-      .filter(({ name, host, zone, state }) =>
-        [name, host, zone, state].some((text) => text.toLowerCase().includes(wanted)),
+      .filter((each) =>
+        [each.name, each.host, each.zone, conditionOf(each)].some((text) =>
+          text.toLowerCase().includes(wanted),
+        ),
       )
       .sort((a, b) => order(a, b) || byName(a, b));
     const lastPage = Math.max(0, Math.ceil(matching.length / PAGE_ROWS) - 1);
@@ -56,7 +62,7 @@ export class ProviderTable {
     const first = this.page * PAGE_ROWS;
     const shown = matching.slice(first, first + PAGE_ROWS);
     const none = this.providers.length > 0 ? 'No provider matches.' : 'No provider has joined yet.';
-    const rows = shown.map(row);
+    const rows = shown.flatMap((provider) => [row(provider), ...provider.problems.map(problemRow)]);
     if (rows.length === 0)
       rows.push(html('tr', {}, html('td', { colspan: 4, class: 'none' }, none)));
     show(byId('provider-rows'), ...rows);
@@ -71,7 +77,8 @@ export class ProviderTable {
 }
 
 function row(provider: ProviderView): HTMLElement {
-  const { name, host, zone, state } = provider;
+  const { name, host, zone } = provider;
+  const state = conditionOf(provider);
   const place = html('small', {}, verbatim(host), ...(zone ? [' · ', verbatim(zone)] : []));
   return html(
     'tr',
@@ -81,6 +88,19 @@ function row(provider: ProviderView): HTMLElement {
     usage('dram', provider),
     usage('ssd', provider),
   );
+}
+
+function problemRow({ path, cause, remedy }: ProviderView['problems'][number]): HTMLElement {
+  const advice = html('span', { class: 'advice' }, verbatim(`Remedy: ${remedy}`));
+  const cell = html(
+    'td',
+    { colspan: 4 },
+    html('strong', {}, `Path: ${path}`),
+    ' ',
+    verbatim(cause),
+    advice,
+  );
+  return html('tr', { class: 'path-problem' }, cell);
 }
 
 function usage(tier: TierName, provider: ProviderView): HTMLElement {
