@@ -83,6 +83,9 @@ async function main({ master, dir, bucket, env }: AuditOptions): Promise<void> {
     KEYS.map((key) => readOrDrop(store, recorder, key).then(() => untilMended(key))),
   );
   await reachStatus(store, 'regained every replica', (s) => s.underReplicated === 0);
+  await reachStatus(store, 'had every path recover', ({ providers }) =>
+    providers.every(({ problems }) => problems.length === 0),
+  );
   // After an unanswered S3 DELETE a key stays dirty for 20 minutes, though it has landed. Keys that
   // may have had one were just compared with the bucket, and go before dirty keys are counted.
   await Promise.all(

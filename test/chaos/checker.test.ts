@@ -36,6 +36,11 @@ const saw = (startMs: number, n?: number): Sighting => ({
 
 const kill = { faults: [fault(5, 'dram')] };
 const away = { faults: [{ ...fault(5), awayUntilMs: 600 }] };
+/** Progress is judged from 5,001 to 20,000, and the put at 6,000 is served. */
+const partial = { faults: [{ ...fault(0), lastsUntilMs: 20_000 }] };
+const served = put(6000, 1, { dramReplicas: 2 });
+const failedGet = (atMs: number, more: More = {}) =>
+  op('get', atMs, { client: 2, outcome: 'UNAVAILABLE', ...more });
 const twoPuts = [put(0, 1), put(10, 2)];
 const twoLazy = [put(0, 1, { flush: 'lazy' }), put(10, 2, { flush: 'lazy' })];
 const violations = (operations: Operation[], more?: Partial<History>) =>
@@ -60,6 +65,24 @@ const ACCEPTED: [string, Operation[], Partial<History>?][] = [
     'a backing store that skips and deletes',
     [...twoLazy, del(30)],
     { sightings: [saw(5), saw(20, 2), saw(40)] },
+  ],
+  ['a failure just after a path breaks', [put(4000, 2, TIMEOUT), served], partial],
+  ['a failure after a path is mended', [served, put(21_000, 2, TIMEOUT)], partial],
+  [
+    'a hasty put that fails on a broken path',
+    [served, put(7000, 2, { ...TIMEOUT, hasty: true })],
+    partial,
+  ],
+  ['an only copy behind a broken path', [served, put(7000, 2), failedGet(8000)], partial],
+  [
+    'copies from before a path broke that cannot be read',
+    [put(0, 1, { dramReplicas: 2 }), put(6000, 2, { key: 'other' }), failedGet(8000)],
+    partial,
+  ],
+  [
+    'a put that waits behind a get that cannot be served',
+    [put(6000, 1), failedGet(7000, { client: 1, endMs: 11_000 }), put(7001, 2, TIMEOUT)],
+    partial,
   ],
 ];
 
@@ -125,6 +148,28 @@ const REJECTED: [string, string, Operation[], Partial<History>?][] = [
   ['order', 'a key that stays unreadable', [put(0, 1), unreadable(500)]],
   ['backing', 'a backing store that goes back', twoLazy, { sightings: [saw(20, 2), saw(30, 1)] }],
   ['backing', 'an eager put that has not landed', [put(0, 1, EAGER)], { sightings: [saw(20)] }],
+  ['progress', 'a put that times out on a broken path', [served, put(7000, 2, TIMEOUT)], partial],
+  [
+    'progress',
+    'a put that a broken path leaves no room',
+    [served, put(7000, 2, { outcome: 'NOT_ENOUGH_PROVIDERS' })],
+    partial,
+  ],
+  ['progress', 'a put that succeeds late', [served, put(7000, 2, { endMs: 11_001 })], partial],
+  [
+    'progress',
+    'a delete that is never answered',
+    [served, del(7000, { outcome: 'unanswered', endMs: Infinity })],
+    partial,
+  ],
+  ['progress', 'a failed get with a copy within reach', [served, failedGet(7000)], partial],
+  [
+    'progress',
+    'a failed load',
+    [put(6000, 1, { ...EAGER, dramReplicas: 0 }), failedGet(7000)],
+    partial,
+  ],
+  ['progress', 'a broken path under which nothing is tried', [put(0, 1)], partial],
 ];
 
 for (const [rule, name, operations, more] of REJECTED) {

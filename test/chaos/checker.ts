@@ -1,9 +1,10 @@
-// Holds a history against the guarantees. Every rule compares recorded times with each other or
-// with the lease, so none depends on the speed of the machine.
+// Holds a history against the guarantees. Every rule but progress compares recorded times with each
+// other or with the lease, and so does not depend on the speed of the machine.
 
-import { groupBy, type History, type Operation, type Sighting } from './history';
+import { groupBy, type Fault, type History, type Operation, type Sighting } from './history';
 import { mayUnflush } from './losses';
 import { isRefused, unexplained, type Step } from './order';
+import { isServed, owedDuring } from './progress';
 
 const OUTCOMES = new Set([
   ...['ok', 'missing', 'unanswered', 'CONFLICT', 'NOT_FOUND', 'FULL', 'NOT_ENOUGH_PROVIDERS'],
@@ -33,7 +34,16 @@ export function check({ operations, faults, sightings, leaseMs }: History): stri
     ...[...groupBy(sightings, ({ key }) => key)].flatMap(([key, ofKey]) => [
       ...forwardOnly(ofKey, byKey.get(key) ?? []),
     ]),
+    ...faults.flatMap((fault) => [...keptServing(fault, operations, leaseMs)]),
   ];
+}
+
+function* keptServing(fault: Fault, operations: Operation[], leaseMs: number): Iterable<string> {
+  if (fault.lastsUntilMs === undefined) return;
+  const owed = owedDuring(fault, operations, leaseMs);
+  if (owed.length === 0) yield `progress: nothing that could be served was begun${show(fault)}`;
+  for (const operation of owed.filter((each) => !isServed(each)))
+    yield `progress: not served in time, though it could have been${show(fault, operation)}`;
 }
 
 /** A get may be one lease late, but sees all that came before its client's last sync. */

@@ -15,6 +15,8 @@ export interface Call extends ReplicateConfig {
   ifVersion?: number;
   /** Made by the audit, after the faults stopped. Only a loss may fail such a get. */
   final?: boolean;
+  /** Its caller gives up within milliseconds. */
+  hasty?: boolean;
   /** The seed of the payload put or read. -1 for bytes that are nobody's. */
   writer?: number;
   size?: number;
@@ -45,6 +47,10 @@ export interface Fault {
   destroys?: 'dram' | 'ssd';
   /** If it keeps one provider from the Master: the end of the calm in which that has returned. */
   awayUntilMs?: number;
+  /** If it is a partial fault, which comes alone: when its healing began. */
+  lastsUntilMs?: number;
+  /** The broken paths that status named at that time. */
+  diagnosed?: string[];
 }
 
 /** One read of the backing store, by a stock client. It has no version if nothing was there. */

@@ -1,16 +1,17 @@
-// `npm run chaos -- --minutes N [--seed S]`: see docs/testing.md. However it ends, it stops what
-// it started. The history and the logs are kept unless it passes.
+// `npm run chaos -- --minutes N [--seed S] [--only PATTERN]`: see docs/testing.md. However it ends,
+// it stops what it started. The history and the logs are kept unless it passes.
 
 import { randomInt } from 'node:crypto';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Command, InvalidArgumentError } from 'commander';
+import { Command, InvalidArgumentError, Option } from 'commander';
 import type { AuditOptions } from './audit';
 import { sight } from './bucket';
 import { check } from './checker';
 import { groupBy, readOperations, type History, type Operation } from './history';
+import { isServed, owedDuring } from './progress';
 import { Schedule, SUCCESSES_PER_CALM } from './schedule';
 import { CLIENTS, LEASE_MS, Testbed } from './testbed';
 import { KEYS } from './workload';
@@ -23,7 +24,21 @@ const SIGHTING_PAUSE_MS = 400;
 const OVERTIME_MS = 600_000;
 const SHOWN_VIOLATIONS = 5;
 
-function parseOptions(): { minutes: number; seed: number } {
+interface Options {
+  minutes: number;
+  seed: number;
+  only: RegExp;
+}
+
+function parsePattern(text: string): RegExp {
+  try {
+    return new RegExp(text);
+  } catch (error) {
+    throw new InvalidArgumentError((error as Error).message);
+  }
+}
+
+function parseOptions(): Options {
   const upTo = (most: number) => (text: string) => {
     if (Number(text) > 0 && Number(text) <= most) return Number(text);
     throw new InvalidArgumentError(`Give a number above 0 and at most ${most}.`);
@@ -31,12 +46,22 @@ function parseOptions(): { minutes: number; seed: number } {
   return new Command('npm run chaos --')
     .option('--minutes <N>', 'how long the faults go on', upTo(MAX_MINUTES), 1)
     .option('--seed <S>', 'fixes the faults and the load', upTo(2 ** 32), randomInt(1, 2 ** 31))
+    .addOption(
+      new Option('--only <PATTERN>', 'deals only the faults whose names match')
+        .argParser(parsePattern)
+        .default(/./, 'all'),
+    )
     .parse()
     .opts();
 }
 
 /** Fills in the history's faults and sightings, and throws if the cluster does not recover. */
-async function torment(bed: Testbed, history: History, seed: number, durationMs: number) {
+async function torment(
+  bed: Testbed,
+  history: History,
+  { seed, only }: Options,
+  durationMs: number,
+) {
   const schedule = new Schedule(bed, seed);
   history.faults = schedule.faults;
   let loaded = true;
@@ -44,7 +69,10 @@ async function torment(bed: Testbed, history: History, seed: number, durationMs:
     for (let n = 0; loaded; n++, await sleep(SIGHTING_PAUSE_MS))
       history.sightings.push(await sight(bed.s3.client, bed.bucket, KEYS[n % KEYS.length]));
   };
-  await Promise.all([schedule.run(durationMs).finally(() => (loaded = false)), watchBucket()]);
+  await Promise.all([
+    schedule.run(durationMs, only).finally(() => (loaded = false)),
+    watchBucket(),
+  ]);
   if (bed.crashes().length > 0) return;
 
   for (const { child } of bed.clients) bed.expectEnd(child).process.stdin.end();
@@ -82,10 +110,19 @@ function printCounts({ operations, faults, sightings }: History): void {
   for (const [kind, all] of groupBy(operations, ({ kind }) => kind))
     console.log(`  ${kind}: ${tally(all.map(({ outcome }) => outcome))}`);
   console.log(`${faults.length} faults: ${tally(faults.map(({ kind }) => kind))}`);
+  for (const fault of faults.filter(({ diagnosed }) => diagnosed)) {
+    const owed = owedDuring(fault, operations, LEASE_MS);
+    const slowestMs = Math.max(0, ...owed.map(({ startMs, endMs }) => endMs - startMs));
+    console.log(
+      `  ${fault.kind} (${fault.target}): served ${owed.filter(isServed).length} of ${owed.length}, ` +
+        `the slowest in ${Math.round(slowestMs)} ms; status named ${fault.diagnosed?.join(', ') || 'no path'}`,
+    );
+  }
 }
 
 async function main(): Promise<number> {
-  const { minutes, seed } = parseOptions();
+  const options = parseOptions();
+  const { minutes, seed } = options;
   if (process.getuid?.() !== 0) {
     console.error('A chaos run makes network namespaces: run it as root.');
     return 1;
@@ -108,7 +145,7 @@ async function main(): Promise<number> {
   try {
     await Promise.race([
       interrupted,
-      bed.start().then(() => torment(bed, history, seed, durationMs)),
+      bed.start().then(() => torment(bed, history, options, durationMs)),
     ]);
   } catch (error) {
     violations.push(`run: ${(error as Error).message}`);

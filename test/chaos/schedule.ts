@@ -1,5 +1,6 @@
 // The faults, in rounds: up to three at once, held for a while, healed, and then a calm. They are
 // dealt from a shuffled deck, so every kind comes up. The seed fixes kinds, targets and pauses.
+// Every third round is instead one partial fault, which lasts long enough for progress to be judged.
 
 import { execFileSync } from 'node:child_process';
 import { closeSync, fstatSync, fsyncSync, openSync, readSync, writeSync } from 'node:fs';
@@ -8,6 +9,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Child } from '../testing/child';
 import type { Host } from '../testing/network';
 import { nowMs, type Fault } from './history';
+import { partialFaults, type PartialFault } from './partial-faults';
+import { GRACE_MS } from './progress';
 import { Random } from './random';
 import type { Member, Testbed } from './testbed';
 
@@ -15,8 +18,12 @@ const DISK_HEADER_BYTES = 4096;
 const BLOCK_BYTES = 16_384;
 export const SUCCESSES_PER_CALM = 30;
 const MAX_CALM_MS = 120_000;
+const ROUNDS_PER_PARTIAL = 3;
+/** How long a partial fault lasts after its grace, at least. */
+const JUDGED_MS = 6000;
 const TAKES_PROVIDER_AWAY = /^((kill|stop|freeze|unplug) provider|cut provider from master)$/;
 
+type Dealt<T> = T & { kind: string };
 type Heal = () => unknown;
 interface Blow extends Pick<Fault, 'target' | 'destroys'> {
   strike(): Heal | void | Promise<Heal | void>;
@@ -37,45 +44,71 @@ export class Schedule {
     this.rotten = this.random.pick(bed.providers);
   }
 
-  /** Everything is healed when it resolves. It ends early if a process crashes. */
-  async run(durationMs: number): Promise<void> {
-    const { random } = this;
+  /**
+   * Deals the kinds whose names match `only`. Everything is healed when it resolves. It ends early if
+   * a process crashes.
+   */
+  async run(durationMs: number, only: RegExp): Promise<void> {
+    const { bed, random } = this;
     const endMs = nowMs() + durationMs;
     const pause = (ms: number) => sleep(Math.max(0, Math.min(ms, endMs - nowMs())));
-    const kinds = this.kinds();
-    const deck: string[] = [];
-    await this.untilServing();
-    while (nowMs() < endMs && this.bed.crashes().length === 0) {
+    const brief = dealer(this.kinds(), only, random);
+    const partial = dealer(partialFaults(bed, random), only, random);
+    if (!brief && !partial) throw new Error(`no kind of fault matches ${only}`);
+    await this.untilServing('with no fault');
+    for (let round = 0; nowMs() < endMs && bed.crashes().length === 0; round++) {
       const first = this.faults.length;
-      const heals = new Map<string, Heal | void>();
-      for (let left = random.between(1, 3); left > 0; left--) {
-        if (deck.length === 0) deck.push(...random.shuffled(Object.keys(kinds)));
-        const kind = deck.pop()!;
-        const { strike, ...fault } = kinds[kind]();
-        if (heals.has(fault.target)) continue;
-        const startMs = nowMs();
-        heals.set(fault.target, await strike());
-        this.faults.push({ kind, ...fault, startMs, endMs: nowMs() });
-        await pause(random.between(0, 400));
-      }
-      // From well within a lease to past the lease, the election and the start of repair.
-      await pause(random.pick([200, 1000, 2500, 5000]));
-      if (this.bed.stopped) return;
-      await Promise.all([...heals.values()].map(async (heal) => heal?.()));
-      await Promise.all([pause(random.between(4000, 8000)), this.untilServing()]);
+      if (partial && (!brief || round % ROUNDS_PER_PARTIAL === 1))
+        await this.partialRound(partial());
+      else if (brief) await this.briefRound(brief, pause);
+      if (bed.stopped) return;
+      const calm = pause(random.between(4000, 8000));
+      await Promise.all([calm, this.untilServing('with every fault healed')]);
       for (const fault of this.faults.slice(first))
         if (TAKES_PROVIDER_AWAY.test(fault.kind)) fault.awayUntilMs = nowMs();
     }
   }
 
+  private async briefRound(
+    deal: () => Dealt<Blow>,
+    pause: (ms: number) => Promise<void>,
+  ): Promise<void> {
+    const { random } = this;
+    const heals = new Map<string, Heal | void>();
+    for (let left = random.between(1, 3); left > 0; left--) {
+      const { strike, ...fault } = deal();
+      if (heals.has(fault.target)) continue;
+      const startMs = nowMs();
+      heals.set(fault.target, await strike());
+      this.faults.push({ ...fault, startMs, endMs: nowMs() });
+      await pause(random.between(0, 400));
+    }
+    // From well within a lease to past the lease, the election and the start of repair.
+    await pause(random.pick([200, 1000, 2500, 5000]));
+    if (!this.bed.stopped) await Promise.all([...heals.values()].map(async (heal) => heal?.()));
+  }
+
+  /** The end of the run does not cut it short. */
+  private async partialRound({ kind, target, strike }: Dealt<PartialFault>): Promise<void> {
+    const startMs = nowMs();
+    const heal = strike();
+    const fault: Fault = { kind, target, startMs, endMs: nowMs() };
+    this.faults.push(fault);
+    await sleep(GRACE_MS);
+    await Promise.all([sleep(JUDGED_MS), this.untilServing(`during "${kind}"`)]);
+    if (this.bed.stopped) return;
+    fault.diagnosed = await this.bed.brokenPaths();
+    fault.lastsUntilMs = nowMs();
+    heal();
+  }
+
   /** A slow machine gets longer calms, and so fewer faults, in place of a failure. */
-  private async untilServing(): Promise<void> {
+  private async untilServing(when: string): Promise<void> {
     const { bed } = this;
     const wanted = bed.successes + SUCCESSES_PER_CALM;
     const deadlineMs = nowMs() + MAX_CALM_MS;
     while (bed.successes < wanted && !bed.stopped && bed.crashes().length === 0) {
-      if (nowMs() > deadlineMs)
-        throw new Error('operations do not succeed, with every fault healed');
+      if (nowMs() > deadlineMs) throw new Error(`operations do not succeed, ${when}`);
       await sleep(100);
     }
   }
@@ -142,6 +175,22 @@ export class Schedule {
       },
     };
   }
+}
+
+/** Undefined if no kind matches. */
+function dealer<T>(
+  kinds: Record<string, () => T>,
+  only: RegExp,
+  random: Random,
+): (() => Dealt<T>) | undefined {
+  const names = Object.keys(kinds).filter((name) => only.test(name));
+  if (names.length === 0) return undefined;
+  const deck: string[] = [];
+  return () => {
+    if (deck.length === 0) deck.push(...random.shuffled(names));
+    const kind = deck.pop()!;
+    return { kind, ...kinds[kind]() };
+  };
 }
 
 function freeze(target: string, child: Child): Blow {

@@ -4,13 +4,14 @@
 
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import type { ClusterStatus } from 'torte';
 import { Child } from '../testing/child';
 import { Cluster } from '../testing/cluster';
 import { startEtcd } from '../testing/third-party/etcd';
 import { Network, type Host } from '../testing/network';
 import { startRedis, type TestRedis } from '../testing/third-party/redis';
 import { TestS3 } from '../testing/third-party/s3';
-import type { Server } from '../testing/server';
+import type { Provider, Server } from '../testing/server';
 import type { ClientOptions } from './client';
 import { relay } from './relay';
 
@@ -23,8 +24,8 @@ const MASTER_FLAGS = [
   ...['--dram-shard', '64KiB', '--ssd-shard', '64KiB'],
 ];
 
-export interface Member {
-  server: Server;
+export interface Member<Kind extends Server = Server> {
+  server: Kind;
   host: Host;
 }
 
@@ -32,9 +33,12 @@ export class Testbed {
   readonly cluster = new Cluster({ master: false });
   readonly s3 = new TestS3();
   readonly masters: Member[] = [];
-  readonly providers: Member[] = [];
+  readonly providers: Member<Provider>[] = [];
   readonly clients: { child: Child; host: Host }[] = [];
   bucket = '';
+  /** As the hosts reach them. */
+  s3Address = '';
+  redisAddress = '';
   /** For a process on any of the hosts. */
   s3Env: Record<string, string> = {};
   stopped = false;
@@ -72,6 +76,7 @@ export class Testbed {
       s3.address,
     ]);
 
+    [this.s3Address, this.redisAddress] = [s3At, redisAt];
     const env = (this.s3Env = s3.envThrough(s3At));
     const flags = [
       ...MASTER_FLAGS,
@@ -133,6 +138,16 @@ export class Testbed {
     this.started.add(child);
     this.cluster.onStop(() => child.kill());
     return child;
+  }
+
+  /** The paths that `torte status` calls broken, such as "provider-2 disk". */
+  async brokenPaths(): Promise<string[]> {
+    const { prefix } = this.services;
+    const { code, stdout, stderr } = await this.cluster.cli(['status', '--json'], { prefix });
+    if (code !== 0) throw new Error(`torte status failed: ${stderr}`);
+    return (JSON.parse(stdout) as ClusterStatus).providers.flatMap(({ name, problems }) =>
+      problems.map(({ path }) => `${name} ${path}`),
+    );
   }
 
   /** Any process that ends without this has crashed. */

@@ -7,6 +7,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { OperationOptions, ReplicateConfig, Store } from 'torte';
 import { payload, writerOf } from '../testing/payload';
 import { nowMs, type Answer, type Recorder } from './history';
+import { SERVED_WITHIN_MS } from './progress';
 import { Random } from './random';
 
 export const KEYS = ['safe', 'backed', 'frail'].flatMap((kind) =>
@@ -15,7 +16,7 @@ export const KEYS = ['safe', 'backed', 'frail'].flatMap((kind) =>
 const SIZES_BYTES = [8, 1000, 1000, 16_384, 60_000, 200_000];
 const MAX_SIZE_BYTES = Math.max(...SIZES_BYTES);
 const WRITERS_PER_CLIENT = 2 ** 20;
-const TIMEOUT_MS = 4000;
+const TIMEOUT_MS = SERVED_WITHIN_MS;
 const LOOPS = 2;
 const MAX_PAUSE_MS = 1000;
 
@@ -66,6 +67,7 @@ export class Workload {
   private async act(key: string, random: Random): Promise<void> {
     const { store, recorder } = this;
     const limit = this.limit(random);
+    const hasty = limit.timeoutMs !== TIMEOUT_MS || limit.signal !== undefined;
     const ifVersion = random.percent(25) ? (this.lastSeen.get(key) ?? 0) : undefined;
     const roll = random.between(1, 100);
     if (roll <= 35) {
@@ -74,7 +76,7 @@ export class Workload {
       const size = config.flush === 'none' || this.mayFlush(wanted) ? wanted : SIZES_BYTES[0];
       const writer = this.options.client * WRITERS_PER_CLIENT + ++this.puts;
       const data = payload(writer, size);
-      const call = { kind: 'put', key, writer, size, ifVersion, ...config } as const;
+      const call = { kind: 'put', key, writer, size, ifVersion, hasty, ...config } as const;
       this.note(
         key,
         await recorder.record(call, () => store.put(key, data, { ...config, ifVersion, ...limit })),
@@ -82,7 +84,7 @@ export class Workload {
       // The buffer is the caller's again, in whatever state the task ended.
       data.fill(0xee);
     } else if (roll <= 43 && !key.startsWith('backed/')) {
-      await recorder.record({ kind: 'del', key, ifVersion }, async () => ({
+      await recorder.record({ kind: 'del', key, ifVersion, hasty }, async () => ({
         outcome: (await store.del(key, { ifVersion, ...limit })) ? 'ok' : 'missing',
       }));
     } else if (roll <= 50 && this.mayFlush(MAX_SIZE_BYTES)) {
@@ -92,7 +94,10 @@ export class Workload {
       );
     } else {
       if (roll > 75) await recorder.record({ kind: 'sync', key: '' }, () => store.sync(limit));
-      this.note(key, await recorder.record({ kind: 'get', key }, () => read(store, key, limit)));
+      this.note(
+        key,
+        await recorder.record({ kind: 'get', key, hasty }, () => read(store, key, limit)),
+      );
     }
   }
 
