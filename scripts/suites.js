@@ -44,6 +44,12 @@ module.exports = [
     ),
   },
   {
+    name: 'broken paths, under both clients',
+    packages: ['python3-venv'],
+    python: 'tests',
+    tests: ['test/client/scenarios/paths.test.ts'],
+  },
+  {
     name: 'failover of both clients, on etcd',
     packages: ['python3-venv', 'etcd-server'],
     tests: ['test/client/scenarios/failover.test.ts'],

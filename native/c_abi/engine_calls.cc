@@ -196,6 +196,10 @@ char* torte_report(torte_engine* engine) {
 
 void torte_free_text(char* text) { delete[] text; }
 
+const char* torte_transport_of(torte_engine* engine, uint32_t segment_id) {
+  return engine->as_owner([&](Engine& owned) noexcept { return owned.transport_of(segment_id); });
+}
+
 }  // extern "C"
 
 }  // namespace torte::c_abi

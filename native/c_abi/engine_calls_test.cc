@@ -100,10 +100,12 @@ TEST_F(CAbi, MovesBatchesOverEachTransportAndTellsOfEachEndOnce) {
     torte_close(engine);
     open(transport.c_str());
     value = random_bytes(2 * MiB, transport[0]);
+    EXPECT_EQ(torte_transport_of(engine, 1), nullptr);
     EXPECT_EQ(run(1, AbiBatch(Opcode::write, value, 64)), "clean");
     EXPECT_TRUE(same(provider.at(0, value.size()), value));
     EXPECT_EQ(run(1, AbiBatch(Opcode::read, copy, 16)), "clean");
     EXPECT_TRUE(same(copy, value));
+    EXPECT_STREQ(torte_transport_of(engine, 1), transport.c_str());
     EXPECT_EQ(take(torte_report(engine)),
               R"({"bytesByTransport":{")" + transport + R"(":4194304},"fallbacks":[]})");
     torte_shut_down(engine);

@@ -111,6 +111,8 @@ char* torte_collect(torte_engine* engine, uint64_t batch);
 char* torte_report(torte_engine* engine);
 // For the text that those two return.
 void torte_free_text(char* text);
+// The transport that last moved bytes of this segment, or null. The text is not to be freed.
+const char* torte_transport_of(torte_engine* engine, uint32_t segment_id);
 
 typedef struct torte_memory torte_memory;
 

@@ -2,13 +2,12 @@
 this client's engine runs them. Each request ends by itself, and none is repeated.
 """
 
-import struct
 from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
 
 from .._engine.buffers import Loan, Span
-from .._engine.engine import Transfer
+from .._engine.engine import PLAN_ENTRY, Transfer
 from .._engine.library import ffi
 from ..errors import TorteError, from_failure, invalid
 from ..limits import MAX_REQUESTS_PER_BATCH, MIB
@@ -23,8 +22,6 @@ from .retry import retrying
 # A request moves in parts, so that its `bytes` advance.
 _PART_BYTES = 4 * MIB
 _PARTS_AT_ONCE = 256
-# Source offset, target offset, length, segment id, rank, and 0.
-_PLAN = struct.Struct("<QQIIII")
 
 
 class Request(NamedTuple):
@@ -98,7 +95,7 @@ async def _move(link: Link, job: Job, requests: list[Request]) -> None:
         job.raise_if_stopped()
         transfers: list[Transfer] = []
         for request, at, length in parts:
-            plan = _PLAN.pack(0, request.offset + at, length, request.segment_id, 0, 0)
+            plan = PLAN_ENTRY.pack(0, request.offset + at, length, request.segment_id, 0, 0)
             fields = (ffi.from_buffer(plan), len(plan), 0, length, ffi.NULL, 0, 1, request.write)
             transfers.append(fields)
         spans = [(request.span[0] + at, length) for request, at, length in parts]

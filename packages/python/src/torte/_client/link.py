@@ -30,7 +30,7 @@ class Link:
         self.engine = engine
         self.scheduler = Scheduler(loop, timeout_ms, lambda: session.interruption, session.meter)
         self.spares = SpareGrants(session.log, loop)
-        session.on_announcement = self.spares.give_back
+        session.on_segments_changed = self.spares.give_back
 
     @contextmanager
     def asking(
@@ -89,10 +89,19 @@ class Link:
             raise outcomes[0]
         return outcomes[0]
 
-    async def move(self, job: Job, transfers: list[Transfer], spans: list[Span]) -> Troubles:
+    async def move(
+        self,
+        job: Job,
+        transfers: list[Transfer],
+        spans: list[Span],
+        tried: frozenset[int] = frozenset(),
+    ) -> Troubles:
+        """`tried` are segments that have failed the job before."""
         lease = self.session.lease
         outcomes: list[Troubles] = []
-        batch = self.engine.submit(transfers, spans, partial(self._take, job, outcomes))
+        batch = self.session.paths.submit(
+            transfers, spans, partial(self._take, job, outcomes), tried
+        )
         while not outcomes:
             if job.reason:
                 self.engine.cancel(batch)
@@ -143,7 +152,8 @@ def transfer_error(verb: str, faults: list[Fault]) -> TorteError:
     """Why a transfer that its job did not stop has failed."""
     fault = next((fault for fault in faults if fault.cause != "canceled"), None)
     if not fault:
-        return TransientError("UNAVAILABLE", f"the lease ended during the {verb}")
+        cause = "the lease ended, or another key of the batch met a very slow path"
+        return TransientError("UNAVAILABLE", f"cannot {verb} a segment: {cause}")
     no_way = fault.cause == "no-transport"
     remedy = "allow more transports" if no_way else "see `torte status` and its log"
     return TransientError(

@@ -99,13 +99,14 @@ class Put:
         writing: list[tuple[PutItem, int, int, bytearray]] = []
         transfers: list[Transfer] = []
         all_spans: list[Span] = []
+        tried: frozenset[int] = frozenset()
         for item, result in zip(items, results, strict=True):
             number = result.id
             # A new lease may have begun since the answer came, and must not serve this plan.
             if number not in held:
                 failed = result.HasField("failure")
                 item.outcome = (
-                    from_failure(result.failure) if failed else transfer_error("write", [])
+                    from_failure(result.failure) if failed else transfer_error("write to", [])
                 )
                 continue
             item.allocations.append(number)
@@ -117,11 +118,13 @@ class Put:
             plan, sums = from_buffer(result.plan), from_buffer(checksums)
             transfers.append((plan, len(plan), start, length, sums, len(sums), len(spans), True))
             all_spans += spans
+            if item.avoid:
+                tried |= item.avoid
             writing.append((item, number, length, checksums))
         if not transfers:
             return []
 
-        troubles = await self.link.move(job, transfers, all_spans)
+        troubles = await self.link.move(job, transfers, all_spans, tried)
         whole = []
         for index, (item, number, length, checksums) in enumerate(writing):
             if index in troubles and not troubles[index].complete:

@@ -60,7 +60,7 @@ class SpareGrants:
         return grants
 
     def give_back(self) -> None:
-        """For when the segments or the lease have changed."""
+        """For when the segments, the paths or the lease have changed."""
         for name in list(self._stocks):
             self._give_up(name)
 

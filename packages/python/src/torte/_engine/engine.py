@@ -2,7 +2,9 @@
 
 import json
 import logging
+import struct
 import threading
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -14,7 +16,10 @@ from .buffers import Span
 from .library import CData, ffi, lib, new_error, raised
 
 TRANSPORTS = ("local", "shm", "rdma", "tcp", "nvmeof")
+# Source offset, target offset, length, segment id, rank, and 0.
+PLAN_ENTRY = struct.Struct("<QQIIII")
 
+_NAMED: dict[bytes | str, str] = {name.encode(): name for name in TRANSPORTS}
 _ENDS_AT_ONCE = 256
 _MAX_REMEMBERED_FALLBACKS = 1024
 _TRANSFERS = ffi.typeof("torte_transfer[]")
@@ -66,8 +71,11 @@ class Engine:
             raise raised(self._error)
         self._pending: dict[int, Callable[[Troubles], None]] = {}
         self._last_batch = 0
-        self._segments: set[int] = set()
+        self.segments: set[int] = set()
         self._told_fallbacks: set[str] = set()
+        # What probes read is thrown away, so they share a buffer of each length.
+        self._scratch: dict[int, CData] = {}
+        self._probed_bytes: Counter[str] = Counter()
         self._watcher = threading.Thread(
             target=self._watch, args=(post,), name="torte-engine", daemon=True
         )
@@ -75,16 +83,16 @@ class Engine:
 
     def begin_lease(self, lease: Lease) -> None:
         """Credentials are for one lease, so this cancels every batch and forgets every segment."""
-        self._segments.clear()
+        self.segments.clear()
         lib.torte_set_identity(self._handle, _sized(lease.cluster_id, 16), lease.member_id)
 
     def apply(self, announcement: Announcement) -> None:
         listed = {segment.id for segment in announcement.added}
-        unlisted = self._segments - listed if announcement.complete else set()
+        unlisted = self.segments - listed if announcement.complete else set()
         for segment in announcement.added:
             self._add(segment)
         for segment_id in (*unlisted, *announcement.removed):
-            self._segments.discard(segment_id)
+            self.segments.discard(segment_id)
             lib.torte_remove_segment(self._handle, segment_id)
 
     def submit(
@@ -110,6 +118,29 @@ class Engine:
             self._pending[batch] = done
         return batch
 
+    def probe(
+        self, segment_id: int, offset: int, length: int, done: Callable[[Fault | None], None]
+    ) -> None:
+        """Reads a range only to see whether it can be read. Its bytes do not count as moved."""
+
+        def ended(troubles: Troubles) -> None:
+            complete, faults = troubles.get(0, (True, []))
+            if complete and (name := lib.torte_transport_of(self._handle, segment_id)):
+                self._probed_bytes[_NAMED[ffi.string(name)]] += length
+            done(next(iter(faults), None))
+
+        if length not in self._scratch:
+            self._scratch[length] = ffi.new("char[]", length)
+        plan = ffi.from_buffer(PLAN_ENTRY.pack(0, offset, length, segment_id, 0, 0))
+        transfer = (plan, len(plan), 0, length, ffi.NULL, 0, 1, False)
+        self.submit([transfer], [(self._scratch[length], length)], ended)
+
+    def is_running(self, batch: int) -> bool:
+        return batch in self._pending
+
+    def moved_bytes(self) -> int:
+        return sum(self.report().bytes_by_transport.values())
+
     def cancel(self, batch: int) -> None:
         if batch in self._pending:
             lib.torte_cancel(self._handle, batch)
@@ -124,12 +155,12 @@ class Engine:
                 told.add(subject)
                 _log.warning("%s", text)
         return TransportReport(
-            bytes_by_transport={name: n for name, n in report["bytesByTransport"].items() if n},
+            bytes_by_transport=Counter(report["bytesByTransport"]) - self._probed_bytes,
             fallbacks=report["fallbacks"][:MAX_REPORTED_FALLBACKS],
         )
 
     def close(self) -> None:
-        """The last call, once no batch is pending."""
+        """The last call, once no batch but a probe is pending."""
         lib.torte_shut_down(self._handle)
         self._watcher.join()
         lib.torte_close(self._handle)
@@ -153,7 +184,7 @@ class Engine:
         )
         if lib.torte_add_segment(self._handle, ffi.new("torte_segment *", fields), self._error):
             _log.warning("segment %d cannot be used: %s", segment.id, raised(self._error))
-        self._segments.add(segment.id)
+        self.segments.add(segment.id)
 
     def _watch(self, post: Callable[[Callable[[], None]], None]) -> None:
         batches = ffi.new("uint64_t[]", _ENDS_AT_ONCE)

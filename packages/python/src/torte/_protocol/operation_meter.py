@@ -2,6 +2,7 @@
 sent again, so a broken stream can lose one but nothing is counted twice.
 """
 
+from collections import Counter
 from collections.abc import Mapping
 
 from ..v1.session_pb2 import ActivityReport, OperationReport
@@ -26,7 +27,7 @@ class _Row:
 class OperationMeter:
     def __init__(self) -> None:
         self._rows: dict[str, _Row] = {}
-        self._reported_bytes: dict[str, int] = {}
+        self._reported_bytes: Counter[str] = Counter()
 
     def record(
         self, operation: str, count: int, codes: list[str], elapsed_ms: float, moved_bytes: int
@@ -44,8 +45,9 @@ class OperationMeter:
 
     def take(self, moved_bytes: Mapping[str, int]) -> ActivityReport | None:
         """`moved_bytes` is by transport, since the client began. None if nothing has happened."""
-        before, self._reported_bytes = self._reported_bytes, dict(moved_bytes)
-        moved = {name: n - before.get(name, 0) for name, n in moved_bytes.items()}
+        # A total dips when a probe that it had counted ends.
+        moved = Counter(moved_bytes) - self._reported_bytes
+        self._reported_bytes += moved
         rows, self._rows = self._rows, {}
         if not rows and not any(moved.values()):
             return None

@@ -9,10 +9,11 @@ from hmac import compare_digest
 from math import inf
 
 from .._engine.engine import Engine
+from .._engine.path_monitor import PathMonitor
 from ..errors import TorteError, TransientError
 from ..limits import SESSION_VERSION
 from ..v1.session_pb2 import Hello, SessionRequest, SessionResponse, Welcome
-from ..v1.types_pb2 import Lease
+from ..v1.types_pb2 import Lease, PathReport
 from .credentials import Credentials
 from .loop import Callback, Loop, Timer, now_ms
 from .master_stream import MasterStream
@@ -45,7 +46,11 @@ class Session:
         self.interruption: TorteError | None = None
         # Each is called once, when the Master next confirms a lease or the stream next ends.
         self.watchers: set[Callback] = set()
-        self.on_announcement: Callback = lambda: None
+        # What was granted before the segments or the paths changed may lead the wrong way.
+        self.on_segments_changed: Callback = lambda: None
+        self.paths = PathMonitor(engine, loop, self._report_paths)
+        self._path_report = PathReport()
+        self._paths_unsent = False
         self._introduction = introduction
         self._loop = loop
         self._engine = engine
@@ -94,8 +99,12 @@ class Session:
         )
         hello.MergeFrom(self._introduction)
         self.log.declare(hello)
+        self._paths_unsent = False
         return SessionRequest(
-            hello=hello, renewal=self._next_renewal(), settled_below=self.log.settled_below
+            hello=hello,
+            renewal=self._next_renewal(),
+            settled_below=self.log.settled_below,
+            paths=self._path_report,
         ).SerializeToString()
 
     def received(self, message: SessionResponse) -> None:
@@ -103,7 +112,8 @@ class Session:
             self._welcome(message.welcome)
         if message.HasField("announcement"):
             self._engine.apply(message.announcement)
-            self.on_announcement()
+            self.paths.apply(message.announcement)
+            self.on_segments_changed()
         self.log.answer(message.results)
         if message.renewal:
             self._confirm(message.renewal)
@@ -115,7 +125,15 @@ class Session:
             self.log.fail(error)
         self._tell_watchers()
 
+    def _report_paths(self, report: PathReport) -> None:
+        """The Master hears of it ahead of any later operation."""
+        self._path_report, self._paths_unsent = report, True
+        self.on_segments_changed()
+
     def _flush(self) -> None:
+        if self._paths_unsent and self.connected:
+            self._paths_unsent = False
+            self._send(SessionRequest(paths=self._path_report))
         log = self.log
         if not log.unsent and (not log.releases or self._release_timer.callback):
             return
@@ -161,6 +179,7 @@ class Session:
         self.interruption = None
         if fresh:
             self.log.lease_ended()
+            self.paths.begin_lease()
             self._engine.begin_lease(welcome.lease)
         self._renew_later()
 
