@@ -4,6 +4,8 @@ import logging
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from testing.cluster import free_address
+from testing.proxy import Proxy
 from testing.sglang_pools import host_pool, pages_of, slots
 from testing.until import until
 
@@ -89,7 +91,9 @@ def test_the_store_may_be_absent_at_start_go_away_and_come_back(start_cluster, e
     both.await_recovery(2)
 
 
-def test_a_frozen_store_is_waited_for_once(start_cluster, engines, caplog):
+def test_a_frozen_master_is_waited_for_only_until_it_is_found_silent(
+    start_cluster, engines, caplog
+):
     cluster = start_cluster()
     both = engines(cluster, **TIMEOUTS)
     both.await_recovery(1)
@@ -118,3 +122,51 @@ def test_a_lost_provider_is_a_miss_and_a_full_pool_still_reads(start_cluster, en
     assert both.exists(0) == (False, False)
     assert both.get(2) == (True, True)
     assert sum("FULL" in line for line in warnings(caplog)) == 2
+
+
+@pytest.fixture
+def proxy():
+    made = Proxy()
+    made.target = free_address()
+    yield made
+    made.close()
+
+
+@pytest.mark.parametrize("master_flags", [["--evict", "lru"], []], ids=["cache", "store"])
+@pytest.mark.parametrize("fault", ["killed", "frozen", "cut off"])
+def test_one_providers_failure_costs_only_its_own_pages(
+    start_cluster, engines, proxy, master_flags, fault
+):
+    cluster = start_cluster(providers=0, master_flags=master_flags)
+    victim = cluster.add_provider("--data-listen", proxy.target, "--data-advertise", proxy.address)
+    both = engines(cluster, transports=["tcp"], timeout_ms=2_000)
+    both.await_recovery(1)
+    # The emptier provider gets the next pages.
+    cluster.add_provider(memory="256MiB")
+    with torte.connect(cluster.address) as witness:
+        first = {entry.key for entry in witness.list()}
+
+        def lands_on_healthy(name):
+            before = {entry.key for entry in witness.list()}
+            assert both.put(name)
+            added = {entry.key for entry in witness.list()} - before
+            return all(witness.stat(key).providers == ["provider-2"] for key in added) and name
+
+        assert [witness.stat(key).providers for key in first] == [["provider-1"]] * 2
+        names = iter(range(2, 1_000))
+        healthy = until(lambda: lands_on_healthy(next(names)))
+
+    {"killed": victim.kill, "frozen": victim.freeze, "cut off": proxy.cut}[fault]()
+    assert both.get(1) == (False, False)
+    assert both.exists(healthy) == both.get(healthy) == (True, True)
+    assert both.sglang.batch_get_v1(["1", str(healthy)], slots(0, 2)) == [False, True]
+    for name in range(1_000, 1_008):
+        assert both.put(name)
+        assert both.exists(name) == both.get(name) == (True, True)
+    if master_flags:
+        until(lambda: both.exists(1) == (False, False))
+
+    if fault != "killed":
+        victim.resume()
+        proxy.mend()
+        until(lambda: both.get(1) == (True, True))

@@ -1,7 +1,8 @@
 """Wraps a Store as a cache: once it is made, every failure is a miss and no call raises.
 
-No call waits for a store that is known to be unreachable. After one has waited in vain the others
-are paused, and a thread of this module's own, never the engine's, finds out when the store is back.
+While no Master is in reach, every call misses at once. Only the client's session says so: an error
+or a timeout may be one provider's, and costs no other call anything. If no Master answers at the
+start, a thread of this module's own, never the engine's, goes on trying to connect.
 """
 
 import itertools
@@ -33,10 +34,6 @@ def leading_hits(hits: Sequence[bool]) -> int:
     return next((at for at, hit in enumerate(hits) if not hit), len(hits))
 
 
-def _is_outage(outcome: object) -> bool:
-    return isinstance(outcome, torte.TorteError) and outcome.code in ("UNAVAILABLE", "TIMEOUT")
-
-
 def _slices(sizes_bytes: Sequence[int]) -> Iterator[slice]:
     start = total_bytes = 0
     for at, size_bytes in enumerate(sizes_bytes):
@@ -65,14 +62,16 @@ class ForgivingStore:
         self._store: torte.Store | None = None
         self._lock = threading.Lock()
         self._closed = threading.Event()
-        self._pause: Exception | None = None
+        # Why there is no Store yet.
+        self._absence: Exception | None = None
         try:
             self._store = torte.connect(**settings.connect)
         except torte.TorteError as error:
-            if not _is_outage(error):
+            if error.code not in ("UNAVAILABLE", "TIMEOUT"):
                 raise
             self.failures.add(error)
-            self._begin_pause(error)
+            self._absence = error
+            threading.Thread(target=self._await_store, name="torte-retry", daemon=True).start()
 
     def exists(self, keys: Sequence[str]) -> list[bool]:
         timeout_ms = self._settings.lookup_timeout_ms
@@ -148,17 +147,15 @@ class ForgivingStore:
             results[part] = [None if isinstance(o, torte.TorteError) else o for o in outcomes]
             for error in errors:
                 self.failures.add(error)
-            if all(map(_is_outage, outcomes)):
-                self._begin_pause(errors[0])
         return results
 
     def _attempt(
         self, call: Callable[[torte.Store, _Argument], _Result], argument: _Argument
     ) -> _Result | None:
-        store, pause = self._store, self._pause
-        if pause is not None:
-            self.failures.add(pause)
-        if pause is not None or store is None:
+        store, absence = self._store, self._absence
+        if store is None:
+            if absence is not None:
+                self.failures.add(absence)
             return None
         try:
             if not store.connected:
@@ -166,34 +163,18 @@ class ForgivingStore:
             return call(store, argument)
         except Exception as error:
             self.failures.add(error)
-            if _is_outage(error):
-                self._begin_pause(error)
             return None
-
-    def _begin_pause(self, cause: Exception) -> None:
-        with self._lock:
-            if self._pause is not None or self._closed.is_set():
-                return
-            self._pause = cause
-        threading.Thread(target=self._await_store, name="torte-retry", daemon=True).start()
 
     def _await_store(self) -> None:
         while not self._closed.wait(RETRY_SECONDS):
             try:
-                store = self._store or self._connect()
-                store.exists(["probe"], timeout_ms=self._settings.lookup_timeout_ms)
+                store = torte.connect(**self._settings.connect)
             except Exception as error:
-                self._pause = error
-            else:
-                self._pause = None
-                logger.info("Torte: the store answers again")
-                return
-
-    def _connect(self) -> torte.Store:
-        store = torte.connect(**self._settings.connect)
-        with self._lock:
-            if not self._closed.is_set():
-                self._store = store
-                return store
-        store.close()
-        raise torte.TorteError("CANCELED", "the back end is closed")
+                self._absence = error
+                continue
+            with self._lock:
+                if not self._closed.is_set():
+                    self._store, self._absence = store, None
+                    logger.info("Torte: the store answers")
+                    return
+            store.close()
