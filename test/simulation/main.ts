@@ -3,6 +3,7 @@
 import { fork } from 'node:child_process';
 import { availableParallelism } from 'node:os';
 import { Command, InvalidArgumentError, Option } from 'commander';
+import { lendArenaToStreams } from './model/memory';
 import { mix } from './random';
 import { simulate, type Outcome } from './simulation';
 
@@ -108,6 +109,7 @@ async function runSeeds({ seeds, from, jobs, keepGoing }: Options): Promise<bool
 
 if (process.send) {
   Error.stackTraceLimit = 0; // Stacks cost much, and a replay has them.
+  lendArenaToStreams();
   process.on(
     'message',
     (seed: number) => void simulate(seed).then((outcome) => process.send?.(outcome)),

@@ -3,7 +3,7 @@
 
 import type { SegmentMedium } from '../../../packages/engine';
 import { CHECKSUM_SPAN_BYTES, checksumBytes } from '../../../packages/protocol/limits';
-import { KiB, MiB } from '../../../packages/runtime/sizes';
+import { GiB, KiB, MiB } from '../../../packages/runtime/sizes';
 import type { Process } from '../world';
 
 export const SPAN_BYTES = CHECKSUM_SPAN_BYTES;
@@ -37,23 +37,35 @@ export function checksumsOf(buffer: Uint8Array): Buffer {
 }
 
 /** Seeds use it in turn, which spares the collector megabytes that are never touched. */
-const arena = Buffer.allocUnsafeSlow(64 * MiB);
+const arena = Buffer.allocUnsafeSlow(GiB);
+const allocateAfresh = Buffer.allocUnsafeSlow.bind(Buffer);
+let usedBytes = 0;
+
+function allocate(bytes: number): Buffer<ArrayBuffer> {
+  const start = usedBytes;
+  usedBytes += Math.ceil(bytes / SPAN_BYTES) * SPAN_BYTES;
+  const buffer = usedBytes <= GiB ? arena.subarray(start, start + bytes) : allocateAfresh(bytes);
+  fill(buffer, () => BLANK);
+  return buffer;
+}
+
+/**
+ * Has streams take their parts and windows from the arena too, for as long as the process lives. Fresh
+ * ones set off a full collection every few seeds. Smaller buffers may be kept from one seed to the next.
+ */
+export function lendArenaToStreams(): void {
+  Buffer.allocUnsafeSlow = (bytes) => (bytes > MiB ? allocate(bytes) : allocateAfresh(bytes));
+}
 
 export class Memory {
   /** By segment id, whether or not it is served just now. */
   readonly segments = new Map<number, Medium>();
   readonly media: Medium[] = [];
-  private usedBytes = 0;
+  readonly allocate = allocate;
 
-  readonly allocate = (bytes: number): Buffer => {
-    const start = this.usedBytes;
-    this.usedBytes += Math.ceil(bytes / SPAN_BYTES) * SPAN_BYTES;
-    const fits = this.usedBytes <= arena.length;
-    return fill(
-      fits ? arena.subarray(start, start + bytes) : Buffer.allocUnsafeSlow(bytes),
-      () => BLANK,
-    );
-  };
+  constructor() {
+    usedBytes = 0;
+  }
 
   newMedium(sizeBytes: number, isMemory: boolean): Medium {
     const address = isMemory ? BigInt(this.media.length * ADDRESSES_PER_MEDIUM) : undefined;
