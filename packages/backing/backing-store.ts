@@ -9,7 +9,7 @@ import type { BackingObject } from '../protocol/messages';
 
 export interface BackingStore {
   /** Tells this store from any other. Only a Master passes `create`, which may mark a new one. */
-  identity(create: boolean): Promise<string>;
+  identity(create: boolean, signal?: AbortSignal): Promise<string>;
   head(key: Buffer, signal?: AbortSignal): Promise<BackingObject | undefined>;
   /** Exactly `length` bytes. Fails with NOT_FOUND, or with CONFLICT if the tag has changed. */
   read(

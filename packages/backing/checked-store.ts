@@ -27,7 +27,7 @@ export class CheckedStore {
       this.clock,
       STORE_CALL_MS,
       this.closing.signal,
-      (signal) => unlessAborted(this.check(), signal),
+      (signal) => unlessAborted(this.check(signal), signal),
     ).catch((error: unknown) => {
       this.checked = undefined;
       throw error;
@@ -39,13 +39,14 @@ export class CheckedStore {
     this.opened?.then((store) => store.close()).catch(() => undefined);
   }
 
-  private async check(): Promise<BackingStore> {
+  /** Asks the store, whatever it said before. */
+  async check(signal: AbortSignal): Promise<BackingStore> {
     const store = await (this.opened ??= openBackingStore(this.url).catch((error: unknown) => {
       this.opened = undefined;
       throw error;
     }));
     this.closing.signal.throwIfAborted();
-    const found = await store.identity(this.identity === '');
+    const found = await store.identity(this.identity === '', signal);
     if (found === (this.identity ||= found)) return store;
     throw new WrongStoreError(
       'CONFLICT',

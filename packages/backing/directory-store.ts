@@ -23,6 +23,8 @@ const PAGE_OBJECTS = 1000;
 
 export class DirectoryStore implements BackingStore {
   private readonly title: string;
+  /** What `identity` last gave. Another store that is mounted in its place is not used. */
+  private id?: string;
 
   constructor(private readonly root: string) {
     this.title = `the backing directory ${quoteKey(root)}`;
@@ -31,7 +33,7 @@ export class DirectoryStore implements BackingStore {
   identity(create: boolean): Promise<string> {
     return this.translating(async () => {
       if (create && !(await statOf(join(this.root, MARKER)))) await this.mark();
-      const id = await this.readMarker();
+      const id = (this.id = await this.markedId());
       if (await statOf(join(this.root, MARKER.toUpperCase()))) {
         throw new TorteError(
           'UNSUPPORTED',
@@ -165,7 +167,16 @@ export class DirectoryStore implements BackingStore {
     await takeAway(this.root, token);
   }
 
-  private async readMarker(): Promise<string> {
+  private async readMarker(): Promise<void> {
+    const id = await this.markedId();
+    if (id === (this.id ?? id)) return;
+    throw new TorteError(
+      'UNAVAILABLE',
+      `${this.title} is now another store: mount the first again`,
+    );
+  }
+
+  private async markedId(): Promise<string> {
     const text = await unless(ABSENT, readFile(join(this.root, MARKER), 'utf8'));
     if (text === undefined) {
       throw new TorteError(

@@ -46,10 +46,9 @@ export class S3Store implements BackingStore {
   }
 
   /** Lists, because the answer to a HEAD does not say what is wrong. */
-  async identity(): Promise<string> {
-    await this.call(() =>
-      this.client.send(new ListObjectsV2Command({ ...this.listing, MaxKeys: 1 })),
-    );
+  async identity(_create: boolean, signal?: AbortSignal): Promise<string> {
+    const command = new ListObjectsV2Command({ ...this.listing, MaxKeys: 1 });
+    await this.call(() => this.client.send(command, { abortSignal: signal }), signal);
     return this.url;
   }
 

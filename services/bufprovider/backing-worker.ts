@@ -2,7 +2,6 @@
 // does neither until it has seen that the store is the one that its Master uses.
 
 import { CheckedStore } from '../../packages/backing/checked-store';
-import { asTorteError, pause } from '../../packages/backing/deadline';
 import type { JobSource } from '../../packages/backing/queue/flush-queue';
 import type { RedisTarget } from '../../packages/backing/queue/redis-connection';
 import { allocate, type Engine } from '../../packages/engine';
@@ -13,6 +12,8 @@ import type { Welcome } from '../../packages/protocol/messages';
 import type { Session } from '../../packages/protocol/session/session';
 import { FlushWorker, type FlushCounts } from './flush/flush-worker';
 import { MasterJobs } from './flush/master-jobs';
+import type { StoreAccess } from './observed-store';
+import { StoreWatch } from './store-watch';
 
 export interface BackingWorkerParts {
   session: Session;
@@ -23,14 +24,14 @@ export interface BackingWorkerParts {
   flushes: FlushCounts;
 }
 
-const RETRY_MS = 1000;
-
 const termsOf = ({ lease, backingUrl, backingIdentity, redisUrl }: Welcome): string =>
   JSON.stringify([lease?.clusterId, backingUrl, backingIdentity, redisUrl]);
 
 export class BackingWorker {
-  readonly store: CheckedStore;
-  private readonly closing = new AbortController();
+  readonly store: StoreAccess;
+  private readonly checked: CheckedStore;
+  private readonly watch: StoreWatch;
+  private closed = false;
   private jobs?: JobSource;
   private worker?: FlushWorker;
 
@@ -39,7 +40,14 @@ export class BackingWorker {
     private readonly clusterId: Buffer,
     private readonly welcome: Welcome,
   ) {
-    this.store = new CheckedStore(welcome.backingUrl, welcome.backingIdentity, systemClock);
+    this.checked = new CheckedStore(welcome.backingUrl, welcome.backingIdentity, systemClock);
+    this.watch = new StoreWatch({
+      check: (signal) => this.checked.check(signal),
+      clock: systemClock,
+      allocate,
+      changed: (faults) => parts.session.reportPaths(this.watch, faults),
+    });
+    this.store = this.watch.store;
     void this.start();
   }
 
@@ -50,37 +58,24 @@ export class BackingWorker {
   }
 
   async close(): Promise<void> {
-    this.closing.abort();
+    this.closed = true;
+    this.watch.close();
     const closed = this.worker?.close();
     this.jobs?.close();
     await closed;
-    this.store.close();
+    this.checked.close();
   }
 
   private async start(): Promise<void> {
-    const { signal } = this.closing;
     const { session, log, redisTls } = this.parts;
     const { redisUrl } = this.welcome;
-    for (let told = ''; !signal.aborted; await pause(systemClock, RETRY_MS, signal)) {
-      try {
-        const store = await this.store.open();
-        const bull = redisUrl && (await import('../../packages/backing/queue/queue-bullmq.js'));
-        if (signal.aborted) return;
-        const jobs = (this.jobs = bull
-          ? new bull.BullJobSource({ url: redisUrl, tls: redisTls }, this.clusterId, log)
-          : new MasterJobs(session, this.parts.access));
-        this.worker = new FlushWorker({ ...this.parts, store, jobs, clock: systemClock, allocate });
-        if (told) log.info({}, 'reached the backing store');
-        return;
-      } catch (error) {
-        const cause = asTorteError(error).message;
-        if (cause !== told && !signal.aborted)
-          log.warn(
-            { cause },
-            'this provider cannot use the backing store, and takes no flush jobs',
-          );
-        told = cause;
-      }
-    }
+    await this.watch.reached;
+    const bull = redisUrl && (await import('../../packages/backing/queue/queue-bullmq.js'));
+    if (this.closed) return;
+    const jobs = (this.jobs = bull
+      ? new bull.BullJobSource({ url: redisUrl, tls: redisTls }, this.clusterId, log)
+      : new MasterJobs(session, this.parts.access));
+    const { store } = this;
+    this.worker = new FlushWorker({ ...this.parts, store, jobs, clock: systemClock, allocate });
   }
 }

@@ -163,8 +163,11 @@ export class Provider {
       loads: {
         checksumsOf,
         store: () =>
-          this.backing?.store.open() ??
-          Promise.reject(new TransientError('UNAVAILABLE', 'this provider has no backing store')),
+          this.backing
+            ? Promise.resolve(this.backing.store)
+            : Promise.reject(
+                new TransientError('UNAVAILABLE', 'this provider has no backing store'),
+              ),
       },
     });
     this.session = new Session(

@@ -15,6 +15,7 @@ import { FlushWorker } from '../../services/bufprovider/flush/flush-worker';
 import { providerService } from '../../services/bufprovider/grpc-service';
 import type { LentSegment, Place } from '../../services/bufprovider/segments/lent-segment';
 import { Registrar } from '../../services/bufprovider/segments/registrar';
+import { StoreWatch } from '../../services/bufprovider/store-watch';
 import { DataServer } from './model/data-server';
 import { SimulatedEngine } from './model/engine';
 import { dialFrom, digestsOf, masterCalls } from './model/grpc';
@@ -63,7 +64,6 @@ export class ProviderNode {
       name,
     );
     const directory = new SegmentDirectory(monitor, portWatch);
-    const store = testbed.backing.connect(clock);
     const { allocate } = memory;
     const batches = new BatchRunner({
       engine: monitor,
@@ -115,7 +115,17 @@ export class ProviderNode {
     session.open();
     if (!shape.settings.backingUrl) return;
     const jobs = jobSource(testbed, clock, session, polls);
-    new FlushWorker({ session, engine: monitor, store, clock, jobs, log, allocate });
+    const backing = testbed.backing.connect(clock);
+    const watch: StoreWatch = new StoreWatch({
+      check: (signal) => backing.identity(false, signal).then(() => backing),
+      clock,
+      allocate,
+      changed: (faults) => session.reportPaths(watch, faults),
+    });
+    const { store } = watch;
+    void watch.reached.then(
+      () => new FlushWorker({ session, engine: monitor, store, clock, jobs, log, allocate }),
+    );
   }
 
   freeze(durationMs: number): void {

@@ -1,11 +1,7 @@
 // One attempt to bring a key in the backing store to what the Master asks. It changes the store only
 // after the Master has journaled the token with which a later attempt can make that change harmless.
 
-import {
-  UnansweredError,
-  type BackingStore,
-  type Upload,
-} from '../../../packages/backing/backing-store';
+import { UnansweredError, type Upload } from '../../../packages/backing/backing-store';
 import {
   asTorteError,
   sharedAbort,
@@ -21,6 +17,7 @@ import { quoteKey } from '../../../packages/runtime/quoting';
 import type { BackingObject, FlushAttempt, Result } from '../../../packages/protocol/messages';
 import type { Request } from '../../../packages/protocol/session/operation-log';
 import type { Session } from '../../../packages/protocol/session/session';
+import type { StoreAccess } from '../observed-store';
 import { readFailure } from '../transfers/transfer-failure';
 import type { PartBuffers } from './part-buffers';
 
@@ -30,7 +27,7 @@ export interface AttemptParts {
     'request' | 'withdraw' | 'holds' | 'release' | 'leaseIsCertain' | 'onRenewal'
   >;
   engine: Pick<Engine, 'submit' | 'cancel'>;
-  store: BackingStore;
+  store: StoreAccess;
   clock: Clock;
   buffers: PartBuffers;
   /** Stops the work on the store. */
@@ -43,8 +40,14 @@ const PARTS_AT_ONCE = 8;
 const PART_MS = 120_000;
 const COMPLETE_MS = 600_000;
 
-/** Resolves with why the attempt failed, which the Master has been told if it could be. */
-export async function flushKey(parts: AttemptParts, key: Buffer): Promise<TorteError | undefined> {
+/**
+ * Resolves with why the attempt failed, which the Master has been told if it could be, or with `declined`
+ * if the Master keeps the key for another provider.
+ */
+export async function flushKey(
+  parts: AttemptParts,
+  key: Buffer,
+): Promise<TorteError | 'declined' | undefined> {
   const { session, stopping, abandoning } = parts;
   let begun: Result | undefined;
   try {
@@ -58,8 +61,9 @@ export async function flushKey(parts: AttemptParts, key: Buffer): Promise<TorteE
     // The attempt lasts as long as the pin, so the Master must hear of its end first.
     await Promise.all([ask(session, { endFlush }, abandoning), error && attempt.revoke()]);
     return error;
-  } catch (error) {
-    return asTorteError(error);
+  } catch (thrown) {
+    const error = asTorteError(thrown);
+    return !begun && error.code === 'CONFLICT' ? 'declined' : error;
   } finally {
     if (begun) session.release(begun.id);
   }

@@ -9,7 +9,7 @@ import {
   unlessAborted,
 } from '../../../packages/backing/deadline';
 import type { JobSource } from '../../../packages/backing/queue/flush-queue';
-import { TransientError } from '../../../packages/runtime/errors';
+import { TransientError, type TorteError } from '../../../packages/runtime/errors';
 import { quoteKey } from '../../../packages/runtime/quoting';
 import type { Log } from '../../../packages/runtime/log';
 import { Staging } from '../transfers/staging-buffers';
@@ -32,11 +32,15 @@ interface Lane {
   readonly slots: number;
   readonly buffers: PartBuffers;
   readonly running: Set<Promise<void>>;
+  /** Jobs in a row that the Master has kept for other providers. */
+  declined: number;
 }
 
 const URGENT_SLOTS = 16;
 const LAZY_SLOTS = 12;
 const RETRY_MS = 250;
+/** A worker that is turned away leaves the queue to the others, for twice as long each time. */
+const [LEAST_YIELD_MS, LONGEST_YIELD_MS] = [5, 1000];
 /** On closing: first for attempts to finish, and then for those cut short to clear up. */
 const GRACE_MS = 500;
 
@@ -73,7 +77,13 @@ export class FlushWorker {
   }
 
   private openLane(urgent: boolean, slots: number): Lane {
-    return { urgent, slots, buffers: new PartBuffers(this.staging), running: new Set() };
+    return {
+      urgent,
+      slots,
+      buffers: new PartBuffers(this.staging),
+      running: new Set(),
+      declined: 0,
+    };
   }
 
   private async serve(lane: Lane): Promise<void> {
@@ -86,7 +96,13 @@ export class FlushWorker {
           await unlessAborted(new Promise<void>((wake) => this.awaitingSlot.push(wake)), signal);
           continue;
         }
-        const keys = await jobs.take(lane.urgent, free, signal);
+        if (lane.declined > 0)
+          await pause(
+            clock,
+            Math.min(LEAST_YIELD_MS * 2 ** lane.declined, LONGEST_YIELD_MS),
+            signal,
+          );
+        const keys = await jobs.take(lane.urgent, lane.declined > 0 ? 1 : free, signal);
         if (!signal.aborted) for (const key of keys) this.start(lane, key);
       } catch (error) {
         if (!signal.aborted) log.debug({ cause: asTorteError(error).message }, 'took no flush job');
@@ -95,16 +111,22 @@ export class FlushWorker {
     }
   }
 
-  private start({ buffers, running }: Lane, key: Buffer): void {
+  private start(lane: Lane, key: Buffer): void {
+    const { buffers, running } = lane;
     const signals = { stopping: this.stopping.signal, abandoning: this.abandoning.signal };
     const attempt = flushKey({ ...this.parts, ...signals, buffers }, key).then((error) => {
-      if (this.parts.flushes) this.parts.flushes[error ? 'failed' : 'landed']++;
-      // The Master warns of it, and counts it in its status.
-      if (error)
-        this.parts.log.debug({ key: quoteKey(key), cause: error.message }, 'a flush failed');
+      lane.declined = error === 'declined' ? lane.declined + 1 : 0;
+      if (error !== 'declined') this.count(key, error);
       running.delete(attempt);
       for (const wake of this.awaitingSlot.splice(0)) wake();
     });
     running.add(attempt);
+  }
+
+  private count(key: Buffer, error: TorteError | undefined): void {
+    const { flushes, log } = this.parts;
+    if (flushes) flushes[error ? 'failed' : 'landed']++;
+    // The Master warns of it, and counts it in its status.
+    if (error) log.debug({ key: quoteKey(key), cause: error.message }, 'a flush failed');
   }
 }

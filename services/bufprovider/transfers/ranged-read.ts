@@ -9,7 +9,7 @@ import type { BackingRead, TransferRequest } from '../../../packages/protocol/me
 import { MiB } from '../../../packages/runtime/sizes';
 
 export interface LoadParts {
-  store(): Promise<BackingStore>;
+  store(): Promise<Pick<BackingStore, 'read'>>;
   checksumsOf(bytes: Uint8Array): Buffer;
 }
 

@@ -4,9 +4,11 @@
 import type { BatchStatus } from '../../../packages/protocol/messages';
 import { Fetcher } from './backing/fetcher';
 import { FlushAttempts } from './backing/flush-attempts';
+import { FlushRouting } from './backing/flush-routing';
 import { Loads } from './backing/loads';
 import { Probes } from './backing/probes';
 import { StagedReads } from './backing/staged-reads';
+import { Unloadable } from './backing/unloadable';
 import { Residency } from './cache/residency';
 import { Usage } from './cache/usage';
 import { Evictor } from './eviction/evictor';
@@ -76,14 +78,27 @@ export function buildCluster(metadata: Metadata, settings: CoreSettings, environ
   const room = new RoomQueue(state, placement, space, cachedPlans, residency, evictor);
 
   const probes = new Probes(state);
+  const unloadable = new Unloadable(state, probes);
   const fetcher = new Fetcher(state, batches, space, fences);
-  const loads = new Loads(state, placement, space, pins, objects, room, probes, fetcher, recheck);
+  const loads = new Loads(
+    state,
+    placement,
+    space,
+    pins,
+    objects,
+    room,
+    probes,
+    unloadable,
+    fetcher,
+    recheck,
+  );
   const stagedReads = new StagedReads(state, placement, space, pins, fetcher, loads);
   const flushAttempts = new FlushAttempts(
     state,
     waits,
     pins,
     backlog,
+    new FlushRouting(state, backlog),
     objects,
     probes,
     loads,
@@ -122,6 +137,6 @@ export function buildCluster(metadata: Metadata, settings: CoreSettings, environ
     ...{ state, waits, batches, placement, space, cachedPlans, pins, fences, residency, usage },
     ...{ health, deadlines, backlog, objects, expiry, evictor, room, probes, loads, stagedReads },
     ...{ flushAttempts, lostObjects, scrub, copies, repair, segmentRegistry, providerRegistry },
-    ...{ pathHealth, leases, grantTimeout, activity, transferTasks },
+    ...{ pathHealth, leases, grantTimeout, activity, transferTasks, unloadable },
   };
 }

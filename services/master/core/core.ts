@@ -58,6 +58,8 @@ const TICKING = [
   'scrub',
   'flushAttempts',
   'backlog',
+  'probes',
+  'unloadable',
   'stagedReads',
   'expiry',
   'room',

@@ -32,6 +32,9 @@ interface State {
 export class Custody {
   /** When a leader last held each segment to be lost. */
   readonly lostAtMs = new Map<number, number>();
+  /** When a cache last knew that somebody could load nothing, and last failed to load each version. */
+  backingOutAtMs = -Infinity;
+  readonly unloadableAtMs = new Map<number, number>();
   private readonly states = new Map<string, State[]>();
 
   constructor(
@@ -134,7 +137,12 @@ export class Custody {
   }
 
   private isOutOfReach(object: StoredObject, sinceMs: number): boolean {
-    if (object.flushedVersion === object.version && !object.inDoubt) return false;
+    const withheldMs = Math.max(
+      this.backingOutAtMs,
+      this.unloadableAtMs.get(object.version) ?? -Infinity,
+    );
+    if (object.flushedVersion === object.version && !object.inDoubt && withheldMs < sinceMs)
+      return false;
     return !covers(
       object,
       ({ segmentId }) => (this.lostAtMs.get(segmentId) ?? -Infinity) < sinceMs,

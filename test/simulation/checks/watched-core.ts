@@ -9,6 +9,7 @@ import type { Cluster } from '../../../services/master/core/cluster';
 import { Core } from '../../../services/master/core/core';
 import type { Metadata } from '../../../services/master/core/index/metadata';
 import type { Grant } from '../../../services/master/core/space/grants';
+import { shunsBacking } from '../../../services/master/core/state/backing-routes';
 import type { Output } from '../../../services/master/core/state/output';
 import type { Journal } from '../../../services/master/journal/journal';
 import type { Testbed } from '../testbed';
@@ -204,7 +205,14 @@ export class WatchedCore extends Core {
     const { world, shape, custody } = this.testbed;
     const { awakeMs } = this.process;
     const members = [...this.parts.state.members.values()];
-    for (const { id, presence } of this.parts.state.segments.values()) {
+    const { state } = this.parts;
+    if (shape.settings.evict !== 'none') {
+      if (members.some((member) => shunsBacking(state, member)))
+        custody.backingOutAtMs = world.nowMs;
+      for (const version of state.unloadable.keys())
+        custody.unloadableAtMs.set(version, world.nowMs);
+    }
+    for (const { id, presence } of state.segments.values()) {
       if (presence === 'alive' || !this.aliveMs.has(id)) this.aliveMs.set(id, awakeMs);
       // A cache withholds what is out of reach, and a store only what is lost.
       const outOfReach =

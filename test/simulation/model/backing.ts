@@ -61,7 +61,7 @@ export class SimulatedBacking {
       return signal ? unlessAborted(answer, signal) : answer;
     };
     return {
-      identity: () => Promise.resolve('simulated'),
+      identity: (_create, signal) => call(signal, () => 'simulated'),
       head: (key, signal) => call(signal, () => objects.get(String(key))?.object),
       async *read(key, tag, start, length, signal) {
         const tags = await call(signal, () => {

@@ -16,7 +16,8 @@ import type { Fences } from '../space/fences';
 import { COPIER, emptyGrant, takeGrant } from '../space/grants';
 import { readRequest } from '../space/plans';
 import type { Space } from '../space/space';
-import type { Batches } from '../state/batches';
+import { BROKEN, GOOD, hasLoadRoute, storeRoute } from '../state/backing-routes';
+import type { BatchListener, Batches } from '../state/batches';
 import type { Provider } from '../state/membership';
 import type { State } from '../state/state';
 
@@ -46,11 +47,12 @@ export class Fetcher {
 
   /**
    * `pieces` are in order and join up. With their checksums, `done` is also handed their blocks. With
-   * an error, the blocks have been seen to. It is called in a later event.
+   * an error, the blocks have been seen to. It is called in a later event. Providers that fail join `failed`.
    */
   fetch(
     source: BackingObject,
     pieces: readonly Piece[],
+    failed: Set<Provider>,
     progress: () => void,
     done: (checksums: Buffer | TorteError) => void,
   ): void {
@@ -71,7 +73,8 @@ export class Fetcher {
       const grant = this.grantFor(batch.pieces);
       const requests = batch.pieces.map((piece) => requestFor(source, piece));
       running++;
-      this.batches.start(grant.id, batch.pieces[0].provider, requests, (status) => {
+      const { provider } = batch.pieces[0];
+      const listener: BatchListener = (status) => {
         if (status && !status.done) return progress();
         running--;
         if (status) held.push(grant);
@@ -84,14 +87,22 @@ export class Fetcher {
           ) {
             checksums.set(read, checksumBytes(offset - origin));
           } else {
+            failed.add(provider);
             error ??= failure
               ? fromFailure(failure)
-              : new TransientError('UNAVAILABLE', 'a provider went away during a load');
+              : new TransientError(
+                  'UNAVAILABLE',
+                  'a provider went away, or lost the backing store, during a load',
+                );
           }
         });
         progress();
         advance();
-      });
+      };
+      const before = storeRoute(provider);
+      this.batches.start(grant.id, provider, requests, listener, () =>
+        this.isHopeless(provider, before),
+      );
     };
     const advance = (): void => {
       while (!error && running < BATCHES_AT_ONCE && waiting.length > 0)
@@ -103,6 +114,13 @@ export class Fetcher {
       done(error ?? checksums);
     };
     advance();
+  }
+
+  /** A store gives up on a provider whose route has got worse only if there is a good one. */
+  private isHopeless(provider: Provider, before: number): boolean {
+    const route = storeRoute(provider);
+    if (route === BROKEN && this.state.settings.evict !== 'none') return true;
+    return route > before && hasLoadRoute(this.state, undefined, undefined, GOOD);
   }
 
   private grantFor(pieces: readonly Piece[]): GrantRecord {

@@ -22,10 +22,11 @@ import type { Objects, Recheck } from '../objects/objects';
 import type { Pins } from '../space/pins';
 import { readPlan } from '../space/plans';
 import { wantsFlush } from '../state/backing-state';
-import type { Member } from '../state/membership';
+import type { Member, Provider } from '../state/membership';
 import { storedObject } from '../state/readable';
 import type { State } from '../state/state';
 import type { Waits } from '../state/waits';
+import type { FlushRouting } from './flush-routing';
 import { digestOf, type Loads } from './loads';
 import type { Probes } from './probes';
 
@@ -34,6 +35,9 @@ interface Attempt {
   key: Buffer;
   slot: number;
   member: Member;
+  provider: Provider;
+  /** How good the provider's route was at the start. */
+  route: number;
   operationId: number;
   /** 0 for a removal. */
   version: number;
@@ -58,6 +62,7 @@ export class FlushAttempts {
     private readonly waits: Waits,
     private readonly pins: Pins,
     private readonly backlog: FlushBacklog,
+    private readonly routing: FlushRouting,
     private readonly objects: Objects,
     private readonly probes: Probes,
     private readonly loads: Loads,
@@ -65,7 +70,8 @@ export class FlushAttempts {
   ) {}
 
   begin(member: Member, operationId: number, key: Buffer): Result {
-    if (!member.provider) throw new TorteError('DENIED', 'only a provider may flush');
+    const { provider } = member;
+    if (!provider) throw new TorteError('DENIED', 'only a provider may flush');
     this.reap(this.running.get(keyName(key)));
     const slot = this.state.metadata.index.find(key);
     const object = storedObject(this.state, key);
@@ -73,6 +79,13 @@ export class FlushAttempts {
     if (object) this.backlog.note(slot, object);
     const owed = object && this.backlog.dirty.has(slot) && this.state.journalRoom === 'plenty';
     if (!owed || this.running.has(keyName(key))) return result(operationId);
+    if (!this.routing.admits(provider, slot, object)) {
+      this.backlog.offerAgain(slot);
+      throw new TorteError(
+        'CONFLICT',
+        `another provider is better placed to flush ${quoteKey(key)}`,
+      );
+    }
 
     const [id, uploads] = [this.state.nextVersion(), wantsFlush(object)];
     const { token, doubts } = this.recordOf(key);
@@ -82,6 +95,8 @@ export class FlushAttempts {
       key,
       slot,
       member,
+      provider,
+      route: this.routing.routeOf(provider, object),
       operationId,
       version,
       beganInDoubt: doubts.length > 0,
@@ -144,8 +159,10 @@ export class FlushAttempts {
   tick(): void {
     const { backlog, waits } = this;
     const { metadata, environment, nowMs } = this.state;
-    for (const attempt of this.running.values()) {
-      this.reap(attempt);
+    this.routing.tick();
+    for (const attempt of [...this.running.values()]) {
+      this.reap(this.running.get(keyName(attempt.key)));
+      this.takeFromFaulty(this.running.get(keyName(attempt.key)));
       if (nowMs - attempt.toldMs < PROGRESS_MS || !this.isProgressing(attempt.key)) continue;
       attempt.toldMs = nowMs;
       backlog.barriers.report(attempt.slot);
@@ -168,14 +185,31 @@ export class FlushAttempts {
     this.finish(attempt, new TorteError('UNAVAILABLE', 'the worker went away during a flush'));
   }
 
-  private finish(attempt: Attempt, cause: TorteError | undefined): void {
-    const { key, slot } = attempt;
+  /** The worker may carry on, as after a change of leader: the next attempt revokes its token. */
+  private takeFromFaulty(attempt: Attempt | undefined): void {
+    if (!attempt || !this.state.impaired.has(attempt.provider)) return;
+    const { key, provider, slot, route } = attempt;
+    const object = storedObject(this.state, key);
+    if (object && this.routing.isOvertaken(provider, slot, object, route))
+      this.finish(attempt, new TorteError('UNAVAILABLE', "a worker's path broke during a flush"));
+  }
+
+  private finish(attempt: Attempt, failure: TorteError | undefined): void {
+    const { key, slot, provider } = attempt;
     this.running.delete(keyName(key));
     this.probes.outdate(key);
     this.loads.forgetSource(key);
-    this.backlog.ended(slot, attempt.id, cause);
     const object = storedObject(this.state, key);
-    if (object && !cause) this.apply(attempt, object);
+    const cause =
+      failure && object ? this.routing.failed(provider, slot, object, failure) : failure;
+    if (failure && !cause) this.backlog.offerAgain(slot);
+    else this.backlog.ended(slot, attempt.id, cause);
+    if (!failure) {
+      this.routing.landed(slot);
+      this.state.unloadable.delete(attempt.version);
+      const landed = storedObject(this.state, key);
+      if (landed) this.apply(attempt, landed);
+    }
     if (cause && this.state.nowMs - this.lastLoggedMs > 1000) {
       this.lastLoggedMs = this.state.nowMs;
       const fields = {

@@ -4,11 +4,7 @@
 
 import { crc32 } from 'node:zlib';
 import { MAX_OBJECT_BYTES } from '../../../../packages/protocol/limits';
-import {
-  NO_BYTES,
-  type BackingObject,
-  type ReplicateConfig,
-} from '../../../../packages/protocol/messages';
+import { NO_BYTES, type BackingObject } from '../../../../packages/protocol/messages';
 import { TorteError, TransientError } from '../../../../packages/runtime/errors';
 import { quoteKey } from '../../../../packages/runtime/quoting';
 import type { RoomQueue } from '../eviction/room-queue';
@@ -21,12 +17,15 @@ import type { Placement } from '../space/placement';
 import { withOneCopy } from '../space/replicate-config';
 import type { Space } from '../space/space';
 import { stripe } from '../space/striping';
+import { hasLoadRoute, worseSegments } from '../state/backing-routes';
 import { hasBackingCopy, isBacked } from '../state/backing-state';
+import type { Member, Provider } from '../state/membership';
 import { isServed, storedObject } from '../state/readable';
 import { getSegment, type State } from '../state/state';
 import type { Fetcher, Piece } from './fetcher';
 import type { Probed, Probes } from './probes';
 import { restoredObject } from './restore';
+import type { Unloadable } from './unloadable';
 
 /** A backing object that readers are given in windows. */
 export interface Source {
@@ -38,10 +37,14 @@ export interface Source {
   /** Known from the index, or once the whole object has been measured against its digest. */
   checksums?: Buffer;
   measuring?: { done(error?: TorteError): void; progress(): void }[];
+  /** Providers that have failed to read it. */
+  readonly failed: Set<Provider>;
   usedMs: number;
 }
 
 export interface LoadListener {
+  /** None if the object is only wanted in the pool. */
+  readonly reader?: Member;
   /** With nothing, the index has changed: look again. With null, the backing store has no such key. */
   done(outcome: Source | TorteError | null | undefined): void;
   progress(): void;
@@ -65,6 +68,7 @@ export class Loads {
     private readonly objects: Objects,
     private readonly room: RoomQueue,
     private readonly probes: Probes,
+    private readonly unloadable: Unloadable,
     private readonly fetcher: Fetcher,
     private readonly recheck: Recheck,
   ) {}
@@ -84,6 +88,19 @@ export class Loads {
 
   forgetSource(key: Buffer): void {
     this.sources.delete(keyName(key));
+  }
+
+  /** Whether a fetch that has failed is worth giving to another provider. */
+  mayRetry(source: Source, reader: Member | undefined, error: TorteError): boolean {
+    return error.code !== 'CONFLICT' && hasLoadRoute(this.state, reader, source.failed);
+  }
+
+  /** Gives what the readers of a source that has failed are told. One that changed is looked up again. */
+  giveUp({ found, version }: Source, error: TorteError): TorteError {
+    this.forgetSource(found.key);
+    this.unloadable.note(found.key, version, error, found.tag);
+    const hasChanged = error.code === 'CONFLICT' || error.code === 'NOT_FOUND';
+    return hasChanged ? new TransientError('UNAVAILABLE', error.message) : error;
   }
 
   /** The listener is called in a later event. */
@@ -108,25 +125,33 @@ export class Loads {
   private finish(key: Buffer, outcome: Parameters<LoadListener['done']>[0]): void {
     const listeners = this.running.get(keyName(key)) ?? [];
     this.running.delete(keyName(key));
-    for (const listener of listeners) listener.done(outcome);
+    for (const listener of listeners) {
+      const stored = outcome === undefined ? undefined : storedObject(this.state, key);
+      listener.done(stored && isServed(this.state, stored, listener.reader) ? undefined : outcome);
+    }
   }
 
   private probed(key: Buffer, indexed: number, found: Probed): void {
     const stored = storedObject(this.state, key);
-    if (this.changed(stored, indexed)) return this.finish(key, undefined);
-    if (found instanceof TorteError) return this.finish(key, found);
+    if (changed(stored, indexed)) return this.finish(key, undefined);
+    const fail = (error: TorteError): void => {
+      this.unloadable.note(key, indexed, error);
+      this.finish(key, error);
+    };
+    if (found instanceof TorteError) return fail(found);
     const own = stored?.foreign ? undefined : stored;
     // Its first upload never landed and no copy can return, so it is missing to every operation.
-    if (!found && own?.flushedVersion === 0 && own.blocks.length === 0)
+    if (!found && own?.flushedVersion === 0 && own.blocks.length === 0 && own.size > 0)
       this.objects.discard(key, own);
-    if (!found) return this.finish(key, own && isBacked(own) ? altered(key, 'is gone from') : null);
+    if (!found)
+      return own && isBacked(own) ? fail(altered(key, 'is gone from')) : this.finish(key, null);
     if (
       own &&
       (found.version === 0 ||
         found.version > own.version ||
         (isBacked(own) && found.version < own.version))
     ) {
-      return this.finish(key, altered(key, 'has been replaced in'));
+      return fail(altered(key, 'has been replaced in'));
     }
     if (found.size > MAX_OBJECT_BYTES) {
       return this.finish(
@@ -137,8 +162,7 @@ export class Loads {
     this.state.passVersion(found.version);
     const source = this.sourceFor(found, own, indexed);
     if (own && found.version < own.version) return this.finish(key, source);
-    if (own && found.size !== own.size)
-      return this.finish(key, altered(key, 'has another size in'));
+    if (own && found.size !== own.size) return fail(altered(key, 'has another size in'));
 
     const { settings } = this.state;
     const shards = {
@@ -146,16 +170,39 @@ export class Loads {
       ssdShardBytes: settings.ssdShardBytes,
     };
     const object = { ...(own ?? restoredObject(found, source.version, shards)), ...shards };
-    const one = oneCopyOf(this.placement, object.config);
-    if (!one || this.state.journalRoom !== 'plenty') return this.finish(key, source);
-    const range = { offset: 0, length: object.size, config: one, avoid: [], writerHost: '' };
+    // The pool may have it already, out of a reader's reach.
+    if (stored && isServed(this.state, stored)) return this.finish(key, source);
+    this.place(source, object);
+  }
+
+  /** Windows through a provider that works are better than a copy on one that does not. */
+  private place(source: Source, object: StoredObject): void {
+    const { state, placement } = this;
+    const { key } = source.found;
+    const { size } = object;
+    const tier = CACHE_TIERS.find(
+      (each) => replicasOf(object.config, each) > 0 && placement.providerCount(each) > 0,
+    );
+    if (!tier || state.journalRoom !== 'plenty') return this.finish(key, source);
+    const config = withOneCopy({ ...object.config, dramReplicas: 0, nvmeofReplicas: 0 }, tier);
+    const segments = placement.segmentsOf(tier);
+    const avoid = worseSegments(state, segments, this.readerOf(key), source.failed);
+    const usable = segments.filter(({ id }) => !avoid.includes(id));
+    if (avoid.length > 0 && usable.reduce((sum, { record }) => sum + record.sizeBytes, 0) < size)
+      return this.finish(key, source);
+    const range = { offset: 0, length: size, config, avoid, writerHost: '' };
     this.room.add({
-      config: one,
-      bytes: object.size,
-      objectBytes: object.size,
+      config,
+      bytes: size,
+      objectBytes: size,
+      avoid,
       attempt: () => {
-        const blocks = stripe(this.state, this.placement, range, []);
+        const blocks = stripe(state, placement, range, []);
         if (!Array.isArray(blocks)) return blocks;
+        if (blocks.some(({ segmentId }) => avoid.includes(segmentId))) {
+          placement.giveBack(blocks);
+          return tier;
+        }
         this.fetch(source, object, blocks);
         return undefined;
       },
@@ -164,19 +211,20 @@ export class Loads {
   }
 
   private fetch(source: Source, object: StoredObject, blocks: Block[]): void {
-    const { found } = source;
+    const { found, failed } = source;
     const { key } = found;
     if (object.size === 0) return this.adopt(source, { ...object, blocks, checksums: NO_BYTES });
     const progress = (): void => this.running.get(keyName(key))?.forEach((each) => each.progress());
-    this.fetcher.fetch(found, this.piecesOf(object, blocks), progress, (checksums) => {
-      if (checksums instanceof TorteError) this.finish(key, passing(checksums));
-      else this.adopt(source, { ...object, blocks, checksums });
+    this.fetcher.fetch(found, this.piecesOf(object, blocks), failed, progress, (checksums) => {
+      if (!(checksums instanceof TorteError)) this.adopt(source, { ...object, blocks, checksums });
+      else if (this.mayRetry(source, this.readerOf(key), checksums)) this.place(source, object);
+      else this.finish(key, this.giveUp(source, checksums));
     });
   }
 
-  private changed(stored: StoredObject | undefined, indexed: number): boolean {
-    if (!stored) return indexed !== 0;
-    return stored.version !== indexed || stored.tombstone || isServed(this.state, stored);
+  /** Whose paths a load goes by. Any other reader that cannot reach the copy is given windows. */
+  private readerOf(key: Buffer): Member | undefined {
+    return this.running.get(keyName(key))?.at(0)?.reader;
   }
 
   private sourceFor(found: BackingObject, own: StoredObject | undefined, indexed: number): Source {
@@ -190,6 +238,7 @@ export class Loads {
       version: found.version || (same?.version ?? this.state.nextVersion()),
       indexed,
       checksums: indexedChecksums ? Buffer.from(indexedChecksums) : same?.checksums,
+      failed: new Set<Provider>(),
       usedMs: this.state.nowMs,
     };
     this.sources.delete(name);
@@ -211,9 +260,10 @@ export class Loads {
     const stored = storedObject(this.state, key);
     const error = verify(source, loaded.checksums);
     this.forgetSource(key);
-    if (error || this.changed(stored, source.indexed)) {
+    const needless = changed(stored, source.indexed) || (stored && isServed(this.state, stored));
+    if (error || needless) {
       this.space.free(loaded.blocks);
-      return this.finish(key, this.changed(stored, source.indexed) ? undefined : error);
+      return this.finish(key, error && !needless ? this.giveUp(source, error) : undefined);
     }
     if (!stored || stored.foreign) {
       this.objects.replace(key, stored, loaded);
@@ -229,12 +279,8 @@ export class Loads {
   }
 }
 
-/** The first copy to load, in the fastest tier that the object wants and the cluster has. */
-function oneCopyOf(placement: Placement, config: ReplicateConfig): ReplicateConfig | undefined {
-  const tier = CACHE_TIERS.find(
-    (each) => replicasOf(config, each) > 0 && placement.providerCount(each) > 0,
-  );
-  return tier && withOneCopy({ ...config, dramReplicas: 0, nvmeofReplicas: 0 }, tier);
+function changed(stored: StoredObject | undefined, indexed: number): boolean {
+  return stored ? stored.version !== indexed || stored.tombstone : indexed !== 0;
 }
 
 /** What the backing store keeps in place of an object's checksums. */
@@ -258,10 +304,4 @@ export function altered(key: Buffer, how: string): TorteError {
     'CORRUPT',
     `${quoteKey(key)} ${how} the backing store: restore it there, or put or delete the key`,
   );
-}
-
-/** An object that changed under a read is looked up again. */
-export function passing(error: TorteError): TorteError {
-  const changed = error.code === 'CONFLICT' || error.code === 'NOT_FOUND';
-  return changed ? new TransientError('UNAVAILABLE', error.message) : error;
 }

@@ -18,10 +18,11 @@ import { blockOffset } from '../slabs/slab-block';
 import type { Pins } from '../space/pins';
 import type { Placement } from '../space/placement';
 import type { Space } from '../space/space';
-import type { Segment } from '../state/membership';
+import { worseSegments } from '../state/backing-routes';
+import type { Member, Segment } from '../state/membership';
 import type { State } from '../state/state';
 import type { Fetcher, Piece } from './fetcher';
-import { altered, passing, verify, type Loads, type Source } from './loads';
+import { altered, verify, type Loads, type Source } from './loads';
 
 export interface Window {
   /** What to pin, at once, in place of a version. */
@@ -32,6 +33,7 @@ export interface Window {
 }
 
 export interface WindowReader {
+  readonly member: Member;
   done(window: Window | TorteError): void;
   progress(): void;
 }
@@ -63,7 +65,7 @@ export class StagedReads {
   /** Gives a window that begins with `from` and ends at `to` or before. */
   read(source: Source, from: number, to: number, reader: WindowReader): void {
     const { size, key, tag, version } = source.found;
-    if (this.stagingSegments().length === 0) {
+    if (this.placement.segmentsOf(Tier.TIER_STAGING).length === 0) {
       throw new TransientError(
         'UNAVAILABLE',
         'no provider is running that could read the backing store',
@@ -76,7 +78,9 @@ export class StagedReads {
       ? size
       : Math.ceil(to / CHECKSUM_SPAN_BYTES) * CHECKSUM_SPAN_BYTES;
     const length = Math.min(size, wholeSpans, start + WINDOW_BYTES) - start;
-    const name = `${start}+${length} ${tag.length} ${tag}${keyName(key)}`;
+    // A reader with broken paths may need the window on another provider than the rest do.
+    const whose = reader.member.paths ? reader.member.id : '';
+    const name = `${whose} ${start}+${length} ${tag.length} ${tag}${keyName(key)}`;
     if (this.wanted.get(name)?.readers.push(reader)) return;
     if (this.wanted.size >= MAX_HELD_PER_MEMBER) {
       throw new TransientError('UNAVAILABLE', 'too many reads are waiting for the backing store');
@@ -97,9 +101,18 @@ export class StagedReads {
       this.waiting.shift();
       const wanted = next;
       const progress = (): void => wanted.readers.forEach((reader) => reader.progress());
-      this.fetcher.fetch(wanted.source.found, pieces, progress, (checksums) =>
-        this.deliver(wanted, pieces, checksums),
-      );
+      const { source, readers } = wanted;
+      this.fetcher.fetch(source.found, pieces, source.failed, progress, (checksums) => {
+        if (
+          checksums instanceof TorteError &&
+          this.loads.mayRetry(source, readers[0].member, checksums)
+        ) {
+          this.waiting.push(wanted);
+          this.tick();
+        } else {
+          this.deliver(wanted, pieces, checksums);
+        }
+      });
     }
   }
 
@@ -117,7 +130,7 @@ export class StagedReads {
     const waiter = { done: resume, progress: () => reader.progress() };
     if (source.measuring?.push(waiter)) return;
     const measuring = (source.measuring = [waiter]);
-    const segments = this.stagingSegments();
+    const segments = this.stagingFor(source, undefined);
     const pieces: Piece[] = [];
     for (let start = 0; start < source.found.size; start += MAX_SHARD_BYTES) {
       const { provider } = segments[pieces.length % segments.length];
@@ -130,25 +143,33 @@ export class StagedReads {
     this.fetcher.fetch(
       source.found,
       pieces,
+      source.failed,
       () => measuring.forEach((each) => each.progress()),
       (checksums) => {
         source.usedMs = this.state.nowMs;
         source.measuring = undefined;
-        const error =
-          checksums instanceof TorteError ? passing(checksums) : verify(source, checksums);
-        if (error) this.loads.forgetSource(source.found.key);
-        else source.checksums = checksums as Buffer;
+        let error: TorteError | undefined;
+        // With neither an error nor checksums, the readers begin to measure again.
+        if (checksums instanceof TorteError) {
+          if (!this.loads.mayRetry(source, undefined, checksums)) error = checksums;
+        } else {
+          error = verify(source, checksums);
+          if (!error) source.checksums = checksums;
+        }
+        error &&= this.loads.giveUp(source, error);
         for (const each of measuring) each.done(error);
       },
     );
   }
 
-  private stagingSegments(): Segment[] {
-    return this.placement.segmentsOf(Tier.TIER_STAGING);
+  private stagingFor({ failed }: Source, reader: Member | undefined): Segment[] {
+    const segments = this.placement.segmentsOf(Tier.TIER_STAGING);
+    const worse = worseSegments(this.state, segments, reader, failed);
+    return segments.filter(({ id }) => !worse.includes(id));
   }
 
-  private place({ start, length }: Wanted): Required<Piece>[] | undefined {
-    const segments = this.stagingSegments();
+  private place({ source, readers, start, length }: Wanted): Required<Piece>[] | undefined {
+    const segments = this.stagingFor(source, readers[0].member);
     const first = Math.floor(this.state.environment.random() * segments.length);
     for (let n = 0; n < segments.length; n++) {
       const { id: segmentId, allocator, provider } = segments[(first + n) % segments.length];
@@ -180,16 +201,16 @@ export class StagedReads {
       length: piece.length,
       rank: 0,
     }));
-    const window =
+    const outcome =
       checksums instanceof TorteError
-        ? passing(checksums)
+        ? checksums
         : (checkWindow(source, start, checksums) ?? {
             pin,
             plan: packPlan(requests),
             checksums,
             end: start + length,
           });
-    if (window instanceof TorteError) this.loads.forgetSource(source.found.key);
+    const window = outcome instanceof TorteError ? this.loads.giveUp(source, outcome) : outcome;
     source.usedMs = this.state.nowMs;
     for (const reader of readers) reader.done(window);
     if (!(checksums instanceof TorteError))

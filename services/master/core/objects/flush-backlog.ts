@@ -99,8 +99,16 @@ export class FlushBacklog {
     if (failing) failing.retryAtMs = 0;
   }
 
+  /** The worker that took the key is not to flush it, or another is to take over its attempt. */
+  offerAgain(slot: number): void {
+    const offer = this.offers.get(slot);
+    if (!this.dirty.has(slot)) this.offers.delete(slot);
+    else if (offer) this.offer(slot, offer.urgent || this.waits.isUrgent(slot));
+  }
+
   began(slot: number): void {
-    this.offers.set(slot, { urgent: false, repeatAtMs: Infinity, taken: true });
+    const urgent = this.offers.get(slot)?.urgent ?? false;
+    this.offers.set(slot, { urgent, repeatAtMs: Infinity, taken: true });
   }
 
   /** `note` follows, with the object as the attempt has left it. */

@@ -11,6 +11,7 @@ import type { Source } from '../backing/loads';
 import type { Cluster } from '../cluster';
 import type { StoredObject } from '../index/stored-object';
 import { readPlan } from '../space/plans';
+import { hasLoadRoute, shunsBacking } from '../state/backing-routes';
 import { isBacked } from '../state/backing-state';
 import { deferAnswer } from '../state/deferred-answer';
 import type { Member, Pin } from '../state/membership';
@@ -35,11 +36,11 @@ export function lookup(
   const object = objectAt(cluster.state, slot);
   if (object && isServed(cluster.state, object, member))
     return readCached(cluster, member, id, request, slot, object, loaded);
-  const withheld =
-    object && !object.foreign && !request.allowStale && !isOffered(cluster.state, member, object);
-  if (withheld || !cluster.loads.mayLoad(object)) return miss(cluster, id, request);
-  // The pool has it, where this member cannot get at it, and a load would change nothing.
-  if (object && isServed(cluster.state, object)) {
+  if (isWithheld(cluster, member, request, object) || !cluster.loads.mayLoad(object))
+    return miss(cluster, id, request);
+  // The pool has it where this member cannot get at it, so it is read in windows if there is a way.
+  const hasWay = (): boolean => !object?.foreign && hasLoadRoute(cluster.state, member);
+  if (object && isServed(cluster.state, object) && !hasWay()) {
     return cluster.residency.enabled
       ? miss(cluster, id, request)
       : readCached(cluster, member, id, request, slot, object, loaded);
@@ -53,15 +54,12 @@ export function lookup(
   if (source) return readStaged(cluster, member, id, request, source);
   return deferAnswer(cluster.state, member, id, (later) =>
     cluster.loads.load(request.key, {
+      reader: member,
       progress: later.progress,
       done: (outcome) =>
         later.answer(() => {
-          if (outcome instanceof TorteError) {
-            const heldAt = cluster.expiry.currentSlot(request.key);
-            const held = objectAt(cluster.state, heldAt);
-            if (!held || !isCached(cluster.state, held)) throw outcome;
-            return readCached(cluster, member, id, request, heldAt, held, false);
-          }
+          if (outcome instanceof TorteError)
+            return loadFailed(cluster, member, id, request, outcome);
           if (outcome === null) return miss(cluster, id, request);
           return outcome
             ? readStaged(cluster, member, id, request, outcome)
@@ -69,6 +67,35 @@ export function lookup(
         }),
     }),
   );
+}
+
+/** Whether a key that the pool does not serve is a miss, without asking the backing store. */
+function isWithheld(
+  { state }: Cluster,
+  member: Member,
+  { allowStale }: Lookup,
+  object: StoredObject | undefined,
+): boolean {
+  const wantsIndexed = object && !object.foreign && (!allowStale || isBacked(object));
+  return wantsIndexed ? !isOffered(state, member, object) : shunsBacking(state, member);
+}
+
+/** A cache misses what it no longer offers. A store tries copies that are out of reach, as a last resort. */
+function loadFailed(
+  cluster: Cluster,
+  member: Member,
+  id: number,
+  request: Lookup,
+  error: TorteError,
+): Result {
+  const { state, residency } = cluster;
+  const slot = cluster.expiry.currentSlot(request.key);
+  const object = objectAt(state, slot);
+  if (object && (residency.enabled ? isServed(state, object, member) : isCached(state, object)))
+    return readCached(cluster, member, id, request, slot, object, false);
+  if (residency.enabled && isWithheld(cluster, member, request, object))
+    return miss(cluster, id, request);
+  throw error;
 }
 
 function readCached(
@@ -135,10 +162,11 @@ function readStaged(
   if (request.offset === 0 || request.length === undefined) cluster.state.cacheStats.backingHits++;
   return deferAnswer(cluster.state, member, id, (later) =>
     cluster.stagedReads.read(source, request.offset, end, {
+      member,
       progress: later.progress,
       done: (window) =>
         later.answer(() => {
-          if (window instanceof TorteError) throw window;
+          if (window instanceof TorteError) return loadFailed(cluster, member, id, request, window);
           hold(cluster, member, answer, window.pin);
           return {
             ...answer,

@@ -3,9 +3,10 @@
 import type { BackingObject, Result } from '../../../../packages/protocol/messages';
 import { TorteError } from '../../../../packages/runtime/errors';
 import type { Cluster } from '../cluster';
+import { shunsBacking } from '../state/backing-routes';
 import { deferAnswer, type DeferredAnswer } from '../state/deferred-answer';
 import type { Member } from '../state/membership';
-import { isCached, storedObject } from '../state/readable';
+import { isServed, storedObject } from '../state/readable';
 
 /** Calls `answer`, now or later, with what the backing store has under those keys that need asking. */
 export function withReadThrough(
@@ -17,11 +18,12 @@ export function withReadThrough(
 ): Result | undefined {
   const unindexed = (key: Buffer): boolean => {
     const object = storedObject(cluster.state, key);
-    return !object || (object.foreign && !isCached(cluster.state, object));
+    return !object || (object.foreign && !isServed(cluster.state, object));
   };
-  const asked = cluster.state.settings.readThrough
-    ? keys.flatMap((key, at) => (unindexed(key) ? [at] : []))
-    : [];
+  const asked =
+    cluster.state.settings.readThrough && !shunsBacking(cluster.state, member)
+      ? keys.flatMap((key, at) => (unindexed(key) ? [at] : []))
+      : [];
   if (asked.length === 0) return answer(() => undefined);
   const found = new Map<number, BackingObject | undefined>();
   let error: TorteError | undefined;
@@ -31,7 +33,7 @@ export function withReadThrough(
       found.set(at, probed instanceof TorteError ? undefined : probed);
       if (found.size < asked.length) return;
       later.answer(() => {
-        if (error) throw error;
+        if (error && !cluster.residency.enabled) throw error;
         return answer((index) => (unindexed(keys[index]) ? found.get(index) : undefined));
       });
     });

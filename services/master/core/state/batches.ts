@@ -10,20 +10,24 @@ export type BatchListener = (status: BatchStatus | undefined) => void;
 export class Batches {
   private readonly running = new Map<
     number,
-    { provider: Provider; session: number; listener: BatchListener }
+    { provider: Provider; session: number; listener: BatchListener; isHopeless?: () => boolean }
   >();
 
   constructor(private readonly state: State) {}
 
-  /** `id` is from `nextVersion`. The listener also hears of progress, and nothing before this returns. */
+  /**
+   * `id` is from `nextVersion`. The listener also hears of progress, and nothing before this returns.
+   * The batch is given up, with no report, once it `isHopeless`.
+   */
   start(
     id: number,
     provider: Provider,
     requests: TransferRequest[],
     listener: BatchListener,
+    isHopeless?: () => boolean,
   ): void {
     const session = provider.member?.session ?? -1;
-    this.running.set(id, { provider, session, listener });
+    this.running.set(id, { provider, session, listener, isHopeless });
     const call = { method: 'doBatchTransfer' as const, batchId: id, requests };
     this.state.out.commandOnceSynced({ kind: 'call', session, call });
   }
@@ -36,9 +40,9 @@ export class Batches {
   }
 
   tick(): void {
-    for (const [id, { provider, session }] of this.running) {
-      if (provider.quiet || provider.uncallable || provider.member?.session !== session)
-        this.reported(id, undefined);
+    for (const [id, { provider, session, isHopeless }] of this.running) {
+      const gone = provider.quiet || provider.uncallable || provider.member?.session !== session;
+      if (gone || isHopeless?.()) this.reported(id, undefined);
     }
   }
 }

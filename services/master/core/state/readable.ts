@@ -5,6 +5,7 @@ import { TorteError } from '../../../../packages/runtime/errors';
 import { quoteKey } from '../../../../packages/runtime/quoting';
 import type { Block } from '../index/blocks';
 import { shardRange, unpackObjectAt, wholeCopyAt, type StoredObject } from '../index/stored-object';
+import { shunsBacking } from './backing-routes';
 import { hasBackingCopy, isBacked, isClean } from './backing-state';
 import type { Member, Segment } from './membership';
 import { reaches } from './paths';
@@ -30,7 +31,9 @@ export function isReadable(state: State, object: StoredObject): boolean {
  */
 export function isOffered(state: State, member: Member | undefined, object: StoredObject): boolean {
   if (state.settings.evict === 'none') return isReadable(state, object);
-  return isInReach(state, member, object) || (isBacked(object) && hasBackingCopy(object));
+  if (isInReach(state, member, object)) return true;
+  const loadable = isBacked(object) && hasBackingCopy(object);
+  return loadable && !state.unloadable.has(object.version) && !shunsBacking(state, member);
 }
 
 /** As `isOffered`. Most objects are known to be from their first block, without unpacking them. */

@@ -18,6 +18,15 @@ import type { CoreSettings, Environment, TokenCheck } from './settings';
 /** Work too long for one step. It yields after each slice. */
 export type Job = Generator<void, void, void>;
 
+/** A flushed version that a cache has failed to load. */
+export interface UnloadableVersion {
+  readonly key: Buffer;
+  /** Of the object in the backing store, if its bytes were wrong. */
+  readonly damagedTag?: string;
+  readonly sinceMs: number;
+  checkAtMs: number;
+}
+
 /** 0.1 s of the clock that floors them, so a restart never puts versions ahead of that clock. */
 const VERSIONS_PER_RESERVATION = 100_000;
 /** A longer gap between events means that the Master itself stalled, and is nobody's fault. */
@@ -35,6 +44,8 @@ export class State {
   readonly undeclared = new Set<number>();
   /** Providers that the Master cannot call, that are doubted, or that report a broken path. */
   readonly impaired = new Set<Provider>();
+  /** By version. */
+  readonly unloadable = new Map<number, UnloadableVersion>();
   readonly jobs: Job[] = [];
   readonly cacheStats: CacheStats = {
     dramHits: 0,
@@ -48,6 +59,8 @@ export class State {
   };
 
   journalRoom: JournalRoom = 'plenty';
+  /** Only in a cache: the backing store does not answer the Master, so nothing can be loaded. */
+  backingIsDown = false;
   /** Higher than that of any earlier leader. */
   term = 0;
   /** Time that this Master has been awake. It never runs faster than real time. */
