@@ -154,8 +154,8 @@ export class EtcdLeadership implements Leadership {
     this.refuse('warn', `${etcd.name} ${trouble}`, { cause: message });
     // Over its quota etcd grants no lease, so there may be no leader to see to it.
     if (full && clock.nowMs() >= this.reclaimNotBeforeMs) {
-      await etcd.reclaimSpace().catch(asFailure);
-      this.reclaimNotBeforeMs = clock.nowMs() + RECLAIM_EVERY_MS;
+      const tried = (await etcd.reclaimSpace().catch(asFailure)) !== false;
+      if (tried) this.reclaimNotBeforeMs = clock.nowMs() + RECLAIM_EVERY_MS;
     }
     await sleep(clock, RETRY_MS);
   }

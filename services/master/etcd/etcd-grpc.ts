@@ -4,7 +4,7 @@
 
 import type { CallOptions } from '@grpc/grpc-js';
 import type { Etcd3, ICompare, IRequestOp, IResponseOp } from 'etcd3';
-import type { Cancel } from '../../../packages/runtime/clock';
+import { systemClock, type Cancel, type Clock } from '../../../packages/runtime/clock';
 import { messageOf } from '../../../packages/runtime/errors';
 import { quoteKey } from '../../../packages/runtime/quoting';
 import type { Log } from '../../../packages/runtime/log';
@@ -20,10 +20,10 @@ import {
   type Transaction,
 } from './etcd';
 import { EtcdMember, within, type EtcdLogin } from './etcd-member';
+import { ReclaimTurns, type AskAlarms, type Step } from './reclaim-turns';
 
 const TIMEOUT_MS = 1000;
 const LONGEST_TIMEOUT_MS = 8000;
-const MAINTENANCE_TIMEOUT_MS = 30_000;
 const REWATCH_MS = 250;
 const NO_COMPACTION = 'this user may not compact etcd: give etcd --auto-compaction-retention';
 const NO_DEFRAGMENTING =
@@ -35,10 +35,14 @@ export interface EtcdTarget extends EtcdLogin {
   prefix: string;
 }
 
-export async function connectEtcd(target: EtcdTarget, log: Log): Promise<Etcd> {
+export async function connectEtcd(
+  target: EtcdTarget,
+  log: Log,
+  clock: Clock = systemClock,
+): Promise<Etcd> {
   const { Etcd3 } = await import('etcd3');
   const members = target.urls.map((url) => new EtcdMember(Etcd3, url, target));
-  return new GrpcEtcd(`etcd at ${target.urls.join(',')}`, members, target.prefix, log);
+  return new GrpcEtcd(`etcd at ${target.urls.join(',')}`, members, target.prefix, log, clock);
 }
 
 class GrpcEtcd implements Etcd {
@@ -47,13 +51,18 @@ class GrpcEtcd implements Etcd {
   /** Calls in a row that failed for a cause that only an operator can remove. */
   private refusals = 0;
   private readonly warned = new Set<string>();
+  private readonly renewedAtMs = new Map<EtcdMember, number>();
+  private readonly reclaiming: ReclaimTurns;
 
   constructor(
     readonly name: string,
     private readonly members: EtcdMember[],
     private readonly prefix: string,
     private readonly log: Log,
-  ) {}
+    clock: Clock,
+  ) {
+    this.reclaiming = new ReclaimTurns((action, id) => this.askAlarms(action, id), clock);
+  }
 
   async transact({ guards = [], onSuccess, onFailure = [] }: Transaction): Promise<Outcome> {
     const request = {
@@ -104,7 +113,13 @@ class GrpcEtcd implements Etcd {
   async keepAlive(lease: string, timeoutMs: number): Promise<boolean> {
     try {
       const renew = (client: Etcd3) => keepAlive(client, lease, this.prefix, timeoutMs);
-      return await Promise.any(this.members.map((member) => member.ask(renew)));
+      return await Promise.any(
+        this.members.map(async (member) => {
+          const alive = await member.ask(renew);
+          this.renewedAtMs.set(member, performance.now());
+          return alive;
+        }),
+      );
     } catch (error) {
       throw this.toFailure((error as AggregateError).errors[0]);
     }
@@ -119,40 +134,58 @@ class GrpcEtcd implements Etcd {
     });
   }
 
-  async compact(revision: number, physical = false): Promise<void> {
+  async compact(revision: number, physicalWithinMs?: number): Promise<void> {
+    const physical = physicalWithinMs !== undefined;
     await this.call((member, options) =>
       member.kv
-        .compact({ revision, physical }, physical ? within(MAINTENANCE_TIMEOUT_MS) : options)
+        .compact({ revision, physical }, physical ? within(physicalWithinMs) : options)
         .catch((error: unknown) => {
           if (!messageOf(error).includes('has been compacted')) this.excuse(error, NO_COMPACTION);
         }),
     );
   }
 
-  async reclaimSpace(): Promise<void> {
-    const { revision } = await this.transact({ onSuccess: [] });
-    await this.compact(revision, true);
-    // One at a time, since a member serves nothing meanwhile. One that is down must not stop the rest.
-    for (const member of this.members) {
-      await member
-        .ask(async ({ maintenance }) => {
-          await maintenance.status(within(TIMEOUT_MS));
-          await maintenance.defragment(within(MAINTENANCE_TIMEOUT_MS));
-        })
-        .catch((error: unknown) => this.excuse(error, NO_DEFRAGMENTING))
-        .catch(() => undefined);
-    }
-    await this.call(async ({ maintenance }, options) => {
-      const { alarms } = await maintenance.alarm({ action: 'Get' }, options);
-      for (const { memberID, alarm } of alarms) {
-        if (!/^nospace$/i.test(String(alarm))) continue;
-        await maintenance.alarm({ action: 'Deactivate', memberID, alarm }, options);
-      }
-    });
+  reclaimSpace(): Promise<boolean> {
+    const compact: Step = async (leftMs) =>
+      this.compact((await this.transact({ onSuccess: [] })).revision, leftMs());
+    // A member that is down must not stop the rest.
+    const defragment =
+      (member: EtcdMember): Step =>
+      (leftMs) =>
+        member
+          .ask(async ({ maintenance }) => {
+            await maintenance.status(within(TIMEOUT_MS));
+            await maintenance.defragment(within(leftMs()));
+          })
+          .catch((error: unknown) => this.excuse(error, NO_DEFRAGMENTING))
+          .catch(() => undefined);
+    return this.reclaiming.run([compact, ...this.members.map(defragment)]);
   }
 
   close(): void {
     for (const member of this.members) member.close();
+  }
+
+  /** Tries each member, since a claim that is left behind keeps etcd from taking writes. */
+  private async askAlarms(...[action, memberID]: Parameters<AskAlarms>): Promise<string[]> {
+    for (let triesLeft = this.members.length; ;) {
+      try {
+        const { alarms } = await this.call(({ maintenance }, options) =>
+          maintenance.alarm({ action, memberID, alarm: 'Nospace' }, options),
+        );
+        return alarms.map((alarm) => alarm.memberID);
+      } catch (error) {
+        if (--triesLeft === 0) throw error;
+      }
+    }
+  }
+
+  /** Prefers a member that has lately shown that it has a quorum, to pass over a frozen one. */
+  private memberAfter(failed: number, sinceMs: number): number {
+    const { members } = this;
+    const others = members.map((_, step) => (failed + 1 + step) % members.length).slice(0, -1);
+    const proven = others.find((at) => (this.renewedAtMs.get(members[at]) ?? 0) > sinceMs);
+    return proven ?? others.at(0) ?? failed;
   }
 
   private async call<T>(ask: (member: Etcd3, options: CallOptions) => Promise<T>): Promise<T> {
@@ -164,7 +197,7 @@ class GrpcEtcd implements Etcd {
       if (performance.now() - startedMs < TIMEOUT_MS / 2) this.timeoutMs = TIMEOUT_MS;
       return answer;
     } catch (error) {
-      this.turn = (turn + 1) % this.members.length;
+      if (this.turn === turn) this.turn = this.memberAfter(turn, startedMs);
       // An etcd that is only slow gets longer each time, or no call would ever finish.
       if (/deadline/i.test(messageOf(error)))
         this.timeoutMs = Math.min(LONGEST_TIMEOUT_MS, timeoutMs * 1.5);

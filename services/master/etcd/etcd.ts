@@ -63,8 +63,11 @@ export interface Etcd {
   revoke(lease: string): Promise<void>;
   /** Forgets the history before a revision. */
   compact(revision: number): Promise<void>;
-  /** Compacts all history, defragments each member, and lifts the quota's alarm. */
-  reclaimSpace(): Promise<void>;
+  /**
+   * Compacts all history, defragments each member, and lifts the quota's alarm. False, after a short
+   * pause, while another Master is doing so.
+   */
+  reclaimSpace(): Promise<boolean>;
   close(): void;
 }
 

@@ -163,7 +163,7 @@ export class EtcdJournal implements Journal {
   private async makeRoom(): Promise<void> {
     const { etcd, clock } = this.parts;
     if (clock.nowMs() < this.reclaimNotBeforeMs) return this.setFull(true);
-    await etcd.reclaimSpace().catch(asFailure);
+    if ((await etcd.reclaimSpace().catch(asFailure)) === false) return;
     this.reclaimNotBeforeMs = clock.nowMs() + RECLAIM_EVERY_MS;
   }
 

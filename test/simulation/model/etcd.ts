@@ -65,7 +65,7 @@ export class SimulatedEtcd {
       keepAlive: (id, timeoutMs) => call(() => this.renew(id), false, timeoutMs),
       revoke: (id) => call(() => this.revoke(id)),
       compact: () => call(() => undefined),
-      reclaimSpace: () => call(() => undefined),
+      reclaimSpace: () => call(() => true),
       close: () => undefined,
     };
   }
