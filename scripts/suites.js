@@ -129,6 +129,11 @@ module.exports = [
     tests: ['test/faults/etcd-failover.test.ts', 'test/faults/etcd-journal.test.ts'],
   },
   {
+    name: 'an etcd of three that loses a member or meets its quota',
+    packages: ['etcd-server'],
+    tests: ['test/faults/etcd-members.test.ts'],
+  },
+  {
     name: 'backing store, on S3',
     packages: ['ceph-mon', 'ceph-osd', 'radosgw'],
     tests: ['test/storage/backing-s3.test.ts'],
@@ -142,6 +147,11 @@ module.exports = [
     name: 'the flush queue, on Redis',
     packages: ['redis-server'],
     tests: ['test/storage/flush-queue.test.ts', 'test/storage/flush-waiting.test.ts'],
+  },
+  {
+    name: 'Redis through failovers, in cluster mode and behind Sentinels',
+    packages: ['redis-server', 'openssl'],
+    tests: ['test/faults/redis-failover.test.ts'],
   },
   {
     name: 'flushing and loading, on S3 and Redis',
@@ -248,7 +258,15 @@ module.exports = [
   },
   {
     name: "earlier releases' data, clients and providers",
-    packages: ['git', 'python3-venv', 'etcd-server', 'ceph-mon', 'ceph-osd', 'radosgw'],
+    packages: [
+      'git',
+      'python3-venv',
+      'etcd-server',
+      'redis-server',
+      'ceph-mon',
+      'ceph-osd',
+      'radosgw',
+    ],
     tests: ['test/releases/stored-data.test.ts', 'test/releases/mixed-versions.test.ts'],
   },
 ];

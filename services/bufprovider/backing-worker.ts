@@ -8,7 +8,7 @@ import { allocate, type Engine } from '../../packages/engine';
 import type { Access } from '../../packages/protocol/auth/access';
 import { systemClock } from '../../packages/runtime/clock';
 import type { Log } from '../../packages/runtime/log';
-import type { Welcome } from '../../packages/protocol/messages';
+import { PathKind, type Welcome } from '../../packages/protocol/messages';
 import type { Session } from '../../packages/protocol/session/session';
 import { FlushWorker, type FlushCounts } from './flush/flush-worker';
 import { MasterJobs } from './flush/master-jobs';
@@ -62,9 +62,15 @@ export class BackingWorker {
     this.watch.close();
     const closed = this.worker?.close();
     this.jobs?.close();
+    this.reportQueue(undefined);
     await closed;
     this.checked.close();
   }
+
+  private readonly reportQueue = (cause: string | undefined): void => {
+    const fault = { kind: PathKind.PATH_KIND_QUEUE, segmentId: 0, readable: false };
+    this.parts.session.reportPaths(this.reportQueue, cause ? [{ ...fault, cause }] : []);
+  };
 
   private async start(): Promise<void> {
     const { session, log, redisTls } = this.parts;
@@ -72,8 +78,9 @@ export class BackingWorker {
     await this.watch.reached;
     const bull = redisUrl && (await import('../../packages/backing/queue/queue-bullmq.js'));
     if (this.closed) return;
+    const redis = { url: redisUrl, tls: redisTls, onTrouble: this.reportQueue };
     const jobs = (this.jobs = bull
-      ? new bull.BullJobSource({ url: redisUrl, tls: redisTls }, this.clusterId, log)
+      ? new bull.BullJobSource(redis, this.clusterId, log)
       : new MasterJobs(session, this.parts.access));
     const { store } = this;
     this.worker = new FlushWorker({ ...this.parts, store, jobs, clock: systemClock, allocate });

@@ -1,8 +1,10 @@
 // What a release offers keeps working: its clients and providers take part in today's cluster.
 
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Child, expectBytes, payload, python, ROOT, TRANSPORTS, withCluster } from '../testing';
 import type { Cluster, Python, ScriptContext, Transport } from '../testing';
+import { startRedis } from '../testing/third-party/redis';
 import { expectWhole, writeObjects } from './testing/objects';
 import { BUILD_TIMEOUT_MS, builtRelease, RELEASES } from './testing/releases';
 
@@ -76,6 +78,18 @@ describe.each(RELEASES)("with today's Master, release %s", (commit) => {
         expectClientWorks(cluster, () => cluster.script(typeScriptClient, transport)),
       ));
   });
+
+  test('has a provider that takes flush jobs from a standalone Redis', () =>
+    withCluster({ master: false }, async (cluster) => {
+      const { url } = await startRedis(cluster);
+      await cluster.addMaster({
+        flags: ['--backing', join(cluster.dir, 'backing'), '--redis', url],
+      });
+      await cluster.addProvider(release);
+      const store = await cluster.connect();
+      await store.put('key', Buffer.from('flushed'), { flush: 'eager' });
+      expect(readFileSync(join(cluster.dir, 'backing/key'), 'utf8')).toBe('flushed');
+    }));
 
   test("has a provider that hands its objects to today's when it stops", () =>
     withProviders([release.root], async (cluster) => {

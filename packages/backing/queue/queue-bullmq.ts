@@ -4,13 +4,18 @@
 
 import { randomUUID } from 'node:crypto';
 import { Queue, Worker } from 'bullmq';
-import type { Redis } from 'ioredis';
 import type { Log } from '../../runtime/log';
 import { unlessAborted } from '../deadline';
 import { MAX_QUEUED_JOBS, type FlushJob, type FlushQueue, type JobSource } from './flush-queue';
-import { checkRedis, connectRedis, describeRedisError, type RedisTarget } from './redis-connection';
+import {
+  describeRedisError,
+  RedisLink,
+  type RedisConnection,
+  type RedisTarget,
+} from './redis-connection';
 
-const PREFIX = 'torte';
+export { checkRedis as checkQueue } from './redis-connection';
+
 const FORMAT = 'v1';
 const MAX_UNANSWERED_OFFERS = 4096;
 const OFFERS_BETWEEN_COUNTS = 1024;
@@ -26,15 +31,11 @@ const jobId = (key: Buffer): string => `k${key.toString('base64url')}`;
 /** BullMQ repeats the connection's errors, which are logged once for each outage. */
 const ignore = (): void => undefined;
 
-/** Throws if Redis refuses these credentials. */
-export const checkQueue = (redis: RedisTarget): Promise<void> => checkRedis(redis, PREFIX);
-
 export class BullQueue implements FlushQueue {
-  private readonly client: Redis;
-  private lanes?: { urgent: Queue; lazy: Queue };
+  private readonly link: RedisLink;
+  private lanes?: { urgent: Queue; lazy: Queue; unanswered: number };
   /** Made before the first connection, which is usually a moment away. */
   private early?: FlushJob[] = [];
-  private unanswered = 0;
   private offered = 0;
   private refused = false;
 
@@ -43,34 +44,38 @@ export class BullQueue implements FlushQueue {
     clusterId: Buffer,
     private readonly log: Log,
   ) {
-    const connection = (this.client = connectRedis(redis, log));
-    const open = (urgent: boolean): Queue =>
-      new Queue(queueName(clusterId, urgent), {
-        connection,
-        prefix: PREFIX,
-        skipVersionCheck: true,
-        streams: { events: { maxLen: 100 } },
-        defaultJobOptions: { removeOnComplete: true, removeOnFail: true },
-      }).on('error', ignore);
-    connection.once('ready', () => {
-      this.lanes = { urgent: open(true), lazy: open(false) };
+    this.link = new RedisLink(redis, log, ({ client, prefix, lost }) => {
+      const open = (urgent: boolean): Queue =>
+        new Queue(queueName(clusterId, urgent), {
+          connection: client,
+          prefix,
+          skipVersionCheck: true,
+          streams: { events: { maxLen: 100 } },
+          defaultJobOptions: { removeOnComplete: true, removeOnFail: true },
+        }).on('error', ignore);
+      const lanes = (this.lanes = { urgent: open(true), lazy: open(false), unanswered: 0 });
+      lost.addEventListener('abort', () => {
+        this.lanes = undefined;
+        for (const queue of [lanes.urgent, lanes.lazy]) queue.close().catch(ignore);
+      });
       for (const job of this.early ?? []) this.offer(job);
       this.early = undefined;
     });
   }
 
   offer(job: FlushJob): void {
-    if (!this.lanes) {
+    const { lanes } = this;
+    if (!lanes) {
       if (this.early && this.early.length < MAX_UNANSWERED_OFFERS) this.early.push(job);
       return;
     }
-    if (this.client.status !== 'ready' || this.unanswered >= MAX_UNANSWERED_OFFERS) return;
-    this.unanswered++;
-    this.add(this.lanes, job)
+    if (lanes.unanswered >= MAX_UNANSWERED_OFFERS) return;
+    lanes.unanswered++;
+    this.add(lanes, job)
       .then(
         () => (this.refused = false),
         (error: unknown) => {
-          if (this.refused || this.client.status !== 'ready') return;
+          if (this.refused || this.lanes !== lanes) return;
           this.refused = true;
           this.log.warn(
             { cause: describeRedisError(this.redis, error) },
@@ -78,13 +83,12 @@ export class BullQueue implements FlushQueue {
           );
         },
       )
-      .finally(() => this.unanswered--)
+      .finally(() => lanes.unanswered--)
       .catch(ignore);
   }
 
   close(): void {
-    for (const queue of Object.values(this.lanes ?? {})) queue.close().catch(ignore);
-    this.client.disconnect();
+    this.link.close();
   }
 
   private async add(lanes: { urgent: Queue; lazy: Queue }, { key, urgent }: FlushJob) {
@@ -94,7 +98,7 @@ export class BullQueue implements FlushQueue {
       urgent && lanes.lazy.remove(id),
       (urgent ? lanes.urgent : lanes.lazy).add('flush', {}, { jobId: id }),
     ]);
-    for (const queue of counts ? Object.values(lanes) : []) {
+    for (const queue of counts ? [lanes.urgent, lanes.lazy] : []) {
       if ((await queue.getWaitingCount()) > MAX_QUEUED_JOBS) await queue.drain();
     }
   }
@@ -107,9 +111,11 @@ interface Lane {
 }
 
 export class BullJobSource implements JobSource {
-  private readonly client: Redis;
+  private readonly link: RedisLink;
+  /** Those of the present connection. */
   private readonly lanes = new Map<boolean, Lane>();
-  private readonly connected: Promise<unknown>;
+  private connection?: RedisConnection;
+  private readonly waiting = new Set<() => void>();
   private readonly token = randomUUID();
 
   constructor(
@@ -117,29 +123,46 @@ export class BullJobSource implements JobSource {
     private readonly clusterId: Buffer,
     log: Log,
   ) {
-    this.client = connectRedis(redis, log);
-    this.connected = new Promise((resolve) => this.client.once('ready', resolve));
+    this.link = new RedisLink(redis, log, (connection) => {
+      this.connection = connection;
+      connection.lost.addEventListener('abort', () => {
+        this.connection = undefined;
+        for (const { worker } of this.lanes.values()) worker.close(true).catch(ignore);
+        this.lanes.clear();
+      });
+      for (const wake of this.waiting) wake();
+    });
   }
 
   async take(urgent: boolean, _most: number, signal: AbortSignal): Promise<Buffer[]> {
-    await unlessAborted(this.connected, signal);
-    const lane = this.lanes.get(urgent) ?? this.open(urgent);
+    while (!this.connection) await this.untilConnected(signal);
+    const { lost } = this.connection;
+    const lane = this.lanes.get(urgent) ?? this.open(this.connection, urgent);
     try {
-      return await unlessAborted((lane.taking ??= this.takeOne(lane.worker)), signal);
+      lane.taking ??= unlessAborted(this.takeOne(lane.worker), lost);
+      return await unlessAborted(lane.taking, signal);
+    } catch (error) {
+      if (lost.aborted) return [];
+      throw error;
     } finally {
       if (!signal.aborted) lane.taking = undefined;
     }
   }
 
   close(): void {
-    for (const { worker } of this.lanes.values()) worker.close(true).catch(ignore);
-    this.client.disconnect();
+    this.link.close();
   }
 
-  private open(urgent: boolean): Lane {
+  private async untilConnected(signal: AbortSignal): Promise<void> {
+    let wake = (): void => undefined;
+    const woken = new Promise<void>((resolve) => this.waiting.add((wake = resolve)));
+    await unlessAborted(woken, signal).finally(() => this.waiting.delete(wake));
+  }
+
+  private open({ client, prefix }: RedisConnection, urgent: boolean): Lane {
     const worker = new Worker(queueName(this.clusterId, urgent), null, {
-      connection: this.client,
-      prefix: PREFIX,
+      connection: client,
+      prefix,
       skipVersionCheck: true,
       lockDuration: STALL_MS,
       stalledInterval: STALL_MS,

@@ -1,5 +1,6 @@
 // Turns a server's settings into its logins to etcd and Redis.
 import type { EtcdOptions } from '../../../services/master';
+import { parseRedisUrl, withPassword } from '../../backing/queue/redis-url';
 import {
   following,
   followTls,
@@ -38,19 +39,20 @@ export function etcdOptions(settings: Master): EtcdOptions | undefined {
 /** With the password in it, as providers are told it. Empty without --redis. */
 export function redisUrl(settings: Master): string {
   const { redis, redisPasswordFile: file } = settings;
-  if (anyOf(redisFiles(settings)) && !redis?.startsWith('rediss:'))
+  if (anyOf(redisFiles(settings)) && !(redis && parseRedisUrl(redis).secure))
     throw new UsageError(
       '--redis-ca and --redis-cert are for TLS: give --redis rediss://HOST:PORT',
     );
   if (!file) return redis ?? '';
   if (!redis) throw new UsageError('--redis-password-file needs --redis too');
-  const url = new URL(redis);
-  if (url.password)
+  if (parseRedisUrl(redis).password)
     throw new UsageError(
       'the Redis URL has a password, and so has --redis-password-file: keep one',
     );
-  url.password = encodeURIComponent(asUsage(() => readPassword(file)));
-  return url.href;
+  return withPassword(
+    redis,
+    asUsage(() => readPassword(file)),
+  );
 }
 
 export const redisTls = (settings: RedisTlsSettings) => tlsOf('--redis', redisFiles(settings));

@@ -1,5 +1,6 @@
 // The kinds of value that a setting can have. Each is read from text, so that a flag, a variable
 // and a config file accept exactly the same spellings.
+import { parseRedisUrl } from '../../backing/queue/redis-url';
 import { homedir } from 'node:os';
 import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
@@ -77,26 +78,13 @@ export const backingUrl: SettingType<string> = {
 export const redisUrl: SettingType<string> = {
   placeholder: 'URL',
   secretIn: (text) =>
-    /:.*@/s.test(text.replace(/^\s*\w+:\/\//, '')) ? '--redis-password-file' : undefined,
+    /:.*@/s.test(text.replace(/^\s*[\w+]+:\/\//, '')) ? '--redis-password-file' : undefined,
   parse(text) {
     const url = text.includes('://') ? text.trim() : `redis://${text.trim()}`;
-    const wellFormed = /^rediss?:\/\/[^/?#]+(\/\d*)?$/.test(url) && isDecodable(url);
-    if (wellFormed && URL.canParse(url)) return url;
-    throw new Error(
-      'that is not a Redis URL: write one such as redis://127.0.0.1:6379 or rediss://USER@HOST:PORT, ' +
-        'and give any password in --redis-password-file',
-    );
+    parseRedisUrl(url);
+    return url;
   },
 };
-
-function isDecodable(url: string): boolean {
-  try {
-    decodeURIComponent(url);
-    return true;
-  } catch {
-    return false;
-  }
-}
 
 /** A host, with or without a port. The server that is given it checks it. */
 export const hostOrAddress: SettingType<string> = { ...label, placeholder: 'ADDR' };

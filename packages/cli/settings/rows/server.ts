@@ -200,7 +200,7 @@ export const SERVER_SETTINGS = [
     name: 'redis',
     type: type.redisUrl,
     commands: ['up', 'master'],
-    help: 'keep the flush queue in this Redis, with BullMQ; providers are told the URL',
+    help: 'keep the flush queue in this Redis server or cluster, or behind redis+sentinel://HOST:PORT,HOST:PORT/NAME; providers are told the URL',
     otherwise: "a queue in the Master's process",
   },
   {
