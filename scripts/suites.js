@@ -246,6 +246,11 @@ module.exports = [
     tests: ['test/simulation/simulation.test.ts', 'test/simulation/withdrawal.test.ts'],
   },
   {
+    name: 'the simulator, with safeguards taken out',
+    packages: [],
+    tests: ['test/simulation/safeguards/command.test.ts'],
+  },
+  {
     name: 'npm start, in a fresh clone',
     packages: ['git', 'mount', 'libibverbs-dev'],
     needsRoot: true,

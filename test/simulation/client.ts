@@ -149,6 +149,17 @@ export class ClientNode {
       reader.process.wake(0, () => reader.submit('get', put.key));
   }
 
+  /** A second read may use a cached plan, and one after a failed put must still come after it. */
+  private followUp({ kind, key, state }: Task): void {
+    const { random } = this.testbed.world;
+    const next = (then: OperationKind, chance: number): void => {
+      if (random.chance(chance)) this.process.wake(0, () => this.submit(then, key));
+    };
+    if (kind === 'get') next('get', 0.15);
+    if (kind === 'put' && state === 'unknown') next('get', 0.7);
+    if (kind === 'put' && state === 'done') next('sync', 0.04);
+  }
+
   private size(): number {
     const { shape, world } = this.testbed;
     if (shape.steady || world.random.chance(0.5)) return shape.largestBytes;
@@ -187,7 +198,7 @@ export class ClientNode {
     return {
       ...(random.chance(0.1) && { offset: SPAN_BYTES }),
       ...(random.chance(0.1) && { allowStale: true }),
-      ...(random.chance(0.15) && { minVersion: history.lastVersionOf(key) + random.integer(0, 1) }),
+      ...(random.chance(0.2) && { minVersion: history.lastVersionOf(key) + random.integer(0, 1) }),
     };
   }
 
@@ -242,6 +253,7 @@ export class ClientNode {
         else if (error instanceof TorteError) history.failed(task, error);
         else world.crash(error);
         if (buffer) fill(buffer, () => SCRIBBLED);
+        if (network.stormy) this.followUp(task);
         resolve(task);
       });
       if (cancels)

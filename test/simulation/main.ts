@@ -2,7 +2,8 @@
 
 import { fork } from 'node:child_process';
 import { availableParallelism } from 'node:os';
-import { Command, InvalidArgumentError, Option } from 'commander';
+import { Command, Option } from 'commander';
+import { count } from './count-option';
 import { lendArenaToStreams } from './model/memory';
 import { mix } from './random';
 import { simulate, type Outcome } from './simulation';
@@ -25,11 +26,6 @@ const WORKER_FLAGS = [
   '--max-semi-space-size=64',
   '--single-threaded-gc',
 ];
-
-const count = (least: number, most: number) => (text: string) => {
-  if (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text);
-  throw new InvalidArgumentError(`Give a whole number from ${least} to ${most}.`);
-};
 
 function parseOptions(): Options {
   const replay = new Option('--seed <S>', 'replay one seed, and print its history');

@@ -128,6 +128,22 @@ const THEMES = {
     faults: [...shape.faults, 'break a path', 'break a path', 'break a path'],
     longestFaultMs: 5000,
   }),
+  'stalled readers': (shape) => ({
+    settings: { ...shape.settings, leaseMs: 1000 },
+    providers: shape.providers.slice(0, 2).map((lending) => ({ ...lending, dramBytes: 2 * MiB })),
+    clients: 3,
+    sharesHosts: true,
+    checksTokens: false,
+    steady: false,
+    keys: 2,
+    largestBytes: 128 * KiB,
+    streamShare: 0.2,
+    faults: ['freeze a client', 'isolate a member'],
+    faultCount: 8,
+    longestFaultMs: 4000,
+    stallMs: 5000,
+    noise: { ...shape.noise, lateBytes: 0.3 },
+  }),
   scarcity: (shape) => ({
     providers: shape.providers.map((lending) => ({
       ...lending,

@@ -9,7 +9,7 @@ import type { Process } from './world';
 export interface Pace {
   /** A source pauses before each quarter of its bytes and at its end, and a reader after each chunk. */
   pauseMs?: number;
-  /** A source throws in place of ending. A reader destroys the stream after its first pause. */
+  /** A source throws before its last chunk. A reader destroys the stream after its first pause. */
   givesUp?: boolean;
 }
 
@@ -32,10 +32,10 @@ export async function* sourceOf(
   const quarter = Math.ceil(size / SPAN_BYTES / 4) * SPAN_BYTES;
   for (let at = 0; at < size; at += SPAN_BYTES) {
     if (at % quarter === 0) await pause();
+    if (givesUp && at + SPAN_BYTES >= size) throw new TorteError('INVALID', 'the source broke');
     yield chunkOf(tagOf(id, at), Math.min(SPAN_BYTES, size - at));
   }
   await pause();
-  if (givesUp) throw new TorteError('INVALID', 'the source broke');
 }
 
 /** Tells `ended` what the reader was given, which is only a beginning if there is an error. */

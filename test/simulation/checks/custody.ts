@@ -15,7 +15,7 @@ import type { BackingContents } from '../model/backing-contents';
 import { FLIPPED, putOf, SPAN_BYTES, tagOf, type Memory } from '../model/memory';
 import type { Shape } from '../shape';
 import type { World } from '../world';
-import { DONE, mayBeDeleting, ORDER, precedes, type Task } from './tasks';
+import { DONE, laterGets, mayBeDeleting, ORDER, precedes, type Task } from './tasks';
 
 export const ABSENCE = '8: absence is reversible';
 export const STORE = '10: it is a store unless asked to be a cache';
@@ -35,6 +35,8 @@ export class Custody {
   /** When a cache last knew that somebody could load nothing, and last failed to load each version. */
   backingOutAtMs = -Infinity;
   readonly unloadableAtMs = new Map<number, number>();
+  /** Those whose commit the leader does not yet have on stable storage. */
+  readonly unsyncedPuts = new Map<ObjectRecord, Task>();
   private readonly states = new Map<string, State[]>();
 
   constructor(
@@ -59,6 +61,10 @@ export class Custody {
     const object = record.value.length > 0 ? unpackObject(record.value) : undefined;
     if (object?.version !== this.current(key)?.version)
       this.world.reach('a change was lost with its Master');
+    this.unsyncedPuts.clear();
+    const last = this.statesOf(key).at(-1)?.put;
+    if (last?.state === 'done' && !last.undoable && (object?.version ?? 0) < last.version)
+      this.world.fail(DONE, `put ${last.id} had completed, and a new leader does not have it`);
     this.enter(key, {
       object,
       put: object && this.putAt(key, object.version),
@@ -76,6 +82,7 @@ export class Custody {
       put = this.putAt(key, object.version);
       if (object.version !== before?.object?.version)
         put = this.checkCommit(key, object, before, metadata);
+      if (put && put !== before?.put) this.unsyncedPuts.set(record, put);
     }
     if (before?.put && before.object && (!put || put === before.put))
       this.checkKept(key, before.put, before.object, put && object);
@@ -165,6 +172,8 @@ export class Custody {
       world.fail(ORDER, `put ${put.id} took effect, as ${what}, when it was already settled`);
     if (before?.put && precedes(put, before.put))
       world.fail(ORDER, `put ${put.id} took effect after put ${before.put.id}`);
+    const overtaker = laterGets(tasks, put).find(({ state }) => state === 'done');
+    if (overtaker) world.fail(ORDER, `put ${put.id} took effect after get ${overtaker.id}`);
     const { ifVersion, dramReplicas = 0, nvmeofReplicas = 0 } = put.options;
     if (ifVersion && ifVersion !== before?.object?.version)
       world.fail(ORDER, `put ${put.id} replaced ${before?.object?.version}, and not ${ifVersion}`);

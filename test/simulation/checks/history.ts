@@ -5,7 +5,7 @@ import { putOf, SPAN_BYTES, tagOf } from '../model/memory';
 import type { OperationKind, Shape } from '../shape';
 import type { Process, World } from '../world';
 import type { Custody } from './custody';
-import { DONE, ORDER, precedes, writesTo, type Read, type Task } from './tasks';
+import { DONE, laterGets, ORDER, precedes, writesTo, type Read, type Task } from './tasks';
 
 const ATOMIC = '1: atomic';
 const RISING = '2: versions only rise';
@@ -122,6 +122,12 @@ export class History {
     const who = task.options.cluster ? 'everybody' : task.client;
     this.syncedMs.set(who, Math.max(this.syncedMs.get(who) ?? 0, task.beganMs));
     this.durableMs = Math.max(this.durableMs, task.beganMs);
+    for (const put of custody.unsyncedPuts.values())
+      if (put.state === 'done' && !put.undoable && precedes(put, task))
+        this.world.fail(
+          DONE,
+          `sync ${task.id} completed before put ${put.id} was on stable storage`,
+        );
     if (!task.options.flush) return;
     this.tasks.forEach((put) => {
       const owed = put.kind === 'put' && put.state === 'done' && put.options.flush !== 'none';
@@ -181,13 +187,14 @@ export class History {
     else world.fail(ORDER, `get ${id} read put ${put.id} after ${newer.kind} ${newer.id}`);
   }
 
-  /** The writes that a get must see. */
+  /** The writes that a get must see. They include its client's puts that failed and yet were read. */
   private owedTo(get: Task): Task[] {
     return writesTo(this.tasks, get.key).filter(
       (write) =>
-        write.state === 'done' &&
         !write.undoable &&
-        (write.client === get.client ? write.id < get.id : write.endedMs < get.horizonMs),
+        (write.client === get.client
+          ? write.id < get.id && (write.state === 'done' || write.version > 0)
+          : write.state === 'done' && write.endedMs < get.horizonMs),
     );
   }
 
@@ -215,6 +222,10 @@ export class History {
       world.fail(RISING, `put ${put.id} has ${version}, after ${put.versionBefore}`);
     if (put.version > 0 && put.version !== version && !put.undoable)
       world.fail(ATOMIC, `put ${put.id} has both versions ${put.version} and ${version}`);
+    const stale = laterGets(this.tasks, put).find(
+      (get) => get.version > 0 && get.version < version && !get.options.allowStale,
+    );
+    if (stale && !put.undoable) world.fail(ORDER, `get ${stale.id} did not see put ${put.id}`);
     this.putsByVersion.set(version, put);
     put.version = version;
     this.highestVersion = Math.max(this.highestVersion, version);

@@ -3,7 +3,7 @@
 // page remembers the last output that granted it.
 
 import type { Output } from '../../../services/master/core/state/output';
-import { FLIPPED, PAGE_BYTES, type Medium } from '../model/memory';
+import { COLLIDING, FLIPPED, PAGE_BYTES, type Medium } from '../model/memory';
 import type { World } from '../world';
 import { describeExtent, type Extent } from './ledger';
 
@@ -19,6 +19,8 @@ const [REQUEST_BYTES, STAMP_AT] = [32, 28];
 
 export class Reuse {
   readonly endedLeases = new Set<number>();
+  /** Those whose end is on stable storage. */
+  readonly leasesEndedForGood = new Set<number>();
   private readonly grantedIn = new Map<number, Int32Array>();
   private readonly batchStamps = new Map<number, number>();
   private readonly undoneStamps = new Set<number>();
@@ -64,13 +66,21 @@ export class Reuse {
     medium.write(start, length, tag);
   }
 
-  /** Only a reader whose pin the Master was right to drop may find a block reused. */
+  /**
+   * Only a reader whose pin the Master was right to drop may find a block reused. Once its lease is
+   * over for good, a block may hold anything, even wrong bytes with the right checksum. Half of such
+   * reads find just that, so that only the reader's own check of its lease can save it.
+   */
   read(access: Access, medium: Medium, start: number, length: number, expected: number): number {
     const { world } = this;
+    const { batchId, memberId, by } = access;
+    if (batchId === undefined && this.leasesEndedForGood.has(memberId)) {
+      world.reach('a read outlasted its lease');
+      if (world.random.chance(0.5)) return COLLIDING;
+    }
     const tag = medium.read(start, length);
     const reused = this.isReused(access, medium, start, length);
     if (!reused && (tag === expected || tag === FLIPPED)) return tag;
-    const { batchId, memberId, by } = access;
     const pinned =
       batchId === undefined ? !this.endedLeases.has(memberId) : this.leaderAwaitsBatch(batchId);
     const block = describeExtent({ segmentId: medium.segmentId, start });

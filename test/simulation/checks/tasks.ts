@@ -50,6 +50,13 @@ export function writesTo(tasks: Task[], key: string): Task[] {
   return tasks.filter((task) => task.key === key && (task.kind === 'put' || task.kind === 'del'));
 }
 
+/** The gets of the key that the write's own client submitted after it. */
+export function laterGets(tasks: Task[], { id, client, key }: Task): Task[] {
+  return tasks
+    .slice(id)
+    .filter((get) => get.kind === 'get' && get.client === client && get.key === key);
+}
+
 export function mayBeDeleting(tasks: Task[], put: Task): boolean {
   return writesTo(tasks, put.key).some(
     (task) =>

@@ -29,6 +29,7 @@ export class WatchedCore extends Core {
     stamp: number;
     holdings: Holding[];
     granted: Extent[];
+    records: JournalRecord[];
   }[] = [];
   /** By the time that this Master has been awake: for members, and for segments. */
   private readonly heardMs = new Map<number, number>();
@@ -160,13 +161,17 @@ export class WatchedCore extends Core {
           `${describeExtent(extent)} was granted while the journal gives it to ${owner}`,
         );
     }
-    this.unsynced.push({ position, stamp, holdings, granted });
+    this.unsynced.push({ position, stamp, holdings, granted, records });
     return output;
   }
 
   override journalSynced(position: number): void {
     while (this.unsynced[0]?.position <= position) {
-      const [{ holdings, granted, stamp }] = this.unsynced.splice(0, 1);
+      const [{ holdings, granted, stamp, records }] = this.unsynced.splice(0, 1);
+      for (const { memberRemoved, object } of records) {
+        if (memberRemoved) this.testbed.reuse.leasesEndedForGood.add(memberRemoved);
+        if (object) this.testbed.custody.unsyncedPuts.delete(object);
+      }
       for (const holding of holdings) this.syncedLedger.set(holding);
       for (const extent of granted) {
         const segment = this.metadata.segments.get(extent.segmentId);

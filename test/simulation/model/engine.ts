@@ -18,7 +18,7 @@ import type { Access } from '../checks/reuse';
 import type { Testbed } from '../testbed';
 import type { Process } from '../world';
 import type { DataServer } from './data-server';
-import { SPAN_BYTES, type Medium } from './memory';
+import { COLLIDING, SPAN_BYTES, type Medium } from './memory';
 
 interface Running {
   id: number;
@@ -193,7 +193,8 @@ export class SimulatedEngine implements Mover {
     };
     this.exchange(run, request, fetch, (worked) => {
       if (worked) spans.forEach((span, at) => this.deliver(run, span, tags[at]));
-      if (worked && tags.every((tag, at) => tag === expected[at])) return ended(true);
+      if (worked && tags.every((tag, at) => tag === expected[at] || tag === COLLIDING))
+        return ended(true);
       if (worked) run.faults.push(faultOf('corrupt', request, 0));
       if (others.length === 0 || run.state === 'CANCELED') return ended(false);
       world.reach(

@@ -10,6 +10,8 @@ export const SPAN_BYTES = CHECKSUM_SPAN_BYTES;
 export const PAGE_BYTES = 4 * KiB;
 /** No put has these tags. */
 export const [BLANK, FLIPPED, SCRIBBLED] = [0, -1, -2];
+/** Wrong bytes that happen to have the right checksum. */
+export const COLLIDING = -3;
 
 const SPANS_PER_PUT = 10_000;
 const ADDRESSES_PER_MEDIUM = 2 ** 32;

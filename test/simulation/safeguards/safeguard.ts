@@ -1,0 +1,26 @@
+// A safeguard is a piece of the product's source without which a guarantee would not hold.
+
+import type { Shape } from '../shape';
+
+export interface Safeguard {
+  name: string;
+  /** Its number in docs/guarantees.md. */
+  guarantee: number;
+  /** From the root of the repository. */
+  file: string;
+  /** Occurs in the file exactly once. */
+  text: string;
+  replacement: string;
+  /** Saves time: only seeds of such a shape are tried. */
+  needs?: (shape: Shape) => boolean;
+}
+
+/** The file's source with the safeguard taken out. */
+export function takeOut({ name, file, text, replacement }: Safeguard, source: string): string {
+  const pieces = source.split(text);
+  if (pieces.length === 2) return pieces.join(replacement);
+  throw new Error(
+    `${file} has the text of ${name} ${pieces.length - 1} times, and not once: ` +
+      'update its entry in test/simulation/safeguards',
+  );
+}
