@@ -158,6 +158,8 @@ export class StoreWatch {
     const { range, writes } = this.suspects ?? {};
     const store = await this.check(signal);
     trial.reached = true;
+    // One late answer may have waited for a new connection. Two make the trial slow.
+    if (this.now - trial.began >= LATE_AFTER) await this.check(signal);
     if (range) await tryReading(store, range, signal);
     if (!writes) return;
     // A store that refuses to revoke is left with one unfinished upload, and not one for each trial.
