@@ -61,6 +61,8 @@ export interface Transfer {
   checksums?: Uint8Array;
   /** It only tries the way to this segment, and its bytes are not counted as moved. */
   probes?: number;
+  /** If this READ were given up, the Master might plan it from the backing store. */
+  replannable?: boolean;
 }
 
 export type FaultCause =

@@ -146,6 +146,7 @@ export async function readPinned(
     length,
     buffers,
     checksums,
+    replannable: backed || windowEnd > 0,
   });
   if (result.state !== 'COMPLETE') scope.throwIfStopped();
   if (!link.session.leaseIsCertain) await link.confirmLease(scope);

@@ -139,8 +139,12 @@ export class PathMonitor {
 
   /** The Master has surely heard of these, so a plan names one only for want of another. */
   private longFaulty(): number[] {
-    const known = [...this.watched].filter(({ fault, since }) => fault && this.now - since > 2);
+    const known = [...this.watched].filter((path) => this.isLongFaulty(path));
     return known.map(({ descriptor }) => descriptor.id);
+  }
+
+  private isLongFaulty({ fault, since }: SegmentPath): boolean {
+    return fault !== undefined && this.now - since > 2;
   }
 
   private judge(flight: Flight, result: TransferResult): TransferResult {
@@ -236,8 +240,11 @@ export class PathMonitor {
     const isFaulty = (id: number): boolean => this.paths.get(id)?.fault !== undefined;
     const suspects = slowPaths.filter(({ descriptor }) => !patientWith.includes(descriptor.id));
     if (!transfer.checksums || suspects.length === 0) return false;
-    if (transfer.opcode === 'READ')
+    if (transfer.opcode === 'READ') {
+      // Only once the Master has heard, so that a second plan for the same copy is waited for.
+      if (transfer.replannable && suspects.some((path) => this.isLongFaulty(path))) return true;
       return suspects.some(({ fault }) => fault) && holders.every((ids) => !ids.every(isFaulty));
+    }
     const used = new Set(this.pathsOf(flight).map(({ descriptor }) => descriptor.provider));
     const canReplace = (slow: SegmentPath): boolean =>
       [...this.paths.values()].some(

@@ -20,7 +20,7 @@ import { stripe } from '../space/striping';
 import { hasLoadRoute, worseSegments } from '../state/backing-routes';
 import { hasBackingCopy, isBacked } from '../state/backing-state';
 import type { Member, Provider } from '../state/membership';
-import { isServed, storedObject } from '../state/readable';
+import { isBetterLoaded, isServed, storedObject } from '../state/readable';
 import { getSegment, type State } from '../state/state';
 import type { Fetcher, Piece } from './fetcher';
 import type { Probed, Probes } from './probes';
@@ -127,7 +127,9 @@ export class Loads {
     this.running.delete(keyName(key));
     for (const listener of listeners) {
       const stored = outcome === undefined ? undefined : storedObject(this.state, key);
-      listener.done(stored && isServed(this.state, stored, listener.reader) ? undefined : outcome);
+      const { reader } = listener;
+      const served = stored && isServed(this.state, stored, reader);
+      listener.done(served && !isBetterLoaded(this.state, stored, reader) ? undefined : outcome);
     }
   }
 

@@ -15,7 +15,7 @@ import { hasLoadRoute, shunsBacking } from '../state/backing-routes';
 import { isBacked } from '../state/backing-state';
 import { deferAnswer } from '../state/deferred-answer';
 import type { Member, Pin } from '../state/membership';
-import { isCached, isOffered, isServed, objectAt } from '../state/readable';
+import { isBetterLoaded, isCached, isOffered, isServed, objectAt } from '../state/readable';
 
 // V8 lays a result out for small integers until it sees one with larger numbers. If that comes after
 // `result` has been optimised, it converts every result from then on, at a third of a lookup's cost.
@@ -34,7 +34,8 @@ export function lookup(
   }
   const slot = cluster.expiry.currentSlot(request.key);
   const object = objectAt(cluster.state, slot);
-  if (object && isServed(cluster.state, object, member))
+  const served = object && isServed(cluster.state, object, member);
+  if (served && (loaded || !isBetterLoaded(cluster.state, object, member)))
     return readCached(cluster, member, id, request, slot, object, loaded);
   if (isWithheld(cluster, member, request, object) || !cluster.loads.mayLoad(object))
     return miss(cluster, id, request);

@@ -5,10 +5,10 @@ import { TorteError } from '../../../../packages/runtime/errors';
 import { quoteKey } from '../../../../packages/runtime/quoting';
 import type { Block } from '../index/blocks';
 import { shardRange, unpackObjectAt, wholeCopyAt, type StoredObject } from '../index/stored-object';
-import { shunsBacking } from './backing-routes';
+import { GOOD, hasLoadRoute, shunsBacking } from './backing-routes';
 import { hasBackingCopy, isBacked, isClean } from './backing-state';
 import type { Member, Segment } from './membership';
-import { reaches } from './paths';
+import { avoidedBy, reaches } from './paths';
 import type { State } from './state';
 
 /** What the index holds for the key, readable or not. */
@@ -57,6 +57,16 @@ export function isCached(state: State, object: StoredObject): boolean {
 export function isServed(state: State, object: StoredObject, member?: Member): boolean {
   const waits = state.settings.evict === 'none' && !isClean(object);
   return waits ? isCached(state, object) : isInReach(state, member, object);
+}
+
+/** Whether this member is to read from the backing store, as the copies are on slow paths or failing disks. */
+export function isBetterLoaded(state: State, object: StoredObject, member?: Member): boolean {
+  if (!member || (!member.paths && state.impaired.size === 0)) return false;
+  if (!isClean(object) || state.backingIsDown || state.unloadable.has(object.version)) return false;
+  const avoided = avoidedBy(member);
+  const isSound = ({ id, presence, diskFault }: Segment): boolean =>
+    presence === 'alive' && !diskFault && !avoided.includes(id);
+  return !isCovered(state, object, isSound) && hasLoadRoute(state, member, undefined, GOOD);
 }
 
 /** Whether every byte has a copy on a segment that `counts`. */

@@ -1,0 +1,42 @@
+import { SegmentDescriptor, Tier } from '../../protocol/messages';
+import { systemClock } from '../../runtime/clock';
+import { plainTransfer } from '../plain-transfer';
+import type { TransferResult } from '../transfer';
+import { PathMonitor } from './path-monitor';
+
+let monitor: PathMonitor;
+
+beforeEach(() => {
+  jest.useFakeTimers();
+  const running: ((result: TransferResult) => void)[] = [];
+  const unheard = (): void => undefined;
+  const crawlingEngine = {
+    ...{ setIdentity: unheard, addSegment: unheard, removeSegment: unheard },
+    submit: (_: unknown, done: (result: TransferResult) => void) => running.push(done),
+    cancel: (id: number) => running[id - 1]({ state: 'CANCELED', faults: [] }),
+  };
+  monitor = new PathMonitor(crawlingEngine, systemClock, unheard);
+  const blank = SegmentDescriptor.decode(Buffer.alloc(0));
+  monitor.addSegment({ ...blank, id: 1, tier: Tier.TIER_SSD, sizeBytes: 2 ** 30, provider: 'a' });
+});
+
+afterEach(() => {
+  monitor.close();
+  jest.useRealTimers();
+});
+
+function stateAfterTwoSeconds(replannable: boolean): string {
+  let state = 'running';
+  const read = plainTransfer('READ', Buffer.alloc(1024), 1, 0);
+  monitor.submit({ ...read, checksums: Buffer.alloc(4), replannable }, (r) => (state = r.state));
+  jest.advanceTimersByTime(2000);
+  return state;
+}
+
+test('a very slow read of the only copy is waited for', () => {
+  expect(stateAfterTwoSeconds(false)).toBe('running');
+});
+
+test('one that the backing store might serve is given up, but only once', () => {
+  expect([stateAfterTwoSeconds(true), stateAfterTwoSeconds(true)]).toEqual(['FAILED', 'running']);
+});
