@@ -42,6 +42,8 @@ export async function putStream(
         return await link.step(scope, (step) => put(link, step, request, [bytes], length));
       }
       if (length === 0) break;
+      // The Master tells which put a part belongs to by the allocation that it follows.
+      if (writes.length === 1) await writes[0];
       const offset = writes.length * PART_BYTES;
       const part = { offset, length, buffers: [bytes], config: request.config, trail };
       const write = link.step(scope, (step) =>

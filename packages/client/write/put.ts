@@ -65,7 +65,7 @@ export function put(
 export async function writePart(link: Link, scope: Scope, part: PartRequest): Promise<Part> {
   const { offset, length, buffers, config, trail } = part;
   const { follows, avoid, objectBytes } = trail;
-  const first = offset === 0 && follows === 0;
+  const first = offset === 0 && follows === 0 && objectBytes === undefined;
   const { id, plan } =
     (first ? link.spares.take(length, config) : undefined) ??
     (await link.ask(scope, {

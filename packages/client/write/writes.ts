@@ -4,7 +4,7 @@
 import { TorteError } from '../../runtime/errors';
 import { encodeKey } from '../../protocol/keys';
 import { quoteKey } from '../../runtime/quoting';
-import { MAX_OBJECT_BYTES } from '../../protocol/limits';
+import { MAX_ALLOCATION_BYTES, MAX_OBJECT_BYTES } from '../../protocol/limits';
 import { FlushMode, type ReplicateConfig, type Result } from '../../protocol/messages';
 import { formatSize } from '../../runtime/sizes';
 import {
@@ -52,17 +52,22 @@ export function putWork(
     throw invalid(`an object may have at most ${formatSize(MAX_OBJECT_BYTES)}: split it`);
   }
   const { dramReplicas: dramReplicated, nvmeofReplicas: nvmeofReplicated, flush } = request.config;
+  // A put of several allocations may wait its turn for room, which counts as progress.
+  const paced = bytes > MAX_ALLOCATION_BYTES && options.timeoutMs === undefined;
   const run = async (task: Task): Promise<Written> => {
-    const version = await put(link, task, request, buffers, bytes);
+    const version = await (paced
+      ? link.step(task, (step) => put(link, step, request, buffers, bytes))
+      : put(link, task, request, buffers, bytes));
     achieved({ version, dramReplicated, nvmeofReplicated });
     if (flush === FlushMode.FLUSH_MODE_EAGER) {
       task.standAside();
-      await awaitFlush(link, task, request.key, version);
+      const wait = (scope: Scope): Promise<void> => awaitFlush(link, scope, request.key, version);
+      await (paced && !task.reason ? link.step(task, wait) : wait(task));
       achieved({ flushed: true });
     }
     return written(version, request.config);
   };
-  return { operation: 'put', key, writes: true, bytes, run };
+  return { operation: 'put', key, writes: true, bytes, paced, run };
 }
 
 export function putStreamWork(

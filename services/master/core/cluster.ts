@@ -11,8 +11,12 @@ import { StagedReads } from './backing/staged-reads';
 import { Unloadable } from './backing/unloadable';
 import { Residency } from './cache/residency';
 import { Usage } from './cache/usage';
+import { CacheRoom } from './eviction/cache-room';
 import { Evictor } from './eviction/evictor';
 import { RoomQueue } from './eviction/room-queue';
+import { Supply } from './eviction/supply';
+import { Uploads } from './eviction/uploads';
+import { Victims } from './eviction/victims';
 import type { Metadata } from './index/metadata';
 import { GrantTimeout } from './members/grant-timeout';
 import { Leases } from './members/leases';
@@ -64,18 +68,22 @@ export function buildCluster(metadata: Metadata, settings: CoreSettings, environ
   const objects = new Objects(state, waits, pins, residency, usage, health, deadlines, backlog);
   const expiry = new Expiry(state, deadlines, objects);
 
+  const supply = new Supply(state, placement, space, residency, backlog);
+  const victims = new Victims(state, waits, pins, residency, usage, supply);
   const evictor = new Evictor(
     state,
-    waits,
     placement,
-    space,
     pins,
     residency,
     usage,
     objects,
+    supply,
+    victims,
     recheck,
   );
-  const room = new RoomQueue(state, placement, space, cachedPlans, residency, evictor);
+  const uploads = new Uploads(state, supply);
+  const cacheRoom = new CacheRoom(state, residency, supply, victims, evictor, uploads);
+  const room = new RoomQueue(state, placement, space, cachedPlans, residency, uploads, cacheRoom);
 
   const probes = new Probes(state);
   const unloadable = new Unloadable(state, probes);
@@ -117,6 +125,7 @@ export function buildCluster(metadata: Metadata, settings: CoreSettings, environ
     health,
     backlog,
     objects,
+    supply,
     evictor,
     loads,
     lostObjects,
@@ -138,5 +147,6 @@ export function buildCluster(metadata: Metadata, settings: CoreSettings, environ
     ...{ health, deadlines, backlog, objects, expiry, evictor, room, probes, loads, stagedReads },
     ...{ flushAttempts, lostObjects, scrub, copies, repair, segmentRegistry, providerRegistry },
     ...{ pathHealth, leases, grantTimeout, activity, transferTasks, unloadable },
+    ...{ supply, uploads, cacheRoom },
   };
 }

@@ -198,8 +198,8 @@ export class Loads {
       bytes: size,
       objectBytes: size,
       avoid,
-      attempt: () => {
-        const blocks = stripe(state, placement, range, []);
+      attempt: (excluded) => {
+        const blocks = stripe(state, placement, { ...range, excluded }, []);
         if (!Array.isArray(blocks)) return blocks;
         if (blocks.some(({ segmentId }) => avoid.includes(segmentId))) {
           placement.giveBack(blocks);

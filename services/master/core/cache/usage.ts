@@ -10,6 +10,8 @@ import type { Residency } from './residency';
 
 /** How long a key that `exists` has reported is kept for the read that is likely to follow. */
 export const RESERVATION_MS = 5000;
+/** A key that was asked about and not read is reserved again only after this long without an ask. */
+const UNREAD_MS = 30_000;
 
 export class Usage {
   private readonly reads = new Column(Uint32Array);
@@ -18,6 +20,8 @@ export class Usage {
   /** How many reads the reservation is for: one for each change of asker. */
   private readonly reservedReads = new Column(Uint32Array);
   private readonly lastAsker = new Column(Float64Array);
+  /** Until when an ask that no read has followed keeps further asks from reserving the key. */
+  private readonly unreadUntilMs = new Column(Float64Array);
   private readonly heat = new Heat();
 
   constructor(
@@ -45,6 +49,7 @@ export class Usage {
 
   removed(slot: number): void {
     if (this.isReserved(slot)) this.reservedUntilMs.set(slot, 0);
+    this.forgetAsks(slot);
   }
 
   reported(slot: number, memberId: number): void {
@@ -56,7 +61,13 @@ export class Usage {
     else if (this.lastAsker.get(slot) !== memberId)
       this.reservedReads.set(slot, this.reservedReads.get(slot) + 1);
     this.lastAsker.set(slot, memberId);
-    this.reservedUntilMs.set(slot, nowMs + RESERVATION_MS);
+    if (nowMs >= this.unreadUntilMs.get(slot))
+      this.reservedUntilMs.set(slot, nowMs + RESERVATION_MS);
+    this.unreadUntilMs.set(slot, nowMs + UNREAD_MS);
+  }
+
+  private forgetAsks(slot: number): void {
+    if (this.unreadUntilMs.get(slot) > 0) this.unreadUntilMs.set(slot, 0);
   }
 
   /** `loaded` if it has just come from the backing store. */
@@ -69,6 +80,7 @@ export class Usage {
     else this.state.cacheStats.ssdHits++;
     this.reads.set(slot, Math.min(this.reads.get(slot) + 1, 2 ** 32 - 1));
     this.accessedMs.set(slot, wallMs);
+    this.forgetAsks(slot);
     // Asking and then reading is one use.
     if (this.isReserved(slot)) this.reservedReads.set(slot, this.reservedReads.get(slot) - 1);
     else if (!loaded) residency.use(slot);

@@ -5,15 +5,15 @@
 import type { Residency } from '../cache/residency';
 import { slabOverlaps } from '../cache/slab-tenants';
 import type { Usage } from '../cache/usage';
-import type { Block, CacheTier } from '../index/blocks';
+import type { Block } from '../index/blocks';
 import { shardBytesOf } from '../index/stored-object';
 import { bestSlabUnits, classFor, UNIT_BYTES } from '../slabs/size-classes';
 import { blockBytes, slabRange } from '../slabs/slab-block';
-import type { Placement } from '../space/placement';
 import type { Segment } from '../state/membership';
 import { objectAt } from '../state/readable';
 import type { State } from '../state/state';
 import type { Need } from './need';
+import type { Supply } from './supply';
 
 const SAMPLES = 32;
 /** Units that are freed one at a time become short slabs, whose tails no block can use. */
@@ -29,16 +29,16 @@ export class SlabClearing {
 
   constructor(
     private readonly state: State,
-    private readonly placement: Placement,
+    supply: Supply,
     private readonly residency: Residency,
     private readonly usage: Usage,
-    tier: CacheTier,
-    { bytes, copies }: Need,
+    need: Need,
     private readonly canGo: (slot: number) => boolean,
   ) {
+    const { tier, bytes, copies } = need;
     this.blockBytes = Math.min(bytes, shardBytesOf(state.settings, tier));
-    const { freeBytes, sizeBytes } = placement.room(tier);
-    const all = placement.segmentsOf(tier);
+    const { freeBytes, sizeBytes } = supply.room(need);
+    const all = supply.segmentsOf(need);
     const fits = ({ allocator }: Segment): boolean =>
       allocator !== undefined && allocator.freeBytes >= bytes && allocator.fits(this.blockBytes);
     const roomy = new Set(all.filter(fits).map(({ provider }) => provider));

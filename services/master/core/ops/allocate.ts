@@ -11,6 +11,7 @@ import { result } from '../../../../packages/protocol/result';
 import { TorteError } from '../../../../packages/runtime/errors';
 import { formatSize, GiB, MiB } from '../../../../packages/runtime/sizes';
 import type { Cluster } from '../cluster';
+import type { Upload } from '../eviction/uploads';
 import { CACHE_TIERS, DRAM, packBlocks, SSD, type Block, type CacheTier } from '../index/blocks';
 import { replicasOf } from '../index/stored-object';
 import { openGrant, type Grant } from '../space/grants';
@@ -30,6 +31,15 @@ const LEAST_CACHE_BYTES = 4 * GiB;
 /** The rotation after each open grant that a further one may follow. */
 const rotations = new WeakMap<object, Rotation>();
 
+interface Write {
+  member: Member;
+  id: number;
+  request: Allocate;
+  config: ReplicateConfig;
+  avoid: readonly number[];
+  upload: Upload | undefined;
+}
+
 /** Answers once there is room and the grant is on stable storage. */
 export function allocate(
   cluster: Cluster,
@@ -40,30 +50,51 @@ export function allocate(
   checkRange(request);
   const config = copiesToWrite(cluster, checkConfig(cluster.state, request.config));
   if (request.ahead) checkRoomToSpare(cluster, config);
-  if (cluster.room.isEmpty && grant(cluster, member, id, request, config) === undefined) return;
-  deferAnswer(cluster.state, member, id, (later) =>
+  const { residency, room, supply, uploads } = cluster;
+  const avoid =
+    request.avoid.length > 0
+      ? [...request.avoid.slice(-MAX_AVOIDED), ...avoidedBy(member)]
+      : avoidedBy(member);
+  const upload = residency.enabled ? uploads.of(member, request, config) : undefined;
+  const write = { member, id, request, config, avoid, upload };
+  if (room.isEmpty && !upload) {
+    const excluded = supply.exclusions(config, request.length, avoid);
+    if (grant(cluster, write, excluded) === undefined) {
+      if (residency.enabled) cluster.cacheRoom.served(config, request.length, excluded);
+      return;
+    }
+  } else {
+    checkProviders(cluster.state, cluster.placement, config);
+  }
+  return awaitRoom(cluster, write);
+}
+
+function awaitRoom(cluster: Cluster, write: Write): undefined {
+  const { state, placement, fences } = cluster;
+  const { member, id, request, config, avoid, upload } = write;
+  const { session } = member;
+  return deferAnswer(state, member, id, (later) =>
     cluster.room.add({
       config,
       bytes: request.length,
       ahead: request.ahead,
       objectBytes: Math.max(request.offset + request.length, request.objectBytes ?? 0),
-      attempt() {
+      avoid,
+      upload,
+      attempt(excluded) {
         let full: CacheTier | undefined;
-        later.answer(() => void (full = grant(cluster, member, id, request, config)));
+        later.answer(() => void (full = grant(cluster, write, excluded)));
         return full;
       },
       refuse: (tier) =>
         later.answer(() => {
           if (!request.ahead) cluster.grantTimeout.noRoom(tier, member);
-          throw noRoomError(
-            cluster.state,
-            cluster.placement,
-            cluster.fences,
-            config,
-            tier,
-            request.length,
-          );
+          const error = noRoomError(state, placement, fences, config, tier, request.length);
+          // Others may be waiting for an upload's parts, so its client is not to try again.
+          throw upload && error.code === 'FULL' ? new TorteError('FULL', error.message) : error;
         }),
+      isAbandoned: () => member.session !== session,
+      progress: later.progress,
     }),
   );
 }
@@ -97,10 +128,8 @@ function copiesToWrite({ placement }: Cluster, config: ReplicateConfig): Replica
 /** Gives the tier that has no room, if there is one. */
 function grant(
   cluster: Cluster,
-  member: Member,
-  id: number,
-  request: Allocate,
-  config: ReplicateConfig,
+  { member, id, request, config, avoid, upload }: Write,
+  excluded: readonly number[],
 ): CacheTier | undefined {
   const { offset, length } = request;
   checkJournalRoom(cluster.state);
@@ -113,15 +142,11 @@ function grant(
 
   const followed = openGrant(cluster.state, member, request.follows);
   const rotation = (followed && rotations.get(followed)?.map((copies) => [...copies])) ?? [];
-  const avoid =
-    request.avoid.length > 0
-      ? [...request.avoid.slice(-MAX_AVOIDED), ...avoidedBy(member)]
-      : avoidedBy(member);
   const writerHost = member.lease.record.host;
   const blocks = stripe(
     cluster.state,
     cluster.placement,
-    { offset, length, config, avoid, writerHost },
+    { offset, length, config, avoid, excluded, writerHost },
     rotation,
   );
   if (!Array.isArray(blocks)) return blocks;
@@ -148,6 +173,7 @@ function grant(
     sinceMs: cluster.state.nowMs,
   };
   cluster.state.record({ grant: record });
+  if (upload) cluster.uploads.granted(upload, id, request);
   if (offset > 0) member.advancedMs = cluster.state.nowMs;
   if (length % STRIPE_BYTES === 0) rotations.set(record, rotation);
   const answer = result(id);

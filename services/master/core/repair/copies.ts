@@ -83,30 +83,31 @@ export class Copies {
     return this.rounds.get(slot);
   }
 
-  /** Begins to fill gaps, and gives the bytes begun, or why there are none. `send` must follow. */
-  begin(
-    slot: number,
-    key: Buffer,
-    object: StoredObject,
-    { gaps, draining }: Assessment,
-    ended: Round['ended'],
-  ): number | TorteError {
-    if (!isCovered(this.state, object, ({ presence }) => presence === 'alive')) {
-      return new TorteError('UNAVAILABLE', 'the providers that hold the only copies do not answer');
-    }
+  /** The segments that would be a poor place for a new copy of the object. */
+  unfitFor(object: StoredObject): readonly number[] {
     const cannotRead = ({ member }: Provider): boolean =>
       !isCovered(
         this.state,
         object,
         (each) => reaches(member, each) && !avoidedBy(member).includes(each.id),
       );
-    const placed = placeGaps(
-      this.state,
-      this.placement,
-      object,
-      gaps,
-      unfitSegments(this.state, cannotRead),
-    );
+    return unfitSegments(this.state, cannotRead);
+  }
+
+  /** Begins to fill gaps, and gives the bytes begun, or why there are none. `send` must follow. */
+  begin(
+    slot: number,
+    key: Buffer,
+    object: StoredObject,
+    { gaps, draining }: Assessment,
+    excluded: readonly number[],
+    ended: Round['ended'],
+  ): number | TorteError {
+    if (!isCovered(this.state, object, ({ presence }) => presence === 'alive')) {
+      return new TorteError('UNAVAILABLE', 'the providers that hold the only copies do not answer');
+    }
+    const avoid = this.unfitFor(object);
+    const placed = placeGaps(this.state, this.placement, object, gaps, { avoid, excluded });
     if (placed.length === 0) {
       return noRoomError(
         this.state,
@@ -209,7 +210,7 @@ function placeGaps(
   placement: Placement,
   object: StoredObject,
   gaps: readonly Gap[],
-  avoid: readonly number[],
+  { avoid, excluded }: Pick<BlockRequest, 'avoid' | 'excluded'>,
 ): Placed[] {
   let leftBytes = Math.min(GiB, Math.max(LEAST_ROUND_BYTES, object.size / 16));
   const copies = CACHE_TIERS.map((tier) => copiesByShard(object, tier));
@@ -233,6 +234,7 @@ function placeGaps(
         others: [...others, ...chosen],
         spreadFrom: [],
         avoid,
+        excluded,
       };
       const next = placement.placeNear(previous.at(copy), request);
       if (!next) break;

@@ -7,9 +7,16 @@ import { Fifo } from '../../../../packages/runtime/fifo';
 import type { Loads } from '../backing/loads';
 import type { Residency } from '../cache/residency';
 import type { Evictor } from '../eviction/evictor';
-import { fitsEmptyTier } from '../eviction/need';
+import type { Supply } from '../eviction/supply';
 import { SlotSet } from '../index/slot-set';
-import { replicasOf, shardBytesOf, unpackObject, type StoredObject } from '../index/stored-object';
+import {
+  copiesByShard,
+  replicasOf,
+  shardBytesOf,
+  shardRange,
+  unpackObject,
+  type StoredObject,
+} from '../index/stored-object';
 import type { CopyHealth } from '../objects/copy-health';
 import type { FlushBacklog } from '../objects/flush-backlog';
 import type { Objects } from '../objects/objects';
@@ -55,6 +62,7 @@ export class Repair {
     private readonly health: CopyHealth,
     private readonly backlog: FlushBacklog,
     private readonly objects: Objects,
+    private readonly supply: Supply,
     private readonly evictor: Evictor,
     private readonly loads: Loads,
     private readonly lostObjects: LostObjects,
@@ -193,13 +201,14 @@ export class Repair {
     if (!found || found.assessment.gaps.length === 0) return 0;
     const { object, assessment } = found;
     const key = Buffer.from(this.state.metadata.index.key(slot));
-    const begun = this.copies.begin(slot, key, object, assessment, (failure) =>
+    const excluded = this.excludedFor(slot, object);
+    const begun = this.copies.begin(slot, key, object, assessment, excluded, (failure) =>
       this.roundEnded(slot, failure),
     );
     if (typeof begun === 'number') {
       this.waitedForRoom.set(slot, false);
       if (queue >= LAST_COPY) this.rate.spend(begun);
-    } else if (begun.code === 'FULL' && this.evictFor(slot, object, assessment)) {
+    } else if (begun.code === 'FULL' && this.evictFor(slot, object, assessment, excluded)) {
       this.health.deferred.set(slot, true);
     } else if (begun.code === 'FULL' && queue < LAST_COPY && this.awaitRoom(slot)) {
       this.health.deferred.set(slot, true);
@@ -213,16 +222,41 @@ export class Repair {
     return object.blocks.length;
   }
 
-  private evictFor(slot: number, object: StoredObject, { gaps }: Assessment): boolean {
-    const { evictor, residency, space } = this;
+  /** A move between tiers can be given up, so it never falls back on an unfit segment. */
+  private excludedFor(slot: number, object: StoredObject): readonly number[] {
+    const unfit = this.residency.enabled ? this.copies.unfitFor(object) : [];
+    if (this.residency.isMoving(slot) && !this.waits.has(slot)) return unfit;
+    return this.supply.exclusions(wantedCopies(this.placement, object), object.size, unfit);
+  }
+
+  private evictFor(
+    slot: number,
+    object: StoredObject,
+    { gaps }: Assessment,
+    excluded: readonly number[],
+  ): boolean {
+    const { evictor, residency, space, supply } = this;
     if (!residency.enabled) return false;
     const { tier } = gaps[0];
     const bytes = Math.min(object.size, gaps.length * shardBytesOf(object, tier));
-    const need = { bytes, copies: replicasOf(wantedCopies(this.placement, object), tier) };
+    const copies = replicasOf(wantedCopies(this.placement, object), tier);
+    const need = { tier, excluded, bytes, copies };
+    // Providers that have the first shard already can take no further copy of it.
+    const holders = copiesByShard(object, tier)[gaps[0].shard].flatMap(({ segmentId }) => [
+      ...(this.state.segments.get(segmentId)?.provider.segments ?? []),
+    ]);
+    const elsewhere = [...excluded, ...holders.map(({ id }) => id)];
+    const first = {
+      tier,
+      excluded: elsewhere,
+      bytes: shardRange(object, gaps[0]).length,
+      copies: 1,
+    };
     const possible =
-      evictor.reachableBytes(tier) >= bytes * gaps[0].count &&
-      fitsEmptyTier(this.placement, tier, { ...need, bytes: object.size });
-    if (!possible || !(evictor.isPaused || evictor.makeRoom(tier, need))) return false;
+      supply.meets(first, 'reachable') &&
+      supply.bytes(need, 'reachable') >= bytes * gaps[0].count &&
+      supply.meets({ ...need, bytes: object.size }, 'empty');
+    if (!possible || !(evictor.isPaused || evictor.makeRoom(need))) return false;
     if (!evictor.isPaused) space.onceFreed(() => this.examine(slot));
     return true;
   }

@@ -17,7 +17,10 @@ export interface BlockRequest {
   others: readonly Segment[];
   /** Segments that earlier stripes of the object went to. */
   spreadFrom: readonly Segment[];
+  /** Segments that are used only for want of others. */
   avoid: readonly number[];
+  /** Segments that are not used at all. */
+  excluded?: readonly number[];
   writerHost?: string;
 }
 
@@ -218,7 +221,7 @@ export class Placement {
   }
 }
 
-function takesBlocks(segment: Segment): boolean {
+export function takesBlocks(segment: Segment): boolean {
   return segment.presence === 'alive' && !segment.record.draining;
 }
 
@@ -229,7 +232,7 @@ function freeBytesOf(segment: Segment): number {
 function penaltyOf(segment: Segment, request: BlockRequest): number {
   const { provider } = segment;
   const freeBytes = freeBytesOf(segment);
-  if (freeBytes < request.bytes) return Infinity;
+  if (freeBytes < request.bytes || request.excluded?.includes(segment.id)) return Infinity;
   let penalty = 0;
   for (const other of request.others) {
     if (other.provider === provider) {

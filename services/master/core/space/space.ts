@@ -12,6 +12,7 @@ const BLOCKS_PER_SLICE = 16_384;
 export class Space {
   private readonly freed: { position: number; blocks: Block[] }[] = [];
   private readonly returning = { [Tier.TIER_DRAM]: 0, [Tier.TIER_SSD]: 0 };
+  private readonly returningBySegment = new Map<number, number>();
   private waiting: (() => void)[] = [];
   private syncedPosition = 0;
   private hasJob = false;
@@ -35,6 +36,10 @@ export class Space {
   /** Of blocks that wait only for the journal. */
   returningBytes(tier: CacheTier): number {
     return this.returning[tier];
+  }
+
+  returningTo(segmentId: number): number {
+    return this.returningBySegment.get(segmentId) ?? 0;
   }
 
   /** Runs `retry` when more blocks have returned. False if none are on their way. */
@@ -81,6 +86,12 @@ export class Space {
   }
 
   private count(blocks: readonly Block[], sign: 1 | -1): void {
-    for (const { tier, handle } of blocks) this.returning[tier] += sign * blockBytes(handle);
+    for (const { tier, segmentId, handle } of blocks) {
+      const bytes = sign * blockBytes(handle);
+      this.returning[tier] += bytes;
+      const sum = this.returningTo(segmentId) + bytes;
+      if (sum > 0) this.returningBySegment.set(segmentId, sum);
+      else this.returningBySegment.delete(segmentId);
+    }
   }
 }

@@ -18,6 +18,7 @@ export interface Range {
   length: number;
   config: ReplicateConfig;
   avoid: readonly number[];
+  excluded?: readonly number[];
   writerHost: string;
 }
 
@@ -51,7 +52,7 @@ export function stripe(
 function placeRun(
   { settings }: State,
   placement: Placement,
-  { config, avoid, writerHost }: Range,
+  { config, avoid, excluded, writerHost }: Range,
   { start, end, spreadFrom }: { start: number; end: number; spreadFrom: Segment[] },
   tier: CacheTier,
   copies: Segment[],
@@ -70,6 +71,7 @@ function placeRun(
         others: copy === 0 ? [] : copies.slice(0, copy),
         spreadFrom,
         avoid,
+        excluded,
         writerHost,
       };
       const placed = placement.placeNear(copies.at(copy), request);

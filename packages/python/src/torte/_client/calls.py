@@ -11,7 +11,7 @@ from typing import TypeVar
 from .._engine.buffers import Buffers, Loan, Span
 from ..errors import invalid
 from ..keys import encode_key, encode_keys
-from ..limits import GIB, MAX_OBJECT_BYTES, MAX_REQUESTS_PER_BATCH, MIB
+from ..limits import GIB, MAX_ALLOCATION_BYTES, MAX_OBJECT_BYTES, MAX_REQUESTS_PER_BATCH, MIB
 from ..v1.master_pb2 import ListRequest
 from ..values import ObjectStat, RequestStatus
 from . import arguments, operations
@@ -156,6 +156,8 @@ class Call:
             job = Job(partial(run, part), part, writes, size_bytes, timeout_ms)
             job.operation = operation
             job.loan = self.loan
+            # A put of several allocations may wait its turn for room, which counts as progress.
+            job.paced = writes and size_bytes > MAX_ALLOCATION_BYTES and timeout_ms is None
             self.jobs.append(job)
 
 
