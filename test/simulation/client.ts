@@ -2,11 +2,16 @@
 // the history.
 
 import { Link } from '../../packages/client/link';
-import { delWork, getIntoWork } from '../../packages/client/operations';
+import { delWork, existsWork, getIntoWork } from '../../packages/client/operations';
 import { openStream } from '../../packages/client/read/get-stream';
 import { Scheduler, type Work } from '../../packages/client/tasks/scheduler';
 import { syncWork } from '../../packages/client/write/sync';
-import type { GetIntoOptions, PutOptions, ReplicateConfig } from '../../packages/client/types';
+import type {
+  GetIntoOptions,
+  PutOptions,
+  PutStreamOptions,
+  ReplicateConfig,
+} from '../../packages/client/types';
 import { putStreamWork, putWork, replicateWork } from '../../packages/client/write/writes';
 import { MAX_SHARD_BYTES as PART_BYTES } from '../../packages/protocol/limits';
 import { TorteError } from '../../packages/runtime/errors';
@@ -117,9 +122,18 @@ export class ClientNode {
     return this.run(task, work, undefined, () => testbed.history.synced(task));
   }
 
-  put(key: string): Promise<Task> {
+  /** It is no part of the history. */
+  exists(key: string): Promise<boolean | Error> {
+    return new Promise((resolve) =>
+      this.scheduler.submit(existsWork(this.link, [key], key), {}, (error, found) => {
+        this.testbed.world.note(this.name, `exists ${key} -> ${String(error ?? found)}`);
+        resolve(error ?? found?.[0] === true);
+      }),
+    );
+  }
+
+  put(key: string, size = this.size(), options = this.putOptions(key)): Promise<Task> {
     const { history, memory } = this.testbed;
-    const [size, options] = [this.size(), this.putOptions(key)];
     const task = history.begin(this.process, 'put', key, options, size);
     const buffer = fill(memory.allocate(size), (at) => tagOf(task.id, at));
     const work = putWork(this.link, key, buffer, options);
@@ -127,10 +141,15 @@ export class ClientNode {
   }
 
   /** Half of all streams say how long they will be. */
-  putStream(key: string, pace: Pace = {}, size = this.streamSize()): Promise<Task> {
+  putStream(
+    key: string,
+    pace: Pace = {},
+    size = this.streamSize(),
+    given: PutStreamOptions = this.putOptions(key),
+  ): Promise<Task> {
     const { history, world } = this.testbed;
     const expectedBytes = world.random.chance(0.5) ? size : undefined;
-    const options = { ...this.putOptions(key), expectedBytes };
+    const options = { expectedBytes, ...given };
     const task = history.begin(this.process, 'put', key, options, size);
     world.note(this.name, `#${task.id} is a stream ${JSON.stringify(pace)}`);
     const work = putStreamWork(this.link, key, sourceOf(this.process, task, pace), options);

@@ -128,6 +128,12 @@ export class ProviderNode {
     );
   }
 
+  tierOf(segmentId: number): Tier | undefined {
+    return [...this.lent.values()].find(
+      ({ medium }) => medium === this.testbed.memory.segments.get(segmentId),
+    )?.tier;
+  }
+
   freeze(durationMs: number): void {
     this.process.freeze(durationMs);
   }

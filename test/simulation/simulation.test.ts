@@ -29,6 +29,9 @@ test('120 seeds keep every guarantee, and reach the rare paths', async () => {
     'a put used space granted ahead',
     'a key was evicted',
     'put failed: FULL',
+    'fault: break a path',
+    'an operation was judged while a fault lasted',
+    'a cache missed a key that was out of reach',
   ])
     expect(report).toContain(path);
 });

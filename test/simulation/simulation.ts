@@ -1,9 +1,11 @@
-// One seed: a cluster, a storm of tasks and faults, and the calm after it.
+// One seed: a cluster, a storm of tasks and faults, or one fault that lasts, and the calm after it.
 
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { checkCalm } from './checks/calm';
 import { SimulatedCluster, WARM_UP_MS } from './cluster';
 import { strike } from './faults';
+import { hasLastingFault } from './lasting/shape';
+import { playLastingFault } from './lasting/story';
 import { World, type Tracing, type Violation } from './world';
 
 export interface Outcome {
@@ -86,7 +88,9 @@ export async function simulate(seed: number, tracing?: Tracing): Promise<Outcome
   const world = new World(seed, tracing);
   const crash = (error: unknown): void => world.crash(error);
   process.on('unhandledRejection', crash);
-  await world.run(() => play(new SimulatedCluster(world)));
+  await world.run(() =>
+    hasLastingFault(seed) ? playLastingFault(world) : play(new SimulatedCluster(world)),
+  );
   await nextTurn(); // Only now does Node report rejections.
   process.off('unhandledRejection', crash);
   const { digest, events, paths, violation } = world;

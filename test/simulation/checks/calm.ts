@@ -60,16 +60,17 @@ export async function checkCalm(cluster: SimulatedCluster): Promise<void> {
   });
 }
 
-async function until(
+export async function until(
   { world, masters }: SimulatedCluster,
   check: string,
   flawIn: Flaw,
+  patienceMs = PATIENCE_MS,
 ): Promise<void> {
-  for (const deadlineMs = world.nowMs + PATIENCE_MS; ; await world.sleep(POLL_MS)) {
+  for (const deadlineMs = world.nowMs + patienceMs; ; await world.sleep(POLL_MS)) {
     const core = masters.find((master) => master.core?.leads)?.core;
     const flaw = core ? flawIn(core) : 'no Master leads';
     if (!flaw) return world.note('calm', check);
-    if (world.nowMs > deadlineMs) world.fail(check, `after ${PATIENCE_MS} ms of calm: ${flaw}`);
+    if (world.nowMs > deadlineMs) world.fail(check, `after ${patienceMs} ms of calm: ${flaw}`);
   }
 }
 

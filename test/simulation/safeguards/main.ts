@@ -6,6 +6,7 @@ import { join } from 'node:path';
 import { Command } from 'commander';
 import { messageOf } from '../../../packages/runtime/errors';
 import { count } from '../count-option';
+import { hasLastingFault } from '../lasting/shape';
 import { Random } from '../random';
 import { drawShape } from '../shape';
 import { SAFEGUARDS } from './list';
@@ -26,7 +27,7 @@ const NAME_WIDTH = Math.max(...SAFEGUARDS.map(({ name }) => name.length));
 function seedsFor({ needs }: Safeguard, most: number): number[] {
   const seeds: number[] = [];
   for (let seed = 1; seeds.length < most && seed <= LAST_SEED; seed++)
-    if (!needs || needs(drawShape(new Random(seed)))) seeds.push(seed);
+    if (!hasLastingFault(seed) && (!needs || needs(drawShape(new Random(seed))))) seeds.push(seed);
   return seeds;
 }
 
