@@ -157,6 +157,7 @@ module.exports = [
     name: 'flushing and loading, on S3 and Redis',
     packages: ['ceph-mon', 'ceph-osd', 'radosgw', 'redis-server'],
     tests: [
+      'test/storage/backing-paths-s3.test.ts',
       'test/storage/flush.test.ts',
       'test/storage/flush-ordering.test.ts',
       'test/storage/flush-outages.test.ts',
@@ -216,6 +217,7 @@ module.exports = [
       'test/faults/resources.test.ts',
       'test/faults/scale-down.test.ts',
       'test/faults/stale-read.test.ts',
+      'test/storage/backing-paths.test.ts',
     ],
   },
   {

@@ -13,6 +13,8 @@ export interface Call {
   bytes: number;
   signal?: AbortSignal;
   writes?: true;
+  /** The key that it only asks about. */
+  head?: Buffer;
   range?: { key: Buffer; tag: string; start: number; length: number };
 }
 
@@ -24,15 +26,16 @@ export function observedStore(
     observe({ bytes, signal, writes: true }, work);
   return {
     head: (key, signal) =>
-      observe({ bytes: 0, signal }, async () => (await open(signal)).head(key, signal)),
+      observe({ bytes: 0, signal, head: key }, async () => (await open(signal)).head(key, signal)),
 
     /** Each MiB is one call, so that a trickle of small chunks is late, and a slow consumer is not. */
     async *read(key, tag, start, length, signal) {
       let chunks: AsyncIterator<Uint8Array> | undefined;
       const readSome = async (call: Call): Promise<Uint8Array[]> => {
-        chunks ??= (await open(signal))
-          .read(key, tag, start, length, signal)
-          [Symbol.asyncIterator]();
+        if (!chunks) {
+          const store = await open(signal);
+          chunks = store.read(key, tag, start, length, signal)[Symbol.asyncIterator]();
+        }
         const some: Uint8Array[] = [];
         while (call.bytes < MiB) {
           const next = await chunks.next();
@@ -62,7 +65,8 @@ export function observedStore(
         partBytes: upload.partBytes,
         writePart: (index, bytes, signal) =>
           write(signal, () => upload.writePart(index, bytes, signal), bytes.length),
-        complete: (signal) => write(signal, () => upload.complete(signal)),
+        // No trial can repeat this, and a healthy store may take long over it.
+        complete: (signal) => observe({ bytes: 0, signal }, () => upload.complete(signal)),
       };
     },
 

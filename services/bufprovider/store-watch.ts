@@ -1,5 +1,5 @@
 // Watches a provider's calls to the backing store, and finds out when its own way there is broken or
-// very slow. A call that fails or is late proves little, since the fault may be one key's, so it only
+// very slow. A call that fails or is late proves little, since the fault may have passed, so it only
 // starts a trial: the store is asked for its identity, and then to read or write as that call did. Trials
 // go on until one passes. A store that is healthy, or idle, gets none after the first.
 //
@@ -43,7 +43,7 @@ const LEAST_COUNTED_BYTES = 16 * KiB;
 /** A call to a mount that hangs cannot be called off, and holds a thread. */
 const MAX_UNSETTLED_TRIALS = 2;
 /** Its upload is never completed, so no reader of the store sees it. */
-const TRIAL_KEY = Buffer.from('.torte/trial');
+export const TRIAL_KEY = Buffer.from('.torte/trial');
 const VERY_SLOW = 'the backing store is very slow';
 
 export class StoreWatch {
@@ -56,7 +56,7 @@ export class StoreWatch {
   /** With the tick at which each began. */
   private readonly calls = new Map<Call, number>();
   /** What the next trial is to repeat. */
-  private suspects?: { range?: Call['range']; writes?: boolean } = {};
+  private suspects?: Pick<Call, 'head' | 'range' | 'writes'> = {};
   private trial?: Trial;
   private unsettledTrials = 0;
   private unrevokedToken?: string;
@@ -98,6 +98,9 @@ export class StoreWatch {
     try {
       const outcome = await work();
       if (this.trial) this.trial.movedBytes += Math.max(call.bytes, LEAST_COUNTED_BYTES);
+      // Trials move on to a key that works, so that one which is refused to all blames nobody for long.
+      if (this.suspects?.head) this.suspects.head = call.head ?? this.suspects.head;
+      if (this.suspects?.range) this.suspects.range = call.range ?? this.suspects.range;
       return outcome;
     } catch (error) {
       if (!call.signal?.aborted && !isAboutObject(error)) this.suspect(call);
@@ -108,9 +111,13 @@ export class StoreWatch {
     }
   }
 
-  private suspect({ range, writes }: Call): void {
+  private suspect({ head, range, writes }: Call): void {
     const { suspects } = this;
-    this.suspects = { range: range ?? suspects?.range, writes: writes ?? suspects?.writes };
+    this.suspects = {
+      head: head ?? suspects?.head,
+      range: range ?? suspects?.range,
+      writes: writes ?? suspects?.writes,
+    };
   }
 
   private wake(): void {
@@ -155,12 +162,13 @@ export class StoreWatch {
   }
 
   private async repeatCalls(trial: Trial, signal: AbortSignal): Promise<void> {
-    const { range, writes } = this.suspects ?? {};
+    const { head, range, writes } = this.suspects ?? {};
     const store = await this.check(signal);
     trial.reached = true;
     // One late answer may have waited for a new connection. Two make the trial slow.
     if (this.now - trial.began >= LATE_AFTER) await this.check(signal);
-    if (range) await tryReading(store, range, signal);
+    if (head) await store.head(head, signal).catch(unlessAboutObject);
+    if (range) await tryReading(store, range, signal).catch(unlessAboutObject);
     if (!writes) return;
     // A store that refuses to revoke is left with one unfinished upload, and not one for each trial.
     if (this.unrevokedToken) await store.revoke(TRIAL_KEY, this.unrevokedToken, signal);
@@ -184,7 +192,14 @@ export class StoreWatch {
 /** The store answered, and the answer was about the object. */
 function isAboutObject(error: unknown): boolean {
   const { code } = asTorteError(error);
-  return !(error instanceof WrongStoreError) && ['NOT_FOUND', 'CONFLICT', 'INVALID'].includes(code);
+  return (
+    !(error instanceof WrongStoreError) &&
+    ['NOT_FOUND', 'CONFLICT', 'INVALID', 'UNSUPPORTED'].includes(code)
+  );
+}
+
+function unlessAboutObject(error: unknown): void {
+  if (!isAboutObject(error)) throw error;
 }
 
 async function tryReading(
@@ -194,9 +209,5 @@ async function tryReading(
 ): Promise<void> {
   const read = store.read(key, tag, start, Math.min(length, TRIAL_BYTES), signal);
   const chunks = read[Symbol.asyncIterator]();
-  try {
-    while (!(await chunks.next()).done);
-  } catch (error) {
-    if (!isAboutObject(error)) throw error;
-  }
+  while (!(await chunks.next()).done);
 }
