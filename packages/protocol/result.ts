@@ -18,6 +18,7 @@ export function result(id: number, version = 0): Result {
     shouldCache: false,
     kept: false,
     backed: false,
+    evicts: false,
   };
 }
 

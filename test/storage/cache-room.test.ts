@@ -1,5 +1,7 @@
 // Waiting for room in a cache, on real processes.
 
+import { once } from 'node:events';
+import { buffer } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { MiB } from '../../packages/runtime/sizes';
 import { expectBytes, expectFailure, payload, until, withCluster, type Store } from '../testing';
@@ -59,7 +61,10 @@ test('a put that cannot fit is refused while an upload to another tier is open, 
 
 test('an SSD provider that runs a tenth of the time costs cold pages, and no put', () =>
   withCluster(
-    { master, providers: [{ memory: '64MiB' }, { memory: '1MiB', flags: ['--disk', 'disk:2GiB'] }] },
+    {
+      master,
+      providers: [{ memory: '64MiB' }, { memory: '1MiB', flags: ['--disk', 'disk:2GiB'] }],
+    },
     async (cluster) => {
       const writers = await Promise.all([1, 2, 3, 4].map(() => cluster.connect()));
       const disk = cluster.providers[1];
@@ -97,4 +102,23 @@ test('a full cache keeps its puts off a provider whose data port is dead', () =>
     });
     await fill(store, 'new', 40);
     expectBytes((await store.get('new39'))?.data, page);
+  }));
+
+test('a stream that nobody reads stops holding its object, and goes on if that is still there', () =>
+  withCluster({ master, memory: '64MiB' }, async (cluster) => {
+    const [store, reader] = await Promise.all([
+      cluster.connect(),
+      cluster.connect({ timeoutMs: 2000 }),
+    ]);
+    const bytes = payload(2, 24 * MiB);
+    for (const key of ['spared', 'evicted']) await store.put(key, bytes);
+    const [evicted, spared] = [reader.getStream('evicted'), reader.getStream('spared')];
+    await Promise.all([once(evicted, 'object'), once(spared, 'object')]);
+    await store.put('large', payload(3, 32 * MiB));
+    const outcomes = await Promise.allSettled([buffer(evicted), buffer(spared)]);
+    expect(outcomes.map(({ status }) => status).sort()).toEqual(['fulfilled', 'rejected']);
+    for (const outcome of outcomes) {
+      if (outcome.status === 'fulfilled') expectBytes(outcome.value, bytes);
+      else expect(outcome.reason).toMatchObject({ code: 'UNAVAILABLE' });
+    }
   }));

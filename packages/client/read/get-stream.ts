@@ -1,5 +1,5 @@
 // Streams one version in bounded memory. The version stays pinned until the stream ends, so a put
-// or delete meanwhile does not disturb it.
+// or delete meanwhile does not disturb it. In a cache, a stream that nobody reads gives up its pin.
 
 import { Readable } from 'node:stream';
 import { TorteError, TransientError } from '../../runtime/errors';
@@ -17,6 +17,8 @@ import type { GetOptions } from '../types';
 
 const WINDOW_BYTES = 4 * MiB;
 const WINDOWS_AHEAD = 3;
+/** In a cache, how long an unread stream keeps its pin, unless the client's timeout is shorter. */
+const MAX_UNREAD_MS = 30_000;
 
 /** Emits `'object'` with `{ version, size, length }` before any data. */
 class ObjectStream extends Readable {
@@ -94,7 +96,7 @@ async function getStream(
     const length = lengthOf(lookup, found);
     scope.movedBytes = length;
     stream.emit('object', { version: found.version, size: found.size, length });
-    const read = windowReader(link, lookup, found);
+    const { read, unpin } = windowReader(link, lookup, found);
     const end = lookup.offset + length;
     for (let at = lookup.offset; at < end || windows.length > 0;) {
       while (at < end && windows.length < WINDOWS_AHEAD) {
@@ -106,7 +108,10 @@ async function getStream(
         window.catch(() => undefined);
         windows.push(window);
       }
-      await stream.offer(scope, await windows[0]);
+      const chunk = await windows[0];
+      const unreadMs = Math.min(MAX_UNREAD_MS, link.timeoutMs);
+      const cancel = found.evicts ? link.clock.after(unreadMs, unpin) : undefined;
+      await stream.offer(scope, chunk).finally(cancel);
       void windows.shift();
     }
   } finally {
@@ -115,24 +120,28 @@ async function getStream(
   }
 }
 
-/** Once the first plan fails, each window is looked up afresh, and must be of the same version. */
+type ReadWindow = (scope: Scope, offset: number, bytes: Buffer) => Promise<void>;
+
+/** Once the first plan fails or is unpinned, each window is looked up afresh, and must be of the same version. */
 function windowReader(
   link: Link,
   { key, allowStale, keep }: Lookup,
   found: Result,
-): (scope: Scope, offset: number, bytes: Buffer) => Promise<void> {
+): { read: ReadWindow; unpin: () => void } {
   let planFailed = false;
   let planReaders = 0;
+  let unwanted = false;
+  const unpin = (): void => {
+    planFailed = unwanted = true;
+    if (planReaders === 0) link.session.release(found.id);
+  };
   const readPlanned = async (scope: Scope, offset: number, bytes: Buffer): Promise<void> => {
     planReaders++;
     try {
       await readPinned(link, scope, key, found, offset, bytes.length, [bytes]);
     } finally {
       // Staging memory is scarce and must not wait for a slow reader: only the read-ahead uses it.
-      if (--planReaders === 0 && found.windowEnd > 0) {
-        planFailed = true;
-        link.session.release(found.id);
-      }
+      if (--planReaders === 0 && (unwanted || found.windowEnd > 0)) unpin();
     }
   };
   const changed = (): TorteError =>
@@ -140,7 +149,7 @@ function windowReader(
       'UNAVAILABLE',
       `version ${found.version} of ${quoteKey(key)} went away while it was streamed: get it again`,
     );
-  return async (scope, offset, bytes) => {
+  const readWindow: ReadWindow = async (scope, offset, bytes) => {
     try {
       const planned = offset + bytes.length <= (found.windowEnd || Infinity);
       if (planned && !planFailed) return await readPlanned(scope, offset, bytes);
@@ -157,4 +166,5 @@ function windowReader(
     });
     if (!read) throw changed();
   };
+  return { read: readWindow, unpin };
 }

@@ -112,6 +112,7 @@ function readCached(
   if (end !== undefined) {
     const pin = hold(cluster, member, answer, object.version);
     answer.backed = isBacked(object) || cluster.residency.enabled;
+    answer.evicts = cluster.residency.enabled;
     const whole = request.offset === 0 && end === object.size;
     if (whole && isWorthCaching(cluster, request, slot, object)) {
       answer.kept = cluster.cachedPlans.keep(pin, member, id, slot);

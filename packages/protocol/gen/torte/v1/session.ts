@@ -350,6 +350,8 @@ export interface Result {
    * or the pool is a cache and will answer with a miss.
    */
   backed: boolean;
+  /** Lookup: the pool is a cache, so a stream whose reader has stopped is to release the pin. */
+  evicts: boolean;
 }
 
 export interface ObjectInfo {
@@ -2483,6 +2485,7 @@ function createBaseResult(): Result {
     shouldCache: false,
     kept: false,
     backed: false,
+    evicts: false,
   };
 }
 
@@ -2538,6 +2541,9 @@ export const Result: MessageFns<Result> = {
     }
     if (message.backed !== false) {
       writer.uint32(136).bool(message.backed);
+    }
+    if (message.evicts !== false) {
+      writer.uint32(144).bool(message.evicts);
     }
     return writer;
   },
@@ -2689,6 +2695,14 @@ export const Result: MessageFns<Result> = {
             }
 
             message.backed = reader.bool();
+            continue;
+          }
+          case 18: {
+            if (tag !== 144) {
+              break;
+            }
+
+            message.evicts = reader.bool();
             continue;
           }
         }

@@ -321,7 +321,7 @@ class AwaitFlush(_message.Message):
     def __init__(self, key: _Optional[bytes] = ..., version: _Optional[int] = ..., urgent: bool = ...) -> None: ...
 
 class Result(_message.Message):
-    __slots__ = ("id", "failure", "version", "size", "plan", "checksums", "found", "object", "partial", "transfers", "pin", "window_end", "flush", "unflushed", "should_cache", "kept", "backed")
+    __slots__ = ("id", "failure", "version", "size", "plan", "checksums", "found", "object", "partial", "transfers", "pin", "window_end", "flush", "unflushed", "should_cache", "kept", "backed", "evicts")
     ID_FIELD_NUMBER: _ClassVar[int]
     FAILURE_FIELD_NUMBER: _ClassVar[int]
     VERSION_FIELD_NUMBER: _ClassVar[int]
@@ -339,6 +339,7 @@ class Result(_message.Message):
     SHOULD_CACHE_FIELD_NUMBER: _ClassVar[int]
     KEPT_FIELD_NUMBER: _ClassVar[int]
     BACKED_FIELD_NUMBER: _ClassVar[int]
+    EVICTS_FIELD_NUMBER: _ClassVar[int]
     id: int
     failure: _types_pb2.Failure
     version: int
@@ -356,7 +357,8 @@ class Result(_message.Message):
     should_cache: bool
     kept: bool
     backed: bool
-    def __init__(self, id: _Optional[int] = ..., failure: _Optional[_Union[_types_pb2.Failure, _Mapping]] = ..., version: _Optional[int] = ..., size: _Optional[int] = ..., plan: _Optional[bytes] = ..., checksums: _Optional[bytes] = ..., found: _Optional[bytes] = ..., object: _Optional[_Union[ObjectInfo, _Mapping]] = ..., partial: bool = ..., transfers: _Optional[_Union[_transfer_pb2.BatchStatus, _Mapping]] = ..., pin: _Optional[int] = ..., window_end: _Optional[int] = ..., flush: _Optional[_Union[_backing_pb2.FlushAttempt, _Mapping]] = ..., unflushed: _Optional[int] = ..., should_cache: bool = ..., kept: bool = ..., backed: bool = ...) -> None: ...
+    evicts: bool
+    def __init__(self, id: _Optional[int] = ..., failure: _Optional[_Union[_types_pb2.Failure, _Mapping]] = ..., version: _Optional[int] = ..., size: _Optional[int] = ..., plan: _Optional[bytes] = ..., checksums: _Optional[bytes] = ..., found: _Optional[bytes] = ..., object: _Optional[_Union[ObjectInfo, _Mapping]] = ..., partial: bool = ..., transfers: _Optional[_Union[_transfer_pb2.BatchStatus, _Mapping]] = ..., pin: _Optional[int] = ..., window_end: _Optional[int] = ..., flush: _Optional[_Union[_backing_pb2.FlushAttempt, _Mapping]] = ..., unflushed: _Optional[int] = ..., should_cache: bool = ..., kept: bool = ..., backed: bool = ..., evicts: bool = ...) -> None: ...
 
 class ObjectInfo(_message.Message):
     __slots__ = ("version", "size", "config", "dram_replicated", "nvmeof_replicated", "providers", "blocks", "flushed_version", "expires_at_ms", "unevictable")
