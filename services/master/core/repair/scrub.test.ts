@@ -1,6 +1,7 @@
 import { RequestState, type Damage } from '../../../../packages/protocol/messages';
 import { unpackPlan } from '../../../../packages/protocol/plan';
 import { MiB } from '../../../../packages/runtime/sizes';
+import { FlushScenario, LAZY } from '../testing/fake-flush';
 import { Scenario, UNTIL_LOST_MS } from '../testing/scenario';
 
 function start(scrubBytesPerSecond: number, dramReplicas = 2) {
@@ -60,4 +61,16 @@ test.each([1, 2])('a block that cannot be read is kept if none other answers (of
   spoil(s, { ...damage, unreadable: true });
   s.pass(3000);
   expect(client.holders('k')).toEqual(['p0']);
+});
+
+test('the only copy of a dirty version is kept while it cannot be read', () => {
+  const s = new FlushScenario();
+  s.putFlushed('k');
+  const version = s.user.put('k', MiB, LAZY);
+  const [{ segmentId, targetOffset: offset }] = unpackPlan(s.user.lookup('k').plan);
+  const damage = { segmentId, offset, unreadable: true };
+  spoil(s, damage);
+  s.user.report('k', { version, damage: [damage] });
+  s.pass(100);
+  expect([s.user.holders('k'), s.stats().badBlocks]).toEqual([['holder'], 0]);
 });

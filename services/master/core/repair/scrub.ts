@@ -18,7 +18,7 @@ import { plannedRead, readPlan } from '../space/plans';
 import { isDirty } from '../state/backing-state';
 import type { Batches } from '../state/batches';
 import type { Pin, Segment } from '../state/membership';
-import { isReadable, storedObject } from '../state/readable';
+import { isCached, isReadable, storedObject } from '../state/readable';
 import type { State } from '../state/state';
 
 interface Check {
@@ -157,7 +157,8 @@ export class Scrub {
     if (object?.version !== version) return;
     const bad = object.blocks.find((other) => nameOf(other) === nameOf(block));
     const without = { ...object, blocks: object.blocks.filter((other) => other !== bad) };
-    const last = !isReadable(this.state, without);
+    // The backing store does not have a dirty version, whatever else it holds of the key.
+    const last = !(isDirty(object) ? isCached : isReadable)(this.state, without);
     if (!bad || (last && onlyUnreadable && !this.isExpendable(object))) return;
     this.badBlocks++;
     const fields = {
