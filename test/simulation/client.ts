@@ -33,6 +33,7 @@ export class ClientNode {
   private link!: Link;
   private usual?: Required<ReplicateConfig>;
   private scheduler!: Scheduler;
+  private lastPutMs = 0;
 
   constructor(
     private readonly testbed: Testbed,
@@ -162,6 +163,7 @@ export class ClientNode {
   private written(put: Task, version: number): void {
     const { history, network, world } = this.testbed;
     history.put(put, version);
+    this.lastPutMs = put.endedMs - put.beganMs;
     // The newest version is the one of which the least is settled.
     const reader = world.random.pick(this.allClients);
     if (network.stormy && world.random.chance(0.25))
@@ -253,10 +255,12 @@ export class ClientNode {
     buffer: Buffer | undefined,
     completed: (value: T) => void,
   ): Promise<Task> {
-    const { world, history, network } = this.testbed;
+    const { world, history, network, shape } = this.testbed;
     const { random } = world;
-    const impatient = network.stormy && random.chance(0.12);
-    const patienceMs = random.spread(1, 300);
+    const impatient = network.stormy && random.chance(shape.impatience);
+    // Giving up just before the usual end leaves a commit on its way.
+    const late = task.kind === 'put' && this.lastPutMs > 0 && random.chance(0.5);
+    const patienceMs = late ? this.lastPutMs * random.between(0.7, 1) : random.spread(1, 300);
     const cancels = impatient && random.chance(0.5);
     this.unfinished++;
     return new Promise((resolve) => {

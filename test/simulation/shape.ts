@@ -66,6 +66,8 @@ export interface Shape {
   /** A kind is listed as often as it is likely. */
   mix: OperationKind[];
   operations: number;
+  /** The share of the storm's tasks that are canceled or given a short timeout. */
+  impatience: number;
   stormMs: number;
   faults: FaultName[];
   faultCount: number;
@@ -143,6 +145,32 @@ const THEMES = {
     longestFaultMs: 4000,
     stallMs: 5000,
     noise: { ...shape.noise, lateBytes: 0.3 },
+  }),
+  rereads: (shape) => ({
+    settings: { ...shape.settings, evict: 'none' },
+    clients: 1,
+    keys: 4,
+    steady: false,
+    usesTtl: false,
+    streamShare: 0,
+    largestBytes: 128 * KiB,
+    flushModes: ['none'],
+    mix: ['put', 'get', 'get'],
+    operations: 120,
+    impatience: 0.4,
+    latencyMs: 1,
+    faultCount: 1,
+  }),
+  'late deletes': (shape) => ({
+    settings: { ...shape.settings, backingUrl: 'simulated', lazyDelayMs: 0 },
+    flushModes: ['eager'],
+    keys: 4,
+    steady: false,
+    usesTtl: false,
+    largestBytes: 16 * KiB,
+    mix: ['put', 'put', 'del'],
+    faultCount: 1,
+    noise: { ...shape.noise, lateRequest: 0.5 },
   }),
   scarcity: (shape) => ({
     providers: shape.providers.map((lending) => ({
@@ -232,6 +260,7 @@ function drawPlainShape(random: Random): Shape {
       ...weighted('sync', 0, 2),
     ],
     operations: random.integer(steady ? 60 : 25, 90),
+    impatience: 0.12,
     stormMs: random.integer(1500, 7000),
     faults,
     faultCount: random.integer(1, 8),

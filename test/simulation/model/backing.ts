@@ -11,6 +11,7 @@ import { unlessAborted } from '../../../packages/backing/deadline';
 import { TorteError, TransientError } from '../../../packages/runtime/errors';
 import type { BackingObject } from '../../../packages/protocol/messages';
 import { KiB } from '../../../packages/runtime/sizes';
+import { isClean } from '../../../services/master/core/state/backing-state';
 import type { Custody } from '../checks/custody';
 import { Process, type World } from '../world';
 import type { BackingContents } from './backing-contents';
@@ -143,6 +144,9 @@ export class SimulatedBacking {
         throw new TorteError('DENIED', 'it is too late');
       world.note('backing', `removes ${key}`);
       if (this.contents.versionOf(key) > meant) {
+        const object = this.custody.current(key);
+        if (object?.version === this.contents.versionOf(key) && isClean(object))
+          world.fail(FORWARD, `a delayed DELETE took ${key}, which the Master holds to be clean`);
         if (this.likeS3) world.reach('a delayed DELETE removed a newer version');
         else world.fail(FORWARD, `a removal of version ${meant} of ${key} took a newer one`);
       }

@@ -72,6 +72,14 @@ export const SAFEGUARDS: Safeguard[] = [
     replacement: '',
   },
   {
+    name: 'own-write-drops-cached-plan',
+    guarantee: 3,
+    file: 'packages/client/tasks/scheduler.ts',
+    text: 'if (task.writes) this.link.plans.drop(task.key);',
+    replacement: '',
+    needs: themed('rereads'),
+  },
+  {
     name: 'cached-plans-are-revoked',
     guarantee: 3,
     file: 'services/master/core/space/pins.ts',
@@ -106,7 +114,7 @@ export const SAFEGUARDS: Safeguard[] = [
     file: 'packages/client/read/get.ts',
     text: 'version >= lookup.minVersion',
     replacement: 'version + 1 >= lookup.minVersion',
-    needs: isStore,
+    needs: themed('rereads'),
   },
   {
     name: 'commit-follows-every-write',
@@ -231,6 +239,14 @@ export const SAFEGUARDS: Safeguard[] = [
     text: 'await this.prepare(upload.token, false);',
     replacement: '',
     needs: themed('flushes'),
+  },
+  {
+    name: 'unanswered-delete-is-doubted',
+    guarantee: 7,
+    file: 'services/master/core/backing/flush-attempts.ts',
+    text: 'if (irrevocable) doubts.push({ attempt: id, untilMs });',
+    replacement: '',
+    needs: themed('late deletes'),
   },
   {
     name: 'master-pause-is-not-counted',
