@@ -1,6 +1,7 @@
 // The safeguards that `npm run safeguards` takes out, in the order of the guarantees.
 
 import type { Shape } from '../shape';
+import { PROGRESS_SAFEGUARDS } from './list-progress';
 import type { Safeguard } from './safeguard';
 
 const themed = (theme: string) => (shape: Shape) => shape.theme === theme;
@@ -143,7 +144,7 @@ export const SAFEGUARDS: Safeguard[] = [
     name: 'eager-put-awaits-flush',
     guarantee: 4,
     file: 'packages/client/write/writes.ts',
-    text: 'await awaitFlush(link, task, request.key, version);',
+    text: 'await (paced && !task.reason ? link.step(task, wait) : wait(task));',
     replacement: '',
     needs: themed('flushes'),
   },
@@ -296,8 +297,8 @@ export const SAFEGUARDS: Safeguard[] = [
     name: 'unevictable-stays',
     guarantee: 10,
     file: 'services/master/core/cache/residency.ts',
-    text: '!object || object.unevictable',
-    replacement: '!object',
+    text: "if (object.unevictable) return 'kept';",
+    replacement: '',
     needs: (shape) => !isStore(shape) && shape.theme === 'scarcity',
   },
   {
@@ -308,4 +309,5 @@ export const SAFEGUARDS: Safeguard[] = [
     replacement: '',
     needs: (shape) => !isStore(shape) && shape.theme === 'scarcity',
   },
+  ...PROGRESS_SAFEGUARDS,
 ];

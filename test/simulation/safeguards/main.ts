@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { Command } from 'commander';
 import { messageOf } from '../../../packages/runtime/errors';
 import { count } from '../count-option';
-import { hasLastingFault } from '../lasting/shape';
+import { drawLastingShape, hasLastingFault } from '../lasting/shape';
 import { Random } from '../random';
 import { drawShape } from '../shape';
 import { SAFEGUARDS } from './list';
@@ -24,10 +24,14 @@ const MAX_JOBS = 256;
 const LAST_SEED = 1_000_000;
 const NAME_WIDTH = Math.max(...SAFEGUARDS.map(({ name }) => name.length));
 
-function seedsFor({ needs }: Safeguard, most: number): number[] {
+/** Seeds with a lasting fault check progress, and those with a storm press hardest on the rest. */
+function seedsFor({ guarantee, needs }: Safeguard, most: number): number[] {
+  const lasting = guarantee === 'progress';
+  const draw = lasting ? drawLastingShape : drawShape;
   const seeds: number[] = [];
   for (let seed = 1; seeds.length < most && seed <= LAST_SEED; seed++)
-    if (!hasLastingFault(seed) && (!needs || needs(drawShape(new Random(seed))))) seeds.push(seed);
+    if (hasLastingFault(seed) === lasting && (!needs || needs(draw(new Random(seed)))))
+      seeds.push(seed);
   return seeds;
 }
 

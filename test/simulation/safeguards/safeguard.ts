@@ -4,8 +4,8 @@ import type { Shape } from '../shape';
 
 export interface Safeguard {
   name: string;
-  /** Its number in docs/guarantees.md. */
-  guarantee: number;
+  /** Its number in docs/guarantees.md, or that work goes on while a fault lasts. */
+  guarantee: number | 'progress';
   /** From the root of the repository. */
   file: string;
   /** Occurs in the file exactly once. */
