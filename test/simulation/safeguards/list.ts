@@ -289,8 +289,8 @@ export const SAFEGUARDS: Safeguard[] = [
     name: 'store-never-evicts',
     guarantee: 10,
     file: 'services/master/core/cache/residency.ts',
-    text: "settings.evict !== 'none'",
-    replacement: 'true',
+    text: 'const { settings, metadata } = state;',
+    replacement: "const { metadata } = state, settings = { evict: 'lru' };",
     needs: (shape) => isStore(shape) && shape.theme === 'scarcity',
   },
   {
