@@ -245,12 +245,14 @@ export class PathMonitor {
       if (transfer.replannable && suspects.some((path) => this.isLongFaulty(path))) return true;
       return suspects.some(({ fault }) => fault) && holders.every((ids) => !ids.every(isFaulty));
     }
-    const used = new Set(this.pathsOf(flight).map(({ descriptor }) => descriptor.provider));
-    const canReplace = (slow: SegmentPath): boolean =>
-      [...this.paths.values()].some(
-        ({ fault, descriptor: { tier, provider } }) =>
-          !fault && tier === slow.descriptor.tier && !used.has(provider),
-      );
+    // Only the copies of one shard in one tier must be on different providers.
+    const canReplace = ({ descriptor: slow }: SegmentPath): boolean => {
+      const shard = holders.find((ids) => ids.includes(slow.id)) ?? [];
+      const inTier = [...this.paths.values()].filter((path) => path.descriptor.tier === slow.tier);
+      const copies = inTier.filter(({ descriptor }) => shard.includes(descriptor.id));
+      const used = copies.map(({ descriptor }) => descriptor.provider);
+      return inTier.some(({ fault, descriptor }) => !fault && !used.includes(descriptor.provider));
+    };
     return suspects.some((path) => (overdue >= GIVE_UP_AFTER || path.fault) && canReplace(path));
   }
 

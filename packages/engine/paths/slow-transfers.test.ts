@@ -1,4 +1,5 @@
 import { SegmentDescriptor, Tier } from '../../protocol/messages';
+import { packPlan } from '../../protocol/plan';
 import { systemClock } from '../../runtime/clock';
 import { plainTransfer } from '../plain-transfer';
 import type { TransferResult } from '../transfer';
@@ -39,4 +40,17 @@ test('a very slow read of the only copy is waited for', () => {
 
 test('one that the backing store might serve is given up, but only once', () => {
   expect([stateAfterTwoSeconds(true), stateAfterTwoSeconds(true)]).toEqual(['FAILED', 'running']);
+});
+
+test('a slow write is given up though the other provider has its copy in the other tier', () => {
+  const other = { ...SegmentDescriptor.decode(Buffer.alloc(0)), sizeBytes: 2 ** 30, provider: 'b' };
+  monitor.addSegment({ ...other, id: 2, tier: Tier.TIER_DRAM });
+  monitor.addSegment({ ...other, id: 3, tier: Tier.TIER_SSD });
+  const copy = { sourceOffset: 0, targetOffset: 0, length: 1024, rank: 0 };
+  const plan = packPlan([1, 2].map((segmentId) => ({ ...copy, segmentId })));
+  const write = { ...plainTransfer('WRITE', Buffer.alloc(1024), 1, 0), plan };
+  let state = 'running';
+  monitor.submit({ ...write, checksums: Buffer.alloc(4) }, (result) => (state = result.state));
+  jest.advanceTimersByTime(2000);
+  expect(state).toBe('FAILED');
 });
