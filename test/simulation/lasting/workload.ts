@@ -13,6 +13,8 @@ export const PROGRESS = 'the healthy part serves';
 export const GRACE_MS = 5000;
 /** Half of a task's timeout. It allows for one stall, as a client may be the first to meet a path. */
 const LONGEST_MS = 4000;
+/** For a client that has not met a black hole: two stalls of a port watch, and one of its own probe. */
+const SILENCE_SHOWS_MS = 9000;
 const PROMPT_MS = 500;
 /** Of one client's judged operations, how many may take longer than `PROMPT_MS`. */
 const MOST_SLOW = 3;
@@ -78,7 +80,7 @@ export class Workload {
     const kind = random.pick(['put', 'put', 'get', 'get', 'get', 'exists'] as const);
     if (kind === 'put') await this.put(key);
     else if (kind === 'get') await this.get(key, random.chance(0.1));
-    else await this.exists(key, this.oracle.showsByItself);
+    else await this.exists(key, this.isKnownToAll);
     busy.delete(key);
   }
 
@@ -93,6 +95,9 @@ export class Workload {
     const outOfReach = standings.includes('beyond reach');
     // A store may wait and fail. A path that is only slow is still read if there is no other.
     if (outOfReach && (!this.isCache || shape.fault.mode === 'slow')) return;
+    // A stream that has announced its object can no longer miss, so the next get must.
+    const brokeOff = streams && outOfReach && get.error?.code === 'UNAVAILABLE';
+    if (brokeOff && get.endedMs - get.beganMs <= LONGEST_MS) return this.get(key, false);
     this.mustSucceed(get);
     if (get.version > 0) return;
     if (standings.every((standing) => standing === 'servable'))
@@ -117,6 +122,11 @@ export class Workload {
     if (before !== oracle.standingOf(key, client)) return;
     if (before === 'beyond reach' && !(known && this.isCache)) return;
     if (answer !== (before === 'servable')) fail(`gave ${answer}`);
+  }
+
+  private get isKnownToAll(): boolean {
+    const lateMs = this.shape.fault.mode === 'black hole' ? SILENCE_SHOWS_MS - GRACE_MS : 0;
+    return this.oracle.showsByItself && this.cluster.world.nowMs >= this.judgedFromMs + lateMs;
   }
 
   private get isCache(): boolean {
