@@ -185,6 +185,7 @@ export class Core {
   }
 
   registerSegment(request: RegisterSegmentRequest): RegisterSegmentResponse {
+    this.cluster.state.readClock();
     return {
       segmentId: this.cluster.segmentRegistry.register(this.provider(request.lease), request),
     };
