@@ -187,7 +187,7 @@ export class FlushAttempts {
 
   /** The worker may carry on, as after a change of leader: the next attempt revokes its token. */
   private takeFromFaulty(attempt: Attempt | undefined): void {
-    if (!attempt || !this.state.impaired.has(attempt.provider)) return;
+    if (!attempt || !(attempt.provider.quiet || this.state.impaired.has(attempt.provider))) return;
     const { key, provider, slot, route } = attempt;
     const object = storedObject(this.state, key);
     if (object && this.routing.isOvertaken(provider, slot, object, route))

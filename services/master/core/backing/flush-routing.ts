@@ -72,7 +72,7 @@ export class FlushRouting {
 
   /** Whether an attempt whose route was `before` has met a fault that another provider does not have. */
   isOvertaken(provider: Provider, slot: number, object: StoredObject, before: number): boolean {
-    const route = this.routeOf(provider, object);
+    const route = provider.quiet ? BROKEN : this.routeOf(provider, object);
     return route > before && this.others(slot, object, route - 1).length > 0;
   }
 

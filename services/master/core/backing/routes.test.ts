@@ -75,6 +75,14 @@ describe('a flush', () => {
     expect([s.user.state(wait), s.stats().flushesFailing]).toEqual(['DENIED', 1]);
   });
 
+  test('is taken from a provider that is quiet, before its lease ends', () => {
+    s.user.put('k', MiB, EAGER);
+    const hung = s.beginFlush('k').prepare();
+    s.worker.disconnect();
+    s.pass(4000);
+    expect(s.beginFlush('k', other).attempt.staleToken).toBe(hung.token);
+  });
+
   test('is taken from a provider whose path breaks, and its token is revoked', () => {
     s.user.put('k', MiB, EAGER);
     const hung = s.beginFlush('k').prepare();
