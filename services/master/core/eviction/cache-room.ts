@@ -66,11 +66,14 @@ export class CacheRoom {
     if (hopeless) return hopeless.tier;
 
     for (const whole of upload?.heldBytes === 0 ? wholes : []) {
-      const hasTurn = !pass.closed.has(whole.tier) && this.uploads.leaveRoomFor(whole);
+      const isBehind = pass.closed.has(whole.tier);
+      const hasTurn = !isBehind && this.uploads.leaveRoomFor(whole);
       if (hasTurn && !this.victims.shortfall(whole)) continue;
-      // An upload that stalls gives up its turn, so that wait ends by itself.
+      // A turn is waited for without limit, but not the parts that stalled uploads hold.
+      const awaitsTurn =
+        isBehind || (!hasTurn && this.uploads.in(whole.tier).some(this.uploads.isMoving));
       const graceMs = this.state.nowMs - MAX_WAIT_MS + BRIEF_WRITE_MS;
-      if (!hasTurn) waiter.progressMs = Math.max(waiter.progressMs, graceMs);
+      if (awaitsTurn) waiter.progressMs = Math.max(waiter.progressMs, graceMs);
       return this.stall(waiter, whole, pass);
     }
 

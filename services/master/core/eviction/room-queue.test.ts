@@ -131,6 +131,16 @@ describe('a put waits only for what it needs', () => {
     expect(writes.map(({ id }) => s.user.state(id))).toEqual(['PENDING', 'COMPLETE']);
   });
 
+  test('in a store, later puts do not use up its wait for the journal', () => {
+    const s = new CacheScenario(16 * MiB, { evict: 'none' });
+    const keys = s.fill('k', 4, 4 * MiB);
+    s.hold('journal');
+    for (const key of keys) s.user.del(key);
+    const writes = [1, 2, 4, 8, 16, 32].map((n) => s.user.beginWrite(n * 16 * KiB));
+    s.resume('journal');
+    expect(writes.map(({ id }) => s.user.state(id))).toEqual(Array(6).fill('COMPLETE'));
+  });
+
   test('a run of brief writes does not starve a large put', () => {
     const s = new CacheScenario();
     const brief = s.user.beginWrite(4 * MiB);
@@ -186,6 +196,17 @@ describe('puts of several parts', () => {
     const s = new CacheScenario(256 * MiB);
     s.user.beginWrite(PART, {}, { objectBytes: 160 * MiB });
     expect(race(s, 1, 10, true)).toEqual(['COMPLETE']);
+  });
+
+  test('are refused if one that has stalled holds their room, and then hold up no other', () => {
+    const s = new CacheScenario(256 * MiB);
+    s.user.beginWrite(10 * PART, {}, { objectBytes: 11 * PART });
+    const client = s.client();
+    const writes = [10, 2].map((parts) =>
+      client.beginWrite(PART, {}, { objectBytes: parts * PART }),
+    );
+    s.pass(15_000);
+    expect(writes.map(({ id }) => client.state(id))).toEqual(['FULL', 'COMPLETE']);
   });
 });
 

@@ -61,16 +61,20 @@ export class RoomQueue {
       request.upload.waitingParts++;
       this.parts.add(request);
     }
-    if (lane.length === 1) this.tick();
+    if (lane.length === 1) this.review(true);
   }
 
   /** Also when blocks have returned. */
   tick(): void {
+    this.review(false);
+  }
+
+  private review(onArrival: boolean): void {
     if (this.serving) return;
     this.uploads.forgetEnded();
     if (this.isEmpty) return;
     this.serving = true;
-    this.serve();
+    this.serve({ onArrival, claimed: new Set(), stalled: new Set(), closed: new Set() });
     this.serving = false;
     // A request is refused soon after the queue stops moving, so any that is left is getting on.
     if (this.state.nowMs - this.toldMs < PROGRESS_EVERY_MS) return;
@@ -86,8 +90,7 @@ export class RoomQueue {
     return fits ? key : '';
   }
 
-  private serve(): void {
-    const pass: Pass = { claimed: new Set(), stalled: new Set(), closed: new Set() };
+  private serve(pass: Pass): void {
     const waiting = new Set<LaneKey>();
     for (let next = this.earliest(waiting); next; next = this.earliest(waiting)) {
       const { key, lane, waiter } = next;
@@ -131,14 +134,14 @@ export class RoomQueue {
     const full = request.attempt([...pass.claimed]);
     if (full === undefined) return 'served';
     if (pass.stalled.has(full)) return 'waits';
-    if (!this.mayReturn(full, waiter)) return full;
+    if (!this.mayReturn(full, waiter, pass)) return full;
     pass.stalled.add(full);
     for (const { id } of this.placement.segmentsOf(full)) pass.claimed.add(id);
     return 'waits';
   }
 
   /** In a store, whether blocks are on their way back. */
-  private mayReturn(tier: CacheTier, waiter: Waiter): boolean {
+  private mayReturn(tier: CacheTier, waiter: Waiter, { onArrival }: Pass): boolean {
     const { space, state } = this;
     const returningBytes = space.returningBytes(tier);
     if (returningBytes > 0) state.out.sync('soon');
@@ -146,6 +149,6 @@ export class RoomQueue {
     if (returningBytes > 0 && space.isReturning) return true;
     const patient = state.nowMs - waiter.sinceMs < RECALL_MS;
     if (patient && (recallSpares(state) || this.cachedPlans.isRevoking)) return true;
-    return returningBytes > 0 && waiter.waits++ < MAX_WAITS;
+    return returningBytes > 0 && (onArrival || waiter.waits++ < MAX_WAITS);
   }
 }

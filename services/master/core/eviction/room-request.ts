@@ -37,6 +37,8 @@ export interface Waiter {
 
 /** What the requests that still wait mean for later ones, in one pass over the queue. */
 export interface Pass {
+  /** It is made only because a request has arrived, so it counts as no wait for the others. */
+  readonly onArrival: boolean;
   /** Segments whose room is for an earlier request. */
   readonly claimed: Set<number>;
   /** Tiers in which an earlier request waits for readers, writers or flushes. */

@@ -80,12 +80,15 @@ export class Uploads {
     return [...this.begun].filter(({ config }) => replicasOf(config, tier) > 0);
   }
 
+  readonly isMoving = ({ waitingParts, dueMs }: Upload): boolean =>
+    waitingParts > 0 || this.state.nowMs < dueMs;
+
   /** Whether a whole object fits beside the uploads under way. */
   leaveRoomFor(whole: Need): boolean {
     let { bytes, copies } = whole;
-    for (const { config, statedBytes, heldBytes, waitingParts, dueMs } of this.in(whole.tier)) {
-      const isMoving = waitingParts > 0 || this.state.nowMs < dueMs;
-      bytes += Math.max(heldBytes, isMoving ? statedBytes : 0);
+    for (const upload of this.in(whole.tier)) {
+      const { config, statedBytes, heldBytes } = upload;
+      bytes += Math.max(heldBytes, this.isMoving(upload) ? statedBytes : 0);
       copies = Math.max(copies, replicasOf(config, whole.tier));
     }
     return this.supply.meets({ ...whole, bytes, copies }, 'eventual');
