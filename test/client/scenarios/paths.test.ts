@@ -8,6 +8,10 @@ import type { Client } from './testing/client';
 import { forEachClient } from './testing/driver';
 
 const CACHE = { lease: '2s', master: { flags: ['--evict', 'lru'] } };
+const WITH_EVERY_TIER = {
+  master: { flags: ['--backing', 'backing'] },
+  providers: [false, true].map((proxied, n) => ({ proxied, flags: ['--disk', `${n}.disk:16MiB`] })),
+};
 const [VALUE, OTHER] = [payload(1, 256 * KiB), payload(2, 256 * KiB)];
 
 /** Puts until the provider has `count` new keys, and gives those. */
@@ -109,5 +113,20 @@ forEachClient((driver) => {
       );
       proxy!.release();
       await keysOn(writer, name, 1);
+    }));
+
+  test('a very slow path costs neither a put to both tiers nor the get of a flushed key', () =>
+    withCluster(WITH_EVERY_TIER, async (cluster) => {
+      const [sound, { name, proxy }] = cluster.providers;
+      const options = { transports: ['tcp' as const], stallMs: 600_000 };
+      const reader = await driver.connect(cluster.address, options);
+      const writer = await driver.connect(cluster.address, options);
+      const [flushed] = await keysOn(writer, name, 1);
+      await writer.replicate(flushed, { flush: 'eager' });
+
+      proxy!.hold('down');
+      await writer.put('both', OTHER, { nvmeofReplicas: 1 });
+      expect((await writer.stat('both'))?.providers).toEqual([sound.name]);
+      expectBytes(await reader.get(flushed), VALUE);
     }));
 });

@@ -109,7 +109,8 @@ class Get:
             return
 
         attempt = session.attempt
-        troubles = await link.move(job, transfers, all_spans)
+        replannable = any(result.backed or result.window_end for _, result, _, _ in reading)
+        troubles = await link.move(job, transfers, all_spans, replannable=replannable)
         if not session.lease_is_certain:
             await link.confirm_lease(job)
         held = session.log.held

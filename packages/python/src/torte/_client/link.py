@@ -95,12 +95,13 @@ class Link:
         transfers: list[Transfer],
         spans: list[Span],
         tried: frozenset[int] = frozenset(),
+        replannable: bool = False,
     ) -> Troubles:
         """`tried` are segments that have failed the job before."""
         lease = self.session.lease
         outcomes: list[Troubles] = []
         batch = self.session.paths.submit(
-            transfers, spans, partial(self._take, job, outcomes), tried
+            transfers, spans, partial(self._take, job, outcomes), tried, replannable
         )
         while not outcomes:
             if job.reason:

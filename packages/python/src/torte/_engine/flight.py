@@ -17,6 +17,8 @@ class Flight:
     began: int
     # Segments that are waited for however slow they are: the Master had no better ones to give.
     patient_with: frozenset[int]
+    # If it were given up, the Master might plan one of its reads from the backing store.
+    replannable: bool
     batch: int = 0
     late: bool = False
     # The segments for which the monitor has canceled it, so that its job tries elsewhere.

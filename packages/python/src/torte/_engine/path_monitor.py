@@ -68,20 +68,22 @@ class PathMonitor:
         spans: list[Span],
         done: Callable[[Troubles], None],
         tried: frozenset[int],
+        replannable: bool,
     ) -> int:
         """As the engine's. `tried` are segments that have failed this job before."""
         if self._watched:
-            # The Master has surely heard of these, so a plan names one only for want of another.
-            tried |= {
-                path.id for path in self._watched if path.fault and self._now - path.since > 2
-            }
-        flight = Flight(transfers, done, self._now, tried)
+            tried |= {path.id for path in self._watched if self._is_long_faulty(path)}
+        flight = Flight(transfers, done, self._now, tried, replannable)
         batch = self._engine.submit(transfers, spans, partial(self._ended, flight))
         if self._engine.is_running(batch):
             flight.batch = batch
             self._flights[batch] = flight
             self._keep_ticking()
         return batch
+
+    def _is_long_faulty(self, path: SegmentPath) -> bool:
+        """The Master has surely heard of it, so a plan names it only for want of another."""
+        return path.fault is not None and self._now - path.since > 2
 
     def _add(self, segment: wire.SegmentDescriptor) -> None:
         known = self._paths.get(segment.id)
@@ -196,19 +198,26 @@ class PathMonitor:
         """Whether another try would keep some transfer off a suspect."""
         if not suspects:
             return False
-        sound = {path.id: path.descriptor for path in self._paths.values() if not path.fault}
+        if flight.replannable and any(map(self._is_long_faulty, suspects)):
+            return True
+        sound = {path.id for path in self._paths.values() if not path.fault}
         for shards in flight.holders:
-            used = segments_in(shards)
-            tiers = {path.descriptor.tier for path in suspects if path.id in used}
+            met = [path for path in suspects if path.id in segments_in(shards)]
             if flight.writes:
-                taken = {
-                    self._paths[each].descriptor.provider for each in used & self._paths.keys()
-                }
-                if any(to.tier in tiers and to.provider not in taken for to in sound.values()):
+                if any(self._can_replace(path, shards) for path in met):
                     return True
-            elif tiers and all(sound.keys() & copies for copies in shards):
+            elif met and all(sound.intersection(copies) for copies in shards):
                 return True
         return False
+
+    def _can_replace(self, slow: SegmentPath, shards: list[list[int]]) -> bool:
+        """Only the copies of one shard in one tier must be on different providers."""
+        shard = next(copies for copies in shards if slow.id in copies)
+        tier = [
+            path for path in self._paths.values() if path.descriptor.tier == slow.descriptor.tier
+        ]
+        taken = {path.descriptor.provider for path in tier if path.id in shard}
+        return any(not path.fault and path.descriptor.provider not in taken for path in tier)
 
     def _watch_path(self, path: SegmentPath) -> None:
         since = path.probing_since
