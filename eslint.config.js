@@ -5,7 +5,6 @@ const { defineConfig } = require('eslint/config');
 const ts = require('typescript-eslint');
 
 const CORE = 'services/master/core';
-const CORE_IMPORTS = [CORE, 'packages/protocol', 'packages/runtime'];
 const TESTS = ['**/*.test.ts', '**/testing/**', 'test/**'];
 
 const message = 'The core has no I/O, timers or promises, and is given its clock and randomness.';

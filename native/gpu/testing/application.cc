@@ -1,5 +1,5 @@
-// An addon that plays the application in test/client/gpu.test.ts: it owns GPU memory, through whichever
-// libcuda.so.1 the loader finds. Its types are in test/testing/clients/gpu.ts.
+// An addon that plays the application in test/client/gpu.test.ts: it owns GPU memory, through
+// whichever libcuda.so.1 the loader finds. Its types are in test/testing/clients/gpu.ts.
 #include <cuda.h>
 #include <node_api.h>
 

@@ -10,7 +10,14 @@ import {
   type Result,
   type SessionResponse,
 } from '../../../../packages/protocol/messages';
-import type { Scenario } from './scenario';
+import type { Core } from '../core';
+
+/** What a member uses of its scenario. */
+export interface Stage {
+  readonly core: Core;
+  newSession(member: FakeMember): number;
+  settle(): void;
+}
 
 export interface Place {
   host?: string;
@@ -34,7 +41,7 @@ export class FakeMember {
   private attempt = 0;
 
   constructor(
-    protected readonly scenario: Scenario,
+    protected readonly scenario: Stage,
     readonly place: Required<Place>,
   ) {}
 

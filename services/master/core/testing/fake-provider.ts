@@ -9,8 +9,7 @@ import {
 } from '../../../../packages/protocol/messages';
 import { MiB } from '../../../../packages/runtime/sizes';
 import { FakeClient } from './fake-client';
-import { build, type Place } from './fake-member';
-import type { Scenario } from './scenario';
+import { build, type Place, type Stage } from './fake-member';
 
 export interface Lending {
   dramBytes?: number;
@@ -26,7 +25,7 @@ export class FakeProvider extends FakeClient {
   private starts = 0;
 
   constructor(
-    scenario: Scenario,
+    scenario: Stage,
     readonly name: string,
     place: Required<Place>,
   ) {
