@@ -43,6 +43,8 @@ export class Link {
   private readonly engine: PathMonitor;
   /** How many tasks are running. */
   load = 0;
+  /** How often the Master has been told of a change in this client's paths. */
+  pathReports = 0;
   onInterrupted: (error: TorteError) => void = () => undefined;
 
   constructor(parts: LinkParts) {
@@ -175,6 +177,7 @@ export class Link {
 
   /** What was granted or planned before the Master knew may lead down a broken path. */
   private pathsChanged(faults: readonly PathFault[]): void {
+    this.pathReports++;
     this.session.reportPaths(this.engine, faults);
     this.spares.giveBack();
     this.session.revokeAll();

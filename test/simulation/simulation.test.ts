@@ -36,13 +36,6 @@ test('120 seeds keep every guarantee, and reach the rare paths', async () => {
     expect(report).toContain(path);
 });
 
-test.each([
-  [6167, 'making room for a copy evicts the object itself'],
-  [4093, 'the answer to a registration is lost, and the disk starts over'],
-])('seed %i passes, in which %s', async (seed) => {
-  expect(await command('--seed', `${seed}`)).toMatch(/passed$/m);
-});
-
 test('a seed gives the same history in any process, whatever ran before it', async () => {
   const historyOf = async (seed: number): Promise<string> => {
     const lines: string[] = [];

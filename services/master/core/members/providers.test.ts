@@ -29,3 +29,15 @@ test('a delayed registration adds no segment, and a new process numbers its own 
   provider.restartEmpty();
   expect(() => register(1)).not.toThrow();
 });
+
+test.each(['the same', 'a new'])('%s leader drops a disk that its provider gave up', (leader) => {
+  const s = new Scenario();
+  const provider = s.provider('p', { dramBytes: 64 * MiB });
+  const fields = { uid: Buffer.alloc(16, 1), tier: Tier.TIER_SSD, sizeBytes: MiB };
+  s.core.registerSegment(build(RegisterSegmentRequest, { ...fields, lease: provider.lease }));
+  s.settle();
+  if (leader === 'a new') s.failOver();
+  expect(segmentsOf(s)).toHaveLength(2);
+  provider.connect();
+  expect(segmentsOf(s).map(({ id }) => id)).toEqual(provider.segmentIds);
+});

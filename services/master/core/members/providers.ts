@@ -102,16 +102,14 @@ export class ProviderRegistry {
   }
 
   startServing(provider: Provider, ids: readonly number[]): void {
-    for (const id of ids) {
-      const segment = this.state.segments.get(id);
-      if (segment?.provider !== provider) continue;
-      segment.serving = true;
-      this.segmentRegistry.updatePresence(segment);
-    }
     if (ids.length === 0) return;
-    // A provider declares all that it has registered. The rest is from an answer that never reached it.
+    const declared = new Set(ids);
+    // A provider declares all that it has registered. The rest is from a call that was lost, even if a
+    // new leader has presumed it to be served.
     for (const segment of provider.segments) {
+      segment.serving = declared.has(segment.id);
       if (!segment.serving && !segment.allocator?.usedBytes) this.segmentRegistry.remove(segment);
+      else this.segmentRegistry.updatePresence(segment);
     }
   }
 

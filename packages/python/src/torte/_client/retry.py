@@ -25,7 +25,9 @@ async def retrying(
 ) -> None:
     """Repeats the items that fail for a passing cause, until that cause has lasted too long."""
     first_failure_ms = None
+    overdue = False
     for attempts in count(1):
+        paths = link.session.path_report
         try:
             await attempt(items)
         except TransientError as error:
@@ -37,7 +39,11 @@ async def retrying(
             return
         job.raise_if_stopped()
         first_failure_ms = first_failure_ms or now_ms()
-        if attempts >= _LEAST_ATTEMPTS and now_ms() - first_failure_ms >= _PATIENCE_MS:
+        if overdue:
+            return
+        overdue = attempts >= _LEAST_ATTEMPTS and now_ms() - first_failure_ms >= _PATIENCE_MS
+        # What this attempt found out of its path may change the Master's answer: make one more.
+        if overdue and link.session.path_report is paths:
             return
         for item in items:
             if isinstance(item.outcome, TransientError):

@@ -49,7 +49,7 @@ class Session:
         # What was granted before the segments or the paths changed may lead the wrong way.
         self.on_segments_changed: Callback = lambda: None
         self.paths = PathMonitor(engine, loop, self._report_paths)
-        self._path_report = PathReport()
+        self.path_report = PathReport()
         self._paths_unsent = False
         self._introduction = introduction
         self._loop = loop
@@ -104,7 +104,7 @@ class Session:
             hello=hello,
             renewal=self._next_renewal(),
             settled_below=self.log.settled_below,
-            paths=self._path_report,
+            paths=self.path_report,
         ).SerializeToString()
 
     def received(self, message: SessionResponse) -> None:
@@ -127,13 +127,13 @@ class Session:
 
     def _report_paths(self, report: PathReport) -> None:
         """The Master hears of it ahead of any later operation."""
-        self._path_report, self._paths_unsent = report, True
+        self.path_report, self._paths_unsent = report, True
         self.on_segments_changed()
 
     def _flush(self) -> None:
         if self._paths_unsent and self.connected:
             self._paths_unsent = False
-            self._send(SessionRequest(paths=self._path_report))
+            self._send(SessionRequest(paths=self.path_report))
         log = self.log
         if not log.unsent and (not log.releases or self._release_timer.callback):
             return
