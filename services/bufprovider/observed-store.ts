@@ -15,6 +15,8 @@ export interface Call {
   writes?: true;
   /** The key that it only asks about. */
   head?: Buffer;
+  /** The key that has bytes to read, once it succeeds. */
+  stores?: Buffer;
   range?: { key: Buffer; tag: string; start: number; length: number };
 }
 
@@ -60,13 +62,14 @@ export function observedStore(
       const upload = await write(signal, async () =>
         (await open(signal)).beginUpload(object, signal),
       );
+      const stores = object.size > 0 ? object.key : undefined;
       return {
         token: upload.token,
         partBytes: upload.partBytes,
         writePart: (index, bytes, signal) =>
           write(signal, () => upload.writePart(index, bytes, signal), bytes.length),
         // No trial can repeat this, and a healthy store may take long over it.
-        complete: (signal) => observe({ bytes: 0, signal }, () => upload.complete(signal)),
+        complete: (signal) => observe({ bytes: 0, signal, stores }, () => upload.complete(signal)),
       };
     },
 

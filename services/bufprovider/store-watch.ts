@@ -3,6 +3,8 @@
 // starts a trial: the store is asked for its identity, and then to read or write as that call did. Trials
 // go on until one passes. A store that is healthy, or idle, gets none after the first.
 //
+// The store counts as unreadable only if other objects fail too, so one bad object condemns no others.
+//
 // Time is counted in ticks of a timer, so a provider that is itself stalled blames nobody.
 
 import type { BackingStore } from '../../packages/backing/backing-store';
@@ -26,17 +28,26 @@ export interface WatchParts {
   changed(faults: PathFault[]): void;
 }
 
+type Range = NonNullable<Call['range']>;
+
 interface Trial {
   readonly began: number;
   /** The store has shown its identity. */
   reached: boolean;
   /** By other calls meanwhile. With enough, the trial is only waiting its turn. */
   movedBytes: number;
+  /** The tick at which it began to repeat a read. */
+  readingSince?: number;
+  /** Some read has been answered, whether its own or another's. */
+  hasRead: boolean;
+  readsFailed: boolean;
 }
 
 const TICK_MS = 250;
 /** In ticks: before a call is late, before a trial is slow, and between trials. */
 const [LATE_AFTER, SLOW_AFTER, TRIAL_EVERY] = [3, 5, 4];
+/** A read hangs once it has taken this many times as long as the calls before it in the trial. */
+const HUNG_RATIO = 3;
 const TRIAL_MS = 5000;
 const TRIAL_BYTES = MiB;
 const LEAST_COUNTED_BYTES = 16 * KiB;
@@ -45,6 +56,7 @@ const MAX_UNSETTLED_TRIALS = 2;
 /** Its upload is never completed, so no reader of the store sees it. */
 export const TRIAL_KEY = Buffer.from('.torte/trial');
 const VERY_SLOW = 'the backing store is very slow';
+const READS_HANG = 'the backing store does not answer reads';
 
 export class StoreWatch {
   readonly store: StoreAccess;
@@ -57,6 +69,8 @@ export class StoreWatch {
   private readonly calls = new Map<Call, number>();
   /** What the next trial is to repeat. */
   private suspects?: Pick<Call, 'head' | 'range' | 'writes'> = {};
+  private lastRead?: Buffer;
+  private lastStored?: Buffer;
   private trial?: Trial;
   private unsettledTrials = 0;
   private unrevokedToken?: string;
@@ -98,6 +112,9 @@ export class StoreWatch {
     try {
       const outcome = await work();
       if (this.trial) this.trial.movedBytes += Math.max(call.bytes, LEAST_COUNTED_BYTES);
+      if (this.trial && call.range) this.trial.hasRead = true;
+      this.lastRead = call.range?.key ?? this.lastRead;
+      this.lastStored = call.stores ?? this.lastStored;
       // Trials move on to a key that works, so that one which is refused to all blames nobody for long.
       if (this.suspects?.head) this.suspects.head = call.head ?? this.suspects.head;
       if (this.suspects?.range) this.suspects.range = call.range ?? this.suspects.range;
@@ -131,7 +148,9 @@ export class StoreWatch {
       for (const [call, began] of this.calls)
         if (this.now - began >= LATE_AFTER) this.suspect(call);
       const { trial } = this;
-      if (trial && !this.fault && this.isSlow(trial)) {
+      if (trial && this.fault?.readable !== false && this.readsHang(trial)) {
+        this.report(READS_HANG, false);
+      } else if (trial && !this.fault && this.isSlow(trial)) {
         const answers = trial.reached || trial.movedBytes > 0;
         this.report(answers ? VERY_SLOW : 'the backing store does not answer', answers);
       }
@@ -143,9 +162,20 @@ export class StoreWatch {
     return this.now - began >= SLOW_AFTER && movedBytes < TRIAL_BYTES;
   }
 
+  private readsHang({ began, readingSince, hasRead }: Trial): boolean {
+    if (readingSince === undefined || hasRead) return false;
+    return this.now - readingSince >= Math.max(SLOW_AFTER, HUNG_RATIO * (readingSince - began));
+  }
+
   private async runTrial(): Promise<void> {
     const { suspects } = this;
-    const trial = (this.trial = { began: this.now, reached: false, movedBytes: 0 });
+    const trial = (this.trial = {
+      began: this.now,
+      reached: false,
+      movedBytes: 0,
+      hasRead: false,
+      readsFailed: false,
+    });
     try {
       await withDeadline(this.parts.clock, TRIAL_MS, this.closing.signal, (signal) => {
         this.unsettledTrials++;
@@ -155,7 +185,9 @@ export class StoreWatch {
       this.report(this.isSlow(trial) ? VERY_SLOW : undefined, true);
       if (!this.fault && this.suspects === suspects) this.suspects = undefined;
     } catch (error) {
-      this.report(asTorteError(error).message, trial.reached || trial.movedBytes > 0);
+      const answers = trial.reached || trial.movedBytes > 0;
+      if (this.readsHang(trial)) this.report(READS_HANG, false);
+      else this.report(asTorteError(error).message, answers && !trial.readsFailed);
     }
     this.trial = undefined;
     this.nextTrial = this.now + TRIAL_EVERY;
@@ -168,7 +200,7 @@ export class StoreWatch {
     // One late answer may have waited for a new connection. Two make the trial slow.
     if (this.now - trial.began >= LATE_AFTER) await this.check(signal);
     if (head) await store.head(head, signal).catch(unlessAboutObject);
-    if (range) await tryReading(store, range, signal).catch(unlessAboutObject);
+    if (range) await this.repeatRead(trial, store, range, signal);
     if (!writes) return;
     // A store that refuses to revoke is left with one unfinished upload, and not one for each trial.
     if (this.unrevokedToken) await store.revoke(TRIAL_KEY, this.unrevokedToken, signal);
@@ -178,6 +210,33 @@ export class StoreWatch {
     await upload.writePart(0, (this.trialBytes ??= this.parts.allocate(TRIAL_BYTES)), signal);
     await store.revoke(TRIAL_KEY, upload.token, signal);
     this.unrevokedToken = undefined;
+  }
+
+  /** Also reads a byte of the objects that last worked, to tell a bad object from a bad store. */
+  private async repeatRead(
+    trial: Trial,
+    store: BackingStore,
+    range: Range,
+    signal: AbortSignal,
+  ): Promise<void> {
+    trial.readingSince = this.now;
+    const read = async (wanted: Range): Promise<void> => {
+      await tryReading(store, wanted, signal).catch(unlessAboutObject);
+      trial.hasRead = true;
+    };
+    const readByteOf = async (key: Buffer): Promise<void> => {
+      const tag = (await store.head(key, signal))?.tag ?? '';
+      if (!trial.hasRead) await read({ key, tag, start: 0, length: 1 });
+    };
+    const others = [this.lastRead, this.lastStored].flatMap((key) =>
+      key && !key.equals(range.key) ? [key] : [],
+    );
+    // With no other object, to be told that a key is missing shows that reads are answered.
+    const witnesses = others.length > 0 ? others : [TRIAL_KEY];
+    const [repeated] = await Promise.allSettled([read(range), ...witnesses.map(readByteOf)]);
+    if (repeated.status === 'fulfilled') return;
+    trial.readsFailed = !trial.hasRead && !signal.aborted;
+    throw repeated.reason;
   }
 
   private report(cause: string | undefined, readable: boolean): void {
@@ -204,7 +263,7 @@ function unlessAboutObject(error: unknown): void {
 
 async function tryReading(
   store: BackingStore,
-  { key, tag, start, length }: NonNullable<Call['range']>,
+  { key, tag, start, length }: Range,
   signal: AbortSignal,
 ): Promise<void> {
   const read = store.read(key, tag, start, Math.min(length, TRIAL_BYTES), signal);

@@ -1,5 +1,6 @@
 // One provider's way to S3 is broken, or everybody's.
-import { expectFailure, until } from '../testing';
+import { MiB } from '../../packages/runtime/sizes';
+import { expectFailure, payload, until } from '../testing';
 import { backingProblemOf, expectAll, putAll } from '../testing/backing-paths';
 import { backedClusters } from '../testing/third-party/backed-cluster';
 import type { S3Proxy } from '../testing/third-party/s3-proxy';
@@ -54,3 +55,20 @@ test('a cache misses its evicted keys while S3 hangs, and has them again afterwa
     await until(() => store.stat('k1'));
     await expectAll(store, 1, 24);
   }));
+
+test.each<[string, (s3: S3Proxy) => void]>([
+  ['hangs', (s3) => s3.delay(3_600_000, 'get')],
+  ['is denied', (s3) => s3.refuse(403, 'AccessDenied', 'get')],
+])('a cache misses all its evicted keys while every GET %s, and no longer', (_, breakReads) =>
+  withBacking({ ...CACHE, providers: 2 }, async ({ store, s3 }) => {
+    await putAll(store, 0, 40);
+    breakReads(s3);
+    expect(await store.get('k0')).toBeNull();
+    await until(async () => !(await store.stat('k1')));
+    expect(await store.exists(['k0', 'k2', 'k39'])).toEqual([false, false, true]);
+    await store.put('k2', payload(2, MiB), { ifVersion: 0, flush: 'eager' });
+    s3.accept();
+    await until(async () => (await store.exists(['k0', 'k1'])).every(Boolean));
+    await expectAll(store, 0, 4);
+  }),
+);

@@ -1,6 +1,15 @@
 // One provider's way to a backing directory is broken, or a cache's objects are gone from it.
-import { mkdirSync, readFileSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import {
+  existsSync,
+  mkdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
+import { openBackingStore } from '../../packages/backing';
 import { MiB } from '../../packages/runtime/sizes';
 import { expectBytes, payload, until, withCluster } from '../testing';
 import { backingProblemOf, expectAll, putAll } from '../testing/backing-paths';
@@ -61,4 +70,33 @@ test('a cache misses what is gone or altered, or all that is unmounted, until it
     await expectAll(store, 3, 4);
     await store.sync({ flush: true });
     expectBytes(readFileSync(join(dir, 'k4')), payload(99, MiB));
+  }));
+
+test('a directory that is swapped for another marked store is not used, until it is back', () =>
+  withCluster({ master: false }, async (cluster) => {
+    const [dir, away, other] = ['backing', 'away', 'other'].map((name) => join(cluster.dir, name));
+    const marked = await openBackingStore(`file://${other}`);
+    await marked.identity(true);
+    marked.close();
+    await cluster.addMaster({ flags: ['--evict', 'lru', '--backing', dir] });
+    const { name } = await cluster.addProvider({ memory: '16MiB' });
+    const store = await cluster.connect();
+    await putAll(store, 0, 24);
+
+    renameSync(dir, away);
+    renameSync(other, dir);
+    expect(await store.get('k0')).toBeNull();
+    await until(async () => !(await store.stat('k1')));
+    await store.put('new', payload(99, MiB), { flush: 'lazy' });
+    const synced = store.sync({ flush: true }).catch(() => undefined);
+    expect(await until(() => backingProblemOf(store, name))).toMatch(/backing/);
+    expect(existsSync(join(dir, 'new'))).toBe(false);
+
+    renameSync(dir, other);
+    renameSync(away, dir);
+    await until(async () => (await store.exists(['k0', 'k1'])).every(Boolean));
+    await expectAll(store, 0, 2);
+    await synced;
+    await until(() => existsSync(join(dir, 'new')));
+    expectBytes(readFileSync(join(dir, 'new')), payload(99, MiB));
   }));

@@ -16,7 +16,7 @@ import type { Fences } from '../space/fences';
 import { COPIER, emptyGrant, takeGrant } from '../space/grants';
 import { readRequest } from '../space/plans';
 import type { Space } from '../space/space';
-import { BROKEN, GOOD, hasLoadRoute, storeRoute } from '../state/backing-routes';
+import { BROKEN, GOOD, hasLoadRoute, stagingOf, storeRoute } from '../state/backing-routes';
 import type { BatchListener, Batches } from '../state/batches';
 import type { Provider } from '../state/membership';
 import type { State } from '../state/state';
@@ -38,6 +38,8 @@ const BATCH_BYTES = 64 * MiB;
 const BATCHES_AT_ONCE = 4;
 
 export class Fetcher {
+  private readonly sounding = new Set<Provider>();
+
   constructor(
     private readonly state: State,
     private readonly batches: Batches,
@@ -96,6 +98,7 @@ export class Fetcher {
                 );
           }
         });
+        if (!status && storeRoute(provider) > before) this.soundOthers(source);
         progress();
         advance();
       };
@@ -121,6 +124,25 @@ export class Fetcher {
     const route = storeRoute(provider);
     if (route === BROKEN && this.state.settings.evict !== 'none') return true;
     return route > before && hasLoadRoute(this.state, undefined, undefined, GOOD);
+  }
+
+  /**
+   * A provider finds out that its reads hang only by reading. So that a cache's get does not wait for
+   * each in turn, all the rest read one byte at once. What counts is the faults that they then report.
+   */
+  private soundOthers(source: BackingObject): void {
+    const { state, sounding } = this;
+    if (state.settings.evict === 'none') return;
+    for (const provider of state.providers.values()) {
+      const isBroken = (): boolean => storeRoute(provider) === BROKEN;
+      if (sounding.has(provider) || isBroken() || !stagingOf(provider)) continue;
+      sounding.add(provider);
+      const requests = [requestFor(source, { start: 0, length: 1, provider })];
+      const listener: BatchListener = (status) => {
+        if (!status || status.done) sounding.delete(provider);
+      };
+      this.batches.start(state.nextVersion(), provider, requests, listener, isBroken);
+    }
   }
 
   private grantFor(pieces: readonly Piece[]): GrantRecord {

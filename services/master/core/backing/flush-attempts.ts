@@ -80,7 +80,7 @@ export class FlushAttempts {
     const owed = object && this.backlog.dirty.has(slot) && this.state.journalRoom === 'plenty';
     if (!owed || this.running.has(keyName(key))) return result(operationId);
     if (!this.routing.admits(provider, slot, object)) {
-      this.backlog.offerAgain(slot);
+      this.backlog.offerAgain(slot, this.routing.declined(provider, slot));
       throw new TorteError(
         'CONFLICT',
         `another provider is better placed to flush ${quoteKey(key)}`,

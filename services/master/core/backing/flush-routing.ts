@@ -27,11 +27,13 @@ interface Round {
   cause?: TorteError;
   /** Since when the key has waited for a better provider. */
   waitingSinceMs?: number;
+  readonly declined: Set<Provider>;
 }
 
 const FAILED = BROKEN + 1;
 /** A better provider that asks for no job in this time is not waited for. */
 const PATIENCE_MS = 5000;
+const LONGEST_PAUSE_MS = 250;
 
 export class FlushRouting {
   /** By slot, and only for keys that are on offer, so the backlog's limit on offers bounds it. */
@@ -70,6 +72,18 @@ export class FlushRouting {
     return admitted;
   }
 
+  /**
+   * How long to keep the key off the queue, now that the provider was not admitted. A worker of an
+   * earlier release does not yield when it is turned away, and would take the key again without pause.
+   */
+  declined(provider: Provider, slot: number): number {
+    const { nowMs } = this.state;
+    const { declined, waitingSinceMs = nowMs } = this.roundOf(slot);
+    const isRepeat = declined.has(provider);
+    declined.add(provider);
+    return isRepeat ? Math.min(nowMs - waitingSinceMs + 1, LONGEST_PAUSE_MS) : 0;
+  }
+
   /** Whether an attempt whose route was `before` has met a fault that another provider does not have. */
   isOvertaken(provider: Provider, slot: number, object: StoredObject, before: number): boolean {
     const route = provider.quiet ? BROKEN : this.routeOf(provider, object);
@@ -105,7 +119,7 @@ export class FlushRouting {
   }
 
   private roundOf(slot: number): Round {
-    const round = this.rounds.get(slot) ?? { failed: new Set() };
+    const round = this.rounds.get(slot) ?? { failed: new Set(), declined: new Set() };
     this.rounds.set(slot, round);
     return round;
   }

@@ -33,6 +33,8 @@ function read(key: string, fields = {}) {
 
 const sourcesOf = (key: string): number[] => [...new Set(holdersIn(read(key).plan, 0, MiB).flat())];
 
+const batches = () => s.calls.filter(({ method }) => method === 'doBatchTransfer');
+
 /** By exists, stat and list. */
 const offers = (key: string): boolean[] => [
   s.user.ask({ exists: { keys: [Buffer.from(key)] } }).found[0] === 1,
@@ -64,6 +66,20 @@ describe('a flush', () => {
     expect(() => s.tryFlush('k')).toThrow(/better placed/);
     s.pass(6000);
     expect(s.runQueue()).toEqual(['k']);
+  });
+
+  test('is offered only a few times a second to a worker that does not yield', () => {
+    report(s.worker, {});
+    s.user.put('k', MiB, EAGER);
+    let asked = 0;
+    for (let ms = 0; ms < 4000; ms += 100) {
+      for (; asked < 100 && s.queue.shift(); asked++)
+        expect(() => s.tryFlush('k')).toThrow(/better placed/);
+      s.pass(100);
+    }
+    expect(asked).toBeLessThan(20);
+    s.pass(300);
+    expect(s.queue).toEqual([{ key: 'k', urgent: true }]);
   });
 
   test('is DENIED only once every provider has been', () => {
@@ -112,6 +128,20 @@ describe.each(['none', 'lru'] as const)('with --evict %s, a get', (evict) => {
         ? {}
         : { state: 0, failure: failure('DENIED', 'no credentials') };
     expect(sourcesOf('k')).toEqual(other.segmentIds);
+  });
+
+  test('measures on another provider when a pass has failed', () => {
+    const version = s.putFlushed('large', 20 * MiB, 0);
+    const { objects } = s.backing;
+    setUp({ evict });
+    s.backing.objects.set('large', objects.get('large')!);
+    s.core.restore([objects.get('large')!], 'store');
+    s.settle();
+    s.outcome = () =>
+      batches().length === 1 ? { state: 0, failure: failure('DENIED', 'no credentials') } : {};
+    expect(read('large')).toMatchObject({ version, windowEnd: 8 * MiB });
+    const [first, ...later] = batches().map(({ to }) => to);
+    expect([later.length > 1, later.includes(first)]).toEqual([true, false]);
   });
 
   test('goes through the store when the pool has the key out of its reach', () => {
@@ -189,6 +219,20 @@ describe('a cache', () => {
     s.pass(2500);
     s.user.commit('k', s.user.beginWrite(), { ifVersion: 0 });
     expect(read('k').version).toBeGreaterThan(version);
+  });
+
+  test('has every provider try at once when reads hang on one, and misses when they all do', () => {
+    const third = s.provider('third', { dramBytes: 0, stagingBytes: 16 * MiB });
+    report(s.holder, {});
+    s.hold('doBatchTransfer');
+    s.calls.length = 0;
+    const id = s.user.beginLookup('k');
+    report(batches()[0].to, {});
+    s.pass(100);
+    expect(new Set(batches().map(({ to }) => to)).size).toBe(3);
+    for (const provider of [s.worker, other, third]) report(provider, {});
+    s.pass(100);
+    expect([s.user.state(id), s.user.result(id).version]).toEqual(['COMPLETE', 0]);
   });
 
   test('misses a version that was lost before its flush, but for allowStale', () => {

@@ -100,9 +100,10 @@ export class FlushBacklog {
   }
 
   /** The worker that took the key is not to flush it, or another is to take over its attempt. */
-  offerAgain(slot: number): void {
+  offerAgain(slot: number, pauseMs = 0): void {
     const offer = this.offers.get(slot);
     if (!this.dirty.has(slot)) this.offers.delete(slot);
+    else if (offer && pauseMs > 0) offer.repeatAtMs = this.state.nowMs + pauseMs;
     else if (offer) this.offer(slot, offer.urgent || this.waits.isUrgent(slot));
   }
 
