@@ -41,12 +41,27 @@ const partial = { faults: [{ ...fault(0), lastsUntilMs: 20_000 }] };
 const served = put(6000, 1, { dramReplicas: 2 });
 const failedGet = (atMs: number, more: More = {}) =>
   op('get', atMs, { client: 2, outcome: 'UNAVAILABLE', ...more });
+const stalled = (...spans: [number, number][]) => ({
+  ...partial,
+  stalls: spans.map(([startMs, endMs]) => ({ startMs, endMs })),
+});
+/** 1,200 ms, in stalls too short to end a lease. */
+const loaded = stalled(
+  ...Array.from({ length: 30 }, (_, n): [number, number] => [7100 + 100 * n, 7140 + 100 * n]),
+);
 const twoPuts = [put(0, 1), put(10, 2)];
 const twoLazy = [put(0, 1, { flush: 'lazy' }), put(10, 2, { flush: 'lazy' })];
 const violations = (operations: Operation[], more?: Partial<History>) =>
-  check({ leaseMs: LEASE_MS, operations, faults: [], sightings: [], ...more });
+  check({ leaseMs: LEASE_MS, operations, faults: [], sightings: [], stalls: [], ...more });
 
 const ACCEPTED: [string, Operation[], Partial<History>?][] = [
+  ['a put that is late only by stalls', [served, put(7000, 2, { endMs: 12_000 })], loaded],
+  ['a timeout that stalls used up', [served, put(7000, 2, { ...TIMEOUT, endMs: 12_000 })], loaded],
+  [
+    'a failure just after a stall that ends leases',
+    [served, failedGet(9000)],
+    stalled([7000, 8500]),
+  ],
   ['a get that is less than a lease late', [...twoPuts, get(50, 1)]],
   ['a timed-out put that lands late', [put(0, 1), put(10, 2, TIMEOUT), get(500, 1), get(900, 2)]],
   [
@@ -154,6 +169,25 @@ const REJECTED: [string, string, Operation[], Partial<History>?][] = [
     'a put that a broken path leaves no room',
     [served, put(7000, 2, { outcome: 'NOT_ENOUGH_PROVIDERS' })],
     partial,
+  ],
+  [
+    'progress',
+    'a put later than stalls explain',
+    [served, put(7000, 2, { endMs: 12_300 })],
+    loaded,
+  ],
+  [
+    'progress',
+    'a timeout despite a stall',
+    [served, put(7000, 2, { ...TIMEOUT, endMs: 12_000 })],
+    stalled([7100, 7140]),
+  ],
+  ['progress', 'a failure among short stalls', [served, failedGet(8000)], loaded],
+  [
+    'progress',
+    'a failure a grace after a long stall',
+    [served, put(13_600, 2, TIMEOUT)],
+    stalled([7000, 8500]),
   ],
   ['progress', 'a put that succeeds late', [served, put(7000, 2, { endMs: 11_001 })], partial],
   [

@@ -14,7 +14,8 @@ const OUTCOMES = new Set([
 const show = (...records: object[]) => records.map((r) => `\n  ${JSON.stringify(r)}`).join('');
 
 /** Each violation begins with the name of its rule. */
-export function check({ operations, faults, sightings, leaseMs }: History): string[] {
+export function check(history: History): string[] {
+  const { operations, faults, sightings, leaseMs } = history;
   const steps = withEarliest(operations, leaseMs);
   const puts = steps.filter(({ kind }) => kind === 'put');
   const gets = steps.filter(({ kind, outcome }) => kind === 'get' && outcome === 'ok');
@@ -34,15 +35,15 @@ export function check({ operations, faults, sightings, leaseMs }: History): stri
     ...[...groupBy(sightings, ({ key }) => key)].flatMap(([key, ofKey]) => [
       ...forwardOnly(ofKey, byKey.get(key) ?? []),
     ]),
-    ...faults.flatMap((fault) => [...keptServing(fault, operations, leaseMs)]),
+    ...faults.flatMap((fault) => [...keptServing(fault, history)]),
   ];
 }
 
-function* keptServing(fault: Fault, operations: Operation[], leaseMs: number): Iterable<string> {
+function* keptServing(fault: Fault, history: History): Iterable<string> {
   if (fault.lastsUntilMs === undefined) return;
-  const owed = owedDuring(fault, operations, leaseMs);
+  const owed = owedDuring(fault, history);
   if (owed.length === 0) yield `progress: nothing that could be served was begun${show(fault)}`;
-  for (const operation of owed.filter((each) => !isServed(each)))
+  for (const operation of owed.filter((each) => !isServed(each, history.stalls)))
     yield `progress: not served in time, though it could have been${show(fault, operation)}`;
 }
 

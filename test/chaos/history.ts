@@ -63,6 +63,12 @@ export interface Sighting {
   size?: number;
 }
 
+/** A time for which the machine did not run the checker. */
+export interface Stall {
+  startMs: number;
+  endMs: number;
+}
+
 export interface History {
   leaseMs: number;
   /** Each client's are in the order submitted. */
@@ -70,6 +76,8 @@ export interface History {
   faults: Fault[];
   /** In the order made, and never overlapping on a key. */
   sightings: Sighting[];
+  /** In order, and never overlapping. */
+  stalls: Stall[];
 }
 
 export class Recorder {

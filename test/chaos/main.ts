@@ -13,6 +13,7 @@ import { check } from './checker';
 import { groupBy, readOperations, type History, type Operation } from './history';
 import { isServed, owedDuring } from './progress';
 import { Schedule, SUCCESSES_PER_CALM } from './schedule';
+import { watchStalls } from './stalls';
 import { CLIENTS, LEASE_MS, Testbed } from './testbed';
 import { KEYS } from './workload';
 
@@ -62,7 +63,7 @@ async function torment(
   { seed, only }: Options,
   durationMs: number,
 ) {
-  const schedule = new Schedule(bed, seed);
+  const schedule = new Schedule(bed, seed, history);
   history.faults = schedule.faults;
   let loaded = true;
   const watchBucket = async () => {
@@ -101,7 +102,8 @@ function tooFew(operations: Operation[]): string[] {
   ];
 }
 
-function printCounts({ operations, faults, sightings }: History): void {
+function printCounts(history: History): void {
+  const { operations, faults, sightings, stalls } = history;
   const tally = (names: string[]) =>
     [...groupBy(names.sort(), (name) => name)]
       .map(([name, all]) => `${all.length} ${name}`)
@@ -110,11 +112,14 @@ function printCounts({ operations, faults, sightings }: History): void {
   for (const [kind, all] of groupBy(operations, ({ kind }) => kind))
     console.log(`  ${kind}: ${tally(all.map(({ outcome }) => outcome))}`);
   console.log(`${faults.length} faults: ${tally(faults.map(({ kind }) => kind))}`);
+  const stalledMs = stalls.reduce((ms, { startMs, endMs }) => ms + endMs - startMs, 0);
+  console.log(`  the machine stalled the checker for ${Math.round(stalledMs)} ms in all`);
   for (const fault of faults.filter(({ diagnosed }) => diagnosed)) {
-    const owed = owedDuring(fault, operations, LEASE_MS);
+    const owed = owedDuring(fault, history);
+    const served = owed.filter((operation) => isServed(operation, stalls));
     const slowestMs = Math.max(0, ...owed.map(({ startMs, endMs }) => endMs - startMs));
     console.log(
-      `  ${fault.kind} (${fault.target}): served ${owed.filter(isServed).length} of ${owed.length}, ` +
+      `  ${fault.kind} (${fault.target}): served ${served.length} of ${owed.length}, ` +
         `the slowest in ${Math.round(slowestMs)} ms; status named ${fault.diagnosed?.join(', ') || 'no path'}`,
     );
   }
@@ -134,7 +139,13 @@ async function main(): Promise<number> {
   const durationMs = minutes * 60_000;
   const flushBytesPerSecond = FLUSH_BUDGET_BYTES / CLIENTS / (durationMs / 1000);
   const bed = new Testbed(dir, { seed, flushBytesPerSecond });
-  const history: History = { leaseMs: LEASE_MS, operations: [], faults: [], sightings: [] };
+  const history: History = {
+    leaseMs: LEASE_MS,
+    operations: [],
+    faults: [],
+    sightings: [],
+    stalls: watchStalls(),
+  };
   const interrupted = new Promise<never>((_, reject) => {
     for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'])
       process.on(signal, () => reject(new Error(`interrupted by ${signal}`)));

@@ -9,8 +9,8 @@ import type { Member, Testbed } from './testbed';
 
 /** The largest object takes six seconds. */
 const SLOW_BITS_PER_SECOND = 256_000;
-/** The Master's calls are so small that they would not feel that rate. */
-const SLOW_CALL_BITS_PER_SECOND = 2000;
+/** The Master's calls are so small that they would not feel that rate. At this one a ping takes seconds. */
+const SLOW_CALL_BITS_PER_SECOND = 500;
 
 export interface PartialFault {
   target: string;

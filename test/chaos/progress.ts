@@ -2,22 +2,43 @@
 // of four is affected, and no put asks for more than three copies, so every write could be. A get
 // could be only if the history shows that its bytes have a source besides that provider.
 
-import type { Fault, Operation } from './history';
+import type { Fault, History, Operation, Stall } from './history';
+import { afterAwake, awakeMs } from './stalls';
 
 /** For the cluster to notice a partial fault. */
-export const GRACE_MS = 5000;
+const GRACE_MS = 5000;
 export const SERVED_WITHIN_MS = 4000;
 
-export function isServed({ outcome, startMs, endMs }: Operation): boolean {
-  return ['ok', 'missing', 'CONFLICT'].includes(outcome) && endMs - startMs <= SERVED_WITHIN_MS;
+export function isServed({ outcome, startMs, endMs }: Operation, stalls: Stall[]): boolean {
+  const inTime = awakeMs(stalls, startMs, endMs) <= SERVED_WITHIN_MS;
+  return ['ok', 'missing', 'CONFLICT'].includes(outcome) && inTime;
 }
 
-export function owedDuring(fault: Fault, operations: Operation[], leaseMs: number): Operation[] {
-  const [fromMs, untilMs] = [fault.endMs + GRACE_MS, fault.lastsUntilMs ?? -Infinity];
-  const near = operations.filter(({ endMs }) => endMs >= fromMs);
+/**
+ * When the grace ends, by what was known at `atMs`. A stall of half a lease may end leases, which is a
+ * second fault, so the grace begins again after it.
+ */
+export function judgedFromMs(
+  fault: Fault,
+  { stalls, leaseMs }: Pick<History, 'stalls' | 'leaseMs'>,
+  atMs: number,
+): number {
+  const last = stalls.findLast((s) => s.startMs < atMs && s.endMs - s.startMs >= leaseMs / 2);
+  return afterAwake(stalls, Math.max(fault.endMs, last?.endMs ?? -Infinity), GRACE_MS);
+}
+
+export function owedDuring(fault: Fault, history: History): Operation[] {
+  const { operations, stalls, leaseMs } = history;
+  const untilMs = fault.lastsUntilMs ?? -Infinity;
+  const near = operations.filter(({ endMs }) => endMs >= fault.endMs + GRACE_MS);
   return near.filter((operation) => {
-    const { kind, key, client, hasty, startMs } = operation;
-    if (startMs < fromMs || startMs > untilMs || hasty) return false;
+    const { kind, key, client, hasty, outcome, startMs, endMs } = operation;
+    if (startMs > untilMs || hasty) return false;
+    const dueMs = afterAwake(stalls, startMs, SERVED_WITHIN_MS);
+    const fromMs = judgedFromMs(fault, history, Math.min(endMs, dueMs));
+    if (startMs < fromMs) return false;
+    // Stalls used up its timeout before the cluster had had its time.
+    if (outcome === 'TIMEOUT' && endMs - startMs >= SERVED_WITHIN_MS && endMs < dueMs) return false;
     const others = near.filter((other) => other.key === key && other !== operation);
     // A client's calls on a key run in turn, and the one ahead may be one that cannot be served.
     if (others.some((o) => o.client === client && o.startMs <= startMs && o.endMs > startMs))

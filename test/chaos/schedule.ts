@@ -8,10 +8,11 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Child } from '../testing/child';
 import type { Host } from '../testing/network';
-import { nowMs, type Fault } from './history';
+import { nowMs, type Fault, type History } from './history';
 import { partialFaults, type PartialFault } from './partial-faults';
-import { GRACE_MS } from './progress';
+import { judgedFromMs } from './progress';
 import { Random } from './random';
+import { awakeMs } from './stalls';
 import type { Member, Testbed } from './testbed';
 
 const DISK_HEADER_BYTES = 4096;
@@ -39,6 +40,7 @@ export class Schedule {
   constructor(
     private readonly bed: Testbed,
     seed: number,
+    private readonly clock: Pick<History, 'stalls' | 'leaseMs'>,
   ) {
     this.random = new Random(`${seed}/schedule`);
     this.rotten = this.random.pick(bed.providers);
@@ -94,12 +96,20 @@ export class Schedule {
     const heal = strike();
     const fault: Fault = { kind, target, startMs, endMs: nowMs() };
     this.faults.push(fault);
-    await sleep(GRACE_MS);
-    await Promise.all([sleep(JUDGED_MS), this.untilServing(`during "${kind}"`)]);
+    await this.untilJudged(fault, 0);
+    await this.untilServing(`during "${kind}"`);
+    await this.untilJudged(fault, JUDGED_MS);
     if (this.bed.stopped) return;
     fault.diagnosed = await this.bed.brokenPaths();
     fault.lastsUntilMs = nowMs();
     heal();
+  }
+
+  /** Stalls make a fault last longer, so that no less of it is judged. */
+  private async untilJudged(fault: Fault, forMs: number): Promise<void> {
+    const { bed, clock } = this;
+    const judgedMs = () => awakeMs(clock.stalls, judgedFromMs(fault, clock, nowMs()), nowMs());
+    while (!bed.stopped && judgedMs() < forMs) await sleep(100);
   }
 
   /** A slow machine gets longer calms, and so fewer faults, in place of a failure. */

@@ -16,7 +16,8 @@ export const KEYS = ['safe', 'backed', 'frail'].flatMap((kind) =>
 const SIZES_BYTES = [8, 1000, 1000, 16_384, 60_000, 200_000];
 const MAX_SIZE_BYTES = Math.max(...SIZES_BYTES);
 const WRITERS_PER_CLIENT = 2 ** 20;
-const TIMEOUT_MS = SERVED_WITHIN_MS;
+/** With room for stalls, which a timeout counts and the rule of progress does not. */
+const TIMEOUT_MS = SERVED_WITHIN_MS + 1000;
 const LOOPS = 2;
 const MAX_PAUSE_MS = 1000;
 
