@@ -13,6 +13,7 @@ import {
   type Cluster,
   type Store,
 } from '../testing';
+import { startRedis } from '../testing/third-party/redis';
 
 const MiB = 2 ** 20;
 const CACHE = { master: { flags: ['--evict', 'lru'] }, memory: '32MiB' };
@@ -183,4 +184,28 @@ test('a disk that fails writes is still read, and takes writes again when it is 
 
     limitFiles('unlimited');
     await until(async () => (await holderOf('after')) === 'victim');
+    // The client has taken back its word, as it does before every new try.
+    expect(await namesPath(store, 'disk')).toMatchObject({
+      cause: expect.stringMatching(/too large/) as string,
+    });
+  }));
+
+test('a path to Redis that turns into a black hole is named until it is mended', () =>
+  withCluster({ master: false }, async (cluster) => {
+    const redis = await startRedis(cluster);
+    const relay = await Relay.start(Number(redis.address.split(':')[1]));
+    cluster.onStop(() => relay.close());
+    await cluster.addMaster({
+      flags: ['--backing', join(cluster.dir, 'backing'), '--redis', `redis://${relay.address}`],
+    });
+    await cluster.addProvider({ name: 'victim' });
+    const store = await cluster.connect();
+    await store.put('flushed', payload(1, 1000), { flush: 'eager' });
+
+    relay.limit(0);
+    await until(() => namesPath(store, 'queue'));
+    expect((await namesPath(store, 'queue'))?.remedy).toContain('--redis');
+
+    relay.limit(Infinity);
+    await until(async () => (await problemsOf(store)).length === 0);
   }));

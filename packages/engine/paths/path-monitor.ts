@@ -12,6 +12,7 @@ import {
   type PathFault,
   type SegmentDescriptor,
 } from '../../protocol/messages';
+import { VERY_SLOW } from '../../protocol/paths';
 import { holdersIn } from '../../protocol/plan';
 import type { Cancel, Clock } from '../../runtime/clock';
 import { IdMap } from '../../runtime/id-map';
@@ -56,7 +57,6 @@ const BROKEN: readonly FaultCause[] = [
   'no-transport',
   'unknown-segment',
 ];
-const VERY_SLOW = 'transfers are very slow';
 const NONE: readonly number[] = [];
 
 /** What probes read is thrown away, so they share it. */

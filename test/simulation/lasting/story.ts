@@ -2,6 +2,7 @@
 // work, and when it is mended the provider must come back into use by itself.
 
 import { Tier } from '../../../packages/protocol/messages';
+import { DISK_PROBATION_MS } from '../../../services/master/core/members/path-health';
 import { checkCalm, until } from '../checks/calm';
 import { SimulatedCluster } from '../cluster';
 import type { World } from '../world';
@@ -71,6 +72,7 @@ async function checkRecovery(
 ): Promise<void> {
   const { world, clients, custody } = cluster;
   const { provider } = shape.fault;
+  const onSsd = shape.fault.path.includes('disk');
   const deadlineMs = world.nowMs + RECOVERY_MS;
   await until(
     cluster,
@@ -79,13 +81,12 @@ async function checkRecovery(
       const troubled = core.stats().providers.find(({ problems }) => problems.length > 0);
       return troubled && `${troubled.name} still has ${JSON.stringify(troubled.problems)}`;
     },
-    RECOVERY_MS,
+    RECOVERY_MS + (onSsd ? DISK_PROBATION_MS : 0),
   );
 
   // An empty pool, so that no provider is passed over for want of room.
   for (const key of cluster.keys) await clients[0].del(key);
   const [key] = cluster.keys;
-  const onSsd = shape.fault.path.includes('disk');
   const tier = onSsd ? Tier.TIER_SSD : Tier.TIER_DRAM;
   const replicas = shape.providers.length - 1;
   const options = { dramReplicas: onSsd ? 0 : replicas, nvmeofReplicas: onSsd ? replicas : 0 };

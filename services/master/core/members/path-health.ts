@@ -7,16 +7,22 @@
 
 import { MAX_PATH_CAUSE_CHARS, MAX_PATH_FAULTS } from '../../../../packages/protocol/limits';
 import { PathKind, type PathFault, type PathReport } from '../../../../packages/protocol/messages';
+import { VERY_SLOW } from '../../../../packages/protocol/paths';
 import type { Repair } from '../repair/repair';
 import { announceSegment, healthOf } from '../state/announcements';
 import type { Member, Provider, Segment } from '../state/membership';
 import { avoidedBy } from '../state/paths';
 import type { State } from '../state/state';
-import { problemsOf } from './path-problems';
+import { diskTroubleOf, problemsOf } from './path-problems';
 import type { SegmentRegistry } from './segments';
 
 /** How long a client that reports no paths is kept away from a segment that has failed its write. */
 const AVOID_MS = 10_000;
+/**
+ * Probes only read, so a member takes back its word on a disk in order to try a write again. The disk is
+ * still named for this long, in which that write may fail.
+ */
+export const DISK_PROBATION_MS = 30_000;
 const REVIEW_MS = 500;
 /** One provider that cannot reach another may itself be at fault. */
 const WITNESSES_OF_ISOLATION = 2;
@@ -155,8 +161,21 @@ export class PathHealth {
       this.repair.scan([...provider.segments].map(({ id }) => id));
     }
     this.weigh(provider);
+    this.reviewWrites(provider);
     this.tell(provider);
-    if (!impaired.has(provider) && clients.size + providers.size === 0) this.told.delete(provider);
+    const isClear = !impaired.has(provider) && !provider.failedWrites;
+    if (isClear && clients.size + providers.size === 0) this.told.delete(provider);
+  }
+
+  private reviewWrites(provider: Provider): void {
+    const { nowMs } = this.state;
+    const cause = diskTroubleOf(provider);
+    // A probe does show that a disk can be read again, or is quick again.
+    const isUnreadable = [...provider.segments].some((s) => s.diskFault?.readable === false);
+    if (cause && cause !== VERY_SLOW && !isUnreadable)
+      provider.failedWrites = { cause, untilMs: nowMs + DISK_PROBATION_MS };
+    else if (isUnreadable || nowMs >= (provider.failedWrites?.untilMs ?? 0))
+      provider.failedWrites = undefined;
   }
 
   private tell(provider: Provider): void {

@@ -20,8 +20,6 @@ export function problemsOf(provider: Provider): PathProblem[] {
   const addressRemedy =
     `make ${dataAddress} reachable and check the network to it, or give the provider an address that ` +
     'others can use, with --listen or --data-advertise';
-  const ofKind = (witnesses: Map<Member, PathFault>, kind: PathKind): string | undefined =>
-    describe([...witnesses].filter(([, fault]) => fault.kind === kind));
 
   add('clients', ofKind(clients, PathKind.PATH_KIND_DATA), addressRemedy);
   add('providers', ofKind(providers, PathKind.PATH_KIND_DATA), addressRemedy);
@@ -31,12 +29,9 @@ export function problemsOf(provider: Provider): PathProblem[] {
     `let the Master reach ${controlAddress}, or give the provider an address and a certificate that it ` +
       'can use, with --listen or --advertise',
   );
-  const ownWord = [...provider.segments].find(({ diskFault }) => diskFault)?.diskFault?.cause;
   add(
     'disk',
-    ownWord ??
-      ofKind(clients, PathKind.PATH_KIND_DISK) ??
-      ofKind(providers, PathKind.PATH_KIND_DISK),
+    diskTroubleOf(provider) ?? provider.failedWrites?.cause,
     "check the disk's health and free space, or replace it after `torte drain`",
   );
   add(
@@ -50,6 +45,19 @@ export function problemsOf(provider: Provider): PathProblem[] {
     "let this provider's host reach and log in to the Master's --redis",
   );
   return problems;
+}
+
+/** What is being said of its disks now. Its own word comes first. */
+export function diskTroubleOf({ segments, witnesses }: Provider): string | undefined {
+  return (
+    [...segments].find(({ diskFault }) => diskFault)?.diskFault?.cause ??
+    ofKind(witnesses.clients, PathKind.PATH_KIND_DISK) ??
+    ofKind(witnesses.providers, PathKind.PATH_KIND_DISK)
+  );
+}
+
+function ofKind(witnesses: Map<Member, PathFault>, kind: PathKind): string | undefined {
+  return describe([...witnesses].filter(([, fault]) => fault.kind === kind));
 }
 
 function describe(witnesses: [Member, PathFault][]): string | undefined {

@@ -60,6 +60,8 @@ export interface Provider {
   suspect: boolean;
   /** Why the Master's calls do not reach it, though it renews its lease. */
   uncallable?: string;
+  /** Its disk was lately said to fail writes. For status alone: planning goes by what is said now. */
+  failedWrites?: { cause: string; untilMs: number };
   /** The members that say they cannot use it, each with one of its faults. */
   readonly witnesses: Record<'clients' | 'providers', Map<Member, PathFault>>;
   /** Since when some provider has been unable to reach its data port. */
