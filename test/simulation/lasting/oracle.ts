@@ -29,6 +29,14 @@ export class Oracle {
     return inReach ? 'servable' : 'beyond reach';
   }
 
+  /** Gives what tells, later, whether the key's version has since gained a copy on another segment. */
+  watchMoves(key: string): () => boolean {
+    const segments = (): number[] =>
+      this.cluster.custody.current(key)?.blocks.map(({ segmentId }) => segmentId) ?? [];
+    const before = segments();
+    return () => segments().some((id) => !before.includes(id));
+  }
+
   /** Whether the fault is none of this client's business. */
   spares({ name }: ClientNode): boolean {
     return this.fault.path === 'from one client' && this.fault.client !== name;

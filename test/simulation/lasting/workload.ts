@@ -50,16 +50,17 @@ export class Workload {
     }
   }
 
-  async put(key: string, options: PutOptions = {}): Promise<void> {
+  async put(key: string): Promise<void> {
+    this.mustSucceed(await this.submitPut(key));
+  }
+
+  private submitPut(key: string, options: PutOptions = {}): Promise<Task> {
     const { client, shape } = this;
     const { random } = this.cluster.world;
     const pages = shape.largestBytes / PAGE_BYTES;
     const size = random.chance(0.8) ? shape.largestBytes : random.integer(1, pages) * PAGE_BYTES;
     const all = { ...this.config(), ...options };
-    const put = random.chance(0.05)
-      ? client.putStream(key, {}, size, all)
-      : client.put(key, size, all);
-    this.mustSucceed(await put);
+    return random.chance(0.05) ? client.putStream(key, {}, size, all) : client.put(key, size, all);
   }
 
   /** The source is slow enough that the clients' streams overlap. */
@@ -77,10 +78,11 @@ export class Workload {
     const { random } = world;
     const key = random.pick(keys.filter((each) => !busy.has(each)));
     busy.add(key);
+    const { isKnownToAll } = this;
     const kind = random.pick(['put', 'put', 'get', 'get', 'get', 'exists'] as const);
     if (kind === 'put') await this.put(key);
     else if (kind === 'get') await this.get(key, random.chance(0.1));
-    else await this.exists(key, this.isKnownToAll);
+    else await this.exists(key, () => isKnownToAll);
     busy.delete(key);
   }
 
@@ -88,6 +90,7 @@ export class Workload {
     const { client, oracle, shape } = this;
     const { world } = this.cluster;
     const before = oracle.standingOf(key, client);
+    const hasMoved = oracle.watchMoves(key);
     const get = await (streams ? client.getStream(key) : client.get(key));
     if (!this.isJudged(get)) return;
     // Eviction may have dropped the key meanwhile, or moved it.
@@ -104,12 +107,15 @@ export class Workload {
       this.fail(get, 'missed, though its bytes were in reach');
     if (!standings.every((standing) => standing === 'beyond reach')) return;
     world.reach('a cache missed a key that was out of reach');
-    await this.exists(key, true);
-    if (oracle.standingOf(key, client) !== 'servable') await this.put(key, { ifVersion: 0 });
+    // The get may have set off a move up to DRAM, after which the key is rightly offered again.
+    await this.exists(key, () => !hasMoved());
+    if (oracle.standingOf(key, client) === 'servable') return;
+    const put = await this.submitPut(key, { ifVersion: 0 });
+    if (put.error?.code !== 'CONFLICT' || !hasMoved()) this.mustSucceed(put);
   }
 
   /** If `known`, a cache has had the chance to learn that the key's bytes are out of reach. */
-  private async exists(key: string, known: boolean): Promise<void> {
+  private async exists(key: string, known: () => boolean): Promise<void> {
     const { client, oracle } = this;
     const { world } = this.cluster;
     const [beganMs, before] = [world.nowMs, oracle.standingOf(key, client)];
@@ -120,7 +126,7 @@ export class Workload {
     if (answer instanceof Error) return fail(`failed: ${answer.message}`);
     if (world.nowMs - beganMs > PROMPT_MS) return fail(`took ${world.nowMs - beganMs} ms`);
     if (before !== oracle.standingOf(key, client)) return;
-    if (before === 'beyond reach' && !(known && this.isCache)) return;
+    if (before === 'beyond reach' && !(known() && this.isCache)) return;
     if (answer !== (before === 'servable')) fail(`gave ${answer}`);
   }
 
