@@ -60,11 +60,16 @@ export class Link {
       },
       revoked: (lookupId) => this.plans.revoke(lookupId),
       report: () => parts.engine.report(),
-      closed: () => this.engine.close(),
+      closed: () => this.stopProbing(),
       interrupted: (error) => this.onInterrupted(error),
     });
     this.plans = new CachedPlans(this.session);
     this.spares = new SpareGrants(this.session, this.clock);
+  }
+
+  /** Before the engine is closed, which takes a while: a probe would be refused with an exception. */
+  stopProbing(): void {
+    this.engine.close();
   }
 
   /** Resolves with the result, even a failed one. */

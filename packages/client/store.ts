@@ -255,6 +255,7 @@ export class Store {
     );
     await idle;
     clearInterval(watch);
+    link.stopProbing();
     await Promise.all([link.session.report(), this.engine.close()]);
     link.spares.giveBack();
     link.session.close();

@@ -3,6 +3,7 @@
 
 import { Tier } from '../../../packages/protocol/messages';
 import { covers } from '../checks/custody';
+import type { Task } from '../checks/tasks';
 import type { ClientNode } from '../client';
 import type { SimulatedCluster } from '../cluster';
 import type { LastingFault } from './shape';
@@ -10,9 +11,14 @@ import type { LastingFault } from './shape';
 /** `beyond reach`: the key is in the index, but some of its bytes are only behind the fault. */
 export type Standing = 'servable' | 'beyond reach' | 'absent';
 
+/** How long `exists` keeps a key from eviction, and how soon a put that waited for it then ends. */
+const [RESERVED_MS, RESUME_MS] = [5000, 300];
+
 export class Oracle {
   /** Whether the fault is in force. */
   struck = false;
+  /** When each `exists` that found its key began. */
+  readonly foundAtMs: number[] = [];
 
   constructor(
     private readonly cluster: SimulatedCluster,
@@ -35,6 +41,13 @@ export class Oracle {
       this.cluster.custody.current(key)?.blocks.map(({ segmentId }) => segmentId) ?? [];
     const before = segments();
     return () => segments().some((id) => !before.includes(id));
+  }
+
+  /** Whether a put ended just as a key's reservation ran out, and so had to wait for that room. */
+  waitedForReservation({ kind, beganMs, endedMs }: Task): boolean {
+    const justRanOut = (atMs: number): boolean =>
+      atMs < beganMs && endedMs >= atMs + RESERVED_MS && endedMs < atMs + RESERVED_MS + RESUME_MS;
+    return kind === 'put' && this.foundAtMs.some(justRanOut);
   }
 
   /** Whether the fault is none of this client's business. */

@@ -120,6 +120,7 @@ export class Workload {
     const { world } = this.cluster;
     const [beganMs, before] = [world.nowMs, oracle.standingOf(key, client)];
     const answer = await client.exists(key);
+    if (answer === true && this.isCache) oracle.foundAtMs.push(beganMs);
     if (beganMs < this.judgedFromMs) return;
     const fail = (what: string): void =>
       world.fail(PROGRESS, `${client.name}'s exists of ${key}, which is ${before}, ${what}`);
@@ -161,7 +162,8 @@ export class Workload {
     const tookMs = Math.round(task.endedMs - task.beganMs);
     this.cluster.world.reach('an operation was judged while a fault lasted');
     if (task.error) return this.fail(task, `failed with ${task.error.code}: ${task.error.message}`);
-    if (tookMs > LONGEST_MS) return this.fail(task, `took ${tookMs} ms`);
+    if (tookMs > LONGEST_MS && !this.oracle.waitedForReservation(task))
+      return this.fail(task, `took ${tookMs} ms`);
     if (tookMs <= PROMPT_MS || !isSmall) return;
     if (this.oracle.spares(this.client)) this.fail(task, `took ${tookMs} ms for another's path`);
     if (++this.slow > MOST_SLOW) this.fail(task, `took ${tookMs} ms, after ${MOST_SLOW} slow ones`);

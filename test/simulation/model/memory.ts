@@ -13,6 +13,8 @@ export const [BLANK, FLIPPED, SCRIBBLED] = [0, -1, -2];
 /** Wrong bytes that happen to have the right checksum. */
 export const COLLIDING = -3;
 
+/** The single byte that a trial of the backing store reads has no room for one. */
+const TAG_BYTES = 4;
 const SPANS_PER_PUT = 10_000;
 const ADDRESSES_PER_MEDIUM = 2 ** 32;
 
@@ -23,12 +25,13 @@ export const putOf = (tag: number): number => Math.floor(tag / SPANS_PER_PUT);
 export function tagsIn(buffer: Uint8Array): number[] {
   const tags: number[] = [];
   for (let at = 0; at < buffer.length; at += SPAN_BYTES)
-    tags.push((buffer as Buffer).readInt32LE(at));
+    tags.push(at + TAG_BYTES > buffer.length ? BLANK : (buffer as Buffer).readInt32LE(at));
   return tags;
 }
 
 export function fill(buffer: Buffer, tagAt: (offset: number) => number): Buffer {
-  for (let at = 0; at < buffer.length; at += SPAN_BYTES) buffer.writeInt32LE(tagAt(at), at);
+  for (let at = 0; at + TAG_BYTES <= buffer.length; at += SPAN_BYTES)
+    buffer.writeInt32LE(tagAt(at), at);
   return buffer;
 }
 
