@@ -159,7 +159,8 @@ export class StoreWatch {
   }
 
   private isSlow({ began, movedBytes }: Trial): boolean {
-    return this.now - began >= SLOW_AFTER && movedBytes < TRIAL_BYTES;
+    const lateness = (this.now - began) / SLOW_AFTER;
+    return lateness >= 1 && movedBytes < lateness * TRIAL_BYTES;
   }
 
   private readsHang({ began, readingSince, hasRead }: Trial): boolean {

@@ -239,6 +239,7 @@ export class PathMonitor {
     const { transfer, patientWith, holders = [] } = flight;
     const isFaulty = (id: number): boolean => this.paths.get(id)?.fault !== undefined;
     const suspects = slowPaths.filter(({ descriptor }) => !patientWith.includes(descriptor.id));
+    if (transfer.replannable && this.hasLostItsWay(flight)) return true;
     if (!transfer.checksums || suspects.length === 0) return false;
     if (transfer.opcode === 'READ') {
       // Only once the Master has heard, so that a second plan for the same copy is waited for.
@@ -254,6 +255,15 @@ export class PathMonitor {
       return inTier.some(({ fault, descriptor }) => !fault && !used.includes(descriptor.provider));
     };
     return suspects.some((path) => (overdue >= GIVE_UP_AFTER || path.fault) && canReplace(path));
+  }
+
+  /** Since it was planned, the last readable copy of some shard has turned out not to be. */
+  private hasLostItsWay({ began, holders = [] }: Flight): boolean {
+    return holders.some((ids) => {
+      const paths = ids.map((id) => this.paths.get(id));
+      const allBroken = paths.every((path) => path?.fault?.readable === false);
+      return allBroken && paths.some((path) => path !== undefined && path.brokeAt > began);
+    });
   }
 
   private watchPaths(): void {

@@ -14,6 +14,8 @@ export class SegmentPath {
   fault?: PathFault;
   /** When the present fault began. */
   since = 0;
+  /** When it was last found unreadable, having been thought readable. */
+  brokeAt = -Infinity;
   /** When the next probe is due, if one is wanted. */
   probeAt = Infinity;
   /** When the probe under way began. */
@@ -36,6 +38,7 @@ export class SegmentPath {
       this.probeGap = LEAST_PROBE_GAP;
       this.probeAt = now;
     }
+    if (!readable && before?.readable !== false) this.brokeAt = now;
     if (before?.cause && before.kind === kind && before.readable === readable) return false;
     this.fault = { kind, segmentId: this.descriptor.id, readable, cause };
     return true;

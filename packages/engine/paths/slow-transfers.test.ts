@@ -6,10 +6,11 @@ import type { TransferResult } from '../transfer';
 import { PathMonitor } from './path-monitor';
 
 let monitor: PathMonitor;
+let running: ((result: TransferResult) => void)[];
 
 beforeEach(() => {
   jest.useFakeTimers();
-  const running: ((result: TransferResult) => void)[] = [];
+  running = [];
   const unheard = (): void => undefined;
   const crawlingEngine = {
     ...{ setIdentity: unheard, addSegment: unheard, removeSegment: unheard },
@@ -52,5 +53,19 @@ test('a slow write is given up though the other provider has its copy in the oth
   let state = 'running';
   monitor.submit({ ...write, checksums: Buffer.alloc(4) }, (result) => (state = result.state));
   jest.advanceTimersByTime(2000);
+  expect(state).toBe('FAILED');
+});
+
+test('a read that was being waited for is given up once its path turns out to be unreadable', () => {
+  stateAfterTwoSeconds(true);
+  let state = 'running';
+  const read = { ...plainTransfer('READ', Buffer.alloc(1024), 1, 0), checksums: Buffer.alloc(4) };
+  monitor.submit({ ...read, replannable: true }, (result) => (state = result.state));
+  jest.advanceTimersByTime(1000);
+  expect(state).toBe('running');
+  const stalled = { segmentId: 1, targetOffset: 0, connectionId: 0, message: 'stalled' };
+  const [, probe] = running;
+  probe({ state: 'FAILED', faults: [{ ...stalled, cause: 'stalled' }] });
+  jest.advanceTimersByTime(100);
   expect(state).toBe('FAILED');
 });

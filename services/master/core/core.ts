@@ -121,6 +121,7 @@ export class Core {
   }
 
   closeSession(session: number): void {
+    this.cluster.state.readClock();
     const member = this.cluster.state.sessions.get(session);
     if (member) this.cluster.leases.endSession(member);
   }
@@ -159,6 +160,7 @@ export class Core {
 
   /** With a `cause`, calls to the provider on this session fail or are very slow. With none, they work again. */
   called(session: number, cause: string | undefined): void {
+    this.cluster.state.readClock();
     const provider = this.cluster.state.sessions.get(session)?.provider;
     if (provider) this.cluster.pathHealth.called(provider, cause);
   }
@@ -192,6 +194,7 @@ export class Core {
   }
 
   unregisterSegment({ lease, segmentId }: UnregisterSegmentRequest): UnregisterSegmentResponse {
+    this.cluster.state.readClock();
     this.cluster.segmentRegistry.remove(
       this.cluster.segmentRegistry.ownedBy(this.provider(lease), segmentId),
     );

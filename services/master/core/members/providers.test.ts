@@ -2,7 +2,7 @@
 import { RegisterSegmentRequest, Tier } from '../../../../packages/protocol/messages';
 import { MiB } from '../../../../packages/runtime/sizes';
 import { build } from '../testing/fake-member';
-import { Scenario } from '../testing/scenario';
+import { Scenario, UNTIL_LOST_MS } from '../testing/scenario';
 
 const segmentsOf = (s: Scenario) => s.core.stats().providers.flatMap((p) => p.segments);
 
@@ -40,4 +40,28 @@ test.each(['the same', 'a new'])('%s leader drops a disk that its provider gave 
   expect(segmentsOf(s)).toHaveLength(2);
   provider.connect();
   expect(segmentsOf(s).map(({ id }) => id)).toEqual(provider.segmentIds);
+});
+
+test('a disk that its provider gave up is dropped once the blocks granted on it are free', () => {
+  const s = new Scenario();
+  const provider = s.provider('p', { dramBytes: 64 * MiB, ssdBytes: 64 * MiB });
+  const writer = s.client();
+  writer.put('key', MiB, { dramReplicas: 0, nvmeofReplicas: 1 });
+  provider.send({ serving: provider.segmentIds.slice(0, 1) });
+  s.pass(UNTIL_LOST_MS);
+  expect(segmentsOf(s)).toHaveLength(2);
+  writer.put('key', MiB);
+  s.pass(1000);
+  expect(segmentsOf(s).map(({ id }) => id)).toEqual(provider.segmentIds.slice(0, 1));
+});
+
+test('a provider is quiet from when its stream ends, and not from the event before', () => {
+  const s = new Scenario({ repairAfterMs: 1000 });
+  const provider = s.provider('p');
+  s.stall(200);
+  provider.disconnect();
+  s.pass(1000);
+  expect(segmentsOf(s)).toHaveLength(1);
+  s.pass(200);
+  expect(segmentsOf(s)).toHaveLength(0);
 });

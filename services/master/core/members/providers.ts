@@ -80,7 +80,7 @@ export class ProviderRegistry {
       if (!held && segment.record.tier !== Tier.TIER_SSD) {
         this.segmentRegistry.remove(segment);
       } else if (newProcess) {
-        segment.serving = false;
+        segment.serving = segment.disowned = false;
         this.segmentRegistry.setDraining(segment, false);
         this.segmentRegistry.updatePresence(segment);
         announceSegment(this.state, segment);
@@ -108,7 +108,8 @@ export class ProviderRegistry {
     // new leader has presumed it to be served.
     for (const segment of provider.segments) {
       segment.serving = declared.has(segment.id);
-      if (!segment.serving && !segment.allocator?.usedBytes) this.segmentRegistry.remove(segment);
+      segment.disowned = !segment.serving;
+      if (segment.disowned && !segment.allocator?.usedBytes) this.segmentRegistry.remove(segment);
       else this.segmentRegistry.updatePresence(segment);
     }
   }

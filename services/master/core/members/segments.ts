@@ -53,6 +53,7 @@ export class SegmentRegistry {
       [...provider.segments].find(({ record }) => record.uid.equals(uid)) ??
       this.adopt(provider, request);
     if (known?.record.tier === tier && known.record.sizeBytes === sizeBytes) {
+      known.disowned = false;
       if (nvmeof ?? known.record.nvmeof ?? rdma ?? known.record.rdma) {
         known.record = { ...known.record, nvmeof, rdma };
         this.state.record({ segment: known.record });
@@ -136,7 +137,8 @@ export class SegmentRegistry {
     for (const segment of this.state.segments.values()) {
       if (segment.presence === 'alive') continue;
       this.updatePresence(segment);
-      if (segment.presence !== 'lost' || segment.provider.member?.session !== undefined) continue;
+      const mayBeServed = segment.provider.member?.session !== undefined && !segment.disowned;
+      if (segment.presence !== 'lost' || mayBeServed) continue;
       const stale =
         segment.record.tier !== Tier.TIER_SSD &&
         this.state.nowMs - segment.aliveAtMs > FORGET_DRAM_AFTER_MS;

@@ -193,14 +193,28 @@ export class Copies {
   private adopt(round: Round, blocks: Block[]): void {
     const object = storedObject(this.state, round.key);
     if (object?.version !== round.object.version) this.space.free(blocks);
-    else if (blocks.length > 0) {
-      this.objects.update(round.key, { ...object, blocks: object.blocks.concat(blocks) });
-    }
+    else if (blocks.length > 0) this.addCopies(round, object, blocks);
     if (round.blocks.size > 0) return this.waits.notify(round.slot);
     this.rounds.delete(round.slot);
     this.pins.unpin(round.pin);
     const current = object?.version === round.object.version;
     round.ended(current ? round.failure : undefined);
+  }
+
+  /** A load may meanwhile have put a shard where its new copy is, and that is no second copy. */
+  private addCopies({ key, object: before }: Round, object: StoredObject, made: Block[]): void {
+    const placeOf = ({ tier, shard, segmentId }: Block): string =>
+      `${tier}/${shard}/${this.state.segments.get(segmentId)?.provider.info.name}`;
+    const shards = new Set(made.map(({ shard }) => shard));
+    const placesIn = ({ blocks }: StoredObject): string[] =>
+      blocks.filter(({ shard }) => shards.has(shard)).map(placeOf);
+    const taken = new Set(placesIn(object));
+    for (const place of placesIn(before)) taken.delete(place);
+    const doubles = made.filter((block) => taken.has(placeOf(block)));
+    if (doubles.length > 0) this.space.free(doubles);
+    const added = made.filter((block) => !doubles.includes(block));
+    if (added.length > 0)
+      this.objects.update(key, { ...object, blocks: object.blocks.concat(added) });
   }
 }
 

@@ -158,7 +158,9 @@ export class Fences {
       this.lift(token, fence);
       return;
     }
-    const session = segment.serving ? segment.provider.member?.session : undefined;
+    // A provider that no longer has a namespace cannot speak for those who write it directly.
+    const answers = segment.serving || (segment.disowned === true && !segment.record.nvmeof);
+    const session = answers ? segment.provider.member?.session : undefined;
     if (session === undefined || session === fence.askedSession) return;
     if (this.state.nowMs < fence.retryAtMs) return;
     fence.askedSession = session;

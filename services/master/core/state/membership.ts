@@ -83,6 +83,8 @@ export interface Segment {
   readonly allocator?: SlabAllocator;
   /** The provider's process has said that it serves this id. */
   serving: boolean;
+  /** Its provider has declared its segments without it. It is removed once it is empty. */
+  disowned?: boolean;
   /** What its own provider says of its disk. */
   diskFault?: PathFault;
   presence: Presence;
