@@ -124,7 +124,7 @@ test.each(['canceled', 'killed'])('delayed bytes of a %s put land in no other ob
     data.release();
     // A connection whose hello was held carried no write, so the cancel left it open.
     if (fate === 'canceled') await writer.kill();
-    await until(() => data.idle);
+    await until(() => !data.hasOpenSenderOf(4096) && data.openConnections <= 1);
 
     await expectIntact(store, fillers);
     expect(await store.get('late')).toBeNull();

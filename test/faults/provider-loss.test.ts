@@ -108,9 +108,12 @@ test('plans for a provider that has restarted empty on its port read and write n
     const fillers = await fillPool(other, 4 * MiB);
 
     // The plans arrive, but not the news of the restart that follows them.
+    const data = provider.proxy!;
+    await until(() => data.openConnections === 1);
+    const before = data.connections;
     control.hold('down', planBytes);
     stale.resume();
-    await until(() => provider.proxy!.connections > 0 && provider.proxy!.idle);
+    await until(() => data.connections > before && data.openConnections <= 1);
     control.release();
     expect(await stale.hear()).toEqual([null, expect.stringMatching(/full/)]);
     await expectIntact(other, fillers);

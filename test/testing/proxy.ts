@@ -9,6 +9,8 @@ export type Direction = 'up' | 'down';
 interface Flow {
   direction: Direction;
   to: Socket;
+  /** All that it has been given, whether or not it was passed on. */
+  bytes: number;
   /** Null is the end of the stream, which is held in order like any byte. */
   queue: (Buffer | null)[];
 }
@@ -34,9 +36,14 @@ export class TcpProxy {
     return `127.0.0.1:${(this.server.address() as AddressInfo).port}`;
   }
 
-  /** No connection is open, at either end. */
-  get idle(): boolean {
-    return this.flows.size === 0;
+  /** How many are open at either end. A provider keeps one open to watch its own data port. */
+  get openConnections(): number {
+    return Math.ceil(this.flows.size / 2);
+  }
+
+  /** Whether a connection that has sent more than this is still open. */
+  hasOpenSenderOf(bytes: number): boolean {
+    return [...this.flows].some((flow) => flow.direction === 'up' && flow.bytes > bytes);
   }
 
   /** Passes `afterBytes` more, then keeps all that arrives, even if its sender closes or dies. */
@@ -73,12 +80,13 @@ export class TcpProxy {
     this.connections++;
     const { hostname: host, port } = new URL(`tcp://${this.target}`);
     const target = connect({ host, port: Number(port), allowHalfOpen: true, noDelay: true });
-    this.join(client, { direction: 'up', to: target, queue: [] });
-    this.join(target, { direction: 'down', to: client, queue: [] });
+    this.join(client, { direction: 'up', to: target, queue: [], bytes: 0 });
+    this.join(target, { direction: 'down', to: client, queue: [], bytes: 0 });
   }
 
   private join(from: Socket, flow: Flow): void {
     const enqueue = (chunk: Buffer | null) => {
+      flow.bytes += chunk?.length ?? 0;
       flow.queue.push(chunk);
       this.forward(flow);
     };

@@ -242,3 +242,17 @@ describe('a cache', () => {
     expect(read('k', { allowStale: true }).version).toBe(version);
   });
 });
+
+test('a store waits for a load on a provider that answers slowly, if no other could take it', () => {
+  s = new FlushScenario();
+  s.user.put('k', MiB, EAGER);
+  s.runQueue();
+  s.holder.unregister();
+  s.holder.disconnect();
+  s.hold('doBatchTransfer');
+  const id = s.user.beginLookup('k');
+  s.core.called(s.worker.session!, 'it answers very slowly');
+  s.pass(1000);
+  s.resume('doBatchTransfer');
+  expect([s.user.state(id), s.user.result(id).size]).toEqual(['COMPLETE', MiB]);
+});

@@ -41,8 +41,18 @@ export class Batches {
 
   tick(): void {
     for (const [id, { provider, session, isHopeless }] of this.running) {
-      const gone = provider.quiet || provider.uncallable || provider.member?.session !== session;
-      if (gone || isHopeless?.()) this.reported(id, undefined);
+      const gone = provider.quiet || provider.member?.session !== session;
+      const passedOver = provider.uncallable !== undefined && this.hasAlternative;
+      if (gone || passedOver || isHopeless?.()) this.reported(id, undefined);
     }
+  }
+
+  /** A provider that is slow to answer may only be busy, so a store with no other waits for it. */
+  private get hasAlternative(): boolean {
+    const { settings, providers } = this.state;
+    if (settings.evict !== 'none') return true;
+    for (const { member, quiet, uncallable } of providers.values())
+      if (member && !quiet && uncallable === undefined) return true;
+    return false;
   }
 }
