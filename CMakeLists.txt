@@ -65,11 +65,19 @@ if(CMAKE_JS_INC)
   target_link_options(torte PRIVATE -Wl,-z,nodelete)
 endif()
 
-file(GLOB c_abi_sources CONFIGURE_DEPENDS native/c_abi/*.cc)
+# The client's logic, which has no I/O. client/host gives it the real world, and the simulator another.
+file(GLOB_RECURSE client_sources CONFIGURE_DEPENDS native/client/*.cc)
+list(FILTER client_sources EXCLUDE REGEX "(_test\\.cc$|/client/(host|testing)/)")
+add_library(torte_client_core STATIC EXCLUDE_FROM_ALL ${client_sources})
+target_link_libraries(torte_client_core PUBLIC torte_engine)
+# Messages have many fields, and most are left at their defaults.
+target_compile_options(torte_client_core PUBLIC -Wno-missing-field-initializers)
+
+file(GLOB c_abi_sources CONFIGURE_DEPENDS native/c_abi/*.cc native/client/host/*.cc)
 list(FILTER c_abi_sources EXCLUDE REGEX "_test\\.cc$")
 add_library(torte_c_abi OBJECT EXCLUDE_FROM_ALL ${c_abi_sources})
 set_target_properties(torte_c_abi PROPERTIES CXX_VISIBILITY_PRESET default)
-target_link_libraries(torte_c_abi PUBLIC torte_engine)
+target_link_libraries(torte_c_abi PUBLIC torte_client_core)
 
 # libtorte.so, for the Python package, which the npm package leaves out. It exports only the C ABI
 # and carries its own C++ runtime, so it does not matter which one the process has loaded.
@@ -85,7 +93,7 @@ endif()
 # scikit-build-core is making the wheel.
 if(SKBUILD)
   install(TARGETS torte_library LIBRARY DESTINATION torte)
-  install(FILES native/c_abi/torte.h DESTINATION torte)
+  install(FILES native/c_abi/torte.h native/c_abi/torte_client.h DESTINATION torte)
   install(FILES LICENSE DESTINATION ${SKBUILD_METADATA_DIR}/licenses)
 endif()
 

@@ -2,6 +2,7 @@
 // reader gives numbers and Buffers as they are wanted. Generates the Python client's messages too.
 const fs = require('node:fs');
 const path = require('node:path');
+const { generateNativeProtocol } = require('./generate-native-protocol');
 const { pythonEnvironment } = require('./python-environment');
 const REQUIREMENTS = require('./python-requirements');
 const { ROOT, fail, run, tool } = require('./run');
@@ -51,6 +52,7 @@ function generatePythonProtocol(base) {
 
 if (require.main === module) {
   if (!generateProtocol(ROOT)) fail('buf generate failed');
+  generateNativeProtocol(ROOT);
   if (!generatePythonProtocol(ROOT)) fail('protoc failed');
 }
 

@@ -4,6 +4,7 @@ const fs = require('node:fs');
 const { tmpdir } = require('node:os');
 const path = require('node:path');
 const { installLine, installWherePermitted } = require('./debian-packages');
+const { generateNativeProtocol } = require('./generate-native-protocol');
 const { generateProtocol, generatePythonProtocol } = require('./generate-protocol');
 const { pythonEnvironment } = require('./python-environment');
 const REQUIREMENTS = require('./python-requirements');
@@ -60,6 +61,7 @@ const CHECKS = {
   'ruff format': () => runPythonTool('ruff', ['format', '--diff']),
   mypy: () => runPythonTool('mypy', []),
   'generated code': () => isFresh(GENERATED, generateProtocol),
+  'generated C++': () => isFresh('native/client/gen', generateNativeProtocol),
   'generated Python': () => isFresh(GENERATED_PYTHON, generatePythonProtocol),
   'settings page': () => isFresh('docs/settings.md', writeSettingsPage),
 };

@@ -1,20 +1,23 @@
-// Escapes the strings that the C ABI returns. Messages quote what callers and peers sent, which may
-// be any bytes, and yet all of it is valid UTF-8 and valid JSON.
+// The JSON that the engine's calls return.
 #pragma once
 
+#include <cstring>
 #include <map>
 #include <span>
 #include <string>
 #include <string_view>
 
+#include "engine/text.h"
 #include "engine/transfer.h"
 
 namespace torte::c_abi {
 
-// Removes the first character of a text that is not empty. A byte that begins none gives U+FFFD.
-std::string_view take_character(std::string_view& text);
-
-std::string json_string(std::string_view text);
+// For torte_free_text.
+template <typename Write>
+char* text_for_caller(Write write) noexcept {
+  const std::string text = write();
+  return std::strcpy(new char[text.size() + 1], text.c_str());
+}
 
 // As torte_collect gives them. Each result's id is its index in the batch.
 std::string json_results(std::span<const Result> results);

@@ -38,6 +38,9 @@ struct EngineOptions {
   std::vector<std::string> rdma_devices = {};
   // For each pair of NICs and each segment. 0 means one for each thread.
   unsigned rdma_queue_pairs = 0;
+  // The loop that the engine's owner runs, if it has one. Small tcp transfers then take no other
+  // thread. It must go on running until the engine is idle, and once more after it is destroyed.
+  Loop* owners_loop = nullptr;
 
   bool allows(std::string_view transport) const {
     return std::ranges::count(transports, transport) > 0;

@@ -17,42 +17,47 @@ void become_background_thread(const char* name) {
   pthread_sigmask(SIG_BLOCK, &signals, nullptr);
 }
 
-Loop::Loop(const char* name)
-    : epoll_(epoll_create1(EPOLL_CLOEXEC)), wake_(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)) {
+thread_local Loop* Loop::current_ = nullptr;
+
+Loop::Loop() : epoll_(epoll_create1(EPOLL_CLOEXEC)), wake_(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)) {
   // Edge-triggered, so that the counter never has to be read.
   epoll_event event{.events = EPOLLIN | EPOLLET, .data = {.ptr = nullptr}};
   if (!epoll_ || !wake_ || epoll_ctl(epoll_.get(), EPOLL_CTL_ADD, wake_.get(), &event) != 0) {
     throw SystemError(errno, "cannot start an I/O thread", "check the limit on open files");
   }
+}
+
+Loop::Loop(const char* name) : Loop() {
   thread_ = std::thread([this, name] {
     become_background_thread(name);
-    run();
+    while (!stopping_) {
+      poll(next_deadline());
+      run_tasks();
+      run_deadlines();
+    }
   });
 }
 
 void Loop::post(std::function<void()> task) {
   std::unique_lock lock(mutex_);
   tasks_.push_back(std::move(task));
-  if (tasks_.size() > 1) return;
+  if (tasks_.size() > 1 || current_ == this) return;
   lock.unlock();
   eventfd_write(wake_.get(), 1);
 }
 
-void Loop::run() {
-  epoll_event events[64];
-  while (!stopping_) {
-    int timeout_ms = -1;
-    if (!deadlines_.empty()) {
-      const auto wait = deadlines_.begin()->first - Clock::now();
-      timeout_ms = std::max<int>(0, std::chrono::ceil<std::chrono::milliseconds>(wait).count());
-    }
-    const int count = epoll_wait(epoll_.get(), events, std::size(events), timeout_ms);
-    for (int i = 0; i < count; i++) {
-      if (auto* watcher = static_cast<Watcher*>(events[i].data.ptr)) watcher->on_ready();
-    }
-    run_tasks();
-    run_deadlines();
+int Loop::poll(Time until) {
+  int timeout_ms = -1;
+  if (until != Time::max()) {
+    const auto wait = std::chrono::ceil<std::chrono::milliseconds>(until - Clock::now());
+    timeout_ms = static_cast<int>(std::clamp<int64_t>(wait.count(), 0, INT32_MAX));
   }
+  epoll_event events[64];
+  const int count = epoll_wait(epoll_.get(), events, std::size(events), timeout_ms);
+  for (int i = 0; i < count; i++) {
+    if (auto* watcher = static_cast<Watcher*>(events[i].data.ptr)) watcher->on_ready();
+  }
+  return count;
 }
 
 bool Loop::run_tasks() {

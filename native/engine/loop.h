@@ -1,4 +1,6 @@
-// Event loops: one thread each, asleep in epoll unless a descriptor, a deadline or a task is due.
+// Event loops, asleep in epoll unless a descriptor, a deadline or a task is due. Most have a thread
+// of their own. One without is run by whichever thread has its turn (shared_loop.h), and that is
+// then "its thread".
 #pragma once
 
 #include <atomic>
@@ -25,6 +27,8 @@ class Watcher;
 
 class Loop {
  public:
+  Loop();
+  // Starts its thread.
   explicit Loop(const char* name);
   ~Loop() { stop(); }
 
@@ -34,8 +38,17 @@ class Loop {
  private:
   friend class Watcher;
   friend class LoopGroup;
+  friend class SharedLoop;
 
-  void run();
+  // The loop that this thread is running, which a task need not wake.
+  static thread_local Loop* current_;
+
+  Time next_deadline() const {
+    return deadlines_.empty() ? Time::max() : deadlines_.begin()->first;
+  }
+  // Waits for descriptors until then, and handles those that are ready. Gives how many, or -1 for a
+  // signal.
+  int poll(Time until);
   bool run_tasks();
   void run_deadlines();
   void stop();

@@ -10,7 +10,7 @@ namespace torte {
 class TcpPeer {
  public:
   static std::shared_ptr<TcpPeer> create(LoopGroup& loops, const TcpEndpoint& endpoint,
-                                         unsigned connections) {
+                                         unsigned connections, Loop* owners_loop) {
     const auto peer = std::make_shared<TcpPeer>();
     const auto on_stall = [weak = std::weak_ptr(peer)](TcpConnection* stalled,
                                                        const Outcome& outcome) {
@@ -21,6 +21,14 @@ class TcpPeer {
       Loop& loop = loops[(first + i) % loops.size()];
       peer->connections_.push_back(std::make_unique<TcpConnection>(loop, endpoint, on_stall));
     }
+    if (owners_loop) {
+      TcpEndpoint copying = endpoint;
+      // Splicing may raise SIGPIPE, which only the engine's own threads block.
+      copying.lends_pages = false;
+      peer->connections_.push_back(
+          std::make_unique<TcpConnection>(*owners_loop, copying, on_stall));
+      peer->owners_ = peer->connections_.back().get();
+    }
     return peer;
   }
 
@@ -28,7 +36,8 @@ class TcpPeer {
     for (auto& connection : connections_) destroy_on_its_loop(std::move(connection));
   }
 
-  void submit(std::span<Request* const> requests) {
+  void submit(std::span<Request* const> requests, RunOn run_on) {
+    if (owners_ && run_on == RunOn::caller) return owners_->post(requests);
     while (!requests.empty()) {
       size_t count = 0;
       for (size_t bytes = 0; count < requests.size() && bytes < kRunBytes; count++) {
@@ -43,15 +52,18 @@ class TcpPeer {
     for (auto& connection : connections_) connection->post_sweep();
   }
 
-  // The first connection takes all the lone requests, which are the ones that get timed.
-  std::chrono::nanoseconds latency() const { return connections_.front()->latency(); }
+  // One connection takes all the lone requests, which are the ones that get timed.
+  std::chrono::nanoseconds latency() const {
+    return (owners_ ? *owners_ : *connections_.front()).latency();
+  }
 
  private:
   // Small requests stay together, so that they share system calls.
   static constexpr size_t kRunBytes = 256 << 10;
 
   TcpConnection& least_loaded() {
-    return **std::ranges::min_element(connections_, {},
+    const auto background = std::span(connections_).first(connections_.size() - (owners_ ? 1 : 0));
+    return **std::ranges::min_element(background, {},
                                       [](const auto& each) { return each->load_bytes(); });
   }
 
@@ -62,6 +74,8 @@ class TcpPeer {
   }
 
   std::vector<std::unique_ptr<TcpConnection>> connections_;
+  // The last of them, if that is on the loop of the engine's owner.
+  TcpConnection* owners_ = nullptr;
 };
 
 namespace {
@@ -70,7 +84,9 @@ class TcpChannel final : public Channel {
  public:
   explicit TcpChannel(std::shared_ptr<TcpPeer> peer) : peer_(std::move(peer)) {}
 
-  void submit(std::span<Request* const> requests, RunOn) override { peer_->submit(requests); }
+  void submit(std::span<Request* const> requests, RunOn run_on) override {
+    peer_->submit(requests, run_on);
+  }
   void sweep() override { peer_->sweep(); }
   std::chrono::nanoseconds latency() const override { return peer_->latency(); }
 
@@ -93,7 +109,8 @@ std::unique_ptr<Channel> TcpTransport::open(const Identity& identity,
                          options_.congestion,
                          options_.stall};
     endpoint.hello.sends_commands = segment.data_address.starts_with(kUnixScheme);
-    shared = peer = TcpPeer::create(loops_, endpoint, options_.connections_per_peer);
+    shared = peer =
+        TcpPeer::create(loops_, endpoint, options_.connections_per_peer, options_.owners_loop);
   }
   return std::make_unique<TcpChannel>(std::move(peer));
 }
