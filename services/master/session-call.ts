@@ -4,16 +4,16 @@
 // can pile up.
 
 import { setImmediate as nextPass } from 'node:timers/promises';
-import type { ServerDuplexStream } from '@grpc/grpc-js';
 import { invariant, type TorteError } from '../../packages/runtime/errors';
 import { readingOf, type Reading } from '../../packages/protocol/grpc/call-guard';
 import { toStatus } from '../../packages/protocol/grpc/errors';
+import type { ServedStream } from '../../packages/protocol/grpc/framed-service';
 import type { SessionRequest, SessionResponse } from '../../packages/protocol/messages';
 import { digestOf } from '../../packages/protocol/auth/tokens';
 import type { Turn } from './core/session';
 import type { Leader, Stream, StreamEvents } from './leader';
 
-export type SessionCall = ServerDuplexStream<SessionRequest, SessionResponse>;
+export type SessionCall = ServedStream<SessionResponse>;
 
 const TURN_MS = 5;
 /** About what gRPC spends on a message, however empty. */
@@ -88,7 +88,7 @@ export class SessionStream implements Stream, Turn {
 
   private async awaitTurn(leader: Leader, events: StreamEvents): Promise<void> {
     this.resting = true;
-    this.call.pause();
+    this.call.pause?.();
     this.reading.pause();
     do {
       const before = this.answered;
@@ -100,7 +100,7 @@ export class SessionStream implements Stream, Turn {
     } while (this.rest && !this.handle(this.rest, events));
     this.resting = false;
     if (this.halfClosed) return this.finish(events);
-    this.call.resume();
+    this.call.resume?.();
     this.reading.resume();
   }
 

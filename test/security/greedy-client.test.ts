@@ -11,8 +11,11 @@ import {
 import { KiB, MiB } from '../../packages/runtime/sizes';
 import { expectBytes, expectFailure, payload, sharedCluster, until } from '../testing';
 import type { Cluster, Store } from '../testing';
-import { GreedyClient, prefix, type GreedyCall } from '../testing/clients/greedy-client';
+import { FRAMINGS, GreedyClient, prefix } from '../testing/clients/greedy-client';
+import type { Framing, GreedyCall } from '../testing/clients/greedy-client';
 import { dataHello, HANDSHAKE } from '../testing/secured';
+
+type Body = (greedy: GreedyClient, store: Store, cluster: Cluster) => Promise<void>;
 
 const CLIENTS = 8;
 const flags = ['--clients-per-address', `${CLIENTS}`, '--write-grace', '100ms', '--lease', '1h'];
@@ -23,9 +26,9 @@ const firstEnd = (calls: GreedyCall[]) => Promise.race(calls.map(({ ended }) => 
 let lastAddress = 1;
 
 /** The other client is served before the greedy one lets go, as is one that comes only then. */
-function beside(body: (greedy: GreedyClient, store: Store, cluster: Cluster) => Promise<void>) {
+function beside(body: Body, framing?: Framing) {
   return onCluster(async (cluster) => {
-    const greedy = new GreedyClient(cluster.address, `127.0.0.${++lastAddress}`);
+    const greedy = new GreedyClient(cluster.address, `127.0.0.${++lastAddress}`, framing);
     const store = await cluster.connect();
     try {
       await body(greedy, store, cluster);
@@ -38,13 +41,79 @@ function beside(body: (greedy: GreedyClient, store: Store, cluster: Cluster) => 
   });
 }
 
-test('connections past those of one address are told why, and closed', () =>
-  beside(async (greedy) => {
-    const silent = times(2 * CLIENTS, () => greedy.socket());
-    await Promise.all(silent.map((socket) => once(socket, 'data')));
-    expect(await greedy.session().ended).toMatch(/16 connections.*--clients-per-address/);
-    await Promise.all(times(100, () => once(greedy.socket().resume(), 'close')));
-  }));
+describe.each(FRAMINGS)('in %s', (framing) => {
+  const besideIn = (body: Body) => beside(body, framing);
+
+  test('connections past those of one address are told why, and closed', () =>
+    besideIn(async (greedy) => {
+      const silent = times(2 * CLIENTS, () => greedy.socket());
+      await Promise.all(silent.map((socket) => once(socket, 'connect')));
+      expect(await greedy.session().ended).toMatch(/16 connections.*--clients-per-address/);
+      await Promise.all(times(100, () => once(greedy.socket().resume(), 'close')));
+    }));
+
+  test.each([
+    ['too long for a session', 'Session', prefix(32 * MiB + 1), /above 32 ?MiB/],
+    ['too long for a call', 'List', prefix(4 * MiB + 1), /above 4 ?MiB/],
+    ['compressed', 'List', prefix(100, true), /turn compression off/],
+    [
+      'of too many fields',
+      'Session',
+      frame(Buffer.alloc(3 * MiB, '1001', 'hex')),
+      /too many fields/,
+    ],
+    ['of too many strings', 'List', frame(Buffer.alloc(MiB, '0a00', 'hex')), /too many fields/],
+  ])('a message that is %s is refused', (_, method, bytes, reason) =>
+    besideIn(async (greedy) => {
+      const call = greedy.call(method);
+      call.stream.write(bytes);
+      expect(await call.ended).toMatch(reason);
+    }),
+  );
+
+  test('the largest messages of real clients are read', () =>
+    besideIn(async (greedy) => {
+      const held = times(MAX_HELD_PER_MEMBER, (n) => 2 ** 40 + n);
+      const pins = held.map((id) => ({ lookupId: id, version: id }));
+      const hello = { minVersion: 1, maxVersion: 1, attempt: 1, pins, allocations: held };
+      const checksums = Buffer.alloc(checksumBytes(MAX_OBJECT_BYTES));
+      const [key, config] = [Buffer.from('huge'), { dramReplicas: 1 }];
+      const commit = { key, config, checksums, allocations: held.slice(0, 16_384) };
+      const session = greedy.call('Session').send({ hello });
+      session.send({ releases: [...held, ...held], operations: [{ id: 1, commit }] });
+      await until(() => session.results.length > 0);
+      expect(session.results[0].failure?.message).toContain('space for this put was withdrawn');
+    }));
+
+  test('a pipeline that takes many turns is answered whole and in order', () =>
+    besideIn(async (greedy) => {
+      const session = greedy.session();
+      const keys = times(64, (n) => Buffer.from(`missing-${n}`));
+      const ask = (id: number) => ({ id, exists: { keys } });
+      for (let n = 0; n < 8; n++)
+        session.send({ operations: times(1024, (i) => ask(n * 1024 + i)) });
+      session.send({ renewal: 1 });
+      await until(() => session.answers.at(-1)?.renewal);
+      expect(session.results.map(({ id }) => id)).toEqual(times(8192, (id) => id));
+    }));
+
+  test('a client that reads no answers is not read either', () =>
+    besideIn(async (greedy, store) => {
+      await store.put('wide', Buffer.alloc(16 * MiB));
+      await store.put('marker', Buffer.alloc(0));
+      const session = await greedy.session().welcomed();
+      session.stream.pause();
+      const stat = { key: Buffer.from('wide'), blocks: true };
+      for (let n = 0; n < 24; n++)
+        session.send({ operations: times(1024, (id) => ({ id, stat })) });
+      session.send({ operations: [{ id: 1024, delete: { key: Buffer.from('marker') } }] });
+      // Each of these gives the greedy client a turn, if it may have one.
+      for (let n = 0; n < 300; n++) expect(await store.exists(['marker'])).toEqual([true]);
+      session.stream.resume();
+      await until(async () => !(await store.exists(['marker']))[0]);
+      await store.del('wide');
+    }));
+});
 
 test('leases that are taken and abandoned in a loop run out', () =>
   beside(async (greedy) => {
@@ -68,61 +137,6 @@ test('calls past those of one address are refused', () =>
     expect(connection.remoteSettings.maxConcurrentStreams).toBe(256);
   }));
 
-test.each([
-  ['too long for a session', 'Session', prefix(32 * MiB + 1), /above 32 ?MiB/],
-  ['too long for a call', 'List', prefix(4 * MiB + 1), /above 4 ?MiB/],
-  ['compressed', 'List', prefix(100, true), /turn compression off/],
-  ['of too many fields', 'Session', frame(Buffer.alloc(3 * MiB, '1001', 'hex')), /too many fields/],
-  ['of too many strings', 'List', frame(Buffer.alloc(MiB, '0a00', 'hex')), /too many fields/],
-])('a message that is %s is refused', (_, method, bytes, reason) =>
-  beside(async (greedy) => {
-    const call = greedy.call(method);
-    call.stream.write(bytes);
-    expect(await call.ended).toMatch(reason);
-  }),
-);
-
-test('the largest messages of real clients are read', () =>
-  beside(async (greedy) => {
-    const held = times(MAX_HELD_PER_MEMBER, (n) => 2 ** 40 + n);
-    const pins = held.map((id) => ({ lookupId: id, version: id }));
-    const hello = { minVersion: 1, maxVersion: 1, attempt: 1, pins, allocations: held };
-    const checksums = Buffer.alloc(checksumBytes(MAX_OBJECT_BYTES));
-    const [key, config] = [Buffer.from('huge'), { dramReplicas: 1 }];
-    const commit = { key, config, checksums, allocations: held.slice(0, 16_384) };
-    const session = greedy.call('Session').send({ hello });
-    session.send({ releases: [...held, ...held], operations: [{ id: 1, commit }] });
-    await until(() => session.results.length > 0);
-    expect(session.results[0].failure?.message).toContain('space for this put was withdrawn');
-  }));
-
-test('a pipeline that takes many turns is answered whole and in order', () =>
-  beside(async (greedy) => {
-    const session = greedy.session();
-    const keys = times(64, (n) => Buffer.from(`missing-${n}`));
-    const ask = (id: number) => ({ id, exists: { keys } });
-    for (let n = 0; n < 8; n++) session.send({ operations: times(1024, (i) => ask(n * 1024 + i)) });
-    session.send({ renewal: 1 });
-    await until(() => session.answers.at(-1)?.renewal);
-    expect(session.results.map(({ id }) => id)).toEqual(times(8192, (id) => id));
-  }));
-
-test('a client that reads no answers is not read either', () =>
-  beside(async (greedy, store) => {
-    await store.put('wide', Buffer.alloc(16 * MiB));
-    await store.put('marker', Buffer.alloc(0));
-    const session = await greedy.session().welcomed();
-    session.stream.pause();
-    const stat = { key: Buffer.from('wide'), blocks: true };
-    for (let n = 0; n < 24; n++) session.send({ operations: times(1024, (id) => ({ id, stat })) });
-    session.send({ operations: [{ id: 1024, delete: { key: Buffer.from('marker') } }] });
-    // Each of these gives the greedy client a turn, if it may have one.
-    for (let n = 0; n < 300; n++) expect(await store.exists(['marker'])).toEqual([true]);
-    session.stream.resume();
-    await until(async () => !(await store.exists(['marker']))[0]);
-    await store.del('wide');
-  }));
-
 test('grants that hold the pool are taken back once another client finds no room', () =>
   beside(async (greedy, store) => {
     const allocate = { length: MiB, config: { dramReplicas: 1 } };
@@ -136,7 +150,7 @@ test('grants that hold the pool are taken back once another client finds no room
 
 test("a provider's gRPC port takes 256 connections from one address", () =>
   beside(async (greedy, _, { providers: [provider] }) => {
-    await Promise.all(times(257, () => once(greedy.socket(provider.address), 'data')));
+    await Promise.all(times(257, () => once(greedy.socket(provider.address), 'connect')));
     await until(() => provider.child.stderr.includes('has 256 connections'));
   }));
 

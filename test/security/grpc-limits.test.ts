@@ -69,8 +69,8 @@ test('a connection that makes no call is closed, and a call that brings no reque
 
 test('a server that is full says so, and has room again when a connection closes', () =>
   withServer({ connections: 2 }, async ({ greedy }) => {
-    const last = greedy.socket();
-    await once(last, 'data');
+    const last = greedy.connection();
+    await once(last, 'remoteSettings');
     const ask = () => {
       const call = greedy.call('List');
       call.stream.end(frame(NO_BYTES));

@@ -1,7 +1,8 @@
-// Enforces the server's limits on each gRPC call, before its handler runs. A request is judged by
-// its length before any of it is kept, and is decoded only when the handler wants it.
+// Enforces the server's limits on each call, in gRPC or plain frames, before its handler runs. A
+// request is judged by its length before any of it is kept, and is decoded only when the handler
+// wants it.
 
-import type { ServerHttp2Stream } from 'node:http2';
+import type { Duplex } from 'node:stream';
 import {
   ServerInterceptingCall,
   type Metadata,
@@ -62,7 +63,7 @@ export class CallGuards {
     this.definition = Object.fromEntries(undecoded);
   }
 
-  /** Must be the server's first, since it needs the call that grpc-js made. */
+  /** Must be the server's first, since it needs the call that the framing made. */
   readonly interceptor: ServerInterceptor = ({ path, requestStream }, call) => {
     const method = this.methods.get(path) ?? { requestStream, requestBytes: OTHER_REQUEST_BYTES };
     const connection = this.connections.find(call.getPeer());
@@ -78,11 +79,11 @@ export class CallGuards {
 }
 
 /** grpc-js offers no other sight of a message that has yet to arrive whole, or to be taken. */
-const streamOf = (call: Call) => (call as unknown as { stream: ServerHttp2Stream }).stream;
+const streamOf = (call: Call) => (call as unknown as { stream: Duplex }).stream;
 
 class CallGuard extends ServerInterceptingCall implements Reading {
   decodeMs = 0;
-  private readonly stream: ServerHttp2Stream;
+  private readonly stream: Duplex;
   private readonly lengths = new FrameLengths((length, compressed) =>
     this.judge(length, compressed),
   );

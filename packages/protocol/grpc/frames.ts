@@ -5,9 +5,10 @@ import { MAX_MESSAGE_BYTES } from '../limits';
 
 export const PREFIX_BYTES = 5;
 
-export function frame(message: Buffer): Buffer {
+/** Only plain frames have other kinds. */
+export function frame(message: Uint8Array, kind = 0): Buffer {
   const framed = Buffer.allocUnsafe(PREFIX_BYTES + message.length);
-  framed[0] = 0;
+  framed[0] = kind;
   framed.writeUInt32BE(message.length, 1);
   framed.set(message, PREFIX_BYTES);
   return framed;

@@ -1,8 +1,9 @@
 // The gRPC server that the Master and the providers both use, with limits, health checks,
-// reflection and error mapping.
+// reflection and error mapping. The same port serves the same calls in plain frames.
 
 import {
   Server,
+  ServerCredentials,
   type Metadata,
   setLogger,
   type handleUnaryCall,
@@ -17,9 +18,10 @@ import { admission } from './admission';
 import { CallGuards } from './call-guard';
 import { Connections } from './connections';
 import { toStatus } from './errors';
+import { framedService } from './framed-service';
+import { byFraming } from './framings';
 import { listenOn } from './listener';
 import { addReflection } from './reflection';
-import { serverCredentials } from './tls';
 import type { Log } from '../../runtime/log';
 import type { Lease } from '../messages';
 import { PROVIDER_LIMITS, type ServerLimits } from './server-limits';
@@ -50,6 +52,7 @@ export async function serveGrpc(
   setLogger({ error: (...parts: unknown[]) => log.debug({}, parts.join(' ')) });
   const connections = new Connections(limits, log);
   const guards = new CallGuards(service.definition, connections);
+  const interceptors = [guards.interceptor, admission(access, service.lease, log)];
   const server = new Server({
     'grpc.max_receive_message_length': Math.max(
       limits.unaryRequestBytes,
@@ -57,7 +60,7 @@ export async function serveGrpc(
     ),
     'grpc.max_concurrent_streams': limits.callsPerConnection,
     'grpc.enable_channelz': 0,
-    interceptors: [guards.interceptor, admission(access, service.lease, log)],
+    interceptors,
   });
   server.addService(guards.definition, service.handlers);
 
@@ -72,9 +75,14 @@ export async function serveGrpc(
 
   addReflection(server, service.protoFile);
 
-  const http2 = server.createConnectionInjector(serverCredentials(access));
+  const http2 = server.createConnectionInjector(ServerCredentials.createInsecure());
+  const serve = byFraming(
+    access,
+    (socket) => http2.injectConnection(socket),
+    framedService(guards.definition, service.handlers, interceptors),
+  );
   const listener = await listenOn(listen, (socket) => {
-    if (connections.accept(socket)) http2.injectConnection(socket);
+    if (connections.accept(socket)) serve(socket);
   }).catch((error: unknown) => {
     server.forceShutdown();
     throw listenError(formatAddress(listen.host, listen.port), messageOf(error));

@@ -1,10 +1,11 @@
-// TLS for gRPC. Each handshake uses the certificates of that moment, so a renewal needs no restart.
+// TLS for calls out. Each handshake uses the certificates of that moment, so a renewal needs no
+// restart.
 
 import { X509Certificate } from 'node:crypto';
 import { once } from 'node:events';
 import { isIP, type Socket } from 'node:net';
 import { checkServerIdentity, connect, type TLSSocket } from 'node:tls';
-import { CallCredentials, ChannelCredentials, ServerCredentials } from '@grpc/grpc-js';
+import { CallCredentials, ChannelCredentials } from '@grpc/grpc-js';
 import type { experimental } from '@grpc/grpc-js';
 import type { Access } from '../auth/access';
 import { TorteError } from '../../runtime/errors';
@@ -28,10 +29,6 @@ export function secureSocket(access: Caller, host: string, socket: Socket): TLSS
 
 export function channelCredentials(access: Caller, host: string): ChannelCredentials {
   return access.tls ? new RenewedChannel(access, host) : ChannelCredentials.createInsecure();
-}
-
-export function serverCredentials(access: Access): ServerCredentials {
-  return access.serverTls ? new RenewedServer(access) : ServerCredentials.createInsecure();
 }
 
 /** A provider that the Master cannot verify would join, and then never be told anything. */
@@ -87,20 +84,5 @@ class RenewedChannel extends ChannelCredentials {
       getCallCredentials: () => CallCredentials.createEmpty(),
       destroy: () => undefined,
     };
-  }
-}
-
-class RenewedServer extends ServerCredentials {
-  constructor(access: Access) {
-    super({ requestCert: access.mutual, rejectUnauthorized: access.mutual }, access.serverTls);
-    let served = access.serverTls;
-    access.onChange(() => {
-      if (served !== access.serverTls) this.updateSecureContextOptions(access.serverTls ?? null);
-      served = access.serverTls;
-    });
-  }
-
-  _equals(other: ServerCredentials): boolean {
-    return other === this;
   }
 }

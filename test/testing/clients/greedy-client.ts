@@ -1,20 +1,29 @@
-// A client that keeps to no limit. It comes from a loopback address of its own, and speaks gRPC
-// straight over HTTP/2, so that it can leave a message unfinished or an answer unread.
+// A client that keeps to no limit. It comes from a loopback address of its own, and speaks plain
+// frames, or gRPC straight over HTTP/2, so that it can leave a message unfinished or an answer unread.
 
 import { connect, type ClientHttp2Session, type ClientHttp2Stream } from 'node:http2';
-import { createConnection, type Socket } from 'node:net';
+import { createConnection, Socket } from 'node:net';
 import { parseAddress } from '../../../packages/runtime/address';
 import { frame, FrameReader } from '../../../packages/protocol/grpc/frames';
 import { SessionResponse, type Result } from '../../../packages/protocol/messages';
+import { opening, readFrames } from './framed-call';
 import { MASTER } from './raw-grpc';
 import { until } from '../until';
+
+export const FRAMINGS = ['gRPC', 'plain frames'] as const;
+export type Framing = (typeof FRAMINGS)[number];
 
 export class GreedyCall {
   readonly received: Buffer[] = [];
   /** Resolves with the status's message, or with "closed" if there was none. */
   readonly ended: Promise<string>;
 
-  constructor(readonly stream: ClientHttp2Stream) {
+  constructor(readonly stream: ClientHttp2Stream | Socket) {
+    if (stream instanceof Socket) {
+      const ending = readFrames(stream, this.received);
+      this.ended = ending.then((end) => (typeof end === 'string' ? end : end.message));
+      return;
+    }
     const frames = new FrameReader();
     stream.on('data', (chunk: Buffer) => this.received.push(...frames.read(chunk)));
     stream.on('error', () => undefined);
@@ -53,6 +62,7 @@ export class GreedyClient {
   constructor(
     private readonly target: string,
     private readonly from = '127.0.0.2',
+    private readonly framing: Framing = 'gRPC',
   ) {}
 
   /** It says nothing. */
@@ -67,11 +77,16 @@ export class GreedyClient {
     return connect('http://server', options).on('error', () => undefined);
   }
 
-  call(method: string, connection = this.connection()): GreedyCall {
+  /** In plain frames each call has a connection of its own. */
+  call(method: string, connection?: ClientHttp2Session): GreedyCall {
+    const path = `/torte.v1.Master/${method}`;
+    if (this.framing === 'plain frames') {
+      const socket = this.socket();
+      socket.write(opening(path));
+      return new GreedyCall(socket);
+    }
     const headers = { ':method': 'POST', 'content-type': 'application/grpc', te: 'trailers' };
-    return new GreedyCall(
-      connection.request({ ...headers, ':path': `/torte.v1.Master/${method}` }),
-    );
+    return new GreedyCall((connection ?? this.connection()).request({ ...headers, ':path': path }));
   }
 
   session(connection?: ClientHttp2Session): GreedyCall {
