@@ -51,6 +51,9 @@ import { takeOver } from './take-over';
 export const TICK_MS = 100;
 
 const TICKING = [
+  'leases',
+  'providerRegistry',
+  'segmentRegistry',
   'pathHealth',
   'batches',
   'fences',
@@ -92,8 +95,7 @@ export class Core {
     turn?: Turn,
     digests: Digests = [],
   ): void {
-    this.cluster.state.readClock();
-    openSession(this.cluster, session, message, digests, address, turn);
+    openSession(this.event(), session, message, digests, address, turn);
   }
 
   /** Before any session is opened, and whenever the tokens change. */
@@ -116,23 +118,19 @@ export class Core {
   }
 
   receive(session: number, message: SessionRequest, turn?: Turn): void {
-    this.cluster.state.readClock();
-    receive(this.cluster, session, message, turn);
+    receive(this.event(), session, message, turn);
   }
 
   closeSession(session: number): void {
-    this.cluster.state.readClock();
-    const member = this.cluster.state.sessions.get(session);
-    if (member) this.cluster.leases.endSession(member);
+    const { state, leases } = this.event();
+    const member = state.sessions.get(session);
+    if (member) leases.endSession(member);
   }
 
   /** Every `TICK_MS`. */
   tick(): void {
-    this.cluster.state.readClock();
-    this.cluster.leases.tick();
-    this.cluster.providerRegistry.tick();
-    this.cluster.segmentRegistry.tick();
-    for (const part of TICKING) this.cluster[part].tick();
+    const cluster = this.event();
+    for (const part of TICKING) cluster[part].tick();
   }
 
   get hasWork(): boolean {
@@ -155,14 +153,14 @@ export class Core {
   }
 
   fenced(token: number, cutOff: boolean, writerAddress?: string): void {
-    this.cluster.fences.answered(token, cutOff, writerAddress);
+    this.event().fences.answered(token, cutOff, writerAddress);
   }
 
   /** With a `cause`, calls to the provider on this session fail or are very slow. With none, they work again. */
   called(session: number, cause: string | undefined): void {
-    this.cluster.state.readClock();
-    const provider = this.cluster.state.sessions.get(session)?.provider;
-    if (provider) this.cluster.pathHealth.called(provider, cause);
+    const { state, pathHealth } = this.event();
+    const provider = state.sessions.get(session)?.provider;
+    if (provider) pathHealth.called(provider, cause);
   }
 
   vouch(memberId: number): { quarantinedBytes: number } {
@@ -170,11 +168,11 @@ export class Core {
   }
 
   batchReported(batchId: number, status: BatchStatus | undefined): void {
-    this.cluster.batches.reported(batchId, status);
+    this.event().batches.reported(batchId, status);
   }
 
   asyncBatchTransfer(request: AsyncBatchTransferRequest): AsyncBatchTransferResponse {
-    return { taskId: asyncBatchTransfer(this.cluster, request) };
+    return { taskId: asyncBatchTransfer(this.event(), request) };
   }
 
   queryTask({ taskId }: QueryTaskRequest): QueryTaskResponse {
@@ -183,21 +181,17 @@ export class Core {
 
   /** May answer in a later event. */
   drain(request: DrainRequest, answer: (response: DrainResponse) => void): void {
-    drain(this.cluster, request, answer);
+    drain(this.event(), request, answer);
   }
 
   registerSegment(request: RegisterSegmentRequest): RegisterSegmentResponse {
-    this.cluster.state.readClock();
-    return {
-      segmentId: this.cluster.segmentRegistry.register(this.provider(request.lease), request),
-    };
+    const { segmentRegistry } = this.event();
+    return { segmentId: segmentRegistry.register(this.provider(request.lease), request) };
   }
 
   unregisterSegment({ lease, segmentId }: UnregisterSegmentRequest): UnregisterSegmentResponse {
-    this.cluster.state.readClock();
-    this.cluster.segmentRegistry.remove(
-      this.cluster.segmentRegistry.ownedBy(this.provider(lease), segmentId),
-    );
+    const { segmentRegistry } = this.event();
+    segmentRegistry.remove(segmentRegistry.ownedBy(this.provider(lease), segmentId));
     return {};
   }
 
@@ -210,7 +204,7 @@ export class Core {
   /** May answer in a later event. */
   sync(request: SyncRequest, answer: (response: SyncResponse | TorteError) => void): void {
     const done = (error?: TorteError): void => answer(error ?? {});
-    this.cluster.cachedPlans.whenNoneIsStale(() => {
+    this.event().cachedPlans.whenNoneIsStale(() => {
       try {
         sync(this.cluster, request, { isWanted: () => true, progress: () => undefined, done });
       } catch (error) {
@@ -221,7 +215,7 @@ export class Core {
   }
 
   probed(key: Buffer, found: Probed): void {
-    this.cluster.probes.answered(key, found);
+    this.event().probes.answered(key, found);
   }
 
   /** The identity of the backing store whose objects the index has been given, or nothing yet. */
@@ -244,7 +238,7 @@ export class Core {
 
   /** May answer in a later event. */
   locate(key: Buffer, answer: (located: Located | undefined | TorteError) => void): void {
-    locate(this.cluster, key, answer);
+    locate(this.event(), key, answer);
   }
 
   stats(): StatsResponse {
@@ -262,6 +256,12 @@ export class Core {
   /** Throws unless a provider has a session open under the lease. */
   checkProvider(lease: Lease | undefined): void {
     this.provider(lease);
+  }
+
+  /** The cluster, with its clock brought up to the event that is beginning. */
+  private event(): Cluster {
+    this.cluster.state.readClock();
+    return this.cluster;
   }
 
   private provider(lease: Lease | undefined): Provider {

@@ -24,7 +24,7 @@ export function* takeOver(cluster: Cluster): Job {
     const provider = cluster.state.providers.get(record.provider);
     invariant(provider, 'a segment has a provider');
     const segment = cluster.segmentRegistry.track(provider, record);
-    segment.serving = true;
+    segment.claim = 'served';
     cluster.segmentRegistry.updatePresence(segment);
   }
 

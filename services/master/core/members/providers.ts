@@ -80,7 +80,7 @@ export class ProviderRegistry {
       if (!held && segment.record.tier !== Tier.TIER_SSD) {
         this.segmentRegistry.remove(segment);
       } else if (newProcess) {
-        segment.serving = segment.disowned = false;
+        segment.claim = 'undeclared';
         this.segmentRegistry.setDraining(segment, false);
         this.segmentRegistry.updatePresence(segment);
         announceSegment(this.state, segment);
@@ -107,9 +107,9 @@ export class ProviderRegistry {
     // A provider declares all that it has registered. The rest is from a call that was lost, even if a
     // new leader has presumed it to be served.
     for (const segment of provider.segments) {
-      segment.serving = declared.has(segment.id);
-      segment.disowned = !segment.serving;
-      if (segment.disowned && !segment.allocator?.usedBytes) this.segmentRegistry.remove(segment);
+      segment.claim = declared.has(segment.id) ? 'served' : 'disowned';
+      if (segment.claim === 'disowned' && !segment.allocator?.usedBytes)
+        this.segmentRegistry.remove(segment);
       else this.segmentRegistry.updatePresence(segment);
     }
   }

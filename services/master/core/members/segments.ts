@@ -53,7 +53,7 @@ export class SegmentRegistry {
       [...provider.segments].find(({ record }) => record.uid.equals(uid)) ??
       this.adopt(provider, request);
     if (known?.record.tier === tier && known.record.sizeBytes === sizeBytes) {
-      known.disowned = false;
+      if (known.claim === 'disowned') known.claim = 'undeclared';
       if (nvmeof ?? known.record.nvmeof ?? rdma ?? known.record.rdma) {
         known.record = { ...known.record, nvmeof, rdma };
         this.state.record({ segment: known.record });
@@ -83,7 +83,7 @@ export class SegmentRegistry {
       provider,
       allocator:
         record.tier === Tier.TIER_EXPOSED ? undefined : new SlabAllocator(record.sizeBytes),
-      serving: false,
+      claim: 'undeclared',
       presence: 'quiet',
       aliveAtMs: this.state.nowMs,
       settlesAtMs: this.state.nowMs + SETTLING_MS,
@@ -115,7 +115,9 @@ export class SegmentRegistry {
   /** Until it is removed, every change of a segment's presence goes through here. */
   updatePresence(segment: Segment): void {
     const alive =
-      segment.serving && !segment.provider.quiet && segment.diskFault?.readable !== false;
+      segment.claim === 'served' &&
+      !segment.provider.quiet &&
+      segment.diskFault?.readable !== false;
     if (alive || segment.presence === 'alive') segment.aliveAtMs = this.state.nowMs;
     const overdue = this.state.nowMs - segment.aliveAtMs > this.state.settings.repairAfterMs;
     const presence: Presence = alive ? 'alive' : overdue ? 'lost' : 'quiet';
@@ -137,7 +139,8 @@ export class SegmentRegistry {
     for (const segment of this.state.segments.values()) {
       if (segment.presence === 'alive') continue;
       this.updatePresence(segment);
-      const mayBeServed = segment.provider.member?.session !== undefined && !segment.disowned;
+      const mayBeServed =
+        segment.provider.member?.session !== undefined && segment.claim !== 'disowned';
       if (segment.presence !== 'lost' || mayBeServed) continue;
       const stale =
         segment.record.tier !== Tier.TIER_SSD &&
@@ -171,7 +174,7 @@ export class SegmentRegistry {
     segment.provider.segments.delete(segment);
     provider.segments.add(segment);
     segment.provider = provider;
-    segment.serving = false;
+    segment.claim = 'undeclared';
     segment.record = { ...segment.record, provider: provider.info.name, draining: false };
     this.state.record({ segment: segment.record });
     announceSegment(this.state, segment);

@@ -159,7 +159,8 @@ export class Fences {
       return;
     }
     // A provider that no longer has a namespace cannot speak for those who write it directly.
-    const answers = segment.serving || (segment.disowned === true && !segment.record.nvmeof);
+    const answers =
+      segment.claim === 'served' || (segment.claim === 'disowned' && !segment.record.nvmeof);
     const session = answers ? segment.provider.member?.session : undefined;
     if (session === undefined || session === fence.askedSession) return;
     if (this.state.nowMs < fence.retryAtMs) return;

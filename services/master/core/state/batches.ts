@@ -40,9 +40,11 @@ export class Batches {
   }
 
   tick(): void {
+    let hasAlternative: boolean | undefined;
     for (const [id, { provider, session, isHopeless }] of this.running) {
       const gone = provider.quiet || provider.member?.session !== session;
-      const passedOver = provider.uncallable !== undefined && this.hasAlternative;
+      const passedOver =
+        provider.uncallable !== undefined && (hasAlternative ??= this.hasAlternative);
       if (gone || passedOver || isHopeless?.()) this.reported(id, undefined);
     }
   }

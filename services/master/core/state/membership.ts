@@ -81,10 +81,8 @@ export interface Segment {
   provider: Provider;
   /** None for exposed memory. */
   readonly allocator?: SlabAllocator;
-  /** The provider's process has said that it serves this id. */
-  serving: boolean;
-  /** Its provider has declared its segments without it. It is removed once it is empty. */
-  disowned?: boolean;
+  /** Whether the provider's process has said that it serves this id. One that it disowns is removed once empty. */
+  claim: 'undeclared' | 'served' | 'disowned';
   /** What its own provider says of its disk. */
   diskFault?: PathFault;
   presence: Presence;
