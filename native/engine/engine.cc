@@ -5,12 +5,6 @@
 #include <stdexcept>
 
 namespace torte {
-namespace {
-
-// Copying this much takes about as long as waking a thread and being woken in return.
-constexpr uint64_t kRunOnCallerBytes = 512 << 10;
-
-}  // namespace
 
 Engine::Engine(const EngineOptions& options, std::function<void()> on_results)
     : on_results_(std::move(on_results)),
@@ -80,7 +74,7 @@ void Engine::unstage() {
   for (const Transfer* transfer : std::exchange(staged_, {})) transfers_.extract(transfer->id);
 }
 
-void Engine::flush() {
+void Engine::flush(uint64_t caller_bytes) {
   struct Batch {
     // The last request may finish, and free its transfer, while submit() is still running.
     std::shared_ptr<Route> route;
@@ -110,7 +104,7 @@ void Engine::flush() {
       total_bytes += request.length();
     }
   }
-  const RunOn run_on = total_bytes <= kRunOnCallerBytes ? RunOn::caller : RunOn::background;
+  const RunOn run_on = total_bytes <= caller_bytes ? RunOn::caller : RunOn::background;
   for (auto& [channel, batch] : batches) channel->submit(batch.requests, run_on);
 }
 

@@ -68,7 +68,9 @@ class Engine {
   void stage(const TransferSpec& spec);
   // Forgets what has been staged since the last flush(). It gives no results.
   void unstage();
-  void flush();
+  // Up to `caller_bytes` in all are moved by the calling thread, or on the owner's loop. Copying
+  // the default takes about as long as waking a thread and being woken in return.
+  void flush(uint64_t caller_bytes = 512 << 10);
   void cancel(uint64_t id);
   std::vector<Result> take_results();
 

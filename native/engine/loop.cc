@@ -1,21 +1,11 @@
 #include "engine/loop.h"
 
-#include <pthread.h>
-#include <signal.h>
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
 
 #include <algorithm>
 
 namespace torte {
-
-void become_background_thread(const char* name) {
-  pthread_setname_np(pthread_self(), name);
-  sigset_t signals;
-  sigfillset(&signals);
-  for (int fault : {SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGABRT}) sigdelset(&signals, fault);
-  pthread_sigmask(SIG_BLOCK, &signals, nullptr);
-}
 
 thread_local Loop* Loop::current_ = nullptr;
 

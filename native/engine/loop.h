@@ -14,14 +14,12 @@
 #include <vector>
 
 #include "engine/fd.h"
+#include "engine/signals.h"
 
 namespace torte {
 
 using Clock = std::chrono::steady_clock;
 using Time = Clock::time_point;
-
-// Names the calling thread and blocks its asynchronous signals, SIGPIPE among them.
-void become_background_thread(const char* name);
 
 class Watcher;
 

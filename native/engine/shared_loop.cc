@@ -5,12 +5,18 @@
 #include <sys/timerfd.h>
 
 #include <algorithm>
+#include <utility>
 
 namespace torte {
 namespace {
 
 // A caller polls for this long before it sleeps. Nobody spins who is not waiting for an answer.
 constexpr std::chrono::microseconds kSpin{200};
+// A yield that takes this long has lost a time slice to a busy process, where a sleeper would have
+// been woken at once. Spinning then stops for so many times the loss, which bounds its cost.
+constexpr std::chrono::microseconds kLostSlice{700};
+constexpr int kRestPerLoss = 200;
+constexpr std::chrono::seconds kLongestRest{1};
 // An alarm that is no longer needed is moved only once it is this near, which spares a system call.
 constexpr std::chrono::milliseconds kNearAlarm{1};
 
@@ -59,16 +65,15 @@ bool SharedLoop::run_until(std::function<void()> task, const std::function<bool(
   Loop::current_ = &loop_;
   // Tasks that this thread has posted before come first.
   if (task) loop_.post(std::move(task));
-  const bool waits = until != Time();
-  if (waits) listen(false);
+  caller_waits_ = until != Time();
+  if (caller_waits_) listen(false);
   finish_round();
   for (Time since = Clock::now(), now = since; !done() && now < until; now = Clock::now()) {
-    const bool spinning = spins_ && now - since < kSpin;
+    const bool spinning = spins_ && now - since < kSpin && now >= spin_again_at_;
     const int count =
         loop_.poll(spinning ? Time() : std::min({until, settle_by_, loop_.next_deadline()}));
     if (count == 0 && spinning) {
-      // Whoever owes the answer may be waiting for this very core.
-      sched_yield();
+      give_way();
       continue;
     }
     spins_ = Clock::now() - since < 2 * kSpin;
@@ -80,8 +85,17 @@ bool SharedLoop::run_until(std::function<void()> task, const std::function<bool(
   // From here on a wake-up finds the background thread willing, and only waiting for the lock.
   caller_has_turn_ = false;
   set_alarm();
-  if (waits) listen(true);
+  if (std::exchange(caller_waits_, false)) listen(true);
   return true;
+}
+
+// Whoever owes the answer may be waiting for this very core.
+void SharedLoop::give_way() {
+  const Time before = Clock::now();
+  sched_yield();
+  const Time after = Clock::now();
+  if (after - before < kLostSlice) return;
+  spin_again_at_ = after + std::min<Time::duration>(kRestPerLoss * (after - before), kLongestRest);
 }
 
 void SharedLoop::finish_round() {

@@ -14,6 +14,8 @@ class SharedLoop {
   explicit SharedLoop(std::function<Time()> settle);
 
   Loop& loop() { return loop_; }
+  // Only on the loop: the thread that runs it has nothing else to do.
+  bool caller_waits() const { return caller_waits_; }
 
   // For the background thread. It returns when `stop` has been called on the loop.
   void run_in_background();
@@ -29,6 +31,7 @@ class SharedLoop {
 
  private:
   // These need `turn_`.
+  void give_way();
   void finish_round();
   void set_alarm();
   void listen(bool in_background);
@@ -45,6 +48,8 @@ class SharedLoop {
   Time alarm_at_ = Time::max();
   // The last wait was short enough for spinning to have been worth it.
   bool spins_ = true;
+  Time spin_again_at_;
+  bool caller_waits_ = false;
 };
 
 }  // namespace torte

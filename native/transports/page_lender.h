@@ -9,6 +9,7 @@
 #include <span>
 
 #include "engine/fd.h"
+#include "engine/signals.h"
 
 namespace torte {
 
@@ -25,6 +26,7 @@ class PageLender {
 
   // Like writev. Each call must begin where the bytes reported sent so far end.
   ssize_t send(int socket, std::span<iovec> vectors) {
+    const WithoutSigpipe quiet;
     if (piped_bytes_ == 0) {
       const ssize_t piped = vmsplice(in_.get(), vectors.data(), vectors.size(), SPLICE_F_NONBLOCK);
       // Some memory, such as a device's, cannot be lent.

@@ -8,6 +8,10 @@ namespace {
 
 using Milliseconds = std::chrono::duration<double, std::milli>;
 
+// A caller that only waits moves this much itself. One shard would take only one other thread
+// anyway.
+constexpr uint64_t kWaitingCallerBytes = kMiB;
+
 // What a Master sent may have any length.
 template <typename Array>
 Array array_of(const std::string& bytes) {
@@ -149,7 +153,9 @@ Time Client::settle() {
   connected_ = core_->connected();
   const double due_ms = core_->settle();
   connected_ = core_->connected();
-  if (std::exchange(staged_, false)) engine_->flush();
+  if (std::exchange(staged_, false)) {
+    loop_.caller_waits() ? engine_->flush(kWaitingCallerBytes) : engine_->flush();
+  }
   if (engine_ && core_->is_finished() && sockets_.empty()) {
     last_report_ = report();
     engine_.reset();

@@ -17,7 +17,6 @@ struct TcpEndpoint {
   wire::Hello hello;
   std::string congestion;
   std::chrono::milliseconds stall;
-  bool lends_pages = true;
 };
 
 class TcpConnection final : public Watcher {

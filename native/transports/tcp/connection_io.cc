@@ -58,8 +58,7 @@ ssize_t TcpConnection::send_some() {
   size_t copied_bytes = 0;
   int flags = 0;
   const auto lends = [&](const Flight& flight) {
-    return flight.is_write() && flight.command.length >= kLentPayloadBytes &&
-           endpoint_.lends_pages && lender_.available();
+    return flight.is_write() && flight.command.length >= kLentPayloadBytes && lender_.available();
   };
   // Adds what is unsent of a frame, and returns whether another may follow in the same call.
   const auto add = [&](Flight& flight) {

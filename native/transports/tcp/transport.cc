@@ -22,11 +22,8 @@ class TcpPeer {
       peer->connections_.push_back(std::make_unique<TcpConnection>(loop, endpoint, on_stall));
     }
     if (owners_loop) {
-      TcpEndpoint copying = endpoint;
-      // Splicing may raise SIGPIPE, which only the engine's own threads block.
-      copying.lends_pages = false;
       peer->connections_.push_back(
-          std::make_unique<TcpConnection>(*owners_loop, copying, on_stall));
+          std::make_unique<TcpConnection>(*owners_loop, endpoint, on_stall));
       peer->owners_ = peer->connections_.back().get();
     }
     return peer;
@@ -37,7 +34,8 @@ class TcpPeer {
   }
 
   void submit(std::span<Request* const> requests, RunOn run_on) {
-    if (owners_ && run_on == RunOn::caller) return owners_->post(requests);
+    if (run_on == RunOn::caller && owners_ && owners_->load_bytes() < kRunBytes)
+      return owners_->post(requests);
     while (!requests.empty()) {
       size_t count = 0;
       for (size_t bytes = 0; count < requests.size() && bytes < kRunBytes; count++) {
