@@ -1,56 +1,57 @@
-// An application: the real link, scheduler and operations, given random tasks, all of which go into
-// the history.
+// An application: one of the two real clients, given random tasks, all of which go into the history.
 
-import { Link } from '../../packages/client/link';
-import { delWork, existsWork, getIntoWork } from '../../packages/client/operations';
-import { openStream } from '../../packages/client/read/get-stream';
-import { Scheduler, type Work } from '../../packages/client/tasks/scheduler';
-import { syncWork } from '../../packages/client/write/sync';
 import type {
   GetIntoOptions,
   PutOptions,
   PutStreamOptions,
   ReplicateConfig,
 } from '../../packages/client/types';
-import { putStreamWork, putWork, replicateWork } from '../../packages/client/write/writes';
 import { MAX_SHARD_BYTES as PART_BYTES } from '../../packages/protocol/limits';
 import { TorteError } from '../../packages/runtime/errors';
 import type { Task } from './checks/tasks';
+import type { Driver, Started } from './drivers/driver';
+import { nativeDriver } from './drivers/native';
+import { typescriptDriver } from './drivers/typescript';
 import { SimulatedEngine } from './model/engine';
-import { dialFrom, masterCalls } from './model/grpc';
 import { fill, PAGE_BYTES, SCRIBBLED, SPAN_BYTES, tagOf, tagsIn } from './model/memory';
-import type { OperationKind } from './shape';
-import { consume, sourceOf, type Pace } from './streams';
+import type { ClientKind, OperationKind } from './shape';
+import type { Pace } from './streams';
 import type { Testbed } from './testbed';
 import { Process } from './world';
 
-const TIMEOUT_MS = 8000;
+interface Limit {
+  timeoutMs?: number;
+}
+
+const DRIVERS = { typescript: typescriptDriver, native: nativeDriver };
+const LARGEST_BATCH = 5;
 
 export class ClientNode {
   process!: Process;
   unfinished = 0;
+  /** From the call of `close` until it starts again. */
+  closing = false;
   private engine!: SimulatedEngine;
-  private link!: Link;
+  private driver!: Driver;
   private usual?: Required<ReplicateConfig>;
-  private scheduler!: Scheduler;
   private lastPutMs = 0;
 
   constructor(
     private readonly testbed: Testbed,
     readonly name: string,
     private readonly host: string,
+    private readonly kind: ClientKind,
     private readonly allClients: readonly ClientNode[],
   ) {}
 
   start(): void {
-    const { testbed, host } = this;
-    const clock = (this.process = new Process(testbed.world, this.name, host));
-    const engine = (this.engine = new SimulatedEngine(testbed, clock));
-    const [addresses, dial] = [testbed.masterAddresses, dialFrom(testbed, clock)];
-    this.link = new Link({ addresses, dial, clock, engine, host, zone: '', timeoutMs: TIMEOUT_MS });
-    this.scheduler = new Scheduler(this.link);
+    const { testbed } = this;
+    this.process = new Process(testbed.world, this.name, this.host);
+    this.engine = new SimulatedEngine(testbed, this.process);
+    this.driver = DRIVERS[this.kind](testbed, this.process, this.engine);
     this.unfinished = 0;
-    this.link.session.open();
+    this.closing = false;
+    testbed.world.reach(`a ${this.kind} client started`);
   }
 
   freeze(durationMs: number): void {
@@ -61,32 +62,38 @@ export class ClientNode {
     this.process.exit(losesPower);
   }
 
-  close(): void {
-    this.link.session.close();
-    this.process.exit();
+  /** Never resolves if the process crashes first. */
+  async close(): Promise<void> {
+    const { process, driver } = this;
+    this.closing = true;
+    await new Promise<void>((resolve) => process.wake(0, resolve));
+    await driver.close();
+    await new Promise<void>((resolve) => process.wake(0, resolve));
+    process.exit();
   }
 
   submit(kind: OperationKind, key: string): void {
     const { world, shape } = this.testbed;
     const { random } = world;
     const streams = random.chance(shape.streamShare);
-    if (kind === 'put') void (streams ? this.putStream(key, this.pace()) : this.put(key));
-    if (kind === 'del') void this.del(key);
+    // A batch may name a key twice.
+    const others = random.chance(shape.batchShare) ? random.integer(1, LARGEST_BATCH - 1) : 0;
+    const keys = [key, ...Array.from({ length: others }, () => random.pick(this.testbed.keys))];
+    if (kind === 'put') void (streams ? this.putStream(key, this.pace()) : this.putAll(keys));
+    if (kind === 'del') void this.delAll(keys);
     if (kind === 'replicate') void this.replicate(key);
     if (kind === 'sync') void this.sync(random.chance(0.3), random.chance(0.3));
     if (kind !== 'get') return;
     const options = this.getOptions(key);
-    void (streams ? this.getStream(key, this.pace(), options) : this.get(key, options));
+    const length = random.chance(0.1) ? SPAN_BYTES : shape.largestBytes;
+    const get = () => this.getAll(keys, options, length);
+    if (streams) void this.getStream(key, this.pace(), options);
+    else if (random.chance(0.1)) void this.whichExist(keys).then(get);
+    else void get();
   }
 
-  get(key: string, options: GetIntoOptions = {}): Promise<Task> {
-    const { history, memory, shape } = this.testbed;
-    const length = shape.largestBytes;
-    const task = history.begin(this.process, 'get', key, { ...options, length });
-    const buffer = memory.allocate(length);
-    return this.run(task, getIntoWork(this.link, key, buffer, options), buffer, (read) =>
-      history.got(task, read && { ...read, tags: tagsIn(buffer.subarray(0, read.bytesRead)) }),
-    );
+  get(key: string): Promise<Task> {
+    return this.getAll([key], {}, this.testbed.shape.largestBytes)[0];
   }
 
   /** Resolves when the reader has had all, or has given up. A missing key is no error. */
@@ -94,10 +101,9 @@ export class ClientNode {
     const { history, world } = this.testbed;
     const task = history.begin(this.process, 'get', key, options);
     world.note(this.name, `#${task.id} is a stream ${JSON.stringify(pace)}`);
-    const stream = openStream(this.link, this.scheduler, key, options);
     this.unfinished++;
     return new Promise((resolve) =>
-      consume(this.process, stream, pace, (read, error) => {
+      this.driver.getStream(key, pace, options, (read, error) => {
         this.unfinished--;
         if (error && !(error instanceof TorteError)) return world.crash(error);
         if (read) world.reach(error ? 'a stream was read in part' : 'a stream was read to its end');
@@ -108,37 +114,24 @@ export class ClientNode {
   }
 
   del(key: string): Promise<Task> {
-    const { history } = this.testbed;
-    const options = this.condition(key);
-    const task = history.begin(this.process, 'del', key, options);
-    const work = delWork(this.link, key, options);
-    return this.run(task, work, undefined, (version) => history.deleted(task, version));
+    return this.delAll([key])[0];
   }
 
   sync(cluster: boolean, flush: boolean): Promise<Task> {
-    const { testbed, process, link } = this;
-    const options = { cluster, flush };
-    const task = testbed.history.begin(process, 'sync', '', options);
-    const work = syncWork(link, masterCalls(testbed, process, link.session), options);
-    return this.run(task, work, undefined, () => testbed.history.synced(task));
+    const { history } = this.testbed;
+    const options = { cluster: cluster && this.driver.syncsCluster, flush };
+    const task = history.begin(this.process, 'sync', '', options);
+    const start = (limit: Limit) => this.driver.sync({ ...options, ...limit });
+    return this.run([task], [], start, () => history.synced(task))[0];
   }
 
-  /** It is no part of the history. */
-  exists(key: string): Promise<boolean | Error> {
-    return new Promise((resolve) =>
-      this.scheduler.submit(existsWork(this.link, [key], key), {}, (error, found) => {
-        this.testbed.world.note(this.name, `exists ${key} -> ${String(error ?? found)}`);
-        resolve(error ?? found?.[0] === true);
-      }),
-    );
+  async exists(key: string): Promise<boolean | Error> {
+    const found = await this.whichExist([key]);
+    return found instanceof Error ? found : found[0];
   }
 
   put(key: string, size = this.size(), options = this.putOptions(key)): Promise<Task> {
-    const { history, memory } = this.testbed;
-    const task = history.begin(this.process, 'put', key, options, size);
-    const buffer = fill(memory.allocate(size), (at) => tagOf(task.id, at));
-    const work = putWork(this.link, key, buffer, options);
-    return this.run(task, work, buffer, ({ version }) => this.written(task, version));
+    return this.putAll([key], [size], options)[0];
   }
 
   /** Half of all streams say how long they will be. */
@@ -153,11 +146,57 @@ export class ClientNode {
     const options = { expectedBytes, ...given };
     const task = history.begin(this.process, 'put', key, options, size);
     world.note(this.name, `#${task.id} is a stream ${JSON.stringify(pace)}`);
-    const work = putStreamWork(this.link, key, sourceOf(this.process, task, pace), options);
-    return this.run(task, work, undefined, ({ version }) => {
+    const start = (limit: Limit) => this.driver.putStream(task, pace, { ...options, ...limit });
+    return this.run([task], [], start, (_, version) => {
       world.reach(`a stream of ${size > PART_BYTES ? 'several parts' : 'one part'} was put`);
       this.written(task, version);
+    })[0];
+  }
+
+  private getAll(keys: string[], options: GetIntoOptions, length: number): Promise<Task>[] {
+    const { history, memory } = this.testbed;
+    const tasks = keys.map((key) =>
+      history.begin(this.process, 'get', key, { ...options, length }),
+    );
+    const items = keys.map((key) => ({ key, buffer: memory.allocate(length) }));
+    const start = (limit: Limit) => this.driver.get(items, { ...options, ...limit });
+    return this.run(tasks, items, start, (at, read) => {
+      const tags = tagsIn(items[at].buffer.subarray(0, read?.bytesRead));
+      history.got(tasks[at], read && { ...read, tags });
     });
+  }
+
+  private putAll(
+    keys: string[],
+    sizes = keys.map(() => this.size()),
+    options = this.putOptions(keys[0]),
+  ): Promise<Task>[] {
+    const { history, memory } = this.testbed;
+    const tasks = keys.map((key, at) =>
+      history.begin(this.process, 'put', key, options, sizes[at]),
+    );
+    const items = tasks.map(({ id, key, size }) => {
+      return { key, buffer: fill(memory.allocate(size), (offset) => tagOf(id, offset)) };
+    });
+    const start = (limit: Limit) => this.driver.put(items, { ...options, ...limit });
+    return this.run(tasks, items, start, (at, version) => this.written(tasks[at], version));
+  }
+
+  private delAll(keys: string[]): Promise<Task>[] {
+    const { history } = this.testbed;
+    const options = this.condition(keys[0]);
+    const tasks = keys.map((key) => history.begin(this.process, 'del', key, options));
+    const start = (limit: Limit) => this.driver.del(keys, { ...options, ...limit });
+    return this.run(tasks, [], start, (at, version) => history.deleted(tasks[at], version));
+  }
+
+  /** It is no part of the history. */
+  private async whichExist(keys: string[]): Promise<boolean[] | Error> {
+    this.unfinished++;
+    const found = await this.driver.exists(keys).catch((error: unknown) => error as Error);
+    this.unfinished--;
+    this.testbed.world.note(this.name, `exists ${keys.join()} -> ${String(found)}`);
+    return found;
   }
 
   private written(put: Task, version: number): void {
@@ -227,8 +266,8 @@ export class ClientNode {
     const { history } = this.testbed;
     const options = this.config();
     const task = history.begin(this.process, 'replicate', key, options);
-    const work = replicateWork(this.link, key, options);
-    return this.run(task, work, undefined, ({ version }) => history.replicated(task, version));
+    const start = (limit: Limit) => this.driver.replicate(key, { ...options, ...limit });
+    return this.run([task], [], start, (_, version) => history.replicated(task, version))[0];
   }
 
   private config(): Required<ReplicateConfig> {
@@ -249,38 +288,44 @@ export class ClientNode {
       : {};
   }
 
+  /** The tasks are one call. `items` has their buffers, if they have any. */
   private run<T>(
-    task: Task,
-    work: Work<T>,
-    buffer: Buffer | undefined,
-    completed: (value: T) => void,
-  ): Promise<Task> {
+    tasks: Task[],
+    items: { buffer: Buffer }[],
+    start: (limit: Limit) => Started<T>,
+    completed: (at: number, value: T) => void,
+  ): Promise<Task>[] {
     const { world, history, network, shape } = this.testbed;
     const { random } = world;
     const impatient = network.stormy && random.chance(shape.impatience);
     // Giving up just before the usual end leaves a commit on its way.
-    const late = task.kind === 'put' && this.lastPutMs > 0 && random.chance(0.5);
+    const late = tasks[0].kind === 'put' && this.lastPutMs > 0 && random.chance(0.5);
     const patienceMs = late ? this.lastPutMs * random.between(0.7, 1) : random.spread(1, 300);
     const cancels = impatient && random.chance(0.5);
-    this.unfinished++;
-    return new Promise((resolve) => {
-      const options = impatient && !cancels ? { timeoutMs: Math.ceil(patienceMs) } : {};
-      const running = this.scheduler.submit(work, options, (error, value) => {
+    const started = start(impatient && !cancels ? { timeoutMs: Math.ceil(patienceMs) } : {});
+    if (cancels) this.process.wake(patienceMs, () => started.cancel());
+    if (tasks.length > 1) world.reach(`a ${this.kind} client ran a batch`);
+    this.unfinished += tasks.length;
+    return tasks.map((task, at) => {
+      const buffer = items.at(at)?.buffer;
+      const ended = (record: () => void): Task => {
         this.unfinished--;
         if (buffer && this.engine.isUsing(buffer))
           world.fail(
             "9: the buffers are the caller's",
             `the engine still has those of task ${task.id}`,
           );
-        if (!error) completed(value as T);
-        else if (error instanceof TorteError) history.failed(task, error);
-        else world.crash(error);
+        record();
         if (buffer) fill(buffer, () => SCRIBBLED);
         if (network.stormy) this.followUp(task);
-        resolve(task);
-      });
-      if (cancels)
-        this.process.wake(patienceMs, () => running.stop(new TorteError('CANCELED', 'canceled')));
+        return task;
+      };
+      const failed = (error: unknown): void =>
+        error instanceof TorteError ? history.failed(task, error) : world.crash(error);
+      return started.ends[at].then(
+        (value) => ended(() => completed(at, value)),
+        (error: unknown) => ended(() => failed(error)),
+      );
     });
   }
 }

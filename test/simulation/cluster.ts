@@ -21,9 +21,9 @@ export class SimulatedCluster extends Testbed {
     this.providers = shape.providers.map(
       (lending, n) => new ProviderNode(this, `provider${n}`, lending),
     );
-    for (const name of numbered('client', shape.clients)) {
+    for (const [n, name] of numbered('client', shape.clients).entries()) {
       const host = shape.sharesHosts ? world.random.pick(this.providers).name : name;
-      this.clients.push(new ClientNode(this, name, host, this.clients));
+      this.clients.push(new ClientNode(this, name, host, shape.clientKinds[n], this.clients));
     }
   }
 

@@ -23,6 +23,12 @@ type Fault = (cluster: SimulatedCluster, durationMs: number) => string | undefin
 const FAULTS: Record<FaultName, Fault> = {
   'crash a client': (s, ms) =>
     crash(s, s.world.random.pick(s.clients), ms, s.world.random.chance(0.3)),
+  'close a client'({ world, clients }, downMs) {
+    const client = world.random.pick(clients);
+    if (!client.process.alive || client.closing) return undefined;
+    void client.close().then(() => world.after(downMs, () => client.start()));
+    return client.name;
+  },
   'crash a provider': (s, ms) =>
     crash(s, s.world.random.pick(s.providers), ms, s.world.random.chance(0.3)),
   'crash a Master': (s, ms) => crashMaster(s, ms, false),

@@ -4,6 +4,7 @@ import { fork } from 'node:child_process';
 import { availableParallelism } from 'node:os';
 import { Command, Option } from 'commander';
 import { count } from './count-option';
+import { buildAddon } from './drivers/build-addon';
 import { lendArenaToStreams } from './model/memory';
 import { mix } from './random';
 import { simulate, type Outcome } from './simulation';
@@ -113,6 +114,7 @@ if (process.send) {
 } else {
   const options = parseOptions();
   const { seed, messages = false } = options;
+  buildAddon();
   const run = seed === undefined ? runSeeds(options) : replay(seed, messages);
   void run.then((passed) => (process.exitCode = passed ? 0 : 1));
 }

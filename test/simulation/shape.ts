@@ -8,9 +8,15 @@ import type { Random } from './random';
 
 export type OperationKind = 'put' | 'get' | 'del' | 'replicate' | 'sync';
 
+/** The TypeScript client, or the C++ core. */
+export type ClientKind = 'typescript' | 'native';
+
+const MOST_CLIENTS = 3;
+
 /** faults.ts says what each does. */
 const FAULT_NAMES = [
   'crash a client',
+  'close a client',
   'crash a provider',
   'crash a Master',
   "cut a Master's power",
@@ -50,12 +56,16 @@ export interface Shape {
   skewMs: number;
   providers: Lending[];
   clients: number;
+  /** By the client's number, for as many as there can be. */
+  clientKinds: ClientKind[];
   /** Clients run on the providers' hosts, and so use shared memory. */
   sharesHosts: boolean;
   keys: number;
   largestBytes: number;
   /** The share of the storm's puts and gets that are streams. */
   streamShare: number;
+  /** The share of the rest, and of its deletes, that are batches. */
+  batchShare: number;
   /** The pool has room for streams of several parts. */
   longStreams: boolean;
   mostReplicas: number;
@@ -242,11 +252,13 @@ function drawPlainShape(random: Random): Shape {
       ssdBytes: hasSsd ? sometimes(2 * segmentBytes(), 0.8) : 0,
       kept: random.chance(0.3),
     })),
-    clients: random.integer(1, steady ? 2 : 3),
+    clients: random.integer(1, steady ? 2 : MOST_CLIENTS),
+    clientKinds: Array.from({ length: MOST_CLIENTS }, () => random.pick(['typescript', 'native'])),
     sharesHosts: random.chance(0.4),
     keys: random.pick([1, 2, 4, 8, 16]),
     largestBytes: random.pick([16, 128, 256, 640]) * KiB,
     streamShare: sometimes(0.15, 0.3),
+    batchShare: sometimes(0.1, 0.4),
     longStreams: false,
     mostReplicas: random.pick([1, 2, 2, 3]),
     flushModes: backed && flushModes.length > 0 ? flushModes : ['none'],

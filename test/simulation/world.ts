@@ -44,6 +44,8 @@ export class World {
   digest = 0;
   violation?: Violation;
   onReach: (path: string) => void = () => undefined;
+  /** Called when the run has ended, to free what the collector cannot. */
+  readonly onEnd: (() => void)[] = [];
   private readonly heap: Event[] = [];
   private lastOrder = 0;
 
@@ -100,7 +102,10 @@ export class World {
       // A tick that is asked for in a microtask runs only once no microtask is left.
       const drain = (): void => process.nextTick(step);
       const step = (): void => {
-        if (ended || this.violation) return resolve();
+        if (ended || this.violation) {
+          for (const free of this.onEnd.splice(0)) free();
+          return resolve();
+        }
         this.runNext();
         void SETTLED.then(drain);
       };

@@ -24,7 +24,7 @@ export async function checkCalm(cluster: SimulatedCluster): Promise<void> {
   const { world, clients, keys, providers, masters } = cluster;
   await until(cluster, 'every task ends', (core) => {
     const down = masters.find(({ process }) => !process.alive);
-    const busy = clients.find(({ unfinished }) => unfinished > 0);
+    const busy = clients.find(({ unfinished, closing }) => unfinished > 0 || closing);
     const absent = providers.find(({ name }) => !isPresent(core, name));
     return (down ?? busy ?? absent)?.name;
   });
@@ -45,7 +45,8 @@ export async function checkCalm(cluster: SimulatedCluster): Promise<void> {
   await readAll(cluster);
   const [client] = clients;
   await insist(cluster, () => keys.map((key) => client.del(key)));
-  for (const each of clients) each.close();
+  for (const each of clients) void each.close();
+  await until(cluster, 'every client closes', () => clients.find((c) => c.process.alive)?.name);
   await until(cluster, 'no space leaks', (core) => {
     const { grants, retired, index } = core.metadata;
     if (core.metadata.flushes.size > 0) skipDoubts(cluster, core);

@@ -80,10 +80,12 @@ export class SimulatedEngine implements Mover {
         if (segmentId === id) giveUp('unknown-segment');
   }
 
-  isUsing({ buffer, byteOffset }: Buffer): boolean {
+  isUsing({ buffer, byteOffset, length }: Buffer): boolean {
+    const isWithin = (offset: number): boolean => offset >= 0 && offset < length;
     return [...this.running.values()].some(({ transfer: { buffers } }) =>
       buffers.some(
-        (used) => 'buffer' in used && used.buffer === buffer && used.byteOffset === byteOffset,
+        (used) =>
+          'buffer' in used && used.buffer === buffer && isWithin(used.byteOffset - byteOffset),
       ),
     );
   }

@@ -16,6 +16,13 @@ import { unreachable } from './network';
 type Reply = (status: StatusObject | null, response?: unknown) => void;
 type Handler = (call: { request: unknown; metadata: Metadata }, reply: Reply) => void;
 
+export interface ByteWire {
+  send(message: Buffer): void;
+  close(): void;
+}
+
+const SESSION = MasterService.session;
+
 export const digestsOf = ({ name }: Process): Buffer[] => [digestOf(name)];
 
 /** Stands for a generated client, as far as its unary methods go. */
@@ -67,81 +74,92 @@ export function masterCalls(
   return { call } as MasterCalls;
 }
 
-export function dialFrom({ network, endpoints, world }: Testbed, member: Process): Dial {
-  const codec = MasterService.session;
+export function dialFrom(testbed: Testbed, member: Process): Dial {
   return (address, events) => {
-    let listening = true;
-    const closed = (error = unreachable(address)): void => {
-      if (!listening) return;
+    const wire = dialBytes(testbed, member, address, {
+      received: (bytes) => events.received(SESSION.responseDeserialize(bytes)),
+      closed: (error) => events.closed(error),
+    });
+    return { ...wire, send: (message) => wire.send(SESSION.requestSerialize(message)) };
+  };
+}
+
+/** A session's stream, for a member that does its own encoding. */
+export function dialBytes(
+  { network, endpoints, world }: Testbed,
+  member: Process,
+  address: string,
+  events: { received(message: Buffer): void; closed(error: TorteError): void },
+): ByteWire {
+  let listening = true;
+  const closed = (error = unreachable(address)): void => {
+    if (!listening) return;
+    listening = false;
+    network.resets.delete(reset);
+    events.closed(error);
+  };
+  let reset = (): void => undefined;
+  const { process: master, leader } = endpoints.get(address) ?? {};
+  if (!master?.alive || !leader) {
+    member.wake(network.delayMs(), closed);
+    return { send: () => undefined, close: () => (listening = false) };
+  }
+
+  const [up, down] = [network.pipe(member, master), network.pipe(master, member)];
+  let accepted: StreamEvents | undefined;
+  const hangUp = (): void => {
+    accepted?.closed();
+    accepted = undefined;
+  };
+  // Each end finds out in its own time, and may hear more until then.
+  reset = () => {
+    member.wake(network.delayMs(), closed);
+    master.wake(network.delayMs(world.random.chance(0.3)), hangUp);
+  };
+  network.resets.add(reset);
+  master.onExit.add((silently) => silently || down(closed));
+  member.onExit.add((silently) => {
+    network.resets.delete(reset);
+    if (!silently) up(hangUp);
+  });
+  up(() => {
+    try {
+      accepted = leader().accept(
+        {
+          send(message) {
+            if (!master.alive) return;
+            const bytes = SESSION.responseSerialize(message);
+            down(() => {
+              if (!listening) return;
+              world.detail(member.name, 'hears', message);
+              events.received(bytes);
+            });
+          },
+          end: (error) => master.alive && down(() => closed(error)),
+        },
+        digestsOf(member),
+      );
+    } catch (error) {
+      if (!(error instanceof TorteError)) throw error;
+      down(() => closed(error));
+    }
+  });
+  return {
+    send(bytes) {
+      // A machine that has started again knows no connection from before.
+      const forgotten = !master.alive && endpoints.get(address)?.process.alive;
+      if (forgotten || network.suffers('drop')) reset();
+      up(() => {
+        if (!accepted) return;
+        const heard = SESSION.requestDeserialize(bytes);
+        world.detail(master.name, `hears from ${member.name}`, heard);
+        accepted.receive(heard);
+      });
+    },
+    close() {
       listening = false;
       network.resets.delete(reset);
-      events.closed(error);
-    };
-    let reset = (): void => undefined;
-    const { process: master, leader } = endpoints.get(address) ?? {};
-    if (!master?.alive || !leader) {
-      member.wake(network.delayMs(), closed);
-      return { send: () => undefined, close: () => (listening = false) };
-    }
-
-    const [up, down] = [network.pipe(member, master), network.pipe(master, member)];
-    let accepted: StreamEvents | undefined;
-    const hangUp = (): void => {
-      accepted?.closed();
-      accepted = undefined;
-    };
-    // Each end finds out in its own time, and may hear more until then.
-    reset = () => {
-      member.wake(network.delayMs(), closed);
-      master.wake(network.delayMs(world.random.chance(0.3)), hangUp);
-    };
-    network.resets.add(reset);
-    master.onExit.add((silently) => silently || down(closed));
-    member.onExit.add((silently) => {
-      network.resets.delete(reset);
-      if (!silently) up(hangUp);
-    });
-    up(() => {
-      try {
-        accepted = leader().accept(
-          {
-            send(message) {
-              if (!master.alive) return;
-              const bytes = codec.responseSerialize(message);
-              down(() => {
-                if (!listening) return;
-                const heard = codec.responseDeserialize(bytes);
-                world.detail(member.name, 'hears', heard);
-                events.received(heard);
-              });
-            },
-            end: (error) => master.alive && down(() => closed(error)),
-          },
-          digestsOf(member),
-        );
-      } catch (error) {
-        if (!(error instanceof TorteError)) throw error;
-        down(() => closed(error));
-      }
-    });
-    return {
-      send(message) {
-        // A machine that has started again knows no connection from before.
-        const forgotten = !master.alive && endpoints.get(address)?.process.alive;
-        if (forgotten || network.suffers('drop')) reset();
-        const bytes = codec.requestSerialize(message);
-        up(() => {
-          if (!accepted) return;
-          const heard = codec.requestDeserialize(bytes);
-          world.detail(master.name, `hears from ${member.name}`, heard);
-          accepted.receive(heard);
-        });
-      },
-      close() {
-        listening = false;
-        network.resets.delete(reset);
-        up(hangUp);
-      },
-    };
+      up(hangUp);
+    },
   };
 }

@@ -1,10 +1,11 @@
 import { SAFEGUARDS } from './list';
-import { takeOut } from './safeguard';
+import { isNative, takeOut } from './safeguard';
 import { sourceOf, transpile } from './scratch-copy';
 
 test.each(SAFEGUARDS)('$name is in the source once, and can be taken out', (safeguard) => {
   const source = sourceOf(safeguard.file);
-  expect(transpile(takeOut(safeguard, source))).not.toBe(transpile(source));
+  const code = isNative(safeguard) ? String : transpile;
+  expect(code(takeOut(safeguard, source))).not.toBe(code(source));
 });
 
 test('every guarantee has a safeguard, and every safeguard a guarantee', () => {

@@ -8,9 +8,9 @@ import { messageOf } from '../../../packages/runtime/errors';
 import { count } from '../count-option';
 import { drawLastingShape, hasLastingFault } from '../lasting/shape';
 import { Random } from '../random';
-import { drawShape } from '../shape';
+import { drawShape, type Shape } from '../shape';
 import { SAFEGUARDS } from './list';
-import type { Safeguard } from './safeguard';
+import { isNative, type Safeguard } from './safeguard';
 import { ScratchCopy, transpileAll } from './scratch-copy';
 
 interface Options {
@@ -24,13 +24,22 @@ const MAX_JOBS = 256;
 const LAST_SEED = 1_000_000;
 const NAME_WIDTH = Math.max(...SAFEGUARDS.map(({ name }) => name.length));
 
+/** A client's safeguard is tried on clusters whose clients are all of that kind. */
+function suits(safeguard: Safeguard, shape: Shape): boolean {
+  const kinds = shape.clientKinds.slice(0, shape.clients);
+  if (isNative(safeguard) && kinds.includes('typescript')) return false;
+  if (safeguard.file.startsWith('packages/client/') && kinds.includes('native')) return false;
+  return safeguard.needs?.(shape) ?? true;
+}
+
 /** Seeds with a lasting fault check progress, and those with a storm press hardest on the rest. */
-function seedsFor({ guarantee, needs }: Safeguard, most: number): number[] {
+function seedsFor(safeguard: Safeguard, most: number): number[] {
+  const { guarantee } = safeguard;
   const lasting = guarantee === 'progress';
   const draw = lasting ? drawLastingShape : drawShape;
   const seeds: number[] = [];
   for (let seed = 1; seeds.length < most && seed <= LAST_SEED; seed++)
-    if (hasLastingFault(seed) === lasting && (!needs || needs(draw(new Random(seed)))))
+    if (hasLastingFault(seed) === lasting && suits(safeguard, draw(new Random(seed))))
       seeds.push(seed);
   return seeds;
 }

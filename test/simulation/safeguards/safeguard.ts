@@ -15,6 +15,8 @@ export interface Safeguard {
   needs?: (shape: Shape) => boolean;
 }
 
+export const isNative = ({ file }: Safeguard): boolean => file.startsWith('native/');
+
 /** The file's source with the safeguard taken out. */
 export function takeOut({ name, file, text, replacement }: Safeguard, source: string): string {
   const pieces = source.split(text);

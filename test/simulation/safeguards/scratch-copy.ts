@@ -1,11 +1,13 @@
-// The sources, transpiled into a temporary directory, where a safeguard can be taken out of them.
+// The sources in a temporary directory, where a safeguard can be taken out of them. The TypeScript is
+// transpiled, and a search compiles the C++ core again if that has changed.
 
 import { execFile } from 'node:child_process';
 import * as fs from 'node:fs';
-import { dirname, join } from 'node:path';
+import { dirname, join, relative } from 'node:path';
 import { promisify } from 'node:util';
 import { transformSync } from '@swc/core';
-import { takeOut, type Safeguard } from './safeguard';
+import { buildAddon } from '../drivers/build-addon';
+import { isNative, takeOut, type Safeguard } from './safeguard';
 import type { Finding } from './search';
 
 export const ROOT = join(__dirname, '../../..');
@@ -43,6 +45,7 @@ export class ScratchCopy {
     private readonly signal: AbortSignal,
   ) {
     for (const [file, code] of transpiled) this.write(file, code);
+    fs.cpSync(join(ROOT, 'native'), join(directory, 'native'), { recursive: true });
     fs.symlinkSync(join(ROOT, 'node_modules'), join(directory, 'node_modules'));
   }
 
@@ -54,15 +57,18 @@ export class ScratchCopy {
   /** The first of the seeds in which a check notices that the safeguard is gone. */
   async firstToNotice(safeguard: Safeguard, seeds: number[]): Promise<Finding | undefined> {
     const { file } = safeguard;
-    this.write(file, transpile(takeOut(safeguard, sourceOf(file))));
+    const changed = takeOut(safeguard, sourceOf(file));
+    this.write(file, isNative(safeguard) ? changed : transpile(changed));
     try {
       return await this.search('checks', seeds);
     } finally {
-      this.write(file, this.transpiled.get(file) ?? '');
+      this.write(file, this.transpiled.get(file) ?? sourceOf(file));
     }
   }
 
   private async search(counted: 'any' | 'checks', seeds: number[]): Promise<Finding | undefined> {
+    const addon = buildAddon();
+    fs.cpSync(addon, join(this.directory, relative(ROOT, addon)));
     const args = [...NODE_FLAGS, join(this.directory, SEARCH), counted, seeds.join()];
     const options = { timeout: LONGEST_SEARCH_MS, signal: this.signal };
     const { stdout } = await promisify(execFile)(process.execPath, args, options);

@@ -1,6 +1,7 @@
 // Runs in a scratch copy: `search.js any|checks SEED,SEED…` prints the first seed that fails.
 // With `checks` a crash does not count, since it shows nothing about what the checks can see.
 
+import { loadAddon } from '../drivers/addon';
 import { lendArenaToStreams } from '../model/memory';
 import { simulate } from '../simulation';
 import type { Violation } from '../world';
@@ -18,5 +19,6 @@ async function search(counted: string, seeds: number[]): Promise<void> {
 }
 
 Error.stackTraceLimit = 0;
+loadAddon(); // Within a seed, a core that does not compile would pass for a crash.
 lendArenaToStreams();
 void search(process.argv[2], process.argv[3].split(',').filter(Boolean).map(Number));
