@@ -173,6 +173,8 @@ void Session::disconnect() {
 void Session::interrupt(const Error& error) {
   disconnect();
   interruption_ = error;
+  // A withdrawn token ends the lease early, and its pins with it.
+  if (error.code == TORTE_DENIED) valid_until_ms_ = -kNever;
   if (!error.may_pass()) log_.fail_all(error);
   owner_.changed();
 }

@@ -336,6 +336,8 @@ export class Session {
   private interrupt(error: TorteError): void {
     this.disconnect();
     this.interruption = error;
+    // A withdrawn token ends the lease early, and its pins with it.
+    if (error.code === 'DENIED') this.validUntilMs = -Infinity;
     if (!(error instanceof TransientError)) this.log.fail(toFailure(error));
     this.owner.interrupted(error);
   }
