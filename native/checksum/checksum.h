@@ -15,7 +15,16 @@ uint32_t crc32c(uint32_t crc, std::span<const std::byte> bytes);
 enum class Store { cached, streaming };
 
 // Copies `from` to `to` and continues `crc` over the very bytes that it stored, even if another
-// process is changing `from`. The stores are visible to other threads as memcpy's would be.
+// process is changing `from`. Streaming stores must be followed by fence_streaming_stores().
 uint32_t copy_crc32c(uint32_t crc, std::byte* to, std::span<const std::byte> from, Store store);
+
+// Makes this thread's streaming stores visible to others as memcpy's would be. It waits for memory,
+// so a run of small copies shares one.
+inline void fence_streaming_stores() {
+  // On other CPUs, the barrier that publishes ordinary stores orders these too.
+#if defined(__x86_64__)
+  asm volatile("sfence" ::: "memory");
+#endif
+}
 
 }  // namespace torte

@@ -31,8 +31,6 @@ struct Arm64 {
   static void stream(std::byte* to, uint64_t low, uint64_t high) {
     asm("stnp %x1, %x2, %0" : "=Q"(*reinterpret_cast<std::byte(*)[16]>(to)) : "r"(low), "r"(high));
   }
-  // The barrier that publishes ordinary stores orders stnp too.
-  static void fence() {}
 };
 
 template <ChecksumCopy kCopy>

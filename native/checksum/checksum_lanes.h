@@ -1,8 +1,8 @@
 // The loop shared by the kernels that sum a word at a time. One step of a CRC waits for the last,
 // so three stretches are summed side by side and then joined.
 //
-// `Cpu` supplies sum_byte, sum_word, stream (a store of two words that bypasses the cache) and
-// fence. Each source byte is loaded once, so that what is summed is what is stored.
+// `Cpu` supplies sum_byte, sum_word and stream (a store of two words that bypasses the cache).
+// Each source byte is loaded once, so that what is summed is what is stored.
 #pragma once
 
 #include <algorithm>
@@ -47,7 +47,6 @@ class ChecksumLanes {
     for (; bytes - at >= kChecksumLineBytes; at += kChecksumLineBytes) {
       state = run_line(state, to, from, at);
     }
-    if constexpr (kCopy == ChecksumCopy::streaming) Cpu::fence();
     return run_short(state, to, from, at, bytes);
   }
 

@@ -25,8 +25,6 @@ struct Sse42 {
     _mm_stream_si128(reinterpret_cast<__m128i*>(to),
                      _mm_set_epi64x(static_cast<int64_t>(high), static_cast<int64_t>(low)));
   }
-  // Non-temporal stores are not otherwise ordered before the store that publishes them.
-  static void fence() { _mm_sfence(); }
 };
 
 template <ChecksumCopy kCopy>
@@ -88,7 +86,6 @@ TORTE_AVX512 uint32_t run_avx512(uint32_t state, std::byte* to, const std::byte*
   }
   a = fold<2 * kLine>(fold<kLine>(a, b), fold<kLine>(c, d));
   for (; bytes - at >= kLine; at += kLine) a = fold<kLine>(a, move_line<kCopy>(to, from, at));
-  if constexpr (kCopy == ChecksumCopy::streaming) Sse42::fence();
 
   // These 64 bytes have the same remainder as everything folded into them.
   uint64_t words[kLine / 8];

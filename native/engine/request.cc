@@ -13,6 +13,18 @@ namespace {
 // A reader is about to use a small value, so it stays in the cache. A writer never reads back.
 constexpr uint64_t kStreamingReadBytes = 256 << 10;
 constexpr uint64_t kStreamingWriteBytes = 8 << 10;
+constexpr uint64_t kSmallBufferBytes = 16 << 10;
+constexpr size_t kCacheLineBytes = 64;
+// How much of the next buffer is loaded early, and how many buffers ahead addresses are looked up.
+constexpr size_t kPrefetchBytes = 4096;
+constexpr size_t kTranslatedAhead = 3;
+
+// Into the second-level cache: a burst into the first is slower than none.
+void prefetch_line(const std::byte* address) {
+  __builtin_prefetch(address, 0, 2);
+  // GCC deletes a function or a loop that only prefetches.
+  asm volatile("");
+}
 
 }  // namespace
 
@@ -34,29 +46,70 @@ uint64_t Request::target_offset() const {
 
 bool Request::abandoned() const { return transfer_->given_up() || copy_->route->removed(); }
 
+bool Request::scattered() const {
+  const size_t buffers = transfer_->spans.size();
+  return !staged_ && buffers > 1 && transfer_->length / buffers < kSmallBufferBytes;
+}
+
 Store Request::store() const {
   const uint64_t threshold = is_write() ? kStreamingWriteBytes : kStreamingReadBytes;
   return transfer_->length >= threshold ? Store::streaming : Store::cached;
 }
 
-Request::Run Request::run_at(uint32_t position, size_t max_bytes) const {
-  const uint64_t offset = source_offset_ + position;
-  const size_t limit = std::min<size_t>(max_bytes, length_ - position);
-  if (staged_) return {staged_ + position, limit};
-  const auto& spans = transfer_->spans;
-  const auto span = std::partition_point(spans.begin(), spans.end(), [&](const SourceSpan& each) {
-    return each.offset + each.bytes.size() <= offset;
-  });
-  if (span == spans.end()) return {nullptr, limit};
-  if (offset < span->offset) return {nullptr, std::min<size_t>(limit, span->offset - offset)};
-  const auto rest = span->bytes.subspan(offset - span->offset);
-  return {rest.data(), std::min(limit, rest.size())};
-}
+// Walks the caller's memory from a position, with one search however many buffers it crosses.
+class Request::Runs {
+ public:
+  Runs(const Request& request, uint32_t position)
+      : request_(request), offset_(request.source_offset_ + position) {
+    const std::span<const SourceSpan> all = request.transfer_->spans;
+    const auto is_behind = [&](const SourceSpan& each) {
+      return each.offset + each.bytes.size() <= offset_;
+    };
+    spans_ = {std::ranges::partition_point(all, is_behind), all.end()};
+  }
+
+  Run take(size_t max_bytes) {
+    const size_t position = offset_ - request_.source_offset_;
+    Run run{nullptr, std::min<size_t>(max_bytes, request_.length_ - position)};
+    if (request_.staged_) {
+      run.data = request_.staged_ + position;
+    } else if (!spans_.empty() && offset_ < spans_.front().offset) {
+      run.size = std::min<size_t>(run.size, spans_.front().offset - offset_);
+    } else if (!spans_.empty()) {
+      const auto rest = spans_.front().bytes.subspan(offset_ - spans_.front().offset);
+      run = {rest.data(), std::min(run.size, rest.size())};
+      if (run.size == rest.size()) spans_ = spans_.subspan(1);
+    }
+    offset_ += run.size;
+    return run;
+  }
+
+  // The CPU's prefetcher does not follow a jump to another buffer, so without this a small one
+  // takes twice as long. Call it after take(), to load what comes next while that run is worked on.
+  void prefetch() const {
+    if (spans_.empty() || spans_.front().offset != offset_ || request_.staged_) return;
+    if (spans_.size() > kTranslatedAhead) {
+      // These two start the walk of the page tables, which takes longer than a load.
+      prefetch_line(&spans_[kTranslatedAhead].bytes.front());
+      prefetch_line(&spans_[kTranslatedAhead].bytes.back());
+    }
+    if (!request_.is_write()) return;
+    const auto next = spans_.front().bytes;
+    const size_t bytes = std::min(next.size(), kPrefetchBytes);
+    for (size_t at = 0; at < bytes; at += kCacheLineBytes) prefetch_line(&next[at]);
+  }
+
+ private:
+  const Request& request_;
+  uint64_t offset_;
+  // Those that end after `offset_`.
+  std::span<const SourceSpan> spans_;
+};
 
 size_t Request::memory(uint32_t from, size_t max_bytes, std::span<iovec> out) const {
   size_t count = 0;
-  while (count < out.size() && from < length_ && max_bytes > 0) {
-    const Run run = run_at(from, max_bytes);
+  for (Runs runs(*this, from); count < out.size() && from < length_ && max_bytes > 0;) {
+    const Run run = runs.take(max_bytes);
     if (!run.data) break;
     out[count++] = {run.data, run.size};
     from += run.size;
@@ -67,9 +120,10 @@ size_t Request::memory(uint32_t from, size_t max_bytes, std::span<iovec> out) co
 
 template <typename Step>
 void Request::advance(size_t count, Step step) {
-  while (count > 0) {
+  for (Runs runs(*this, position_); count > 0;) {
     const size_t room = sums_ ? kChecksumSpanBytes - position_ % kChecksumSpanBytes : count;
-    const Run run = run_at(position_, std::min(count, room));
+    const Run run = runs.take(std::min(count, room));
+    runs.prefetch();
     step(run);
     position_ += run.size;
     count -= run.size;
@@ -101,6 +155,7 @@ void Request::absorb(std::span<const std::byte> bytes) {
     }
     from += run.size;
   });
+  if (store() == Store::streaming) fence_streaming_stores();
 }
 
 void Request::landed(size_t count) {
@@ -118,6 +173,7 @@ void Request::emit(std::byte* to) {
     }
     to += run.size;
   });
+  if (store() == Store::streaming) fence_streaming_stores();
 }
 
 void Request::sum() { landed(length_ - position_); }

@@ -34,6 +34,9 @@ class Request {
   uint64_t target_offset() const;
   uint32_t length() const { return length_; }
 
+  // The caller's memory is many small buffers, which the kernel is slow to pin or fill one by one.
+  bool scattered() const;
+
   // Nobody wants it any more: drop() it as soon as that is safe.
   bool abandoned() const;
 
@@ -75,7 +78,7 @@ class Request {
     std::byte* data;
     size_t size;
   };
-  Run run_at(uint32_t position, size_t max_bytes) const;
+  class Runs;
 
   // Moves the position on by `count`, calling `step` for each run within one checksum.
   template <typename Step>

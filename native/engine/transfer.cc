@@ -45,6 +45,7 @@ std::vector<Copy> parse_plan(std::span<const std::byte> plan) {
 
 std::vector<SourceSpan> place_buffers(const TransferSpec& spec) {
   std::vector<SourceSpan> spans;
+  spans.reserve(spec.buffers.size());
   uint64_t placed = 0;
   require(spec.devices.empty() || spec.devices.size() == spec.buffers.size(),
           "host and GPU buffers are mixed");

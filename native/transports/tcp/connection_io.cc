@@ -1,5 +1,6 @@
 // Frames in and out of a TcpConnection. Small ones share system calls; a large payload is lent to
-// the kernel on its way out, and lands in the caller's memory on its way in.
+// the kernel on its way out, and lands in the caller's memory on its way in, unless that is
+// scattered.
 #include <algorithm>
 
 #include "transports/tcp/connection.h"
@@ -58,7 +59,8 @@ ssize_t TcpConnection::send_some() {
   size_t copied_bytes = 0;
   int flags = 0;
   const auto lends = [&](const Flight& flight) {
-    return flight.is_write() && flight.command.length >= kLentPayloadBytes && lender_.available();
+    return flight.is_write() && flight.command.length >= kLentPayloadBytes &&
+           !flight.request->scattered() && lender_.available();
   };
   // Adds what is unsent of a frame, and returns whether another may follow in the same call.
   const auto add = [&](Flight& flight) {
@@ -69,6 +71,8 @@ ssize_t TcpConnection::send_some() {
       return false;
     }
     if (flight.is_write()) {
+      // Summing prefetches, so the kernel then copies from the cache.
+      if (flight.request->scattered()) flight.request->sum();
       const auto room = std::span(vectors).subspan(count);
       const size_t added = flight.request->memory(flight.sent_bytes - header_sent, SIZE_MAX, room);
       copied_bytes += bytes_in(room.first(added));
@@ -131,7 +135,8 @@ void TcpConnection::receive() {
 Inbox::Received TcpConnection::receive_some() {
   const auto expects_large = [&](size_t index) {
     return index < flights_.size() && flights_[index].request && !flights_[index].is_write() &&
-           flights_[index].command.length >= kLargePayloadBytes;
+           flights_[index].command.length >= kLargePayloadBytes &&
+           !flights_[index].request->scattered();
   };
   if (!expects_large(0)) return inbox_.receive(fd(), {}, Inbox::kCapacityBytes);
   if (payload_left_bytes_ == 0) return inbox_.receive(fd(), {}, wire::kReplyBytes);
