@@ -5,6 +5,7 @@
 #include "bindings/addon.h"
 #include "checksum/checksum.h"
 #include "disk/disk_medium.h"
+#include "engine/preparation.h"
 
 namespace torte::bindings {
 namespace {
@@ -55,8 +56,12 @@ Napi::Value allocate(const Napi::CallbackInfo& info) {
   });
 }
 
-void prepare(const Napi::CallbackInfo& info) {
-  guarded(info.Env(), [&] { prepare_memory(bytes_of(info[0], "a buffer")); });
+// Gives a function that ends the preparation. JavaScript holds the buffer until it calls that.
+Napi::Value prepare(const Napi::CallbackInfo& info) {
+  return guarded(info.Env(), [&] {
+    const auto held = std::make_shared<std::optional<Preparation>>(bytes_of(info[0], "a buffer"));
+    return Napi::Function::New(info.Env(), [held](const Napi::CallbackInfo&) { held->reset(); });
+  });
 }
 
 Napi::Value address_of(const Napi::CallbackInfo& info) {

@@ -8,14 +8,16 @@
 #include "c_abi/failure.h"
 #include "engine/medium.h"
 #include "engine/memory.h"
+#include "engine/preparation.h"
 #include "rdma/rdma.h"
 
 struct torte_memory {
   const pid_t process = getpid();
   std::optional<torte::Mapping> mapping;
   std::span<std::byte> bytes;
-  // Last, so that the memory is deregistered before it is freed.
+  // Last, so that these two end before the memory is freed.
   std::shared_ptr<void> declared;
+  std::optional<torte::Preparation> preparation;
 };
 
 namespace torte::c_abi {
@@ -45,7 +47,6 @@ bool is_writable(uintptr_t at, uintptr_t end) {
 }
 
 torte_memory* make_ready(std::unique_ptr<torte_memory> memory, std::span<std::byte> bytes) {
-  prepare_memory(bytes);
   memory->bytes = bytes;
   memory->declared = rdma::declare_memory(bytes);
   return memory.release();
@@ -60,6 +61,7 @@ torte_memory* torte_allocate(uint64_t size_bytes, torte_error* error) {
     check_size(size_bytes);
     auto memory = std::make_unique<torte_memory>();
     const auto bytes = memory->mapping.emplace(size_bytes, -1).bytes();
+    prepare_memory(bytes);
     return make_ready(std::move(memory), bytes);
   });
 }
@@ -75,8 +77,10 @@ torte_memory* torte_register(void* data, uint64_t size_bytes, torte_error* error
                                   ": not all of it is mapped and writable in this process; give "
                                   "the address and length of host memory that is still allocated");
     }
-    return make_ready(std::make_unique<torte_memory>(),
-                      {static_cast<std::byte*>(data), size_bytes});
+    const std::span bytes(static_cast<std::byte*>(data), size_bytes);
+    auto memory = std::make_unique<torte_memory>();
+    memory->preparation.emplace(bytes);
+    return make_ready(std::move(memory), bytes);
   });
 }
 

@@ -118,7 +118,8 @@ typedef struct torte_memory torte_memory;
 
 // Zeroed, page-aligned memory that is faulted in, and that NICs reach directly. Null if it fails.
 torte_memory* torte_allocate(uint64_t size_bytes, torte_error* error);
-// Makes the caller's writable memory as fast. It must stay mapped until released. Null if it fails.
+// Makes the caller's writable memory as fast. It returns at once, and a thread then moves the
+// memory to huge pages while it is in use. It must stay mapped until released. Null if it fails.
 torte_memory* torte_register(void* data, uint64_t size_bytes, torte_error* error);
 void* torte_address_of(const torte_memory* memory);
 // Ends the registration, and frees what torte_allocate gave.

@@ -18,6 +18,12 @@ std::byte* align_up(std::byte* address, size_t alignment) {
   return address + (-reinterpret_cast<uintptr_t>(address) & (alignment - 1));
 }
 
+std::span<std::byte> whole_pages(std::span<std::byte> memory) {
+  if (memory.size() < 2 * page_bytes()) return {};
+  std::byte* begin = align_up(memory.data(), page_bytes());
+  return {begin, (memory.data() + memory.size() - begin) & ~(page_bytes() - 1)};
+}
+
 }  // namespace
 
 size_t page_bytes() {
@@ -53,12 +59,16 @@ Mapping::Mapping(size_t size_bytes, int fd) {
 Mapping::~Mapping() { munmap(bytes_.data(), bytes_.size()); }
 
 void prepare_memory(std::span<std::byte> memory) {
-  if (memory.size() < 2 * page_bytes()) return;
-  std::byte* begin = align_up(memory.data(), page_bytes());
-  const size_t size = (memory.data() + memory.size() - begin) & ~(page_bytes() - 1);
-  if (size >= kHugePageBytes) madvise(begin, size, MADV_HUGEPAGE);
-  madvise(begin, size, kPopulateWrite);
-  if (size >= kHugePageBytes) collapse_pages({begin, size});
+  const auto pages = whole_pages(memory);
+  if (pages.empty()) return;
+  prefer_huge_pages(pages);
+  madvise(pages.data(), pages.size(), kPopulateWrite);
+  if (pages.size() >= kHugePageBytes) collapse_pages(pages);
+}
+
+void prefer_huge_pages(std::span<std::byte> memory) {
+  const auto pages = whole_pages(memory);
+  if (pages.size() >= kHugePageBytes) madvise(pages.data(), pages.size(), MADV_HUGEPAGE);
 }
 
 // Shared memory needs no write fault after a read fault, and read faults map many pages at a time.

@@ -24,10 +24,14 @@ class Mapping {
   std::span<std::byte> bytes_;
 };
 
-// These three are advice: they change no byte, and a kernel that lacks them only costs speed.
+// These four are advice: they change no byte, and a kernel that lacks them only costs speed.
 
 // Faults in private memory for writing, on huge pages where whole ones fit.
+// It takes up to seconds for each GiB, since pages that are in use already must be copied.
 void prepare_memory(std::span<std::byte> memory);
+
+// Makes later faults in private memory take huge pages. It returns at once.
+void prefer_huge_pages(std::span<std::byte> memory);
 
 // Builds the page tables of page-aligned shared memory in one call instead of a fault a page.
 void map_pages(std::span<std::byte> memory);

@@ -101,7 +101,7 @@ interface Addon {
   /** `device` may be called once `done` has resolved. */
   attachNvmeof(target: NvmeofTarget): { done: Promise<boolean>; device(): NvmeDevice };
   allocate(bytes: number): Buffer;
-  prepare(buffer: Uint8Array): void;
+  prepare(buffer: Uint8Array): () => void;
   /** Lets NICs reach the buffer until the result is called. */
   declare(buffer: Uint8Array): () => void;
   addressOf(buffer: Uint8Array): bigint;

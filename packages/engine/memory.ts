@@ -15,14 +15,15 @@ export function allocate(bytes: number): Buffer {
 
 const registered = new Map<Registration, Uint8Array>();
 
-/** Faults the buffer in, on huge pages where it can, and holds it until `close`. */
+/** Holds the buffer until `close`. A thread faults it in, on huge pages where it can. */
 export function register(buffer: Uint8Array): Registration {
-  addon().prepare(buffer);
+  const stopPreparing = addon().prepare(buffer);
   // Transferred away, the memory could be freed while NICs still take it for this buffer.
   markAsUntransferable(buffer.buffer);
   const undeclare = addon().declare(buffer);
   const registration: Registration = {
     close() {
+      stopPreparing();
       undeclare();
       registered.delete(registration);
     },
