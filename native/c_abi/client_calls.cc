@@ -50,8 +50,8 @@ const char* torte_code_name(torte_code code) { return client::name_of(code); }
 torte_client* torte_client_open(const torte_client_options* options, torte_error* error) {
   return guarded<torte_client*>(error, nullptr, [&] {
     const torte_client_options given = options ? *options : torte_client_options{};
-    return new torte_client{
-        std::make_shared<client::Client>(settings_of(given), options_of(given.engine))};
+    return new torte_client{std::make_shared<client::Client>(
+        settings_of(given), client::Credentials(given), options_of(given.engine))};
   });
 }
 
@@ -79,7 +79,10 @@ char* torte_client_report(torte_client* client) {
   return text_for_caller([&] { return json_report(moved, report.fallbacks); });
 }
 
-char* torte_client_warning(torte_client*) { return nullptr; }
+char* torte_client_warning(torte_client* client) {
+  const std::optional<std::string> warning = client->client->take_warning();
+  return warning ? text_for_caller([&] { return *warning; }) : nullptr;
+}
 
 void torte_client_shut_down(torte_client* client) { client->client->shut_down(); }
 

@@ -30,6 +30,8 @@ constexpr size_t kMaxCachedPlans = 65'536;
 constexpr size_t kMaxOpenStreams = 65'536;
 constexpr size_t kMaxPathFaults = 256;
 constexpr size_t kMaxReportedFallbacks = 8;
+constexpr size_t kMaxTokensPresented = 4;
+constexpr size_t kMaxWarnings = 64;
 
 // Tasks past these two wait in the client.
 constexpr size_t kMaxRunningTasks = 4096;

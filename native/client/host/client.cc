@@ -43,7 +43,10 @@ torte_code code_named(std::string_view name) {
 
 }  // namespace
 
-Client::Client(Settings settings, EngineOptions engine) {
+Client::Client(Settings settings, Credentials credentials, EngineOptions engine)
+    : masters_(loop_.loop(), std::move(credentials), warnings_,
+               {[this](uint64_t wire, std::string_view message) { core_->received(wire, message); },
+                [this](uint64_t wire, const auto& error) { core_->closed(wire, error); }}) {
   engine.owners_loop = &loop_.loop();
   engine_.emplace(engine, [this] { loop_.loop().post([this] { take_results(); }); });
   World& world = *this;
@@ -86,18 +89,12 @@ void Client::close() {
 double Client::now_ms() { return Milliseconds(Clock::now().time_since_epoch()).count(); }
 
 void Client::dial(uint64_t wire, const std::string& address, const char* method) {
-  MasterSocket::Owner owner{
-      [this, wire](std::string_view message) { core_->received(wire, message); },
-      [this, wire](const std::optional<Error>& error) {
-        core_->closed(wire, error);
-        destroy_on_its_loop(std::move(sockets_.extract(wire).mapped()));
-      }};
-  sockets_[wire] = std::make_unique<MasterSocket>(loop_.loop(), address, method, std::move(owner));
+  masters_.dial(wire, address, method);
 }
 
-void Client::send(uint64_t wire, std::string_view message) { sockets_.at(wire)->send(message); }
+void Client::send(uint64_t wire, std::string_view message) { masters_.send(wire, message); }
 
-void Client::hang_up(uint64_t wire, bool now) { sockets_.at(wire)->hang_up(now); }
+void Client::hang_up(uint64_t wire, bool now) { masters_.hang_up(wire, now); }
 
 void Client::set_identity(const pb::Lease& lease) {
   engine_->set_identity({array_of<ClusterId>(lease.cluster_id), lease.member_id});
@@ -156,7 +153,7 @@ Time Client::settle() {
   if (std::exchange(staged_, false)) {
     loop_.caller_waits() ? engine_->flush(kWaitingCallerBytes) : engine_->flush();
   }
-  if (engine_ && core_->is_finished() && sockets_.empty()) {
+  if (engine_ && core_->is_finished() && masters_.empty()) {
     last_report_ = report();
     engine_.reset();
     loop_.stop();

@@ -4,7 +4,7 @@
 #pragma once
 
 #include "client/core.h"
-#include "client/host/master_socket.h"
+#include "client/host/master_calls.h"
 #include "engine/engine.h"
 #include "engine/shared_loop.h"
 
@@ -13,7 +13,7 @@ namespace torte::client {
 class Client final : World {
  public:
   // Throws if the engine or a thread cannot be had.
-  Client(Settings settings, EngineOptions engine);
+  Client(Settings settings, Credentials credentials, EngineOptions engine);
   ~Client() { close(); }
 
   SharedLoop& loop() { return loop_; }
@@ -24,6 +24,7 @@ class Client final : World {
   // Runs `task` on the loop, and returns once it has.
   void run_now(const std::function<void()>& task);
   pb::TransportReport moved();
+  std::optional<std::string> take_warning() { return warnings_.take(); }
   void shut_down();
   void close();
 
@@ -44,7 +45,8 @@ class Client final : World {
 
   SharedLoop loop_{[this] { return settle(); }};
   std::optional<Engine> engine_;
-  std::map<uint64_t, std::unique_ptr<MasterSocket>> sockets_;
+  Warnings warnings_;
+  MasterCalls masters_;
   std::optional<Core> core_;
   // The segment and the length of each probe under way, and what probes have moved by transport.
   std::map<uint64_t, std::pair<uint32_t, uint64_t>> probes_;

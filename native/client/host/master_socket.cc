@@ -13,21 +13,34 @@ constexpr int kMasterTurnReads = 16;
 
 }  // namespace
 
-MasterSocket::MasterSocket(Loop& loop, std::string address, const char* method, Owner owner)
+MasterSocket::MasterSocket(Loop& loop, std::string address, TcpDialer::SharedLookup& lookup,
+                           const std::optional<TlsMaterial>& tls, const pb::CallStart& start,
+                           Owner owner)
     : Watcher(loop),
       address_(std::move(address)),
       owner_(std::move(owner)),
-      dialer_(loop,
-              [this](Fd socket, const std::string& error) { on_dialed(std::move(socket), error); }),
-      unsent_(kPreface) {
-  const pb::CallStart start{std::string("/torte.v1.Master/") + method};
-  append_frame(FrameKind::start, pb::encode(start), unsent_);
+      lookup_(lookup),
+      dialer_(loop, [this](Fd socket, const std::string& error) {
+        on_dialed(std::move(socket), error);
+      }) {
+  if (tls) tls_.emplace(*tls, std::string_view(address_).substr(0, address_.rfind(':')));
+  tls_ ? tls_->send(kPreface, unsent_) : void(unsent_ = kPreface);
+  queue(FrameKind::start, pb::encode(start));
+  dialer_.take_over(std::move(lookup_));
   dialer_.dial(address_, "");
 }
 
 void MasterSocket::send(std::string_view message) {
-  append_frame(FrameKind::message, message, unsent_);
+  if (leaving_ || closed_) return;
+  queue(FrameKind::message, message);
   write();
+}
+
+void MasterSocket::queue(FrameKind kind, std::string_view payload) {
+  if (!tls_) return append_frame(kind, payload, unsent_);
+  std::string frame;
+  append_frame(kind, payload, frame);
+  tls_->send(frame, unsent_);
 }
 
 void MasterSocket::hang_up(bool now) {
@@ -52,6 +65,8 @@ void MasterSocket::on_deadline() { close(std::nullopt); }
 
 void MasterSocket::write() {
   if (fd() < 0) return;
+  if (tls_ && tls_->failure()) return broke(*tls_->failure());
+  const bool is_last = leaving_ && (!tls_ || tls_->finish(unsent_));
   while (sent_bytes_ < unsent_.size()) {
     iovec rest{unsent_.data() + sent_bytes_, unsent_.size() - sent_bytes_};
     const ssize_t count = send_vectors(fd(), {&rest, 1});
@@ -63,7 +78,7 @@ void MasterSocket::write() {
   unsent_.clear();
   sent_bytes_ = 0;
   want(EPOLLIN);
-  if (leaving_) shutdown(fd(), SHUT_WR);
+  if (is_last) shutdown(fd(), SHUT_WR);
 }
 
 void MasterSocket::read() {
@@ -71,10 +86,21 @@ void MasterSocket::read() {
   for (int turn = 0; turn < kMasterTurnReads && fd() >= 0; turn++) {
     const ssize_t count = recv(fd(), bytes, sizeof bytes, 0);
     if (count < 0 && would_block()) return;
-    if (count <= 0) return broke(count < 0 ? error_text(errno) : "the connection dropped");
-    take({bytes, static_cast<size_t>(count)});
+    if (count <= 0) {
+      // A Master of an earlier release that speaks TLS hangs up without a word.
+      const char* doubt = tls_ || greeted() ? "" : "; if it speaks TLS, give tls";
+      return broke((count < 0 ? error_text(errno) : "the connection dropped") + doubt);
+    }
+    const std::string_view got(bytes, count);
+    tls_ ? decrypt(got) : take(got);
     if (static_cast<size_t>(count) < sizeof bytes) return;
   }
+}
+
+void MasterSocket::decrypt(std::string_view bytes) {
+  std::string plain;
+  tls_->receive(bytes, plain, unsent_);
+  take(plain);
 }
 
 void MasterSocket::take(std::string_view bytes) {
@@ -90,18 +116,21 @@ void MasterSocket::take(std::string_view bytes) {
     if (!pb::decode(frame->payload, end)) return broke("it sent a malformed message");
     close(end.failure ? std::optional(error_of(*end.failure)) : std::nullopt);
   }
-  if (!frames_.garbage()) return;
-  broke(frames_.greeted() ? "it sent a malformed frame"
-                          : "it is no Torte Master, or one older than this client: upgrade it");
+  if (closed_ || !frames_.garbage()) return;
+  if (!greeted()) mismatch_ = mismatch_of_greeting(bytes);
+  broke(greeted() ? "it sent a malformed frame" : "what answers there is no Torte Master");
 }
 
 void MasterSocket::broke(const std::string& cause) {
-  close(unreachable("the Master at " + address_ + " does not answer (" + cause + ")"));
+  if (closed_) return;
+  if (tls_ && !greeted() && !frames_.garbage()) mismatch_ = tls_->mismatch();
+  close(unreachable("the Master at " + address_ + " " +
+                    (mismatch_ ? mismatch_->text : "does not answer (" + cause + ")")));
 }
 
 void MasterSocket::close(std::optional<Error> error) {
   if (std::exchange(closed_, true)) return;
-  dialer_.abort();
+  if (auto unfinished = dialer_.hand_over()) lookup_ = std::move(unfinished);
   // A frozen Master must not be handed, much later, what was meant for a stream that is over.
   leaving_ ? void(unwatch()) : reset_connection(unwatch());
   loop().post([this, error = std::move(error)] { Owner(owner_).closed(error); });

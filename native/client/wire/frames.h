@@ -13,6 +13,7 @@ namespace torte::client {
 
 // Each side's first bytes. The last is the version.
 constexpr std::string_view kPreface{"TORTE\r\n\1", 8};
+constexpr std::string_view kAlpn = "torte/1";
 
 enum class FrameKind : uint8_t { message = 0, start = 2, end = 3 };
 

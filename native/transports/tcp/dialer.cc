@@ -7,6 +7,8 @@
 
 namespace torte {
 
+constexpr std::chrono::milliseconds kHastyTry{300};
+
 struct TcpDialer::NameLookup {
   Fd done{eventfd(0, EFD_CLOEXEC)};
   std::mutex mutex;
@@ -15,6 +17,8 @@ struct TcpDialer::NameLookup {
 
 void TcpDialer::dial(const std::string& address, const std::string& congestion) {
   congestion_ = congestion;
+  hasty_tries_ = 0;
+  try_until_ = Time::max();
   if (address.starts_with(kUnixScheme)) {
     untried_ = {{unix_address(address.substr(kUnixScheme.size()))}, ""};
     return try_next();
@@ -49,20 +53,39 @@ void TcpDialer::look_up(const std::string& host, const std::string& port) {
   watch(std::move(done), EPOLLIN);
 }
 
+TcpDialer::SharedLookup TcpDialer::hand_over() {
+  abort();
+  return std::move(lookup_);
+}
+
 void TcpDialer::try_next() {
   while (!untried_.addresses.empty()) {
     const Address address = untried_.addresses.front();
     untried_.addresses.erase(untried_.addresses.begin());
+    trying_ = address;
+    try_until_ = hasty_tries_ > 0 ? Clock::now() + kHastyTry : Time::max();
+    if (hasty_tries_ > 0) hasty_tries_--;
     Fd socket = open_socket(address);
     if (socket) {
       tune_tcp(socket.get(), congestion_);
       if (connect(socket.get(), address.get(), address.size) == 0 || errno == EINPROGRESS) {
+        if (try_until_ != Time::max()) wake_by(try_until_);
         return watch(std::move(socket), EPOLLOUT);
       }
     }
     untried_.error = error_text(errno);
   }
   on_done_(Fd(), untried_.error);
+}
+
+void TcpDialer::on_deadline() {
+  if (fd() < 0 || try_until_ == Time::max()) return;
+  if (Clock::now() < try_until_) return wake_by(try_until_);
+  pollfd ready{fd(), POLLOUT, 0};
+  if (poll(&ready, 1, 0) > 0) return on_ready();
+  unwatch();
+  untried_.addresses.push_back(trying_);
+  try_next();
 }
 
 void TcpDialer::on_ready() {
@@ -72,6 +95,7 @@ void TcpDialer::on_ready() {
   if (const auto lookup = std::exchange(lookup_, nullptr)) {
     std::lock_guard lock(lookup->mutex);
     untried_ = std::move(lookup->resolved);
+    if (untried_.addresses.size() > 1) hasty_tries_ = untried_.addresses.size();
   } else {
     int error = 0;
     socklen_t size = sizeof error;
