@@ -1,18 +1,20 @@
 // The limits of a gRPC server that no setting changes, on a server that is given small ones.
 
 import { once } from 'node:events';
-import type { ServerDuplexStream } from '@grpc/grpc-js';
 import { Access } from '../../packages/protocol/auth/access';
+import type { ServedStream } from '../../packages/protocol/grpc/framed-service';
 import { frame, FrameLengths } from '../../packages/protocol/grpc/frames';
 import { serveGrpc, unary } from '../../packages/protocol/grpc/server';
 import { MasterService, NO_BYTES } from '../../packages/protocol/messages';
 import { masterLimits, type ServerLimits } from '../../packages/protocol/grpc/server-limits';
 import { KiB, MiB } from '../../packages/runtime/sizes';
 import { until } from '../testing';
+import { PREFACE } from '../testing/clients/framed-call';
 import { GreedyClient, prefix } from '../testing/clients/greedy-client';
 
 interface Served {
   greedy: GreedyClient;
+  framed: GreedyClient;
   warnings: string[];
 }
 
@@ -20,16 +22,20 @@ const ignore = () => undefined;
 const PAGE = { keys: [Buffer.alloc(512 * KiB)] };
 
 /** Another client keeps one connection throughout, and is answered on it before and after. */
-async function withServer(limits: Partial<ServerLimits>, body: (served: Served) => Promise<void>) {
+async function withServer(
+  limits: Partial<ServerLimits>,
+  body: (served: Served) => Promise<void>,
+  answer = PAGE.keys[0],
+) {
   const warnings: string[] = [];
   const warn = (_: object, message: string) => void warnings.push(message);
   const { session, list } = MasterService;
   const service = {
     name: 'torte.v1.Master',
     protoFile: 'torte/v1/master.proto',
-    definition: { session, list: { ...list, responseSerialize: () => PAGE.keys[0] } },
+    definition: { session, list: { ...list, responseSerialize: () => answer } },
     handlers: {
-      session: (call: ServerDuplexStream<unknown, unknown>) => void call.resume(),
+      session: (call: ServedStream<unknown>) => void call.resume?.(),
       list: unary(() => PAGE),
     },
   };
@@ -42,6 +48,7 @@ async function withServer(limits: Partial<ServerLimits>, body: (served: Served) 
   );
   const address = `127.0.0.1:${server.bound.port}`;
   const [greedy, other] = [new GreedyClient(address), new GreedyClient(address, '127.0.0.3')];
+  const framed = new GreedyClient(address, '127.0.0.2', 'plain frames');
   const connection = other.connection();
   const ask = async () => {
     const call = other.call('List', connection);
@@ -50,21 +57,25 @@ async function withServer(limits: Partial<ServerLimits>, body: (served: Served) 
   };
   try {
     await ask();
-    await body({ greedy, warnings });
+    await body({ greedy, framed, warnings });
     await ask();
   } finally {
-    for (const each of [greedy, other, server]) each.close();
+    for (const each of [greedy, framed, other, server]) each.close();
   }
 }
 
 test('a connection that makes no call is closed, and a call that brings no request is ended', () =>
-  withServer({ speakWithinS: 1, strangerIdleS: 0 }, async ({ greedy }) => {
+  withServer({ speakWithinS: 1, strangerIdleS: 0 }, async ({ greedy, framed }) => {
+    const greeted = framed.socket().resume();
+    greeted.write(PREFACE);
+    const mute = framed.call('Session');
     const silent = once(greedy.socket().resume(), 'close');
     const connection = greedy.connection();
     const call = greedy.call('List', connection);
     call.stream.write(prefix(100));
     expect(await call.ended).toBe('no request came in 1 s');
-    await Promise.all([silent, until(() => connection.destroyed)]);
+    expect(await mute.ended).toBe('no request came in 1 s');
+    await Promise.all([silent, until(() => connection.destroyed && greeted.destroyed)]);
   }));
 
 test('a server that is full says so, and has room again when a connection closes', () =>
@@ -107,6 +118,24 @@ test.each<[string, Partial<ServerLimits>, number, RegExp]>([
     expect(warnings).toEqual([expect.stringMatching(warning)]);
   }),
 );
+
+test('in plain frames too, unfinished requests and unread answers count towards the memory', async () => {
+  const holdsMost = [expect.stringMatching(/holds the most/)];
+  await withServer({ heldBytes: 4 * MiB }, async ({ framed, warnings }) => {
+    const call = framed.call('Session');
+    call.stream.write(Buffer.concat([prefix(8 * MiB), Buffer.alloc(5 * MiB)]));
+    expect(await call.ended).toBe('closed');
+    expect(warnings).toEqual(holdsMost);
+  });
+  // Each answer is more than the kernel's buffers take.
+  const unread = async ({ framed, warnings }: Served) => {
+    for (let n = 0; n < 3; n++) framed.call('List').stream.pause().write(frame(NO_BYTES));
+    await until(() => warnings.length > 0);
+    expect(warnings).toEqual(holdsMost);
+    framed.close();
+  };
+  await withServer({ heldBytes: 40 * MiB }, unread, Buffer.alloc(16 * MiB));
+});
 
 test('the lengths of messages are seen however the bytes are cut', () => {
   const sizes = [0, 3, 300, 0, 70_000, 1];

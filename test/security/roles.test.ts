@@ -1,11 +1,14 @@
 // Each entry point, with no token, a wrong one, and one of each role.
 
 import { readdirSync, readFileSync } from 'node:fs';
+import { connect } from 'node:net';
 import { join } from 'node:path';
 import { service as health } from 'grpc-health-check';
 import { fromFailure } from '../../packages/protocol/failures';
 import { BufProviderService, DrainAction, MasterService } from '../../packages/protocol/messages';
+import { parseAddress } from '../../packages/runtime/address';
 import { Cluster, expectFailure, until } from '../testing';
+import { exchange, opening } from '../testing/clients/framed-call';
 import { MASTER, rawClient } from '../testing/clients/raw-grpc';
 import { codeOfCall, HANDSHAKE, joinRaw, openCall, saveTokens } from '../testing/secured';
 import { shakeHands, TOKEN_LINES, TOKENS } from '../testing/secured';
@@ -72,6 +75,22 @@ test('each call to a Master admits only its roles', async () => {
     vouch: 'admin',
     fetchSnapshot: 'admin',
   });
+});
+
+test('plain frames admit the same callers as gRPC, by earlier tokens too', async () => {
+  const codeOf = async (path: string, metadata: Record<string, string>) =>
+    (await exchange(connect(parseAddress(cluster.address)), opening(path, metadata))).code;
+  for (const { path } of Object.values(MasterService)) {
+    if (path === MasterService.fetchSnapshot.path) continue;
+    const names = [];
+    for (const [name, token] of Object.entries(CALLERS)) {
+      const code = await codeOf(path, token ? { authorization: `Bearer ${token}` } : {});
+      if (code !== 'DENIED') names.push(name);
+    }
+    expect([path, names.join(' ')]).toEqual([path, await admitted(cluster.address, path)]);
+  }
+  const rotated = { authorization: 'Bearer new', 'torte-earlier-tokens': `old ${TOKENS.client}` };
+  expect(await codeOf(MASTER.Session.path, rotated)).toBe('OK');
 });
 
 test("no token opens a provider's calls, which are for its Master alone", async () => {

@@ -197,7 +197,12 @@ class CallGuard extends ServerInterceptingCall implements Reading {
   private judge(length: number, compressed: boolean): void {
     const { requestBytes, decode } = this.method;
     if (compressed) {
-      this.refuse(new TorteError('UNSUPPORTED', 'a request is compressed: turn compression off'));
+      this.refuse(
+        new TorteError(
+          'UNSUPPORTED',
+          'a request is compressed, or is not a message: turn compression off',
+        ),
+      );
     } else if (length > requestBytes) {
       const limit = formatSize(requestBytes);
       this.refuse(

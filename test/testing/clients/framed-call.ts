@@ -1,6 +1,7 @@
 // A call in plain frames, written from docs/data-protocol.md and not with the server's code.
 
 import type { Socket } from 'node:net';
+import { fromFailure } from '../../../packages/protocol/failures';
 import { CallEnd, CallStart, type Failure } from '../../../packages/protocol/messages';
 
 export const PREFACE = Buffer.from('TORTE\r\n\x01');
@@ -31,4 +32,13 @@ export function readFrames(socket: Socket, received: Buffer[]): Promise<Failure 
       }
     });
   });
+}
+
+/** Sends the bytes and half-closes. Gives the messages, and the TorteError or how else it ended. */
+export async function exchange(socket: Socket, ...bytes: Buffer[]) {
+  const received: Buffer[] = [];
+  socket.on('error', () => undefined).end(Buffer.concat(bytes));
+  const end = await readFrames(socket, received);
+  const { code, message } = typeof end === 'string' ? { code: end, message: '' } : fromFailure(end);
+  return { received, code, message };
 }
