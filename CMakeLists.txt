@@ -103,7 +103,7 @@ target_link_libraries(raw_tcp PRIVATE Threads::Threads)
 
 if(TORTE_TESTS)
   find_package(GTest REQUIRED)
-  file(GLOB c_abi_tests CONFIGURE_DEPENDS native/c_abi/*_test.cc)
+  file(GLOB c_abi_tests CONFIGURE_DEPENDS native/c_abi/*_test.cc native/client/host/*_test.cc)
   add_executable(torte_tests ${test_sources} native/rdma/initiator/transport_test.cc ${c_abi_tests})
   target_link_libraries(torte_tests PRIVATE torte_c_abi GTest::gtest_main)
 endif()
