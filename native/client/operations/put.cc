@@ -47,7 +47,7 @@ class PutTask final : public Task {
   void advance() {
     if (written_ == bytes) return stream_ ? add_to_stream() : commit();
     length_ = std::min(kMaxAllocationBytes, bytes - written_);
-    pb::Allocate allocate{start(), length_, config_};
+    pb::Allocate allocate{next_offset(), length_, config_};
     allocate.follows = stream_                ? stream_->latest_allocation
                        : allocations_.empty() ? 0
                                               : allocations_.back();
@@ -62,7 +62,7 @@ class PutTask final : public Task {
     });
   }
 
-  uint64_t start() const { return (stream_ ? request_.offset : 0) + written_; }
+  uint64_t next_offset() const { return (stream_ ? request_.offset : 0) + written_; }
 
   void write(Grant grant) {
     allocations_.push_back(grant.id);
@@ -76,7 +76,7 @@ class PutTask final : public Task {
     TransferSpec transfer{0,
                           Opcode::write,
                           bytes_of(plan_),
-                          start(),
+                          next_offset(),
                           length_,
                           {},
                           bytes_of(checksums_).subspan(summed)};

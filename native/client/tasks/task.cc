@@ -67,8 +67,10 @@ void Task::describe(torte_item& target, const std::optional<Error>& error) {
 }
 
 bool Task::failed(const pb::Result& result) {
-  if (result.failure) fail(error_of(*result.failure));
-  return result.failure.has_value();
+  if (!result.failure) return false;
+  // This may free the result.
+  fail(error_of(*result.failure));
+  return true;
 }
 
 void Task::move(TransferSpec& transfer, Route route, OnMoved next) {

@@ -26,7 +26,7 @@ class Writer {
 
   void fields(const Message auto& message) {
     message.fields(message, [this](uint32_t number, const char*, const auto& value) {
-      if (!is_default(value)) field(number, value);
+      if (!is_default(value)) this->field(number, value);
     });
   }
 
