@@ -21,6 +21,8 @@ export function callMaster<Request, Response>(
   timeoutMs = link.timeoutMs,
 ): Promise<Response> {
   return retrying(link, scope, async () => {
+    // So that the counts in the answer include this client's own reads.
+    await scope.race(link.session.reportRereads());
     while (!link.session.connected) await scope.wait<void>((done) => link.session.onRenewal(done));
     return scope.race(calls.call(method, request, timeoutMs));
   });

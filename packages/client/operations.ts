@@ -128,7 +128,7 @@ export function statWork(link: Link, key: string, options: StatOptions): Work<Ob
 
 /** With `key`, which is then the only one, it takes its turn on that key. */
 export function existsWork(link: Link, keys: readonly string[], key?: string): Work<boolean[]> {
-  const encoded = keys.map(encodeKey);
+  const [names, encoded] = [[...keys], keys.map(encodeKey)];
   return {
     operation: 'exists',
     key,
@@ -137,8 +137,13 @@ export function existsWork(link: Link, keys: readonly string[], key?: string): W
     async run(task) {
       const answers: boolean[] = [];
       for (let at = 0; at < encoded.length; at += MAX_KEYS_PER_EXISTS) {
-        const exists = { keys: encoded.slice(at, at + MAX_KEYS_PER_EXISTS) };
-        for (const found of (await link.ask(task, { exists })).found) answers.push(found === 1);
+        const end = at + MAX_KEYS_PER_EXISTS;
+        const some = names.slice(at, end);
+        const exists = { keys: encoded.slice(at, end), planFor: link.plans.wanted(some) };
+        const { doubtfulWrites } = link.plans;
+        const answer = await link.ask(task, { exists });
+        link.plans.offerAll(some, answer, doubtfulWrites);
+        for (const found of answer.found) answers.push(found === 1);
       }
       return answers;
     },

@@ -46,6 +46,7 @@ export const SLOWEST_UPLOAD_BYTES_PER_MS = 4000;
 /** Plans cached for further reads: by one client, and by all. */
 export const MAX_CACHED_PLANS = 65_536;
 export const MAX_KEPT_PINS = 1_048_576;
+export const MAX_PLANS_PER_EXISTS = 256;
 
 /** Tasks past these two wait in the client. */
 export const MAX_RUNNING_TASKS = 4096;

@@ -19,7 +19,13 @@ export function result(id: number, version = 0): Result {
     kept: false,
     backed: false,
     evicts: false,
+    plans: [],
   };
+}
+
+/** The id of the pin that comes with an `exists` operation's plan for one of its keys. */
+export function planId(existsId: number, keyIndex: number): number {
+  return existsId + 1 + keyIndex;
 }
 
 /** The status of a transfer request that has yet to end. */

@@ -160,3 +160,56 @@ test('a provider that goes quiet is dropped from cached plans', () =>
     }, 15_000);
     await expectRead(reader, 'key', OLD);
   }));
+
+describe('in a cache', () => {
+  const inCluster = sharedCluster({
+    memory: '64MiB',
+    lease: '60s',
+    master: { flags: ['--evict', 'lru'] },
+  });
+
+  test('once a get has followed exists, exists brings the plans, and their reads are counted', () =>
+    inCluster(async (cluster) => {
+      const { writer, reader, proxy } = await keeping(cluster, 'first');
+      const keys = ['a', 'b', 'c'];
+      for (const key of keys) await writer.put(key, OLD);
+      await reader.exists(['first']);
+      await expectRead(reader, 'first', OLD);
+      const { dramHits } = (await reader.status()).cache;
+
+      expect(await reader.exists([...keys, 'none'])).toEqual([true, true, true, false]);
+      proxy.hold('down');
+      for (const key of ['a', 'b']) await expectRead(reader, key, OLD);
+      proxy.release();
+      expect((await reader.status()).cache.dramHits).toBe(dramHits + 2);
+      await writer.put('c', NEW);
+      await reader.sync();
+      await expectRead(reader, 'c', NEW);
+    }));
+
+  test('exists stops bringing plans when no get follows', () =>
+    inCluster(async (cluster) => {
+      const { writer, reader, proxy } = await keeping(cluster, 'first');
+      await reader.exists(['first']);
+      await expectRead(reader, 'first', OLD);
+      for (let asks = 0; asks < 4; asks++) await reader.exists(['none']);
+      await writer.put('unplanned', OLD);
+      await reader.exists(['unplanned']);
+      proxy.hold('down');
+      await expectFailure(reader.get('unplanned', { timeoutMs: 200 }), 'TIMEOUT');
+      proxy.release();
+    }));
+
+  test('a key that is read from its plan stays, and one whose plan is only held goes', () =>
+    inCluster(async (cluster) => {
+      const { reader } = await keeping(cluster, 'hot');
+      await reader.put('cold', OLD);
+      await expectRead(reader, 'cold', OLD);
+      const filler = payload(3, 1024 * KiB);
+      for (let n = 0; n < 100; n++) {
+        await reader.put(`filler/${n}`, filler);
+        await expectRead(reader, 'hot', OLD);
+      }
+      expect(await reader.get('cold')).toBeNull();
+    }));
+});

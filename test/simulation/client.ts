@@ -88,7 +88,7 @@ export class ClientNode {
     const length = random.chance(0.1) ? SPAN_BYTES : shape.largestBytes;
     const get = () => this.getAll(keys, options, length);
     if (streams) void this.getStream(key, this.pace(), options);
-    else if (random.chance(0.1)) void this.whichExist(keys).then(get);
+    else if (random.chance(0.3)) void this.whichExist(keys).then(get);
     else void get();
   }
 

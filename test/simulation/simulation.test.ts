@@ -26,6 +26,7 @@ test('120 seeds keep every guarantee, and reach the rare paths', async () => {
     'a fence stopped a write',
     'a revoked change reached the backing store',
     'a get used a cached plan',
+    'exists asked for plans',
     'a put used space granted ahead',
     'a key was evicted',
     'a typescript client ran a batch',

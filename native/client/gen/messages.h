@@ -274,8 +274,10 @@ struct Delete {
 
 struct Exists {
   std::vector<std::string> keys{};
+  std::optional<std::string> plan_for{};
   static void fields(auto& self, auto&& visit) {
     visit(1, "keys", self.keys);
+    visit(2, "plan_for", self.plan_for);
   }
 };
 
@@ -883,6 +885,23 @@ struct FlushAttempt {
   }
 };
 
+struct KeptPlan {
+  uint32_t key_index{};
+  uint64_t version{};
+  uint64_t size{};
+  std::string plan{};
+  std::string checksums{};
+  bool backed{};
+  static void fields(auto& self, auto&& visit) {
+    visit(1, "key_index", self.key_index);
+    visit(2, "version", self.version);
+    visit(3, "size", self.size);
+    visit(4, "plan", self.plan);
+    visit(5, "checksums", self.checksums);
+    visit(6, "backed", self.backed);
+  }
+};
+
 struct Result {
   uint64_t id{};
   std::optional<Failure> failure{};
@@ -902,6 +921,7 @@ struct Result {
   bool kept{};
   bool backed{};
   bool evicts{};
+  std::vector<KeptPlan> plans{};
   static void fields(auto& self, auto&& visit) {
     visit(1, "id", self.id);
     visit(2, "failure", self.failure);
@@ -921,6 +941,7 @@ struct Result {
     visit(16, "kept", self.kept);
     visit(17, "backed", self.backed);
     visit(18, "evicts", self.evicts);
+    visit(19, "plans", self.plans);
   }
 };
 

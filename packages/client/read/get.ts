@@ -58,7 +58,7 @@ async function getFromCache(
       const buffers = destination(bytesRead, found);
       if (bytesRead > 0)
         await readPinned(link, scope, lookup.key, found, lookup.offset, bytesRead, buffers);
-      link.session.noteReread(id);
+      link.session.noteReread(found);
       return { version, size, bytesRead };
     }
   } catch (error) {

@@ -193,7 +193,7 @@ export class Scheduler {
 
   private start(task: Task): void {
     task.phase = 'running';
-    // A write that times out may still take effect, and no later read may come before it.
+    // The pin goes before the commit, which then frees the old blocks at once.
     if (task.writes) this.link.plans.drop(task.key);
     task.counted = true;
     this.link.load++;
@@ -207,6 +207,7 @@ export class Scheduler {
   /** The one way in which a task ends. */
   end(task: Task, error: Error | undefined, value?: unknown): void {
     this.uncount(task);
+    if (task.writes && error) this.link.plans.writeFailed(task.key);
     task.phase = 'ended';
     if (task.deadline) this.deadlines.remove(task.deadline);
     task.unlimit?.();

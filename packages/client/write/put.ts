@@ -66,11 +66,12 @@ export async function writePart(link: Link, scope: Scope, part: PartRequest): Pr
   const { offset, length, buffers, config, trail } = part;
   const { follows, avoid, objectBytes } = trail;
   const first = offset === 0 && follows === 0 && objectBytes === undefined;
-  const { id, plan } =
+  const { id, plan, evicts } =
     (first ? link.spares.take(length, config) : undefined) ??
     (await link.ask(scope, {
       allocate: { offset, length, config, follows, avoid, objectBytes, ahead: false },
     }));
+  link.spares.inCache = evicts;
   trail.follows = id;
   const checksums = Buffer.allocUnsafe(checksumBytes(length));
   let faults: readonly Fault[] = [];

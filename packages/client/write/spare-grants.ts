@@ -1,6 +1,6 @@
 // A stock of space allocated in advance, so that a put takes one round trip to the Master. A client
-// that keeps putting one size asks for more of it in bulk, and gives back what it has not used as
-// soon as it pauses.
+// that keeps putting one size asks for more of it in bulk, and gives back what it has not used when
+// it pauses.
 
 import type { Cancel, Clock } from '../../runtime/clock';
 import { Fifo } from '../../runtime/fifo';
@@ -15,12 +15,12 @@ interface Stock {
   /** The oldest first, so that puts fill memory in the order granted. */
   ready: Fifo<Result>;
   asked: number;
-  /** How many to hold. It doubles whenever a put finds none. */
+  /** How many to hold. It doubles whenever a put finds none, and falls by one at each refusal. */
   depth: number;
   puts: number;
-  /** Asked for since the last look for idle stocks. */
-  used: boolean;
-  /** The Master has refused, so no more is asked until this stock is given up. */
+  /** How many looks for idle stocks there have been since its last put. */
+  idleLooks: number;
+  /** The Master has refused since the last look, so the depth is not to grow. */
   refused: boolean;
 }
 
@@ -28,11 +28,15 @@ const MAX_STOCKS = 4;
 const MAX_DEPTH = 512;
 const MAX_STOCK_BYTES = 64 * MiB;
 const PUTS_BEFORE_ASKING = 8;
-const IDLE_MS = 100;
+const LOOK_EVERY_MS = 100;
+/** A cache makes room for others by eviction, so there a stock may outlast a longer pause. */
+const [IDLE_LOOKS, IDLE_LOOKS_IN_CACHE] = [1, 20];
 
 export class SpareGrants {
   private stocks: Stock[] = [];
   private cancelTimer?: Cancel;
+  /** As the latest grant said. */
+  inCache = false;
 
   constructor(
     private readonly session: Session,
@@ -43,10 +47,11 @@ export class SpareGrants {
   take(length: number, config: ReplicateConfig): Result | undefined {
     const stock = this.stockFor(length, config);
     if (!stock) return undefined;
-    stock.used = true;
-    if (++stock.puts < PUTS_BEFORE_ASKING || stock.refused) return undefined;
+    stock.idleLooks = 0;
+    if (++stock.puts < PUTS_BEFORE_ASKING) return undefined;
     const grant = stock.ready.shift();
-    if (!grant) stock.depth = Math.min(2 * stock.depth, MAX_DEPTH, MAX_STOCK_BYTES / length);
+    if (!grant && !stock.refused)
+      stock.depth = Math.min(2 * stock.depth, MAX_DEPTH, Math.floor(MAX_STOCK_BYTES / length));
     if (stock.ready.length + stock.asked <= stock.depth / 2) this.restock(stock);
     return grant;
   }
@@ -70,7 +75,12 @@ export class SpareGrants {
       const same = dramReplicas === config.dramReplicas && nvmeofReplicas === config.nvmeofReplicas;
       if (stock.length === length && same && flush === config.flush) return stock;
     }
-    if (length > MAX_SHARD_BYTES || this.stocks.length === MAX_STOCKS) return undefined;
+    if (length > MAX_SHARD_BYTES) return undefined;
+    if (this.stocks.length === MAX_STOCKS) {
+      const idle = this.stocks.find(({ idleLooks }) => idleLooks > IDLE_LOOKS);
+      if (!idle) return undefined;
+      this.giveBack((stock) => stock !== idle);
+    }
     const stock = {
       length,
       config,
@@ -78,7 +88,7 @@ export class SpareGrants {
       asked: 0,
       depth: 4,
       puts: 0,
-      used: true,
+      idleLooks: 0,
       refused: false,
     };
     this.stocks.push(stock);
@@ -90,8 +100,10 @@ export class SpareGrants {
     const { length, config } = stock;
     const granted = (result: Result): void => {
       stock.asked--;
-      if (result.failure) stock.refused = true;
-      else if (this.stocks.includes(stock)) stock.ready.push(result);
+      if (result.failure) {
+        stock.refused = true;
+        stock.depth--;
+      } else if (this.stocks.includes(stock)) stock.ready.push(result);
       else this.session.release(result.id);
     };
     for (; stock.ready.length + stock.asked + 1 <= stock.depth; stock.asked++) {
@@ -101,10 +113,14 @@ export class SpareGrants {
   }
 
   private watchIdle(): void {
-    this.cancelTimer ??= this.clock.after(IDLE_MS, () => {
+    this.cancelTimer ??= this.clock.after(LOOK_EVERY_MS, () => {
       this.cancelTimer = undefined;
-      this.giveBack(({ used, refused }) => used && !refused);
-      for (const stock of this.stocks) stock.used = false;
+      const mostLooks = this.inCache ? IDLE_LOOKS_IN_CACHE : IDLE_LOOKS;
+      this.giveBack(({ idleLooks, depth }) => idleLooks < mostLooks && depth > 0);
+      for (const stock of this.stocks) {
+        stock.idleLooks++;
+        stock.refused = false;
+      }
       if (this.stocks.length > 0) this.watchIdle();
     });
   }

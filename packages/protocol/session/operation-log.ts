@@ -5,7 +5,7 @@ import { failure } from '../failures';
 import { IdMap } from '../../runtime/id-map';
 import { MAX_OPERATIONS_PER_MESSAGE } from '../limits';
 import type { Failure, Hello, Operation, Result } from '../messages';
-import { result } from '../result';
+import { planId, result } from '../result';
 
 export type Request = Omit<Operation, 'id'>;
 
@@ -63,6 +63,7 @@ export class OperationLog {
   add(request: Request, done: (result: Result) => void): number {
     const operation = request as Operation;
     operation.id = ++this.lastId;
+    if (operation.exists?.planFor) this.lastId += operation.exists.keys.length;
     const entry = { operation, done, sent: false };
     this.pending.set(operation.id, entry);
     this.unsent.push(entry);
@@ -121,6 +122,12 @@ export class OperationLog {
     const { commit, abort } = entry.operation;
     if (result.pin) this.pins.set(result.id, result.pin);
     if (result.kept) this.cached.add(result.id);
+    for (const { keyIndex, version } of result.plans) {
+      const id = planId(result.id, keyIndex);
+      this.pins.set(id, version);
+      if (entry.done) this.cached.add(id);
+      else this.release(id);
+    }
     if (entry.operation.allocate && !result.failure) this.allocations.set(result.id, true);
     if (commit && result.version > 0)
       for (const id of commit.allocations) this.allocations.delete(id);

@@ -55,6 +55,8 @@ type Heard = (heard: boolean) => void;
 
 const LONGEST_RENEWAL_MS = 1000;
 const RELEASE_DELAY_MS = 2;
+/** A cache's order of eviction is at most this far behind the reads from cached plans. */
+const REREAD_DELAY_MS = 20;
 const LAST_REPORT_MS = 500;
 
 export class Session {
@@ -71,6 +73,9 @@ export class Session {
   private leaseMs = 0;
   private cancelRenewal?: Cancel;
   private cancelLateFlush?: Cancel;
+  private cancelRereadFlush?: Cancel;
+  /** The Master may have yet to count a read from a cached plan. */
+  private hasReread = false;
   private flushScheduled = false;
   /** The lease has been given up, and no new one has begun. */
   private left = false;
@@ -127,9 +132,22 @@ export class Session {
     return !this.left && this.log.cached.has(lookupId);
   }
 
-  /** Goes with the next message, since the Master only counts it. */
-  noteReread(lookupId: number): void {
-    if (this.rereads.length < MAX_CACHED_PLANS) this.rereads.push(lookupId);
+  /** Goes with the next message. A store only counts it, so only a cache is sent one for the purpose. */
+  noteReread({ id, evicts }: Result): void {
+    this.hasReread = true;
+    if (this.rereads.length < MAX_CACHED_PLANS) this.rereads.push(id);
+    if (!evicts) return;
+    this.cancelRereadFlush ??= this.clock.after(REREAD_DELAY_MS, () => {
+      this.cancelRereadFlush = undefined;
+      if (this.connected && this.rereads.length > 0) this.send({});
+    });
+  }
+
+  /** Resolves once the Master has counted the reads so far, or the stream has ended. */
+  async reportRereads(): Promise<void> {
+    if (!this.hasReread || !this.connected) return;
+    this.hasReread = false;
+    await new Promise((resolve) => this.renew({}, resolve));
   }
 
   release(id: number): void {

@@ -55,7 +55,7 @@ export function buildCluster(metadata: Metadata, settings: CoreSettings, environ
 
   const placement = new Placement(state);
   const space = new Space(state, placement, onReturn);
-  const cachedPlans = new CachedPlans(state);
+  const cachedPlans = new CachedPlans(state, placement);
   const pins = new Pins(state, space, cachedPlans);
   const fences = new Fences(state, space);
 

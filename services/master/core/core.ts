@@ -65,8 +65,9 @@ const TICKING = [
   'unloadable',
   'stagedReads',
   'expiry',
-  'room',
   'cachedPlans',
+  'pins',
+  'room',
   'grantTimeout',
 ] as const;
 

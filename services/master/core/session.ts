@@ -95,10 +95,15 @@ export function receive(
 }
 
 function countReread(cluster: Cluster, member: Member, lookupId: number): void {
-  const cachedPlan = member.pins.get(lookupId)?.cachedPlan;
-  const object =
-    cachedPlan?.revocation === 0 ? objectAt(cluster.state, cachedPlan.slot) : undefined;
-  if (cachedPlan && object) cluster.evictor.read(cachedPlan.slot, object, false);
+  const pin = member.pins.get(lookupId);
+  if (!pin?.cachedPlan) return;
+  const { slot } = pin.cachedPlan;
+  pin.cachedPlan.wasRead = true;
+  const object = cluster.state.metadata.index.has(slot) ? objectAt(cluster.state, slot) : undefined;
+  // It was a hit even if the object has been evicted or replaced since.
+  if (object?.version === pin.version && object.blocks.length > 0)
+    cluster.evictor.read(slot, object, false);
+  else cluster.state.cacheStats.dramHits++;
 }
 
 /** Gives how many it came to, which is one at least. */

@@ -39,7 +39,7 @@ export class Reuse {
         this.world.reach('a provider was given a batch');
       }
       if (command.kind !== 'send') continue;
-      for (const { plan } of command.message.results)
+      for (const { plan } of command.message.results.flatMap((each) => [each, ...each.plans]))
         for (let at = STAMP_AT; at < plan.length; at += REQUEST_BYTES)
           plan.writeUInt32LE(stamp, at);
     }

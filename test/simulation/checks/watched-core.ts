@@ -8,7 +8,7 @@ import type {
 import type { Cluster } from '../../../services/master/core/cluster';
 import { Core } from '../../../services/master/core/core';
 import type { Metadata } from '../../../services/master/core/index/metadata';
-import type { Grant } from '../../../services/master/core/space/grants';
+import type { Grant } from '../../../services/master/core/state/membership';
 import { shunsBacking } from '../../../services/master/core/state/backing-routes';
 import type { Output } from '../../../services/master/core/state/output';
 import type { Journal } from '../../../services/master/journal/journal';
@@ -101,11 +101,14 @@ export class WatchedCore extends Core {
   override receive(session: number, message: SessionRequest): void {
     const { world } = this.testbed;
     const grants = this.metadata.grants.get(this.parts.state.sessions.get(session)?.id ?? -1);
-    const isAhead = (id: number): boolean => Boolean((grants?.get(id) as Grant | undefined)?.ahead);
+    const isAhead = (id: number): boolean =>
+      Boolean((grants?.get(id) as Grant | undefined)?.spareBytes);
     if (message.operations.some(({ commit }) => commit?.allocations.some(isAhead)))
       world.reach('a put used space granted ahead');
     if (message.releases.some(isAhead)) world.reach('space granted ahead was given back');
     if (message.rereads.length > 0) world.reach('a get used a cached plan');
+    if (message.operations.some(({ exists }) => exists?.planFor))
+      world.reach('exists asked for plans');
     this.hear(session);
     super.receive(session, message);
   }

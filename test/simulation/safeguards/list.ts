@@ -75,8 +75,16 @@ export const SAFEGUARDS: Safeguard[] = [
   {
     name: 'own-write-drops-cached-plan',
     guarantee: 3,
+    file: 'packages/client/read/cached-plans.ts',
+    text: 'this.byKey.get(key) : undefined;\n    if (plan) this.revoke(plan.found.id);',
+    replacement: 'this.byKey.get(key) : undefined;',
+    needs: themed('rereads'),
+  },
+  {
+    name: 'failed-write-drops-plan-from-exists',
+    guarantee: 3,
     file: 'packages/client/tasks/scheduler.ts',
-    text: 'if (task.writes) this.link.plans.drop(task.key);',
+    text: 'if (task.writes && error) this.link.plans.writeFailed(task.key);',
     replacement: '',
     needs: themed('rereads'),
   },

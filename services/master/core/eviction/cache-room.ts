@@ -7,7 +7,8 @@ import { MOVE_PATIENCE_MS, type Residency } from '../cache/residency';
 import { CACHE_TIERS, DRAM, readBlocks, SSD, type CacheTier } from '../index/blocks';
 import { replicasOf } from '../index/stored-object';
 import { blockBytes } from '../slabs/slab-block';
-import type { Grant } from '../space/grants';
+import { recallSpares } from '../space/grants';
+import type { Grant } from '../state/membership';
 import type { State } from '../state/state';
 import type { Evictor } from './evictor';
 import type { Need, Tally } from './need';
@@ -18,12 +19,15 @@ import type { Victims } from './victims';
 
 /** A write that began longer ago is a slow one, whose end no other put is made to wait for. */
 const BRIEF_WRITE_MS = 500;
+/** While requests are stalled, spare grants are recalled this often, and none is made. */
+const RECALL_EVERY_MS = 500;
 
 export class CacheRoom {
   /** Until when the queue counts as moving, for the requests that are stalled in each tier. */
   private readonly movingMs = { [DRAM]: 0, [SSD]: 0 };
   /** When a request last waited for DRAM for another reason than moves to SSD. */
   private stalledMs = 0;
+  private recalledMs = -Infinity;
 
   constructor(
     private readonly state: State,
@@ -33,6 +37,10 @@ export class CacheRoom {
     private readonly evictor: Evictor,
     private readonly uploads: Uploads,
   ) {}
+
+  get isRecalling(): boolean {
+    return this.state.nowMs - this.recalledMs < RECALL_EVERY_MS;
+  }
 
   /** A write has been given room. `passed` are the tiers where an earlier request is stalled. */
   served(
@@ -149,6 +157,10 @@ export class CacheRoom {
     const { tier } = need;
     const { upload, ahead } = waiter.request;
     if (ahead) return tier;
+    if (!this.isRecalling) {
+      this.recalledMs = nowMs;
+      recallSpares(this.state);
+    }
     if (this.evictor.isPaused) waiter.progressMs = nowMs;
     if (nowMs - Math.max(waiter.progressMs, this.movingMs[tier]) >= MAX_WAIT_MS)
       return this.giveUp(waiter, need, pass);

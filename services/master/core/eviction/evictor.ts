@@ -108,7 +108,10 @@ export class Evictor {
 
   private keepAheadIn(area: Area): void {
     const { sizeBytes, comingBytes } = this.supply.room(area);
-    if (comingBytes < sizeBytes * LEAST_FREE) this.evict(area, sizeBytes * MOST_FREE - comingBytes);
+    // Spare grants are room kept ahead too. They stand in for up to half of it, and so cost few hits.
+    const share = Math.max(1 - this.state.spareBytes / (sizeBytes * MOST_FREE), 1 / 2);
+    if (comingBytes < sizeBytes * LEAST_FREE * share)
+      this.evict(area, sizeBytes * MOST_FREE * share - comingBytes);
   }
 
   /** After a failure to place `need`, with more behind. Gives whether any room is now on its way. */

@@ -12,9 +12,9 @@ import type { State } from '../state/state';
 import { Tally, type Area, type Need } from './need';
 
 /**
- * Each includes the one before. `coming` room is free, or waits only for the journal or a move to SSD.
- * `reachable` room can be had by eviction, and `eventual` room once writes and flushes have ended.
- * `empty` is all that is lent.
+ * Each includes the one before. `coming` room is free, or waits only for the journal, a move to SSD or
+ * revoked plans. `reachable` room can be had by eviction, and `eventual` room once writes and flushes
+ * have ended. `empty` is all that is lent.
  */
 export type Horizon = 'coming' | 'reachable' | 'eventual' | 'empty';
 
@@ -46,7 +46,8 @@ export class Supply {
   room({ tier, excluded }: Area): { freeBytes: number; sizeBytes: number; comingBytes: number } {
     let { freeBytes, sizeBytes } = this.placement.room(tier);
     const leavingBytes = this.countsOnMoves(tier) ? this.residency.demotingBytes : 0;
-    let comingBytes = freeBytes + this.space.returningBytes(tier) + leavingBytes;
+    const returningBytes = this.space.returningBytes(tier) + this.space.recalled.in(tier);
+    let comingBytes = freeBytes + returningBytes + leavingBytes;
     for (const id of excluded) {
       const segment = this.state.segments.get(id);
       if (segment?.record.tier !== tier || !takesBlocks(segment)) continue;
@@ -105,7 +106,7 @@ export class Supply {
       const stuckBytes = failingCount > 0 && stuck ? dirty : 0;
       return allocator.freeBytes + allocator.usedBytes - kept - stuckBytes;
     }
-    const soonBytes = allocator.freeBytes + this.space.returningTo(id);
+    const soonBytes = allocator.freeBytes + this.space.returningTo(id) + this.space.recalled.on(id);
     if (horizon === 'reachable') return soonBytes + leaving + evictable;
     return soonBytes + (this.countsOnMoves(tier) ? leaving : 0);
   }

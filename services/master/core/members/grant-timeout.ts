@@ -6,9 +6,8 @@ import { TransientError } from '../../../../packages/runtime/errors';
 import { formatSize } from '../../../../packages/runtime/sizes';
 import { readBlocks, type CacheTier } from '../index/blocks';
 import { blockBytes } from '../slabs/slab-block';
-import type { Grant } from '../space/grants';
 import type { Placement } from '../space/placement';
-import type { Member } from '../state/membership';
+import type { Grant, Member } from '../state/membership';
 import type { State } from '../state/state';
 import type { Leases } from './leases';
 

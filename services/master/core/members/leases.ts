@@ -93,6 +93,7 @@ export class Leases {
       pins: new IdMap(),
       waits: new Map(),
       deferred: 0,
+      spareBytes: 0,
       address,
     };
     this.state.members.set(member.id, member);
@@ -117,7 +118,10 @@ export class Leases {
   end(member: Member, error?: TorteError): void {
     this.endSession(member, error);
     this.state.record({ memberRemoved: member.id });
-    if (this.state.members.delete(member.id)) this.count(member, -1);
+    if (this.state.members.delete(member.id)) {
+      this.count(member, -1);
+      this.state.spareBytes -= member.spareBytes;
+    }
     this.pins.releaseAll(member);
     this.fences.cutOffMember(member.id);
   }

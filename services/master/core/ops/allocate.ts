@@ -1,5 +1,5 @@
 // Grants a writer the blocks for a range of an object: every copy, or none. Space is granted ahead
-// of need only while it is plentiful.
+// of need only while it is plentiful, or in a cache up to a small share.
 
 import {
   MAX_ALLOCATION_BYTES,
@@ -9,24 +9,24 @@ import {
 import type { Allocate, ReplicateConfig } from '../../../../packages/protocol/messages';
 import { result } from '../../../../packages/protocol/result';
 import { TorteError } from '../../../../packages/runtime/errors';
-import { formatSize, GiB, MiB } from '../../../../packages/runtime/sizes';
+import { formatSize, MiB } from '../../../../packages/runtime/sizes';
 import type { Cluster } from '../cluster';
 import type { Upload } from '../eviction/uploads';
 import { CACHE_TIERS, DRAM, packBlocks, SSD, type Block, type CacheTier } from '../index/blocks';
 import { replicasOf } from '../index/stored-object';
-import { openGrant, type Grant } from '../space/grants';
+import { openGrant } from '../space/grants';
 import { writePlan } from '../space/plans';
 import { checkConfig, checkProviders, noRoomError, withOneCopy } from '../space/replicate-config';
 import { stripe, STRIPE_BYTES, type Rotation } from '../space/striping';
 import { deferAnswer } from '../state/deferred-answer';
-import type { Member } from '../state/membership';
+import type { Grant, Member } from '../state/membership';
 import { avoidedBy } from '../state/paths';
 import { checkJournalRoom, type State } from '../state/state';
 
 const MAX_AVOIDED = 64;
 const LEAST_SPARE_BYTES = 128 * MiB;
-/** In a smaller cache, space granted ahead would cost a share of the hits. */
-const LEAST_CACHE_BYTES = 4 * GiB;
+/** Shares of a cache's tier that may be granted ahead, to one member and to all. More would cost hits. */
+const [MEMBER_SPARE_SHARE, SPARE_SHARE] = [1 / 64, 1 / 16];
 
 /** The rotation after each open grant that a further one may follow. */
 const rotations = new WeakMap<object, Rotation>();
@@ -49,7 +49,7 @@ export function allocate(
 ): undefined {
   checkRange(request);
   const config = copiesToWrite(cluster, checkConfig(cluster.state, request.config));
-  if (request.ahead) checkRoomToSpare(cluster, config);
+  if (request.ahead) checkRoomToSpare(cluster, member, config, request.length);
   const { residency, room, supply, uploads } = cluster;
   const avoid =
     request.avoid.length > 0
@@ -83,7 +83,13 @@ function awaitRoom(cluster: Cluster, write: Write): undefined {
       upload,
       attempt(excluded) {
         let full: CacheTier | undefined;
-        later.answer(() => void (full = grant(cluster, write, excluded)));
+        later.answer(() => {
+          // Others may have taken up the share while this one waited.
+          if (request.ahead && cluster.residency.enabled)
+            checkRoomToSpare(cluster, member, config, request.length);
+          full = grant(cluster, write, excluded);
+          return undefined;
+        });
         return full;
       },
       refuse: (tier) =>
@@ -100,15 +106,34 @@ function awaitRoom(cluster: Cluster, write: Write): undefined {
 }
 
 /** Space that nobody needs yet must never be why another put is refused. */
-function checkRoomToSpare({ placement, residency, room }: Cluster, config: ReplicateConfig): void {
+function checkRoomToSpare(
+  { state, placement, residency, room, cacheRoom }: Cluster,
+  member: Member,
+  config: ReplicateConfig,
+  length: number,
+): void {
   for (const tier of CACHE_TIERS) {
     if (replicasOf(config, tier) === 0) continue;
     const { freeBytes, sizeBytes } = placement.room(tier);
     const spare = residency.enabled
-      ? sizeBytes >= LEAST_CACHE_BYTES
+      ? !cacheRoom.isRecalling && hasShare(state, member, config, length, sizeBytes)
       : room.isEmpty && freeBytes >= Math.max(sizeBytes / 8, LEAST_SPARE_BYTES);
     if (!spare) throw new TorteError('FULL', 'the pool has no room to grant ahead');
   }
+}
+
+function hasShare(
+  state: State,
+  member: Member,
+  config: ReplicateConfig,
+  length: number,
+  tierBytes: number,
+): boolean {
+  const bytes = length * (config.dramReplicas + config.nvmeofReplicas);
+  return (
+    member.spareBytes + bytes <= tierBytes * MEMBER_SPARE_SHARE &&
+    state.spareBytes + bytes <= tierBytes * SPARE_SHARE
+  );
 }
 
 /** Nor may it push a put off the provider that suits it best. */
@@ -169,7 +194,7 @@ function grant(
     dramShardBytes,
     ssdShardBytes,
     connections: [],
-    ahead: request.ahead,
+    spareBytes: request.ahead ? length * (config.dramReplicas + config.nvmeofReplicas) : 0,
     sinceMs: cluster.state.nowMs,
   };
   cluster.state.record({ grant: record });
@@ -177,6 +202,7 @@ function grant(
   if (offset > 0) member.advancedMs = cluster.state.nowMs;
   if (length % STRIPE_BYTES === 0) rotations.set(record, rotation);
   const answer = result(id);
+  answer.evicts = cluster.residency.enabled;
   answer.plan = writePlan({ size: offset + length, dramShardBytes, ssdShardBytes }, blocks);
   if (member.session !== undefined) cluster.state.out.replyOnceSynced(member.session, answer);
   return undefined;

@@ -3,8 +3,13 @@
 
 import { failure } from '../../../../packages/protocol/failures';
 import { MAX_HELD_PER_MEMBER, MAX_SHARD_BYTES } from '../../../../packages/protocol/limits';
-import { KeepWish, type Lookup, type Result } from '../../../../packages/protocol/messages';
-import { result } from '../../../../packages/protocol/result';
+import {
+  KeepWish,
+  type KeptPlan,
+  type Lookup,
+  type Result,
+} from '../../../../packages/protocol/messages';
+import { planId, result } from '../../../../packages/protocol/result';
 import { TorteError } from '../../../../packages/runtime/errors';
 import { quoteKey } from '../../../../packages/runtime/quoting';
 import type { Source } from '../backing/loads';
@@ -114,9 +119,8 @@ function readCached(
     answer.backed = isBacked(object) || cluster.residency.enabled;
     answer.evicts = cluster.residency.enabled;
     const whole = request.offset === 0 && end === object.size;
-    if (whole && isWorthCaching(cluster, request, slot, object)) {
-      answer.kept = cluster.cachedPlans.keep(pin, member, id, slot);
-    }
+    answer.kept = whole && isWished(cluster, request, slot) && mayKeep(cluster, member, object);
+    if (answer.kept) cluster.cachedPlans.keep(pin, member, id, slot, object, false);
     const read = readPlan(cluster.state, object, request.offset, end, member);
     answer.plan = read.plan;
     answer.checksums = read.checksums;
@@ -125,17 +129,41 @@ function readCached(
   return answer;
 }
 
-/** A cache must see every read, and be free to evict between them. */
-function isWorthCaching(
-  { residency, usage }: Cluster,
-  { keep }: Lookup,
-  slot: number,
-  object: StoredObject,
-): boolean {
-  if (!keep || residency.enabled || object.expiresAtMs > 0 || object.size > MAX_SHARD_BYTES)
-    return false;
+function isWished({ usage }: Cluster, { keep }: Lookup, slot: number): boolean {
   const reread = keep === KeepWish.KEEP_WISH_IF_REREAD && usage.wasRead(slot);
   return reread || keep === KeepWish.KEEP_WISH_ALWAYS;
+}
+
+function mayKeep({ cachedPlans }: Cluster, member: Member, object: StoredObject): boolean {
+  const suits = object.expiresAtMs === 0 && object.size <= MAX_SHARD_BYTES;
+  return suits && cachedPlans.hasRoom(member, object);
+}
+
+/** For `exists`: a plan to keep, if a lookup would be served from the pool. It counts as no read. */
+export function planAhead(
+  cluster: Cluster,
+  member: Member,
+  existsId: number,
+  keyIndex: number,
+  slot: number,
+): KeptPlan | undefined {
+  const { state, pins, cachedPlans, residency } = cluster;
+  const object = objectAt(state, slot);
+  if (!object?.size || member.pins.size >= MAX_HELD_PER_MEMBER / 2) return undefined;
+  if (!isServed(state, object, member) || isBetterLoaded(state, object, member)) return undefined;
+  if (!mayKeep(cluster, member, object)) return undefined;
+  const { version, size } = object;
+  const id = planId(existsId, keyIndex);
+  cachedPlans.keep(pins.hold(member, id, version), member, id, slot, object, true);
+  const { plan, checksums } = readPlan(state, object, 0, size, member);
+  return {
+    keyIndex,
+    version,
+    size,
+    plan,
+    checksums,
+    backed: isBacked(object) || residency.enabled,
+  };
 }
 
 function miss(cluster: Cluster, id: number, request: Lookup): Result {
@@ -206,9 +234,6 @@ function describe(
 }
 
 function hold({ pins }: Cluster, member: Member, answer: Result, version: number): Pin {
-  pins.release(member, answer.id);
-  const pin = pins.pin(version);
-  member.pins.set(answer.id, pin);
   answer.pin = version;
-  return pin;
+  return pins.hold(member, answer.id, version);
 }

@@ -5,19 +5,16 @@ import { NO_BYTES, type GrantRecord } from '../../../../packages/protocol/messag
 import { packBlocks, readBlocks, type Block } from '../index/blocks';
 import { blockBytes } from '../slabs/slab-block';
 import { announceNothing } from '../state/announcements';
-import type { Member } from '../state/membership';
+import type { Grant, Member } from '../state/membership';
 import type { State } from '../state/state';
 import type { Space } from './space';
-
-/** Only the leader that made it knows that a grant was made ahead of need, and when. */
-export type Grant = GrantRecord & { ahead?: boolean; sinceMs?: number };
 
 /** By segment: what has been granted ahead, and so is not in use as far as anyone can tell. */
 export function spareBytes({ metadata, members }: State): Map<number, number> {
   const bytes = new Map<number, number>();
   for (const [memberId, held] of metadata.grants) {
     for (const grant of members.has(memberId) ? (held.values() as Iterable<Grant>) : []) {
-      if (!grant.ahead || grant.connections.length > 0) continue;
+      if (!grant.spareBytes || grant.connections.length > 0) continue;
       for (const { segmentId, handle } of readBlocks(grant.blocks)) {
         bytes.set(segmentId, (bytes.get(segmentId) ?? 0) + blockBytes(handle));
       }
@@ -33,7 +30,7 @@ export function recallSpares(state: State): boolean {
     const member = state.members.get(memberId);
     if (member?.session === undefined) continue;
     for (const grant of held.values() as Iterable<Grant>) {
-      if (!grant.ahead || grant.connections.length > 0) continue;
+      if (!grant.spareBytes || grant.connections.length > 0) continue;
       announceNothing(state, member);
       recalled = true;
       break;

@@ -7,7 +7,7 @@ import { IdMap } from '../../../../packages/runtime/id-map';
 import { packBlocks, readBlocks, type Block } from '../index/blocks';
 import type { Member, Pin } from '../state/membership';
 import type { Job, State } from '../state/state';
-import type { CachedPlans } from './cached-plans';
+import { RECALL_PATIENCE_MS, type CachedPlans } from './cached-plans';
 import type { Space } from './space';
 
 const RETIREMENTS_PER_SLICE = 1000;
@@ -16,6 +16,8 @@ const RELEASES_PER_SLICE = 2048;
 export class Pins {
   private readonly firstOfVersion = new IdMap<Pin>();
   private unexamined: RetiredRecord[] = [];
+  /** Those that only cached plans hold in a cache, and since when. Their room counts as on its way. */
+  private readonly recalled = new Map<RetiredRecord, number>();
 
   constructor(
     private readonly state: State,
@@ -34,9 +36,19 @@ export class Pins {
     return this.state.undeclared.size === 0;
   }
 
-  /** Or may be, by a member that has yet to declare its pins. */
+  /** By more than cached plans that yield. Or may be, by a member that has yet to declare its pins. */
   isPinned(version: number): boolean {
-    return this.state.undeclared.size > 0 || this.firstOfVersion.has(version);
+    for (let pin = this.firstOfVersion.get(version); pin; pin = pin.next) {
+      if (!this.cachedPlans.yields(pin)) return true;
+    }
+    return this.state.undeclared.size > 0;
+  }
+
+  tick(): void {
+    for (const [record, sinceMs] of this.recalled) {
+      if (this.state.nowMs - sinceMs < RECALL_PATIENCE_MS) return;
+      this.endRecall(record);
+    }
   }
 
   pin(version: number): Pin {
@@ -63,6 +75,14 @@ export class Pins {
     for (const retirement of holds) {
       if (--retirement.pinCount === 0) this.reclaim(retirement.record);
     }
+  }
+
+  /** Pins the version for the member, in place of what it held under this id. */
+  hold(member: Member, lookupId: number, version: number): Pin {
+    this.release(member, lookupId);
+    const pin = this.pin(version);
+    member.pins.set(lookupId, pin);
+    return pin;
   }
 
   /** False if the member holds no pin under this id. */
@@ -136,10 +156,23 @@ export class Pins {
       (pin.holds ??= []).push(retirement);
       retirement.pinCount++;
     }
-    if (retirement.pinCount === 0) this.reclaim(record);
+    if (retirement.pinCount === 0) return this.reclaim(record);
+    if (this.isPinned(record.version)) return;
+    this.recalled.set(record, this.state.nowMs);
+    this.space.recalled.add(readBlocks(record.blocks), 1);
   }
 
-  private reclaim({ id, blocks }: RetiredRecord): void {
+  private endRecall(record: RetiredRecord): void {
+    this.recalled.delete(record);
+    this.space.recalled.add(readBlocks(record.blocks), -1);
+  }
+
+  private reclaim(record: RetiredRecord): void {
+    const { id, blocks } = record;
+    if (this.recalled.has(record)) {
+      this.endRecall(record);
+      this.state.out.sync('soon');
+    }
     this.state.record({ retired: { id, version: 0, blocks: NO_BYTES } });
     this.space.free(readBlocks(blocks));
   }

@@ -9,10 +9,35 @@ import type { Placement } from './placement';
 
 const BLOCKS_PER_SLICE = 16_384;
 
+/** The size of some blocks, by tier and by segment. */
+class BlockBytes {
+  private readonly byTier = { [Tier.TIER_DRAM]: 0, [Tier.TIER_SSD]: 0 };
+  private readonly bySegment = new Map<number, number>();
+
+  in(tier: CacheTier): number {
+    return this.byTier[tier];
+  }
+
+  on(segmentId: number): number {
+    return this.bySegment.get(segmentId) ?? 0;
+  }
+
+  add(blocks: readonly Block[], sign: 1 | -1): void {
+    for (const { tier, segmentId, handle } of blocks) {
+      const bytes = sign * blockBytes(handle);
+      this.byTier[tier] += bytes;
+      const sum = this.on(segmentId) + bytes;
+      if (sum > 0) this.bySegment.set(segmentId, sum);
+      else this.bySegment.delete(segmentId);
+    }
+  }
+}
+
 export class Space {
+  /** Retired blocks that are about to be freed: they wait only for cached plans to be let go. */
+  readonly recalled = new BlockBytes();
   private readonly freed: { position: number; blocks: Block[] }[] = [];
-  private readonly returning = { [Tier.TIER_DRAM]: 0, [Tier.TIER_SSD]: 0 };
-  private readonly returningBySegment = new Map<number, number>();
+  private readonly returning = new BlockBytes();
   private waiting: (() => void)[] = [];
   private syncedPosition = 0;
   private hasJob = false;
@@ -30,16 +55,16 @@ export class Space {
     let last = this.freed.at(-1);
     if (last?.position !== position) this.freed.push((last = { position, blocks: [] }));
     for (const block of blocks) last.blocks.push(block);
-    this.count(blocks, 1);
+    this.returning.add(blocks, 1);
   }
 
   /** Of blocks that wait only for the journal. */
   returningBytes(tier: CacheTier): number {
-    return this.returning[tier];
+    return this.returning.in(tier);
   }
 
   returningTo(segmentId: number): number {
-    return this.returningBySegment.get(segmentId) ?? 0;
+    return this.returning.on(segmentId);
   }
 
   /** Runs `retry` when more blocks have returned. False if none are on their way. */
@@ -75,7 +100,7 @@ export class Space {
     for (let left = BLOCKS_PER_SLICE; left > 0 && this.isReturning;) {
       const blocks = this.freed[0].blocks.splice(-left);
       if (this.freed[0].blocks.length === 0) this.freed.shift();
-      this.count(blocks, -1);
+      this.returning.add(blocks, -1);
       this.placement.giveBack(blocks);
       left -= blocks.length;
     }
@@ -83,15 +108,5 @@ export class Space {
     const waiting = this.waiting;
     this.waiting = [];
     for (const retry of waiting) retry();
-  }
-
-  private count(blocks: readonly Block[], sign: 1 | -1): void {
-    for (const { tier, segmentId, handle } of blocks) {
-      const bytes = sign * blockBytes(handle);
-      this.returning[tier] += bytes;
-      const sum = this.returningTo(segmentId) + bytes;
-      if (sum > 0) this.returningBySegment.set(segmentId, sum);
-      else this.returningBySegment.delete(segmentId);
-    }
   }
 }

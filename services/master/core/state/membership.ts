@@ -2,6 +2,7 @@
 // `record`, `info` and `lease` fields are journaled.
 
 import type {
+  GrantRecord,
   PathFault,
   ProviderInfo,
   Result,
@@ -26,6 +27,8 @@ export interface Member {
   readonly waits: Map<number, Wait>;
   /** How many things its session awaits room or the backing store for. */
   deferred: number;
+  /** The size of its open grants that were made ahead of need. */
+  spareBytes: number;
   /** Where it took its lease from, if that was under this leader. */
   address?: string;
   /** When it was last granted a further part of a large put. */
@@ -40,6 +43,9 @@ export interface Member {
   /** Its session sends reports of its paths, which an older client's does not. */
   reportsPaths?: boolean;
 }
+
+/** Only the leader that made a grant knows when, and its size if it was made ahead of need. */
+export type Grant = GrantRecord & { spareBytes?: number; sinceMs?: number };
 
 /** What one member cannot use, by its own word. It counts for that member alone. */
 export interface BrokenPaths {
@@ -115,8 +121,13 @@ export interface CachedPlan {
   readonly member: Member;
   readonly lookupId: number;
   readonly slot: number;
+  /** In a cache, the size of the blocks that it pins. Otherwise 0. */
+  readonly bytes: number;
   /** Counts revocations from 1, or is 0. */
   revocation: number;
+  /** When it was made, last renewed for having been read, or revoked. */
+  sinceMs: number;
+  wasRead: boolean;
 }
 
 /**

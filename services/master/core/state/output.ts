@@ -103,7 +103,9 @@ export class Outbox {
 
   reply(session: number, answer: Result): void {
     if (answer.failure && !answer.partial) this.failures[answer.failure.code - 1]++;
-    this.message(session, answer.plan.length + answer.checksums.length).results.push(answer);
+    let bytes = answer.plan.length + answer.checksums.length;
+    for (const { plan, checksums } of answer.plans) bytes += plan.length + checksums.length;
+    this.message(session, bytes).results.push(answer);
   }
 
   commandOnceSynced(command: Command): void {

@@ -11,7 +11,7 @@ import type {
 import { TorteError } from '../../../../packages/runtime/errors';
 import type { Metadata } from '../index/metadata';
 import { JOURNAL_FULL, type JournalRoom } from './journal-room';
-import type { Member, Provider, Segment } from './membership';
+import type { Grant, Member, Provider, Segment } from './membership';
 import { Outbox } from './output';
 import type { CoreSettings, Environment, TokenCheck } from './settings';
 
@@ -61,6 +61,8 @@ export class State {
   journalRoom: JournalRoom = 'plenty';
   /** Only in a cache: the backing store does not answer the Master, so nothing can be loaded. */
   backingIsDown = false;
+  /** The sum of the members' `spareBytes`. */
+  spareBytes = 0;
   /** Higher than that of any earlier leader. */
   term = 0;
   /** Time that this Master has been awake. It never runs faster than real time. */
@@ -94,8 +96,18 @@ export class State {
 
   /** The only way in which the leader changes the metadata. */
   record(record: JournalRecord): void {
+    if (record.grant) this.countSpare(record.grant);
     this.metadata.apply(record);
     this.out.record(record);
+  }
+
+  private countSpare(grant: Grant): void {
+    if (this.spareBytes === 0 && !grant.spareBytes) return;
+    const member = this.members.get(grant.memberId);
+    if (!member) return;
+    const change = spareIn(grant) - spareIn(this.metadata.grants.get(member.id)?.get(grant.id));
+    member.spareBytes += change;
+    this.spareBytes += change;
   }
 
   /** As `record`. Gives the slot that the key has, or had. */
@@ -121,6 +133,10 @@ export class State {
     }
     return ++this.lastVersion;
   }
+}
+
+function spareIn(grant: Grant | undefined): number {
+  return grant?.blocks.length && grant.connections.length === 0 ? (grant.spareBytes ?? 0) : 0;
 }
 
 export function findMember(state: State, lease: Lease | undefined): Member | undefined {

@@ -249,6 +249,11 @@ export interface Delete {
 
 export interface Exists {
   keys: Buffer[];
+  /**
+   * A byte for each key, 1 if the member would keep its plan for a get that is likely to follow. The
+   * member then gives no operation the next ids, one for each key: they name the pins of those plans.
+   */
+  planFor?: Buffer | undefined;
 }
 
 export interface Stat {
@@ -350,8 +355,26 @@ export interface Result {
    * or the pool is a cache and will answer with a miss.
    */
   backed: boolean;
-  /** Lookup: the pool is a cache, so a stream whose reader has stopped is to release the pin. */
+  /**
+   * The pool is a cache. Lookup and Exists: reads from kept plans are to be reported promptly, and a
+   * stream whose reader has stopped is to release the pin. Allocate: spare grants may outlast a pause.
+   */
   evicts: boolean;
+  /** Exists: some of the plans that were asked for. */
+  plans: KeptPlan[];
+}
+
+/**
+ * What a kept lookup of a whole object would have answered. Its id is the operation's, plus 1, plus
+ * `key_index`, and its pin is declared as `version`.
+ */
+export interface KeptPlan {
+  keyIndex: number;
+  version: number;
+  size: number;
+  plan: Buffer;
+  checksums: Buffer;
+  backed: boolean;
 }
 
 export interface ObjectInfo {
@@ -2040,13 +2063,16 @@ export const Delete: MessageFns<Delete> = {
 };
 
 function createBaseExists(): Exists {
-  return { keys: [] };
+  return { keys: [], planFor: undefined };
 }
 
 export const Exists: MessageFns<Exists> = {
   encode(message: Exists, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
     for (const v of message.keys) {
       writer.uint32(10).bytes(v!);
+    }
+    if (message.planFor !== undefined) {
+      writer.uint32(18).bytes(message.planFor);
     }
     return writer;
   },
@@ -2070,6 +2096,14 @@ export const Exists: MessageFns<Exists> = {
             }
 
             message.keys.push(reader.bytes());
+            continue;
+          }
+          case 2: {
+            if (tag !== 18) {
+              break;
+            }
+
+            message.planFor = reader.bytes();
             continue;
           }
         }
@@ -2486,6 +2520,7 @@ function createBaseResult(): Result {
     kept: false,
     backed: false,
     evicts: false,
+    plans: [],
   };
 }
 
@@ -2544,6 +2579,9 @@ export const Result: MessageFns<Result> = {
     }
     if (message.evicts !== false) {
       writer.uint32(144).bool(message.evicts);
+    }
+    for (const v of message.plans) {
+      KeptPlan.encode(v!, writer.uint32(154).fork()).join();
     }
     return writer;
   },
@@ -2703,6 +2741,115 @@ export const Result: MessageFns<Result> = {
             }
 
             message.evicts = reader.bool();
+            continue;
+          }
+          case 19: {
+            if (tag !== 154) {
+              break;
+            }
+
+            message.plans.push(KeptPlan.decode(reader, reader.uint32()));
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+};
+
+function createBaseKeptPlan(): KeptPlan {
+  return { keyIndex: 0, version: 0, size: 0, plan: NO_BYTES, checksums: NO_BYTES, backed: false };
+}
+
+export const KeptPlan: MessageFns<KeptPlan> = {
+  encode(message: KeptPlan, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.keyIndex !== 0) {
+      writer.uint32(8).uint32(message.keyIndex);
+    }
+    if (message.version !== 0) {
+      writer.uint32(16).uint64(message.version);
+    }
+    if (message.size !== 0) {
+      writer.uint32(24).uint64(message.size);
+    }
+    if (message.plan.length !== 0) {
+      writer.uint32(34).bytes(message.plan);
+    }
+    if (message.checksums.length !== 0) {
+      writer.uint32(42).bytes(message.checksums);
+    }
+    if (message.backed !== false) {
+      writer.uint32(48).bool(message.backed);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): KeptPlan {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseKeptPlan();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 8) {
+              break;
+            }
+
+            message.keyIndex = reader.uint32();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.version = reader.uint64();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.size = reader.uint64();
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.plan = reader.bytes();
+            continue;
+          }
+          case 5: {
+            if (tag !== 42) {
+              break;
+            }
+
+            message.checksums = reader.bytes();
+            continue;
+          }
+          case 6: {
+            if (tag !== 48) {
+              break;
+            }
+
+            message.backed = reader.bool();
             continue;
           }
         }

@@ -261,10 +261,12 @@ class Delete(_message.Message):
     def __init__(self, key: _Optional[bytes] = ..., if_version: _Optional[int] = ...) -> None: ...
 
 class Exists(_message.Message):
-    __slots__ = ("keys",)
+    __slots__ = ("keys", "plan_for")
     KEYS_FIELD_NUMBER: _ClassVar[int]
+    PLAN_FOR_FIELD_NUMBER: _ClassVar[int]
     keys: _containers.RepeatedScalarFieldContainer[bytes]
-    def __init__(self, keys: _Optional[_Iterable[bytes]] = ...) -> None: ...
+    plan_for: bytes
+    def __init__(self, keys: _Optional[_Iterable[bytes]] = ..., plan_for: _Optional[bytes] = ...) -> None: ...
 
 class Stat(_message.Message):
     __slots__ = ("key", "blocks")
@@ -321,7 +323,7 @@ class AwaitFlush(_message.Message):
     def __init__(self, key: _Optional[bytes] = ..., version: _Optional[int] = ..., urgent: bool = ...) -> None: ...
 
 class Result(_message.Message):
-    __slots__ = ("id", "failure", "version", "size", "plan", "checksums", "found", "object", "partial", "transfers", "pin", "window_end", "flush", "unflushed", "should_cache", "kept", "backed", "evicts")
+    __slots__ = ("id", "failure", "version", "size", "plan", "checksums", "found", "object", "partial", "transfers", "pin", "window_end", "flush", "unflushed", "should_cache", "kept", "backed", "evicts", "plans")
     ID_FIELD_NUMBER: _ClassVar[int]
     FAILURE_FIELD_NUMBER: _ClassVar[int]
     VERSION_FIELD_NUMBER: _ClassVar[int]
@@ -340,6 +342,7 @@ class Result(_message.Message):
     KEPT_FIELD_NUMBER: _ClassVar[int]
     BACKED_FIELD_NUMBER: _ClassVar[int]
     EVICTS_FIELD_NUMBER: _ClassVar[int]
+    PLANS_FIELD_NUMBER: _ClassVar[int]
     id: int
     failure: _types_pb2.Failure
     version: int
@@ -358,7 +361,24 @@ class Result(_message.Message):
     kept: bool
     backed: bool
     evicts: bool
-    def __init__(self, id: _Optional[int] = ..., failure: _Optional[_Union[_types_pb2.Failure, _Mapping]] = ..., version: _Optional[int] = ..., size: _Optional[int] = ..., plan: _Optional[bytes] = ..., checksums: _Optional[bytes] = ..., found: _Optional[bytes] = ..., object: _Optional[_Union[ObjectInfo, _Mapping]] = ..., partial: bool = ..., transfers: _Optional[_Union[_transfer_pb2.BatchStatus, _Mapping]] = ..., pin: _Optional[int] = ..., window_end: _Optional[int] = ..., flush: _Optional[_Union[_backing_pb2.FlushAttempt, _Mapping]] = ..., unflushed: _Optional[int] = ..., should_cache: bool = ..., kept: bool = ..., backed: bool = ..., evicts: bool = ...) -> None: ...
+    plans: _containers.RepeatedCompositeFieldContainer[KeptPlan]
+    def __init__(self, id: _Optional[int] = ..., failure: _Optional[_Union[_types_pb2.Failure, _Mapping]] = ..., version: _Optional[int] = ..., size: _Optional[int] = ..., plan: _Optional[bytes] = ..., checksums: _Optional[bytes] = ..., found: _Optional[bytes] = ..., object: _Optional[_Union[ObjectInfo, _Mapping]] = ..., partial: bool = ..., transfers: _Optional[_Union[_transfer_pb2.BatchStatus, _Mapping]] = ..., pin: _Optional[int] = ..., window_end: _Optional[int] = ..., flush: _Optional[_Union[_backing_pb2.FlushAttempt, _Mapping]] = ..., unflushed: _Optional[int] = ..., should_cache: bool = ..., kept: bool = ..., backed: bool = ..., evicts: bool = ..., plans: _Optional[_Iterable[_Union[KeptPlan, _Mapping]]] = ...) -> None: ...
+
+class KeptPlan(_message.Message):
+    __slots__ = ("key_index", "version", "size", "plan", "checksums", "backed")
+    KEY_INDEX_FIELD_NUMBER: _ClassVar[int]
+    VERSION_FIELD_NUMBER: _ClassVar[int]
+    SIZE_FIELD_NUMBER: _ClassVar[int]
+    PLAN_FIELD_NUMBER: _ClassVar[int]
+    CHECKSUMS_FIELD_NUMBER: _ClassVar[int]
+    BACKED_FIELD_NUMBER: _ClassVar[int]
+    key_index: int
+    version: int
+    size: int
+    plan: bytes
+    checksums: bytes
+    backed: bool
+    def __init__(self, key_index: _Optional[int] = ..., version: _Optional[int] = ..., size: _Optional[int] = ..., plan: _Optional[bytes] = ..., checksums: _Optional[bytes] = ..., backed: bool = ...) -> None: ...
 
 class ObjectInfo(_message.Message):
     __slots__ = ("version", "size", "config", "dram_replicated", "nvmeof_replicated", "providers", "blocks", "flushed_version", "expires_at_ms", "unevictable")
