@@ -36,6 +36,16 @@ class Operation:
 
 
 @dataclass(frozen=True)
+class Pages:
+    """Objects that have a piece in each layer of memory laid out as [layer][page][byte]."""
+
+    #: Given memory, the layers, a piece's size and the pages: as `Client.describe`.
+    describe: Callable[[memoryview, int, int, int], Columns]
+    put: Operation
+    get: Operation
+
+
+@dataclass(frozen=True)
 class Client:
     source: memoryview
     destination: memoryview
@@ -43,6 +53,7 @@ class Client:
     describe: Callable[[memoryview, int, int], Columns]
     put: Operation
     get: Operation
+    pages: Pages
     exists: Callable[[list[str]], Sequence[int]]
     #: Given the keys of all that the store holds, removes them and says how many there were.
     empty: Callable[[list[str]], int]
@@ -93,9 +104,6 @@ def time_each(operation: Operation, columns: Columns) -> tuple[list[float], list
 class Passes:
     def __init__(self, client: Client) -> None:
         self.client = client
-        for at in range(0, len(client.source), CHUNK_BYTES):
-            chunk = client.source[at : at + CHUNK_BYTES]
-            chunk[:] = os.urandom(len(chunk))
 
     def batched(self, size: int, count: int, batch: int, threads: int) -> dict[str, float]:
         def timer(operation: Operation, columns: Columns) -> tuple[float, list[Any]]:
@@ -157,9 +165,15 @@ def take_stdout() -> TextIO:
     return answers
 
 
-def serve(client: Client, answers: TextIO, ready: str = "ready") -> None:
-    passes = Passes(client)
+def serve(
+    client: Client, cases: list[Callable[[Client], object]], answers: TextIO, ready: str = "ready"
+) -> None:
+    for at in range(0, len(client.source), CHUNK_BYTES):
+        chunk = client.source[at : at + CHUNK_BYTES]
+        chunk[:] = os.urandom(len(chunk))
+    served = [case(client) for case in cases]
     print(ready, file=answers)
     for line in sys.stdin:
-        method, *arguments = json.loads(line)
-        print(json.dumps(getattr(passes, method)(*arguments)), file=answers)
+        name, *arguments = json.loads(line)
+        [method] = (getattr(case, name) for case in served if hasattr(case, name))
+        print(json.dumps(method(*arguments)), file=answers)

@@ -10,12 +10,22 @@ import { ROOT } from './publish';
 /** For the interpreter, which is to leave no bytecode among the sources. */
 export const driverArguments = (file: string) => ['-B', join(ROOT, 'bench/side-by-side', file)];
 
-/** Takes a driver that has said that it is ready. */
-export function driven(driver: PeerProcess, release: string): MeasuredStore {
-  const call = async <T>(method: string, ...args: number[]): Promise<T> => {
-    driver.write(JSON.stringify([method, ...args]));
-    return JSON.parse(await driver.read()) as T;
-  };
+export interface Driver {
+  release: string;
+  /** Calls a method of driver.py or cache_driver.py. */
+  call: <T>(method: string, ...args: (number | string | boolean)[]) => Promise<T>;
+}
+
+/** Takes a process that has said that it is ready. */
+export const driverOf = (peer: PeerProcess, release: string): Driver => ({
+  release,
+  async call<T>(...request: unknown[]) {
+    peer.write(JSON.stringify(request));
+    return JSON.parse(await peer.read()) as T;
+  },
+});
+
+export function driven({ release, call }: Driver): MeasuredStore {
   return {
     release,
     depths: [1, 4],

@@ -1,10 +1,10 @@
 // Mooncake Store: its master, a storage process and a client.
 
 import { join } from 'node:path';
+import { TorteError } from '../../packages/runtime/errors';
 import { freePort } from '../harness/free-port';
-import { poolBytes } from '../harness/working-set';
-import type { MeasuredStore, Defer } from './measured-store';
-import { driven, driverArguments } from './driver';
+import type { Defer } from './measured-store';
+import { driverArguments, driverOf, type Driver } from './driver';
 import { startPeer } from './peer-process';
 
 export const MOONCAKE_RELEASE = '0.3.13.post1';
@@ -15,27 +15,52 @@ const TUNING = {
   MC_TCP_ENABLE_CONNECTION_POOL: '1',
   // Bytes in one socket call, as for raw TCP. Its default is 64 KiB.
   MC_TCP_SLICE_SIZE: '1048576',
+  // Each piece of a scattered page is a transfer. By default a batch of 32 × 80 overflows the queue, and hangs.
+  MC_TCP_MAX_QUEUED_TRANSFERS_PER_PEER: '16384',
   // Its segment comes from malloc. This puts it on huge pages without any being reserved.
   GLIBC_TUNABLES: 'glibc.malloc.hugetlb=1',
   GLOG_minloglevel: '1',
 };
 
+interface Setting {
+  bin: string;
+  poolBytes: number;
+  workingSetBytes: number;
+  masterFlags?: string[];
+}
+
+async function evictedObjects(metricsPort: number, signal: AbortSignal): Promise<number> {
+  const response = await fetch(`http://127.0.0.1:${metricsPort}/metrics`, { signal });
+  const count = /^master_evicted_key_count (\d+)/m.exec(await response.text());
+  if (!count) throw new TorteError('UNAVAILABLE', 'its master does not count evictions');
+  return Number(count[1]);
+}
+
 /** It listens on every address: call this only where loopback is all there is. */
 export async function startMooncake(
-  bin: string,
-  workingSetBytes: number,
+  { bin, poolBytes, workingSetBytes, masterFlags = [] }: Setting,
   defer: Defer,
   signal: AbortSignal,
-): Promise<MeasuredStore> {
+): Promise<{ driver: Driver; evictions: () => Promise<number> }> {
   const start = (program: string, ...args: string[]) =>
     startPeer([join(bin, program), ...args], defer, signal, { ...TUNING, ...process.env });
   const port = `${await freePort()}`;
-  const master = start('mooncake_master', `--rpc_port=${port}`, '--enable_metric_reporting=false');
+  const metricsPort = await freePort();
+  const ports = [`--rpc_port=${port}`, `--metrics_port=${metricsPort}`];
+  const master = start(
+    'mooncake_master',
+    ...ports,
+    '--enable_metric_reporting=false',
+    ...masterFlags,
+  );
   const masterEnded = (async (): Promise<never> => {
     for (;;) await master.read(Infinity);
   })();
-  const storage = start('python', ...DRIVER, 'storage', port, `${poolBytes(workingSetBytes)}`);
+  const storage = start('python', ...DRIVER, 'storage', port, `${poolBytes}`);
   const client = start('python', ...DRIVER, 'client', port, `${workingSetBytes}`);
   await Promise.race([masterEnded, Promise.all([storage.read(), client.read()])]);
-  return driven(client, MOONCAKE_RELEASE);
+  return {
+    driver: driverOf(client, MOONCAKE_RELEASE),
+    evictions: () => evictedObjects(metricsPort, signal),
+  };
 }

@@ -4,9 +4,21 @@ import mmap
 import socket
 import sys
 import time
+from dataclasses import replace
 from typing import Any
 
-from driver import Client, Columns, Operation, address_of, require, serve, take_stdout
+from cache_driver import CacheCalls
+from driver import (
+    Client,
+    Columns,
+    Operation,
+    Pages,
+    Passes,
+    address_of,
+    require,
+    serve,
+    take_stdout,
+)
 from mooncake.store import MooncakeDistributedStore
 
 STAGING_BYTES = 16 << 20
@@ -43,6 +55,15 @@ def describe(memory: memoryview, size: int, count: int) -> Columns:
     return [list(range(start, start + size * count, size)), [size] * count]
 
 
+def describe_pages(memory: memoryview, layers: int, piece: int, pages: int) -> Columns:
+    start, stride = address_of(memory), piece * pages
+    end = start + layers * stride
+    return [
+        [list(range(start + page * piece, end, stride)) for page in range(pages)],
+        [[piece] * layers] * pages,
+    ]
+
+
 def main() -> None:
     role, port, size_bytes = sys.argv[1], int(sys.argv[2]), int(sys.argv[3])
     answers = take_stdout()
@@ -51,17 +72,24 @@ def main() -> None:
         print("ready", file=answers)
         sys.stdin.read()
         return
+    put = Operation(store.put_from, store.batch_put_from, lambda code, _: code == 0)
+    get = Operation(store.get_into, store.batch_get_into, lambda code, size: code == size)
     client = Client(
         source=registered(store, size_bytes),
         destination=registered(store, size_bytes),
         describe=describe,
-        put=Operation(store.put_from, store.batch_put_from, lambda code, _: code == 0),
-        get=Operation(store.get_into, store.batch_get_into, lambda code, size: code == size),
+        put=put,
+        get=get,
+        pages=Pages(
+            describe_pages,
+            replace(put, batch=store.batch_put_from_multi_buffers),
+            replace(get, batch=store.batch_get_into_multi_buffers),
+        ),
         exists=store.batch_is_exist,
         empty=lambda _: store.remove_all(force=True),
         batched_reads=2,
     )
-    serve(client, answers)
+    serve(client, [Passes, CacheCalls], answers)
 
 
 if __name__ == "__main__":

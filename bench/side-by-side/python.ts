@@ -1,8 +1,8 @@
 // Torte's Python client, run from this checkout's sources.
 
 import { join } from 'node:path';
-import type { MeasuredStore, Defer } from './measured-store';
-import { driven, driverArguments } from './driver';
+import type { Defer } from './measured-store';
+import { driverArguments, driverOf, type Driver } from './driver';
 import { startPeer } from './peer-process';
 import { ROOT } from './publish';
 import type { Transport } from './results';
@@ -21,10 +21,10 @@ export async function startPython(
   { bin, release, master, transport, congestion, workingSetBytes }: PythonClient,
   defer: Defer,
   signal: AbortSignal,
-): Promise<MeasuredStore> {
+): Promise<Driver> {
   const command = [join(bin, 'python'), ...driverArguments('torte_driver.py')];
   const env = { ...process.env, PYTHONPATH: join(ROOT, 'packages/python/src') };
   const args = [master, transport, congestion, `${workingSetBytes}`];
   const driver = startPeer([...command, ...args], defer, signal, env);
-  return driven(driver, `${release} on CPython ${await driver.read()}`);
+  return driverOf(driver, `${release} on CPython ${await driver.read()}`);
 }

@@ -33,17 +33,21 @@ export interface SizeFigures {
   stores: Partial<Record<Name, StoreFigures>>;
 }
 
-export interface Results {
-  version: 1;
+/** What every case records about its run. */
+export interface Conditions {
   date: string;
   machine: { cpu: string; cores: number; kernel: string; node: string };
   congestion: string;
-  workingSetBytes: number;
   releases: Partial<Record<Name, string>>;
   /** Why a store was not measured. */
   absent: Partial<Record<Name, string>>;
+  finished: boolean;
+}
+
+/** Of the store case. */
+export interface Results extends Conditions {
+  workingSetBytes: number;
   rawTcp: RawTcpRow[];
   existsKeysPerSecond: Partial<Record<Name, number>>;
   sizes: SizeFigures[];
-  finished: boolean;
 }

@@ -1,13 +1,12 @@
-// The scheduler of a side-by-side run: it measures the running stores in turn. A peer (Mooncake or
-// Redis) that fails is dropped, with the reason recorded; a failure of Torte ends the run.
+// The scheduler of the store case: it measures the running stores in turn.
 
-import { messageOf } from '../../packages/runtime/errors';
 import { MiB } from '../../packages/runtime/sizes';
 import { gbPerSecond, median } from '../harness/measure';
 import type { Pass } from '../harness/put-get';
 import { MIN_BLOCK_BYTES } from '../harness/working-set';
 import { EXISTS_BATCH, EXISTS_BATCHES, type MeasuredStore } from './measured-store';
-import { NAMES, PEERS, type Name, type Results, type SizeFigures } from './results';
+import type { Name, Results, SizeFigures } from './results';
+import { Roster } from './roster';
 
 const MAX_ROUNDS = 5;
 const MAX_LATENCY_SAMPLES = 2000;
@@ -19,15 +18,17 @@ const MAX_SHARE = 0.25;
 const EXISTS_PASSES = 3;
 
 export class RoundRobin {
-  private readonly running = new Map<Name, MeasuredStore>();
+  private readonly roster: Roster<MeasuredStore>;
 
   constructor(
     private readonly results: Results,
-    private readonly signal: AbortSignal,
-  ) {}
+    signal: AbortSignal,
+  ) {
+    this.roster = new Roster(results, signal);
+  }
 
   add(name: Name, start: () => Promise<MeasuredStore>): Promise<void> {
-    return this.attempt(name, async () => {
+    return this.roster.add(name, async () => {
       const store = await start();
       // Touches the pool's pages. Redis has no pool: it takes memory as it needs it.
       if (name !== 'redis') await store.batched(MiB, this.countOf(MiB), 1);
@@ -35,13 +36,12 @@ export class RoundRobin {
         MIN_BLOCK_BYTES,
         Math.min(WARM_UP_OPERATIONS, this.countOf(MIN_BLOCK_BYTES)),
       );
-      this.running.set(name, store);
-      this.results.releases[name] = store.release;
+      return store;
     });
   }
 
   measureExists(): Promise<void> {
-    return this.each(async (name, store) => {
+    return this.roster.each(async (name, store) => {
       let best = Infinity;
       for (const depth of store.depths) {
         const seconds: number[] = [];
@@ -58,7 +58,7 @@ export class RoundRobin {
     const count = this.countOf(sizeBytes);
     const samples = Math.min(count, MAX_LATENCY_SAMPLES, Math.ceil(MAX_LATENCY_BYTES / sizeBytes));
     const stores: SizeFigures['stores'] = {};
-    await this.each(async (name, store) => {
+    await this.roster.each(async (name, store) => {
       await store.batched(sizeBytes, Math.ceil(count / 16), Math.max(...store.depths));
       await store.alone(sizeBytes, Math.ceil(samples / 8));
       const latency = await store.alone(sizeBytes, samples);
@@ -69,7 +69,7 @@ export class RoundRobin {
     const shareMs = (deadlineMs - performance.now()) * MAX_SHARE;
     const taken = new Map<Name, { spentMs: number; lastMs: number }>();
     for (let round = 0; round < MAX_ROUNDS; round++) {
-      await this.each(async (name, store) => {
+      await this.roster.each(async (name, store) => {
         const startMs = performance.now();
         const { spentMs = 0, lastMs = 0 } = taken.get(name) ?? {};
         const isOver = spentMs > shareMs * store.depths.length || startMs + lastMs > deadlineMs;
@@ -83,26 +83,10 @@ export class RoundRobin {
         taken.set(name, { spentMs: spentMs + tookMs, lastMs: tookMs });
       });
     }
-    return Object.fromEntries([...this.running.keys()].map((name) => [name, stores[name]]));
+    return Object.fromEntries(this.roster.names.map((name) => [name, stores[name]]));
   }
 
   private countOf(sizeBytes: number): number {
     return Math.floor(this.results.workingSetBytes / Math.max(sizeBytes, MIN_BLOCK_BYTES));
-  }
-
-  private async each(turn: (name: Name, store: MeasuredStore) => Promise<void>): Promise<void> {
-    for (const [name, store] of this.running) await this.attempt(name, () => turn(name, store));
-  }
-
-  private async attempt(name: Name, work: () => Promise<void>): Promise<void> {
-    this.signal.throwIfAborted();
-    try {
-      await work();
-    } catch (error) {
-      if (!PEERS.includes(name) || this.signal.aborted) throw error;
-      this.running.delete(name);
-      this.results.absent[name] = messageOf(error);
-      console.error(`${NAMES[name]} leaves the run: ${messageOf(error)}`);
-    }
   }
 }

@@ -1,6 +1,9 @@
 import { drawChart } from './chart';
 import type { Results, StoreFigures } from './results';
 import { formatResults, formatScorecard, replaceResults } from './tables';
+import { verdicts } from './targets';
+
+const scorecardOf = (results: Results) => formatScorecard(verdicts(results));
 
 function store(ways: number[][], p50Us: number): StoreFigures {
   const latency = { p50Us, p99Us: 300, samples: 100 };
@@ -11,7 +14,6 @@ function store(ways: number[][], p50Us: number): StoreFigures {
 }
 
 const results = (mooncake?: StoreFigures): Results => ({
-  version: 1,
   date: '2026-01-01',
   machine: { cpu: 'CPU', cores: 2, kernel: '6.1', node: '20' },
   congestion: 'reno',
@@ -49,7 +51,7 @@ it.each([
   '| p50 of shm repeat get, 16 KiB, to Redis | < 1× | - | not measured |',
   '| exists at batch 32, to Mooncake | ≥ 1× | 1.25× | met |',
 ])("sets the median pass against the peer's best thread count: %s", (row) => {
-  expect(formatScorecard(MEASURED)).toContain(row);
+  expect(scorecardOf(MEASURED)).toContain(row);
 });
 
 it("sets Python against TypeScript's same transport and against Mooncake, from 128 KiB up", () => {
@@ -61,7 +63,7 @@ it("sets Python against TypeScript's same transport and against Mooncake, from 1
     mooncake: store([[3.2]], 1),
   };
   const sizes = [16384, 131072].map((sizeBytes) => ({ sizeBytes, memcpyGbPerSecond: 27, stores }));
-  const text = formatScorecard({ ...MEASURED, sizes });
+  const text = scorecardOf({ ...MEASURED, sizes });
   expect(text).toContain('| Python tcp get, 128 KiB, to TypeScript | ≥ 0.8× | 0.80× | met |');
   expect(text).toContain('| Python shm put, 128 KiB, to TypeScript | ≥ 0.8× | 0.70× | missed |');
   expect(text).toContain('| Python tcp put, 128 KiB, to Mooncake | > 1× | 1.00× | missed |');
@@ -73,18 +75,18 @@ it('says why Mooncake is missing, and estimates only its throughput from raw TCP
   const figures = formatResults(results());
   expect(figures).toContain('Mooncake is missing below: `no wheel`');
   expect(figures).toContain('cut short');
-  const text = formatScorecard(results());
+  const text = scorecardOf(results());
   expect(text).toContain('| tcp get, 16 KiB, to Mooncake (estimated) | ≥ 3× | 2.00× | missed |');
   expect(text).toContain('| p50 of tcp get, 16 KiB, to Mooncake | ≤ 1× | - | not measured |');
 });
 
 it('replaces only what is between the markers, and refuses a page without them', () => {
   const page = 'a\n<!-- results: written by npm run bench -->\nold\n<!-- end of results -->\nb';
-  const once = replaceResults(page, 'new');
+  const once = replaceResults(page, 'results', 'new');
   expect(once).toMatch(/^a\n.*\nnew\n.*\nb$/s);
   expect(once).not.toContain('old');
-  expect(replaceResults(once, 'new')).toBe(once);
-  expect(() => replaceResults('a', 'new')).toThrow('needs the lines');
+  expect(replaceResults(once, 'results', 'new')).toBe(once);
+  expect(() => replaceResults('a', 'results', 'new')).toThrow('needs the lines');
 });
 
 it('draws bars in proportion', () => {

@@ -5,23 +5,21 @@ import { TorteError } from '../../packages/runtime/errors';
 import { formatSize } from '../../packages/runtime/sizes';
 import { whole } from '../harness/table';
 import { EXISTS_BATCH } from './measured-store';
-import { ALL_NAMES, NAMES, type Operation, type Results } from './results';
-import { estimateMooncake, rateOf, verdicts } from './targets';
+import { ALL_NAMES, NAMES, type Conditions, type Operation, type Results } from './results';
+import { estimateMooncake, rateOf, type Verdict } from './targets';
 
-const START = '<!-- results: written by npm run bench -->';
-const END = '<!-- end of results -->';
 const OPERATIONS: Operation[] = ['put', 'get', 'repeat'];
 const MAX_REASON_CHARS = 300;
 
-const rate = (value?: number) => value?.toFixed(2) ?? '-';
+export const rate = (value?: number) => value?.toFixed(2) ?? '-';
 
-function table(headings: string[], rows: string[][]): string {
+export function table(headings: string[], rows: string[][]): string {
   return [headings, headings.map(() => '---'), ...rows]
     .map((cells) => `| ${cells.join(' | ')} |`)
     .join('\n');
 }
 
-function conditions(results: Results): string[] {
+export function conditions(results: Conditions, setting: string): string[] {
   const { cpu, cores, kernel, node } = results.machine;
   const releases = ALL_NAMES.filter((name) => results.releases[name]).map(
     (name) => `${NAMES[name].split(',')[0]} ${results.releases[name]}`,
@@ -33,7 +31,7 @@ function conditions(results: Results): string[] {
   });
   return [
     `Measured on ${results.date}: ${cpu}, ${cores} cores, Linux ${kernel}, Node ${node}; ` +
-      `${[...new Set(releases)].join(', ')}; a ${formatSize(results.workingSetBytes)} working set, under ${results.congestion}.`,
+      `${[...new Set(releases)].join(', ')}; ${setting}, under ${results.congestion}.`,
     ...(results.finished ? [] : ['The run was cut short, so sizes are missing.']),
     ...notes,
   ];
@@ -49,7 +47,7 @@ export function formatResults(results: Results): string {
     }),
   );
   return [
-    ...conditions(results),
+    ...conditions(results, `a ${formatSize(results.workingSetBytes)} working set`),
     '![Throughput of puts and first gets, by store and size](performance.svg)',
     '### Throughput, GB/s',
     table(
@@ -104,8 +102,7 @@ export function formatResults(results: Results): string {
   ].join('\n\n');
 }
 
-export function formatScorecard(results: Results): string {
-  const judged = verdicts(results);
+export function formatScorecard(judged: Verdict[]): string {
   return [
     '### Targets',
     `${judged.filter(({ outcome }) => outcome === 'met').length} of ${judged.length} are met.`,
@@ -121,11 +118,16 @@ export function formatScorecard(results: Results): string {
   ].join('\n\n');
 }
 
-export function replaceResults(page: string, tables: string): string {
-  const [start, end] = [page.indexOf(START), page.indexOf(END)];
+export function replaceResults(page: string, marker: string, tables: string): string {
+  const opening = `<!-- ${marker}: written by npm run bench -->`;
+  const closing = `<!-- end of ${marker} -->`;
+  const [start, end] = [page.indexOf(opening), page.indexOf(closing)];
   if (start < 0 || end < start) {
-    throw new TorteError('INVALID', `docs/performance.md needs the lines ${START} and ${END}`);
+    throw new TorteError(
+      'INVALID',
+      `docs/performance.md needs the lines ${opening} and ${closing}`,
+    );
   }
   const body = `<!-- prettier-ignore-start -->\n\n${tables}\n\n<!-- prettier-ignore-end -->`;
-  return `${page.slice(0, start)}${START}\n${body}\n${page.slice(end)}`;
+  return `${page.slice(0, start)}${opening}\n${body}\n${page.slice(end)}`;
 }

@@ -54,7 +54,7 @@ export function estimateMooncake(
   return reference && (reference / REFERENCE_RAW_TCP) * zeroCopyRate(results);
 }
 
-function judge(
+export function judge(
   target: string,
   relation: '≥' | '>' | '≤' | '<',
   goal: number,
