@@ -25,7 +25,7 @@ const PAGE = { keys: [Buffer.alloc(512 * KiB)] };
 async function withServer(
   limits: Partial<ServerLimits>,
   body: (served: Served) => Promise<void>,
-  answer = PAGE.keys[0],
+  encode = (): Buffer => PAGE.keys[0],
 ) {
   const warnings: string[] = [];
   const warn = (_: object, message: string) => void warnings.push(message);
@@ -33,7 +33,7 @@ async function withServer(
   const service = {
     name: 'torte.v1.Master',
     protoFile: 'torte/v1/master.proto',
-    definition: { session, list: { ...list, responseSerialize: () => answer } },
+    definition: { session, list: { ...list, responseSerialize: encode } },
     handlers: {
       session: (call: ServedStream<unknown>) => void call.resume?.(),
       list: unary(() => PAGE),
@@ -134,7 +134,20 @@ test('in plain frames too, unfinished requests and unread answers count towards 
     expect(warnings).toEqual(holdsMost);
     framed.close();
   };
-  await withServer({ heldBytes: 40 * MiB }, unread, Buffer.alloc(16 * MiB));
+  await withServer({ heldBytes: 40 * MiB }, unread, () => Buffer.alloc(16 * MiB));
+});
+
+test('an answer that cannot be encoded ends only its own call', () => {
+  const encode = jest.fn(() => PAGE.keys[0]);
+  const body = async ({ framed }: Served) => {
+    encode.mockImplementationOnce(() => {
+      throw new RangeError('too large');
+    });
+    const call = framed.call('List');
+    call.stream.write(frame(NO_BYTES));
+    expect(await call.ended).toBe('cannot encode the answer: too large');
+  };
+  return withServer({}, body, encode);
 });
 
 test('the lengths of messages are seen however the bytes are cut', () => {

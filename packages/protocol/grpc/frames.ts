@@ -5,10 +5,9 @@ import { MAX_MESSAGE_BYTES } from '../limits';
 
 export const PREFIX_BYTES = 5;
 
-/** Only plain frames have other kinds. */
-export function frame(message: Uint8Array, kind = 0): Buffer {
+export function frame(message: Uint8Array): Buffer {
   const framed = Buffer.allocUnsafe(PREFIX_BYTES + message.length);
-  framed[0] = kind;
+  framed[0] = 0;
   framed.writeUInt32BE(message.length, 1);
   framed.set(message, PREFIX_BYTES);
   return framed;

@@ -4,11 +4,11 @@
 
 import type { Socket } from 'node:net';
 import { Metadata, status, type ServerInterceptingCallInterface } from '@grpc/grpc-js';
-import { TorteError } from '../../runtime/errors';
+import { messageOf, TorteError } from '../../runtime/errors';
 import { formatSize, KiB } from '../../runtime/sizes';
 import { toFailure } from '../failures';
 import { CallEnd, CallStart } from '../messages';
-import { fromStatus } from './errors';
+import { fromStatus, toStatus } from './errors';
 import { frame, FrameReader, PREFIX_BYTES } from './frames';
 
 type Call = ServerInterceptingCallInterface;
@@ -17,9 +17,9 @@ type Listener = Parameters<Call['start']>[0];
 /** Each side's first bytes. The last is the version. */
 export const PREFACE = Buffer.from('TORTE\r\n\x01');
 export const FRAMES_ALPN = 'torte/1';
-export const START_FRAME = 2;
-export const END_FRAME = 3;
 
+const START_FRAME = 2;
+const END_FRAME = 3;
 /** As for HTTP/2's headers. */
 const MAX_START_BYTES = 64 * KiB;
 const START_AT = PREFACE.length + PREFIX_BYTES;
@@ -54,8 +54,9 @@ export function readOpening(socket: Socket, opened: (opening: Opening) => void):
 
 /** Reading goes on, since to close with bytes unread would reset the connection and lose this frame. */
 export function endCall(socket: Socket, error?: TorteError): void {
-  const end = CallEnd.encode({ failure: error && toFailure(error) }).finish();
-  if (socket.writable) socket.end(frame(end, END_FRAME));
+  const end = frame(CallEnd.encode({ failure: error && toFailure(error) }).finish());
+  end[0] = END_FRAME;
+  if (socket.writable) socket.end(end);
   socket.resume();
 }
 
@@ -137,7 +138,16 @@ export class FramedCall implements Pick<
 
   sendMessage(message: unknown, sent: () => void): void {
     if (this.over) return;
-    this.stream.write(frame(this.method.responseSerialize(message)), (error) => error ?? sent());
+    let bytes: Buffer;
+    try {
+      bytes = this.method.responseSerialize(message);
+    } catch (error) {
+      // Sums of what members report can overflow a field. As in grpc-js, that ends only this call.
+      const cause = `cannot encode the answer: ${messageOf(error)}`;
+      this.sendStatus(toStatus(new TorteError('UNAVAILABLE', cause)));
+      return this.stream.destroySoon();
+    }
+    this.stream.write(frame(bytes), (error) => error ?? sent());
   }
 
   sendStatus({ code, details, metadata }: Parameters<Call['sendStatus']>[0]): void {
