@@ -39,6 +39,7 @@ class GetTask final : public Task {
 
   void attempt() override {
     done_ = version_ = 0;
+    if (!stream_) link_.plans.note_get(key());
     if (!opens()) pinned_ = stream_ ? plan_of_stream() : link_.plans.find(key());
     reused_ = pinned_ && pinned_->found.version >= request_.min_version &&
               request_.offset < pinned_->found.size;
@@ -181,7 +182,7 @@ class GetTask final : public Task {
       stream_->version = version_;
       if (answer.window_end == 0) stream_->pinned = pinned_;
     } else if (!stream_ && reused_) {
-      link_.session.note_reread(answer.id);
+      link_.session.note_reread(answer);
     } else if (answer.kept) {
       link_.plans.offer(key(), pinned_);
     }

@@ -58,7 +58,9 @@ class PutTask final : public Task {
       if (auto spare = link_.spares.take(length_, config_)) return write(std::move(*spare));
     }
     ask(allocate, [this](pb::Result& result) {
-      if (!failed(result)) write({result.id, std::move(result.plan)});
+      if (failed(result)) return;
+      link_.spares.in_cache = result.evicts;
+      write({result.id, std::move(result.plan)});
     });
   }
 

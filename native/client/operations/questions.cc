@@ -15,13 +15,31 @@ class ExistsTask final : public Task {
     pb::Exists exists;
     exists.keys.reserve(items_.size());
     for (const torte_item* each : items_) exists.keys.emplace_back(each->key, each->key_bytes);
-    ask(exists, [this](pb::Result& result) {
+    exists.plan_for = link_.plans.wanted(exists.keys);
+    ask(exists, [this, doubtful_writes = link_.plans.doubtful_writes()](pb::Result& result) {
+      for (pb::KeptPlan& kept : result.plans) take_plan(result, kept, doubtful_writes);
       if (failed(result)) return;
       for (size_t at = 0; at < std::min(items_.size(), result.found.size()); at++) {
         if (result.found[at] == 1) items_[at]->flags |= TORTE_FOUND;
       }
       end();
     });
+  }
+
+  // This task took no turn on the key, so the plan may be from before a write that has failed
+  // since.
+  void take_plan(const pb::Result& answer, pb::KeptPlan& kept, uint64_t doubtful_writes) {
+    const auto pinned =
+        std::make_shared<Pinned>(link_.session, pb::Result{.id = plan_id(answer, kept),
+                                                           .version = kept.version,
+                                                           .size = kept.size,
+                                                           .plan = std::move(kept.plan),
+                                                           .checksums = std::move(kept.checksums),
+                                                           .backed = kept.backed,
+                                                           .evicts = answer.evicts});
+    if (kept.key_index >= items_.size() || doubtful_writes != link_.plans.doubtful_writes()) return;
+    const torte_item& asked = *items_[kept.key_index];
+    link_.plans.offer({asked.key, asked.key_bytes}, pinned);
   }
 
   void record(const std::optional<Error>& error) override {

@@ -34,12 +34,15 @@ class UnaryTask final : public Task, WireListener {
   bool lists() const { return call.request.operation == TORTE_LIST; }
 
   void attempt() override {
-    const Session& session = link_.session;
+    Session& session = link_.session;
     if (!session.connected()) {
       const auto& cause = session.interruption();
       if (cause && !cause->may_pass()) return fail(*cause);
       return await_session([this] { attempt(); });
     }
+    // So that the counts in the answer include this client's own reads.
+    if (!renewal_) renewal_ = session.report_rereads();
+    if (session.awaits(*renewal_)) return await_session([this] { attempt(); });
     wire_.dial(session.stream().address(), lists() ? "List" : "Stats", *this);
     wire_.send(lists() ? pb::encode(pb::ListRequest{std::string(key()), from_hex(call.cursor)})
                        : "");
@@ -64,6 +67,7 @@ class UnaryTask final : public Task, WireListener {
   }
 
   Wire wire_;
+  std::optional<uint64_t> renewal_;
 };
 
 }  // namespace

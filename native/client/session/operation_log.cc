@@ -57,6 +57,11 @@ void OperationLog::answer(pb::Result& result) {
   const Entry& entry = node.mapped();
   if (result.pin != 0) pins_[result.id] = result.pin;
   if (result.kept) cacheable.insert(result.id);
+  for (const pb::KeptPlan& plan : result.plans) {
+    const uint64_t id = plan_id(result, plan);
+    pins_[id] = plan.version;
+    entry.asker ? void(cacheable.insert(id)) : release(id);
+  }
   if (entry.allocates && !result.failure) allocations_.insert(result.id);
   if (!entry.changes || result.version > 0) {
     for (const uint64_t id : entry.ends) allocations_.erase(id);

@@ -21,6 +21,11 @@ class Asker {
   ~Asker() = default;
 };
 
+// The id of the pin that comes with a plan in the answer to an `exists`.
+inline uint64_t plan_id(const pb::Result& answer, const pb::KeptPlan& plan) {
+  return answer.id + 1 + plan.key_index;
+}
+
 class OperationLog {
  public:
   // With no asker, nobody waits for the answer.
@@ -35,7 +40,7 @@ class OperationLog {
     });
     describe(request, entry);
     unsent_.push_back(last_id_);
-    return last_id_;
+    return std::exchange(last_id_, last_id_ + plan_ids(request));
   }
 
   // It is never sent again. If it has been sent it may still take effect, before any later one.
@@ -80,6 +85,9 @@ class OperationLog {
     // The allocations that a commit uses up if it succeeds, or that an abort gives up.
     std::vector<uint64_t> ends;
   };
+
+  static size_t plan_ids(const auto&) { return 0; }
+  static size_t plan_ids(const pb::Exists& ask) { return ask.plan_for ? ask.keys.size() : 0; }
 
   static void describe(const auto&, Entry&) {}
   static void describe(const pb::Allocate&, Entry& entry) { entry.allocates = true; }

@@ -7,6 +7,8 @@ namespace {
 
 constexpr double kLongestRenewalMs = 1000;
 constexpr double kReleaseDelayMs = 2;
+// A cache's order of eviction is at most this far behind the reads from cached plans.
+constexpr double kRereadDelayMs = 20;
 
 }  // namespace
 
@@ -36,8 +38,21 @@ void Session::release_soon(uint64_t id) {
   }
 }
 
-void Session::note_reread(uint64_t lookup_id) {
-  if (rereads_.size() < kMaxCachedPlans) rereads_.push_back(lookup_id);
+void Session::note_reread(const pb::Result& found) {
+  has_reread_ = true;
+  if (rereads_.size() < kMaxCachedPlans) rereads_.push_back(found.id);
+  if (!found.evicts || reread_timer_.is_set()) return;
+  reread_timer_.after(kRereadDelayMs, [this] {
+    if (connected_ && !rereads_.empty()) send({}, false);
+  });
+}
+
+uint64_t Session::report_rereads() {
+  if (connected_ && std::exchange(has_reread_, false)) {
+    send({.renewal = rereads_renewal_ = next_renewal()}, false);
+    stream_.expect_answer();
+  }
+  return rereads_renewal_;
 }
 
 void Session::report_paths(std::vector<pb::PathFault> faults) {

@@ -51,8 +51,12 @@ class Session {
   void release(uint64_t id);
   // As `release`, but it waits a moment for a message to ride with.
   void release_soon(uint64_t id);
-  // Goes with the next message, since the Master only counts it.
-  void note_reread(uint64_t lookup_id);
+  // Goes with the next message. A store only counts it, so only a cache is sent one for the
+  // purpose.
+  void note_reread(const pb::Result& found);
+  // Gives a renewal by whose confirmation the Master has counted the reads so far.
+  uint64_t report_rereads();
+  bool awaits(uint64_t renewal) const { return renewals_.contains(renewal); }
   // The Master hears of it ahead of any later operation.
   void report_paths(std::vector<pb::PathFault> faults);
   void revoke_all();
@@ -85,6 +89,7 @@ class Session {
   MasterStream stream_;
   Timer renewal_timer_{events_};
   Timer release_timer_{events_};
+  Timer reread_timer_{events_};
   std::optional<pb::Lease> lease_;
   double lease_ms_ = 0;
   double valid_until_ms_ = -kNever;
@@ -94,6 +99,9 @@ class Session {
   uint64_t attempt_ = 0;
   std::optional<Error> interruption_;
   std::vector<uint64_t> rereads_;
+  // There has been one since `rereads_renewal_` was sent.
+  bool has_reread_ = false;
+  uint64_t rereads_renewal_ = 0;
   std::vector<pb::PathFault> faults_;
   bool paths_unsent_ = false;
   bool releases_due_ = false;

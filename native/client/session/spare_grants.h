@@ -1,5 +1,5 @@
 // Space granted ahead, so that a put is one round trip to the Master. A client that keeps putting
-// one size asks for more of it in bulk, and gives back what it has not used as soon as it pauses.
+// one size asks for more of it in bulk, and gives back what it has not used when it pauses.
 #pragma once
 
 #include <list>
@@ -24,6 +24,9 @@ class SpareGrants final : Asker {
     give_back_unless([](const Stock&) { return false; });
   }
 
+  // As the latest grant said.
+  bool in_cache = false;
+
  private:
   struct Stock {
     uint64_t length;
@@ -31,18 +34,18 @@ class SpareGrants final : Asker {
     // The oldest first, so that puts fill memory in the order granted.
     std::deque<Grant> ready = {};
     std::unordered_set<uint64_t> asked = {};
-    // How many to hold. It doubles whenever a put finds none.
+    // How many to hold. It doubles whenever a put finds none, and falls by one at each refusal.
     size_t depth = 4;
     size_t puts = 0;
-    // Asked for since the last look for idle stocks.
-    bool used = true;
-    // The Master has refused, so no more is asked until this stock is given up.
+    // How many looks for idle stocks there have been since its last put.
+    size_t idle_looks = 0;
+    // The Master has refused since the last look, so the depth is not to grow.
     bool refused = false;
   };
 
   void answered(pb::Result& result) override;
   Stock* stock_for(uint64_t length, const pb::ReplicateConfig& config);
-  void give_back_unless(bool (*keeps)(const Stock&));
+  void give_back_unless(const std::function<bool(const Stock&)>& keeps);
   void watch_idle();
 
   Session& session_;

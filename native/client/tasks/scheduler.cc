@@ -76,7 +76,7 @@ void Scheduler::start_ready() {
     ready_.pop_front();
     if (task.phase != Task::Phase::waiting) continue;
     task.phase = Task::Phase::running;
-    // A write that times out may still take effect, and no later read may come before it.
+    // The pin goes before the commit, which then frees the old blocks at once.
     if (task.access == Task::Access::write) link_.plans.drop(task.key());
     task.counted = true;
     running_++;

@@ -152,6 +152,7 @@ void Task::fail(Error error) {
 void Task::end(const std::optional<Error>& error) {
   wait_ = Wait::nothing;
   if (pause_) pause_->cancel();
+  if (error && access == Access::write) link_.plans.write_failed(key());
   record(error);
   supervisor_.ended(*this);
 }
