@@ -245,7 +245,11 @@ module.exports = [
   {
     name: 'simulated clusters',
     packages: [],
-    tests: ['test/simulation/simulation.test.ts', 'test/simulation/withdrawal.test.ts'],
+    tests: [
+      'test/simulation/simulation.test.ts',
+      'test/simulation/streams.test.ts',
+      'test/simulation/withdrawal.test.ts',
+    ],
   },
   {
     name: 'the simulator, with safeguards taken out',

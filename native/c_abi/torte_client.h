@@ -151,7 +151,9 @@ typedef enum {
   // of 16 MiB. Once the first has ended, several may be under way. Give `length` if the object's
   // size is known.
   TORTE_STREAM_WRITE,
-  // Makes the parts a new version, once all have ended. Give the same options as to each part.
+  // Makes the parts a new version. Give the same options as to each part. It is TORTE_INVALID while
+  // a
+  // part is under way, or has failed and not been written again, and after an earlier commit.
   TORTE_STREAM_COMMIT,
   // Frees what the stream holds, once its other calls have ended. Every stream must be closed.
   TORTE_STREAM_CLOSE,

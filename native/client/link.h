@@ -7,6 +7,8 @@
 
 namespace torte::client {
 
+class Task;
+
 // An object that is read or written by several calls.
 struct Stream {
   struct Part {
@@ -25,7 +27,14 @@ struct Stream {
 
   // A writer's: by offset, the parts of which every copy has been acknowledged.
   std::map<uint64_t, Part> parts;
+  // The offsets of parts that are under way or have failed. A commit would leave them out.
+  std::set<uint64_t> unwritten;
+  // A commit uses the parts up, even if it fails.
+  bool committed = false;
   uint64_t latest_allocation = 0;
+  // The Master tells which object a part belongs to by the allocation that it follows. Until there
+  // is one, the first of these parts asks, and the others wait.
+  std::vector<Task*> starting;
   // Segments that have failed it.
   std::vector<uint32_t> avoid;
 };

@@ -199,6 +199,11 @@ class GetTask final : public Task {
                           [stream = stream_.get()] { stream->pinned.reset(); });
   }
 
+  // The object is being loaded, which for a stream may take any time.
+  void progress(const pb::Result& result) override {
+    if (stream_ && !result.failure) supervisor_.progressed(call);
+  }
+
   void undo() override {
     if (pinned_ && reused_ && !reason()) {
       stream_ ? void(stream_->plan_failed = true) : link_.plans.revoke(pinned_->found.id);

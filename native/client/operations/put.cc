@@ -22,6 +22,9 @@ class PutTask final : public Task {
       retries_ = false;
     } else {
       bytes = total_bytes(buffers_of(own_item));
+      if (stream_ && !stream_->parts.contains(request_.offset)) {
+        stream_->unwritten.insert(request_.offset);
+      }
     }
   }
 
@@ -32,15 +35,40 @@ class PutTask final : public Task {
   void attempt() override {
     written_ = 0;
     checksums_.clear();
-    if (commits_stream()) {
-      for (auto& [offset, part] : std::exchange(stream_->parts, {})) {
-        allocations_.push_back(part.allocation);
-        checksums_ += part.checksums;
-        written_ = offset + part.length;
-      }
-      return commit();
+    if (commits_stream()) return commit_stream();
+    if (stream_ && stream_->latest_allocation == 0) {
+      auto& starting = stream_->starting;
+      if (std::ranges::count(starting, this) == 0) starting.push_back(this);
+      if (starting.front() != this) return await_other([] {});
     }
     advance();
+  }
+
+  void commit_stream() {
+    if (stream_->committed) {
+      return fail({TORTE_INVALID, "the stream has had its commit: write the object again"});
+    }
+    if (!stream_->unwritten.empty()) {
+      const std::string offset = std::to_string(*stream_->unwritten.begin());
+      return fail({TORTE_INVALID, "the part at offset " + offset +
+                                      " has failed or is under way: write it before the commit"});
+    }
+    stream_->committed = true;
+    for (auto& [offset, part] : std::exchange(stream_->parts, {})) {
+      allocations_.push_back(part.allocation);
+      checksums_ += part.checksums;
+      written_ = offset + part.length;
+    }
+    commit();
+  }
+
+  // It has its allocation or has ended, so the parts that waited for it go on.
+  void stop_starting() {
+    if (!stream_ || stream_->starting.empty()) return;
+    if (stream_->starting.front() != this) return void(std::erase(stream_->starting, this));
+    for (Task* part : std::exchange(stream_->starting, {})) {
+      if (part != this) static_cast<PutTask*>(part)->attempt();
+    }
   }
 
   // An object that is larger than one allocation takes a round for each.
@@ -69,6 +97,7 @@ class PutTask final : public Task {
   void write(Grant grant) {
     allocations_.push_back(grant.id);
     if (stream_) stream_->latest_allocation = grant.id;
+    stop_starting();
     // A new lease may have begun since the answer came, and its credentials must not serve this
     // plan.
     if (!link_.session.holds(grant.id)) return fail(transient("the lease ended during the write"));
@@ -116,6 +145,7 @@ class PutTask final : public Task {
     if (!stream_->parts.emplace(request_.offset, part).second) {
       return fail({TORTE_INVALID, "the stream has a part at that offset already"});
     }
+    stream_->unwritten.erase(request_.offset);
     allocations_.clear();
     item.bytes = bytes;
     end();
@@ -132,6 +162,7 @@ class PutTask final : public Task {
                             (request_.flags & TORTE_UNEVICTABLE) != 0};
     ask(commit, [this](pb::Result& result) {
       if (failed(result)) return;
+      progress(result);
       allocations_.clear();
       item.version = result.version;
       item.size = item.bytes = written_;
@@ -146,10 +177,19 @@ class PutTask final : public Task {
     for (const uint64_t id : std::exchange(allocations_, {})) link_.session.release(id);
   }
 
-  // The put is waiting its turn for room, and the queue is moving.
+  void record(const std::optional<Error>& error) override {
+    describe(item, error);
+    stop_starting();
+  }
+
+  // The queue for room is moving, the commit is made or the flush goes on. An object of several
+  // parts may take any time, so its default timeout is on going without progress.
   void progress(const pb::Result& result) override {
     const bool has_parts = stream_ || bytes > kMaxAllocationBytes;
-    if (has_parts && !result.failure && item.version == 0) supervisor_.progressed(call);
+    if (!has_parts || result.failure) return;
+    supervisor_.progressed(call);
+    if (!stream_) return;
+    for (Task* part : stream_->starting) supervisor_.progressed(part->call);
   }
 
   const torte_request& request_;

@@ -110,9 +110,10 @@ export interface Addon {
 
 let loaded: Addon | undefined;
 
-export function loadAddon(): Addon {
+/** Only a process's first call loads one: by default, that of the sources as they are. */
+export function loadAddon(path?: string): Addon {
   if (loaded) return loaded;
   const library = { exports: {} as Addon };
-  process.dlopen(library, buildAddon());
+  process.dlopen(library, path ?? buildAddon());
   return (loaded = library.exports);
 }

@@ -53,7 +53,9 @@ export class NativeStream {
       }
       await this.pause(pauseMs);
       if (givesUp) throw new TorteError('INVALID', 'the source broke');
-      await Promise.all(parts);
+      // A careless writer leaves it to the core to refuse the commit.
+      if (this.testbed.world.random.chance(0.5)) await Promise.all(parts);
+      else await Promise.allSettled(parts);
       const commit = this.call(Operation.streamCommit, options);
       committing();
       return (await commit).version;

@@ -8,10 +8,11 @@ import { ROOT, ScratchCopy, transpileAll } from './scratch-copy';
 const command = (...args: string[]) =>
   spawnSync(process.execPath, [join(ROOT, 'scripts/safeguards.js'), ...args], { encoding: 'utf8' });
 
-test('the simulator notices two safeguards taken out, and passes with them in', () => {
-  const { status, stdout } = command('key-order', 'min-version-too-low');
+test('the simulator notices three safeguards taken out, and passes with them in', () => {
+  const { status, stdout } = command('key-order', 'min-version-too-low', 'core-key-order');
   expect(stdout).toMatch(/^ +3 +key-order +\d+ +\d+ +3: order$/m);
   expect(stdout).toMatch(/^ +3 +min-version-too-low +\d+ +\d+ +3: order$/m);
+  expect(stdout).toMatch(/^ +3 +core-key-order +\d+ +\d+ +3: order$/m);
   expect(stdout).toContain('the unchanged copy passes');
   expect(status).toBe(0);
 });

@@ -4,7 +4,7 @@ import type { LastingShape } from '../lasting/shape';
 import type { Shape } from '../shape';
 import type { Safeguard } from './safeguard';
 
-const cacheWithBroken = (path: LastingShape['fault']['path']) => (shape: Shape) => {
+export const cacheWithBroken = (path: LastingShape['fault']['path']) => (shape: Shape) => {
   const { fault, settings } = shape as LastingShape;
   return settings.evict !== 'none' && fault.path === path && !fault.dead && fault.mode !== 'slow';
 };

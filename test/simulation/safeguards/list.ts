@@ -1,12 +1,8 @@
 // The safeguards that `npm run safeguards` takes out, in the order of the guarantees.
 
-import type { Shape } from '../shape';
+import { NATIVE_SAFEGUARDS } from './list-native';
 import { PROGRESS_SAFEGUARDS } from './list-progress';
-import type { Safeguard } from './safeguard';
-
-const themed = (theme: string) => (shape: Shape) => shape.theme === theme;
-const isStore = ({ settings }: Shape): boolean => settings.evict === 'none';
-const flips = ({ faults }: Shape): boolean => faults.includes('flip a block');
+import { flips, isStore, themed, type Safeguard } from './safeguard';
 
 export const SAFEGUARDS: Safeguard[] = [
   {
@@ -318,4 +314,5 @@ export const SAFEGUARDS: Safeguard[] = [
     needs: (shape) => !isStore(shape) && shape.theme === 'scarcity',
   },
   ...PROGRESS_SAFEGUARDS,
+  ...NATIVE_SAFEGUARDS,
 ];

@@ -6,7 +6,7 @@ export interface Safeguard {
   name: string;
   /** Its number in docs/guarantees.md, or that work goes on while a fault lasts. */
   guarantee: number | 'progress';
-  /** From the root of the repository. */
+  /** From the root of the repository. Of the C++ core, it is a .cc file. */
   file: string;
   /** Occurs in the file exactly once. */
   text: string;
@@ -14,6 +14,10 @@ export interface Safeguard {
   /** Saves time: only seeds of such a shape are tried. */
   needs?: (shape: Shape) => boolean;
 }
+
+export const themed = (theme: string) => (shape: Shape) => shape.theme === theme;
+export const isStore = ({ settings }: Shape): boolean => settings.evict === 'none';
+export const flips = ({ faults }: Shape): boolean => faults.includes('flip a block');
 
 export const isNative = ({ file }: Safeguard): boolean => file.startsWith('native/');
 

@@ -1,12 +1,11 @@
-// The sources in a temporary directory, where a safeguard can be taken out of them. The TypeScript is
-// transpiled, and a search compiles the C++ core again if that has changed.
+// The sources, transpiled into a temporary directory, where a safeguard can be taken out of them.
 
 import { execFile } from 'node:child_process';
 import * as fs from 'node:fs';
-import { dirname, join, relative } from 'node:path';
+import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 import { transformSync } from '@swc/core';
-import { buildAddon } from '../drivers/build-addon';
+import { buildAddon, buildVariant } from '../drivers/build-addon';
 import { isNative, takeOut, type Safeguard } from './safeguard';
 import type { Finding } from './search';
 
@@ -15,6 +14,7 @@ export const ROOT = join(__dirname, '../../..');
 const SOURCES = ['packages', 'services', 'test/simulation'];
 const SEARCH = 'test/simulation/safeguards/search.js';
 const NODE_FLAGS = ['--min-semi-space-size=64', '--max-semi-space-size=64', '--single-threaded-gc'];
+const CRASHES = ['SIGSEGV', 'SIGBUS', 'SIGABRT'];
 const LONGEST_SEARCH_MS = 20 * 60_000;
 
 export const sourceOf = (file: string): string => fs.readFileSync(join(ROOT, file), 'utf8');
@@ -45,7 +45,6 @@ export class ScratchCopy {
     private readonly signal: AbortSignal,
   ) {
     for (const [file, code] of transpiled) this.write(file, code);
-    fs.cpSync(join(ROOT, 'native'), join(directory, 'native'), { recursive: true });
     fs.symlinkSync(join(ROOT, 'node_modules'), join(directory, 'node_modules'));
   }
 
@@ -58,21 +57,33 @@ export class ScratchCopy {
   async firstToNotice(safeguard: Safeguard, seeds: number[]): Promise<Finding | undefined> {
     const { file } = safeguard;
     const changed = takeOut(safeguard, sourceOf(file));
-    this.write(file, isNative(safeguard) ? changed : transpile(changed));
+    if (isNative(safeguard))
+      return this.search('checks', seeds, await buildVariant(changed, this.directory));
+    this.write(file, transpile(changed));
     try {
       return await this.search('checks', seeds);
     } finally {
-      this.write(file, this.transpiled.get(file) ?? sourceOf(file));
+      this.write(file, this.transpiled.get(file) ?? '');
     }
   }
 
-  private async search(counted: 'any' | 'checks', seeds: number[]): Promise<Finding | undefined> {
-    const addon = buildAddon();
-    fs.cpSync(addon, join(this.directory, relative(ROOT, addon)));
-    const args = [...NODE_FLAGS, join(this.directory, SEARCH), counted, seeds.join()];
+  private async search(
+    counted: 'any' | 'checks',
+    seeds: number[],
+    addon = buildAddon(),
+  ): Promise<Finding | undefined> {
+    const args = [...NODE_FLAGS, join(this.directory, SEARCH), counted, addon, seeds.join()];
     const options = { timeout: LONGEST_SEARCH_MS, signal: this.signal };
-    const { stdout } = await promisify(execFile)(process.execPath, args, options);
-    return stdout ? (JSON.parse(stdout) as Finding) : undefined;
+    try {
+      const { stdout } = await promisify(execFile)(process.execPath, args, options);
+      const last = stdout.trimEnd().split('\n').at(-1);
+      return last?.startsWith('{') ? (JSON.parse(last) as Finding) : undefined;
+    } catch (error) {
+      // A crash of the C++ core takes the process with it, and counts no more than any other.
+      const { signal, stdout } = error as { signal?: string; stdout: string };
+      if (counted === 'any' || !CRASHES.includes(signal ?? '') || !stdout) throw error;
+      return this.search(counted, seeds.slice(stdout.trimEnd().split('\n').length), addon);
+    }
   }
 
   private write(file: string, code: string): void {

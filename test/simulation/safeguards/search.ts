@@ -1,4 +1,5 @@
-// Runs in a scratch copy: `search.js any|checks SEED,SEED…` prints the first seed that fails.
+// Runs in a scratch copy: `search.js any|checks ADDON SEED,SEED…` prints each seed that it begins, and
+// ends with the first that fails.
 // With `checks` a crash does not count, since it shows nothing about what the checks can see.
 
 import { loadAddon } from '../drivers/addon';
@@ -12,6 +13,7 @@ export interface Finding extends Violation {
 
 async function search(counted: string, seeds: number[]): Promise<void> {
   for (const seed of seeds) {
+    console.log(seed);
     const { violation } = await simulate(seed);
     if (violation && (counted === 'any' || violation.check !== 'no crash'))
       return console.log(JSON.stringify({ seed, ...violation } satisfies Finding));
@@ -19,6 +21,6 @@ async function search(counted: string, seeds: number[]): Promise<void> {
 }
 
 Error.stackTraceLimit = 0;
-loadAddon(); // Within a seed, a core that does not compile would pass for a crash.
+loadAddon(process.argv[3]);
 lendArenaToStreams();
-void search(process.argv[2], process.argv[3].split(',').filter(Boolean).map(Number));
+void search(process.argv[2], process.argv[4].split(',').filter(Boolean).map(Number));
