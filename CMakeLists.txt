@@ -88,11 +88,22 @@ if(EXISTS ${PROJECT_SOURCE_DIR}/packages/python)
   target_link_libraries(torte_library PRIVATE torte_c_abi)
   target_link_options(torte_library PRIVATE -static-libstdc++ -static-libgcc -Wl,-z,nodelete
                       -Wl,--version-script=${exports})
+
+  # The package's extension module. It needs no Python to build: see native/python/stable_abi.h.
+  file(GLOB python_sources CONFIGURE_DEPENDS native/python/*.cc)
+  add_library(torte_python MODULE ${python_sources})
+  set_target_properties(torte_python PROPERTIES PREFIX "" OUTPUT_NAME _native SUFFIX .abi3.so
+                        BUILD_WITH_INSTALL_RPATH ON INSTALL_RPATH "$ORIGIN")
+  target_include_directories(torte_python PRIVATE native)
+  target_compile_options(torte_python PRIVATE -fno-exceptions -Wno-missing-field-initializers)
+  target_link_libraries(torte_python PRIVATE torte_library Threads::Threads)
+  target_link_options(torte_python PRIVATE -static-libstdc++ -static-libgcc -Wl,--gc-sections
+                      -Wl,--version-script=${PROJECT_SOURCE_DIR}/native/python/exports.map)
 endif()
 
 # scikit-build-core is making the wheel.
 if(SKBUILD)
-  install(TARGETS torte_library LIBRARY DESTINATION torte)
+  install(TARGETS torte_library torte_python LIBRARY DESTINATION torte)
   install(FILES native/c_abi/torte.h native/c_abi/torte_client.h DESTINATION torte)
   install(FILES LICENSE DESTINATION ${SKBUILD_METADATA_DIR}/licenses)
 endif()

@@ -43,7 +43,7 @@ const PARTS = {
     },
     finish() {
       if (!fs.existsSync(path.join(ROOT, PYTHON))) return;
-      ['build/Release/libtorte.so', 'native/c_abi/torte.h'].forEach(copyIntoPythonPackage);
+      ['build/Release/libtorte.so', 'build/Release/_native.abi3.so'].forEach(copyIntoPythonPackage);
     },
   },
 };

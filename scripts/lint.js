@@ -5,13 +5,12 @@ const { tmpdir } = require('node:os');
 const path = require('node:path');
 const { installLine, installWherePermitted } = require('./debian-packages');
 const { generateNativeProtocol } = require('./generate-native-protocol');
-const { generateProtocol, generatePythonProtocol } = require('./generate-protocol');
+const { generateProtocol } = require('./generate-protocol');
 const { pythonEnvironment } = require('./python-environment');
 const REQUIREMENTS = require('./python-requirements');
 const { ROOT, fail, run, say, tool } = require('./run');
 
 const GENERATED = 'packages/protocol/gen';
-const GENERATED_PYTHON = 'packages/python/src/torte/v1';
 
 const nativeSources = ['native', 'bench']
   .flatMap((dir) =>
@@ -28,8 +27,7 @@ function runPythonTool(name, args) {
 function isFresh(committed, generate) {
   const dir = fs.mkdtempSync(path.join(tmpdir(), 'torte-lint-'));
   try {
-    const flags = ['-ru', '--exclude=__pycache__'];
-    const fresh = generate(dir) && run('diff', [...flags, committed, path.join(dir, committed)]);
+    const fresh = generate(dir) && run('diff', ['-ru', committed, path.join(dir, committed)]);
     if (!fresh) say(`${committed} is out of date: run "npm run generate"`);
     return fresh;
   } finally {
@@ -62,7 +60,7 @@ const CHECKS = {
   mypy: () => runPythonTool('mypy', []),
   'generated code': () => isFresh(GENERATED, generateProtocol),
   'generated C++': () => isFresh('native/client/gen', generateNativeProtocol),
-  'generated Python': () => isFresh(GENERATED_PYTHON, generatePythonProtocol),
+
   'settings page': () => isFresh('docs/settings.md', writeSettingsPage),
 };
 

@@ -36,7 +36,7 @@ module.exports = [
   {
     name: 'the Python client',
     quick: true,
-    packages: ['python3-venv', 'openssl'],
+    packages: ['python3-venv', 'python3-pip', 'openssl'],
     python: 'tests',
     pytest: ['packages/python/tests', '--ignore=packages/python/tests/backends'],
     tests: ['objects', 'tasks', 'tiers', 'faults', 'security'].map(
@@ -57,6 +57,7 @@ module.exports = [
   {
     name: 'the Python package, installed by pip',
     packages: ['python3-venv', 'git'],
+    python: 'auditwheel',
     tests: ['test/product/python-install.test.ts'],
   },
   {
@@ -79,7 +80,7 @@ module.exports = [
   },
   {
     name: 'the back ends for SGLang and LMCache',
-    packages: ['python3-venv'],
+    packages: ['python3-venv', 'python3-pip'],
     python: 'backends',
     pytest: ['packages/python/tests/backends'],
   },

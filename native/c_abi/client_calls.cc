@@ -49,6 +49,7 @@ const char* torte_code_name(torte_code code) { return client::name_of(code); }
 
 torte_client* torte_client_open(const torte_client_options* options, torte_error* error) {
   return guarded<torte_client*>(error, nullptr, [&] {
+    close_descriptors_in_children();
     const torte_client_options given = options ? *options : torte_client_options{};
     return new torte_client{std::make_shared<client::Client>(
         settings_of(given), client::Credentials(given), options_of(given.engine))};

@@ -32,6 +32,6 @@ struct torte_call final : torte::client::Call {
   // A torte_progress, and a futex. It outlives the call, since the thread that ends a call may
   // still be waking others when one of them frees it.
   const std::shared_ptr<std::atomic<uint32_t>> progress = std::make_shared<std::atomic<uint32_t>>();
-  std::shared_ptr<torte_queue::Tags> queue;
-  uint64_t tag = 0;
+  // The queues to tell, each with its tag. Once the call has started, only the loop touches this.
+  std::vector<std::pair<std::shared_ptr<torte_queue::Tags>, uint64_t>> watchers;
 };

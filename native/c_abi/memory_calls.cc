@@ -1,6 +1,7 @@
 // The calls of torte.h for memory. An address is checked against the process's mappings before it
 // is accepted, since a transfer that followed a wrong one would crash on a thread of the engine.
 #include <sys/mman.h>
+#include <sys/utsname.h>
 
 #include <cinttypes>
 #include <cstdio>
@@ -46,7 +47,17 @@ bool is_writable(uintptr_t at, uintptr_t end) {
   return at >= end;
 }
 
+// Before Linux 5.12 a fork makes even the pages that a NIC has pinned copy-on-write, after which
+// the parent and its NIC may be using different ones.
+bool is_safe_to_inherit() {
+  utsname system{};
+  int major = 0, minor = 0;
+  if (uname(&system) == 0) std::sscanf(system.release, "%d.%d", &major, &minor);
+  return std::pair(major, minor) >= std::pair(5, 12) || access("/dev/infiniband", F_OK) != 0;
+}
+
 torte_memory* make_ready(std::unique_ptr<torte_memory> memory, std::span<std::byte> bytes) {
+  close_descriptors_in_children();
   memory->bytes = bytes;
   memory->declared = rdma::declare_memory(bytes);
   return memory.release();
@@ -62,6 +73,7 @@ torte_memory* torte_allocate(uint64_t size_bytes, torte_error* error) {
     auto memory = std::make_unique<torte_memory>();
     const auto bytes = memory->mapping.emplace(size_bytes, -1).bytes();
     prepare_memory(bytes);
+    if (is_safe_to_inherit()) madvise(bytes.data(), bytes.size(), MADV_DOFORK);
     return make_ready(std::move(memory), bytes);
   });
 }
@@ -87,7 +99,7 @@ torte_memory* torte_register(void* data, uint64_t size_bytes, torte_error* error
 void* torte_address_of(const torte_memory* memory) { return memory->bytes.data(); }
 
 void torte_release(torte_memory* memory) {
-  // A forked child did not inherit the mapping, and may have something else at its address.
+  // A forked child must leave its parent's NICs alone, and may not have inherited the mapping.
   if (memory && memory->process == getpid()) delete memory;
 }
 

@@ -82,9 +82,13 @@ torte_call* torte_run(torte_client* client, const torte_request* request, torte_
 void torte_start(torte_call* call, torte_queue* queue, uint64_t tag) {
   const std::function<void()> start = starter_of(call);
   if (!start) return;
-  if (queue) call->queue = queue->tags;
-  call->tag = tag;
+  if (queue) call->watchers.emplace_back(queue->tags, tag);
   call->client->loop().run_soon(start);
+}
+
+void torte_watch(torte_call* call, torte_queue* queue, uint64_t tag) {
+  if (progress_of(*call) == TORTE_DONE) return;
+  call->client->run_now([&] { call->watchers.emplace_back(queue->tags, tag); });
 }
 
 void torte_cancel_call(torte_call* call) {
@@ -149,12 +153,14 @@ void torte_queue_free(torte_queue* queue) { delete queue; }
 void torte_call::changed() {
   const uint32_t now = ended ? TORTE_DONE : wanting_memory > 0 ? TORTE_NEEDS_MEMORY : TORTE_RUNNING;
   // Its owner may free it as soon as the progress has changed.
-  const auto [word, tags, own_tag] = std::tuple(progress, queue, tag);
+  const auto [word, to_tell] = std::tuple(progress, watchers);
   if (word->exchange(now) & torte::c_abi::kHasSleepers) {
     syscall(SYS_futex, word.get(), FUTEX_WAKE_PRIVATE, INT32_MAX);
   }
-  if (!tags || now == TORTE_RUNNING) return;
-  std::lock_guard lock(tags->mutex);
-  tags->waiting.push_back(own_tag);
-  if (tags->waiting.size() == 1) eventfd_write(tags->ready.get(), 1);
+  if (now == TORTE_RUNNING) return;
+  for (const auto& [tags, tag] : to_tell) {
+    std::lock_guard lock(tags->mutex);
+    tags->waiting.push_back(tag);
+    if (tags->waiting.size() == 1) eventfd_write(tags->ready.get(), 1);
+  }
 }

@@ -1,7 +1,5 @@
 // The transfer engine for programs in any language. Any thread may make any call, but none may be
 // in progress on an engine that is being closed.
-//
-// The Python client reads this file for its declarations, so it keeps to plain C, without macros.
 #pragma once
 
 #include <stdint.h>

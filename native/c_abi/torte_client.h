@@ -12,8 +12,11 @@
 //   torte_call_free(call);
 //   torte_client_free(client);
 //
-// A field that is 0 or null takes its default. A client does not cross a fork: the child opens one
-// of its own, and must not touch its parent's.
+// A field that is 0 or null takes its default.
+//
+// A forked child opens clients of its own, and must neither use nor free its parent's clients,
+// calls and queues. Their descriptors are closed in the child, so it cannot keep the parent's lease
+// alive.
 #pragma once
 
 #include <stdint.h>
@@ -302,6 +305,16 @@ void torte_queue_free(torte_queue* queue);
 
 // Starts the call and returns at once. The queue, which may be null, is given `tag`.
 void torte_start(torte_call* call, torte_queue* queue, uint64_t tag);
+// A further queue is told of a call that has been started, unless that has ended already.
+void torte_watch(torte_call* call, torte_queue* queue, uint64_t tag);
+
+// -------- GPUs
+
+// The `gpu` of a buffer at this address. 0 if it fails, as it does for host memory.
+uint32_t torte_gpu_of(const void* address, torte_error* error);
+// Calls that start from now on touch this GPU's memory only after the work that the CUDA stream has
+// queued by now. It does not block. Returns 0, or -1 if it fails.
+int torte_after_stream(uint32_t gpu, void* stream, torte_error* error);
 
 #ifdef __cplusplus
 }

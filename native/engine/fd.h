@@ -8,19 +8,21 @@
 #include <system_error>
 #include <utility>
 
+#include "engine/fork.h"
+
 namespace torte {
 
 class Fd {
  public:
   Fd() = default;
-  explicit Fd(int fd) : fd_(fd) {}
+  explicit Fd(int fd) : fd_(fd) { note_descriptor(fd); }
   Fd(Fd&& other) noexcept : fd_(std::exchange(other.fd_, -1)) {}
   Fd& operator=(Fd other) noexcept {
     std::swap(fd_, other.fd_);
     return *this;
   }
   ~Fd() {
-    if (fd_ >= 0) close(fd_);
+    if (fd_ >= 0) close_noted_descriptor(fd_);
   }
 
   int get() const { return fd_; }

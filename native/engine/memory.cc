@@ -35,6 +35,7 @@ Mapping::Mapping(size_t size_bytes, int fd) {
   const auto failure = [&](int error) {
     return SystemError(error, "cannot map " + std::to_string(size_bytes) + " bytes");
   };
+  const NoFork no_fork;
   const size_t alignment = size_bytes >= kHugePageBytes ? kHugePageBytes : page_bytes();
   const size_t room_bytes = size_bytes + alignment;
   void* reserved = mmap(nullptr, room_bytes, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);

@@ -5,6 +5,7 @@
 #include <cstddef>
 
 struct CUctx_st;
+struct CUevent_st;
 struct CUstream_st;
 
 namespace torte::cuda {
@@ -14,6 +15,7 @@ using Attribute = unsigned;
 using Device = int;
 using Address = unsigned long long;
 using Context = CUctx_st*;
+using Event = CUevent_st*;
 using Stream = CUstream_st*;
 
 constexpr Status kSuccess = 0;
@@ -23,6 +25,7 @@ constexpr Attribute kRangeStart = 11;
 constexpr Attribute kRangeSize = 12;
 constexpr unsigned kDeviceMemoryType = 2;
 constexpr unsigned kNonBlockingStream = 1;
+constexpr unsigned kUntimedEvent = 2;
 constexpr unsigned kPortablePinning = 1;
 
 // X(our name, NVIDIA's name, the symbol that their header turns it into, parameters...)
@@ -39,6 +42,9 @@ constexpr unsigned kPortablePinning = 1;
   X(create_stream, cuStreamCreate, cuStreamCreate, Stream*, unsigned)                         \
   X(destroy_stream, cuStreamDestroy, cuStreamDestroy_v2, Stream)                              \
   X(wait_for_stream, cuStreamSynchronize, cuStreamSynchronize, Stream)                        \
+  X(create_event, cuEventCreate, cuEventCreate, Event*, unsigned)                             \
+  X(record_event, cuEventRecord, cuEventRecord, Event, Stream)                                \
+  X(wait_for_event, cuStreamWaitEvent, cuStreamWaitEvent, Stream, Event, unsigned)            \
   X(allocate, cuMemAlloc, cuMemAlloc_v2, Address*, size_t)                                    \
   X(within_device, cuMemcpyDtoDAsync, cuMemcpyDtoDAsync_v2, Address, Address, size_t, Stream) \
   X(pin, cuMemHostRegister, cuMemHostRegister_v2, void*, size_t, unsigned)                    \

@@ -74,6 +74,21 @@ std::vector<std::string> device_names() {
   return names;
 }
 
+int device_of(const void* address) {
+  unsigned type = 0;
+  int owner = -1;
+  Attribute asked[] = {kMemoryType, kDeviceOrdinal};
+  void* answers[] = {&type, &owner};
+  check(api().pointer_attributes(std::size(asked), asked, answers,
+                                 reinterpret_cast<Address>(address)),
+        "look up a GPU address");
+  if (type == kDeviceMemoryType) return owner;
+  std::ostringstream text;
+  text << "the array at " << address
+       << " is not GPU memory of this process: pass a live allocation";
+  throw std::invalid_argument(text.str());
+}
+
 void check_device_memory(int device, std::span<const std::byte> memory) {
   const int devices = loaded_driver().devices;
   if (device < 0 || device >= devices) {

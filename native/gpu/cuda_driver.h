@@ -19,6 +19,9 @@ void check(Status status, const char* what);
 // In the order of their numbers.
 std::vector<std::string> device_names();
 
+// The GPU whose memory this is. Throws std::invalid_argument if it is none's.
+int device_of(const void* address);
+
 // Throws std::invalid_argument unless `memory` lies within one allocation on that GPU.
 void check_device_memory(int device, std::span<const std::byte> memory);
 

@@ -4,6 +4,7 @@
 #pragma once
 
 #include "gpu/cuda_driver.h"
+#include "gpu/producers.h"
 
 namespace torte::cuda {
 
@@ -31,13 +32,15 @@ class PrimaryContext {
   Context context_;
 };
 
-// Does not wait for the application's kernels, nor hold them up.
+// Holds up none of the application's kernels, and waits only for those of its producers.
 class CopyStream {
  public:
-  explicit CopyStream(int device) : context_(device) {
+  explicit CopyStream(int device) : device_(device), context_(device) {
     check(context_.run(api().create_stream, &stream_, kNonBlockingStream), "create a CUDA stream");
   }
   ~CopyStream() { context_.run(api().destroy_stream, stream_); }
+
+  void follow_producers() { cuda::follow_producers(device_, stream_, followed_); }
 
   void start_to_device(std::span<std::byte> to, const std::byte* from) {
     const auto address = reinterpret_cast<Address>(to.data());
@@ -57,8 +60,10 @@ class CopyStream {
   void wait() { check(context_.run(api().wait_for_stream, stream_), "finish a GPU copy"); }
 
  private:
+  const int device_;
   const PrimaryContext context_;
   Stream stream_;
+  uint64_t followed_ = 0;
 };
 
 // Keeps host memory pinned, for every GPU.

@@ -178,6 +178,7 @@ void DeviceStage::copy(const std::vector<size_t>& round) {
 void DeviceStage::start_copies(size_t slot, std::map<int, std::set<size_t>>& slots_by_device) {
   const auto stream_of = [&](int device) -> cuda::CopyStream& {
     auto& stream = streams_.try_emplace(device, device).first->second;
+    stream.follow_producers();
     slots_by_device[device].insert(slot);
     return stream;
   };

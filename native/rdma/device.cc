@@ -106,9 +106,10 @@ Nic named_nic(const std::string& name) {
 }  // namespace
 
 const Devices& devices() {
-  // Never destroyed, since threads may still use it while the process exits.
-  static const auto* opened = new Devices(open_devices());
-  return *opened;
+  const Devices& opened = per_process<Devices>(open_devices);
+  // A child that held a context would keep its parent's queue pairs alive.
+  for (const auto& device : opened.all) note_descriptor(device->context->cmd_fd);
+  return opened;
 }
 
 PortState Nic::query() const {

@@ -18,10 +18,8 @@ struct RegionList {
   std::multimap<uintptr_t, std::shared_ptr<Region>> by_start;
 };
 
-// Never destroyed, since threads may still use it while the process exits.
 RegionList& region_list() {
-  static auto* list = new RegionList;
-  return *list;
+  return per_process<RegionList>([] { return RegionList(); });
 }
 
 }  // namespace

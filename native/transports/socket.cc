@@ -77,6 +77,7 @@ Address unix_address(const std::string& name) {
 }
 
 Fd open_socket(const Address& address) {
+  const NoFork no_fork;
   return Fd(socket(address.storage.ss_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
 }
 
@@ -157,6 +158,7 @@ bool send_greeting(int socket, std::span<const std::byte> bytes, int file) {
 
 ssize_t receive_with_file(int socket, std::span<std::byte> bytes, Fd& file) {
   FileMessage message(bytes.data(), bytes.size());
+  const NoFork no_fork;
   const ssize_t count = recvmsg(socket, &message.header, MSG_CMSG_CLOEXEC);
   const cmsghdr* control = count > 0 ? CMSG_FIRSTHDR(&message.header) : nullptr;
   if (control && control->cmsg_type == SCM_RIGHTS && control->cmsg_len == CMSG_LEN(sizeof(int))) {

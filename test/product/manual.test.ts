@@ -106,7 +106,11 @@ test("the README's snippets work in a clone, and then those of the Python page",
       'keys and values\n',
       'hello\n',
     ]);
-    expect(await runAll(reader, runnable('docs/python.md'))).toEqual(['1023.0 None\n']);
+    expect(await runAll(reader, runnable('docs/python.md'))).toEqual([
+      '1023.0 None\n',
+      "[bytearray(b'hello'), None]\n",
+      '[0 7 0]\n',
+    ]);
   }));
 
 describe('getting started', () => {

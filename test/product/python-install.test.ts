@@ -3,12 +3,13 @@
 import { execFile } from 'node:child_process';
 import * as fs from 'node:fs';
 import { tmpdir } from 'node:os';
-import { basename, delimiter, join } from 'node:path';
+import { basename, delimiter, dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 import {
   expectBytes,
   neutralVariables,
   payload,
+  python as cachedPython,
   ROOT,
   sharedCluster,
   TRANSPORTS,
@@ -31,6 +32,7 @@ import importlib.metadata, json, shutil, torte
 print(json.dumps({
     "dir": torte.__path__[0],
     "version": importlib.metadata.version("torte"),
+    "requires": importlib.metadata.requires("torte"),
     "node": shutil.which("node"),
 }))`;
 
@@ -60,12 +62,18 @@ function linkAllCommandsButNode(): void {
 type Pip = (...args: string[]) => Promise<string>;
 
 const INSTALLS: Record<string, (pip: Pip) => Promise<void>> = {
-  'a wheel, beside the oldest protobuf that it allows': async (pip) => {
-    const wheels = join(dir, 'wheels');
-    await pip('wheel', '--no-deps', '--wheel-dir', wheels, join(ROOT, 'packages/python'));
-    const [wheel] = fs.readdirSync(wheels);
+  'a wheel that auditwheel has tagged': async (pip) => {
+    const [built, audited] = [join(dir, 'built'), join(dir, 'audited')];
+    await pip('wheel', '--no-deps', '--wheel-dir', built, join(ROOT, 'packages/python'));
+    const [wheel] = fs.readdirSync(built);
     expect(wheel).toMatch(/^torte-.*-py3-none-linux_\w+\.whl$/);
-    await pip('install', join(wheels, wheel), 'protobuf==4.25.0');
+    const tools = dirname(cachedPython('auditwheel').command);
+    fs.symlinkSync(join(tools, 'patchelf'), join(commands, 'patchelf.new'));
+    fs.renameSync(join(commands, 'patchelf.new'), join(commands, 'patchelf'));
+    await run(join(tools, 'auditwheel'), ['repair', '--wheel-dir', audited, join(built, wheel)]);
+    const [tagged] = fs.readdirSync(audited);
+    expect(tagged).toMatch(/^torte-.*-py3-none-manylinux_2_\d+_\w+\.whl$/);
+    await pip('install', join(audited, tagged));
   },
   'a git URL': async (pip) => {
     const repository = join(dir, 'repository');
@@ -90,15 +98,27 @@ describe.each(Object.keys(INSTALLS))('installed from %s', (source) => {
     const found = JSON.parse(await python('-c', DESCRIBE_THE_PACKAGE)) as { dir: string };
     const manifest = fs.readFileSync(join(ROOT, 'package.json'), 'utf8');
     const { version } = JSON.parse(manifest) as { version: string };
-    expect(found).toMatchObject({ version, node: null });
+    expect(found).toMatchObject({ version, requires: null, node: null });
     expect(found.dir).toContain(environment);
     expect(fs.readdirSync(found.dir)).toContain('py.typed');
 
-    const library = join(found.dir, 'libtorte.so');
-    const exported = await run('nm', ['--dynamic', '--defined-only', library]);
-    const declared = fs.readFileSync(join(found.dir, 'torte.h'), 'utf8').match(/torte_\w+(?=\()/g);
-    expect(exported.match(/\S+$/gm)!.sort()).toEqual(declared!.sort());
-    expect(await run('readelf', ['--dynamic', library])).not.toMatch(/libstdc\+\+|libgcc/);
+    // auditwheel would put any library that the wheel needs here.
+    expect(fs.existsSync(`${found.dir}.libs`)).toBe(false);
+    const headers = ['torte.h', 'torte_client.h'].map((name) =>
+      fs.readFileSync(join(found.dir, name), 'utf8').replace(/\/\/.*/g, ''),
+    );
+    const declared = headers.join().match(/torte_\w+(?=\()/g)!;
+    for (const [name, symbols] of Object.entries({
+      'libtorte.so': declared,
+      '_native.abi3.so': ['PyInit__native'],
+    })) {
+      const library = join(found.dir, name);
+      const exported = await run('nm', ['--dynamic', '--defined-only', library]);
+      expect(exported.match(/\S+$/gm)!.sort()).toEqual(symbols.sort());
+      expect(await run('readelf', ['--dynamic', library])).not.toMatch(
+        /libstdc\+\+|libgcc|libpython/,
+      );
+    }
   });
 
   test.each(TRANSPORTS)('reads what TypeScript wrote, and the reverse, over %s', (transport) =>

@@ -45,6 +45,7 @@ static_assert(kRangeSize == CU_POINTER_ATTRIBUTE_RANGE_SIZE);
 static_assert(kDeviceMemoryType == CU_MEMORYTYPE_DEVICE);
 static_assert(sizeof(CUmemorytype) == sizeof(unsigned));
 static_assert(kNonBlockingStream == CU_STREAM_NON_BLOCKING);
+static_assert(kUntimedEvent == CU_EVENT_DISABLE_TIMING);
 static_assert(kPortablePinning == CU_MEMHOSTREGISTER_PORTABLE);
 
 #define CHECK_STRUCT(ours, theirs) \

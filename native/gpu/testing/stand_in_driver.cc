@@ -13,6 +13,7 @@
 #include <deque>
 #include <fstream>
 #include <functional>
+#include <future>
 #include <map>
 #include <mutex>
 #include <thread>
@@ -47,6 +48,12 @@ struct CUstream_st {
   std::deque<std::function<void()>> copies;
   bool destroyed = false;
   std::thread thread;
+};
+
+struct CUevent_st {
+  const CUcontext context;
+  // Of its latest recording.
+  std::shared_future<void> reached;
 };
 
 namespace {
@@ -111,15 +118,30 @@ CUresult copy_now(void* to, const void* from, size_t size) {
   return CUDA_SUCCESS;
 }
 
-CUresult copy_later(void* to, const void* from, size_t size, const void* host, CUstream stream) {
+// Each context has a default stream, which here does not wait for any other.
+CUstream resolve(CUstream stream) {
+  if (stream != nullptr && stream != CU_STREAM_LEGACY && stream != CU_STREAM_PER_THREAD)
+    return stream;
+  static auto& defaults = *new std::map<CUcontext, CUstream_st>;
+  std::lock_guard lock(ranges_mutex);
+  return &defaults.try_emplace(context_stack.back(), context_stack.back()).first->second;
+}
+
+CUresult queue_on(CUstream given, std::function<void()> work) {
   if (const CUresult status = context_status()) return status;
+  const CUstream stream = resolve(given);
   if (stream->context != context_stack.back()) return CUDA_ERROR_INVALID_HANDLE;
-  const bool pageable = host && range_of(address_of(host), size).size == 0;
-  if (!to || !from || pageable) return CUDA_ERROR_INVALID_VALUE;
   std::lock_guard lock(stream->mutex);
-  stream->copies.push_back([=] { std::memcpy(to, from, size); });
+  stream->copies.push_back(std::move(work));
   stream->changed.notify_all();
   return CUDA_SUCCESS;
+}
+
+CUresult copy_later(void* to, const void* from, size_t size, const void* host, CUstream stream) {
+  if (const CUresult status = context_status()) return status;
+  const bool pageable = host && range_of(address_of(host), size).size == 0;
+  if (!to || !from || pageable) return CUDA_ERROR_INVALID_VALUE;
+  return queue_on(stream, [=] { std::memcpy(to, from, size); });
 }
 
 }  // namespace
@@ -226,6 +248,31 @@ CUresult cuStreamDestroy(CUstream stream) {
   stream->thread.join();
   delete stream;
   return CUDA_SUCCESS;
+}
+
+CUresult cuEventCreate(CUevent* event, unsigned) {
+  if (const CUresult status = context_status()) return status;
+  *event = new CUevent_st{context_stack.back(), {}};
+  return CUDA_SUCCESS;
+}
+
+CUresult cuEventRecord(CUevent event, CUstream stream) {
+  if (const CUresult status = context_status()) return status;
+  if (event->context != context_stack.back()) return CUDA_ERROR_INVALID_HANDLE;
+  // Work that a fault discards breaks the promise, which also ends a wait.
+  const auto reached = std::make_shared<std::promise<void>>();
+  event->reached = reached->get_future();
+  return queue_on(stream, [reached] { reached->set_value(); });
+}
+
+CUresult cuStreamWaitEvent(CUstream stream, CUevent event, unsigned) {
+  return queue_on(stream, [reached = event->reached] {
+    if (reached.valid()) reached.wait();
+  });
+}
+
+CUresult cuLaunchHostFunc(CUstream stream, CUhostFn function, void* argument) {
+  return queue_on(stream, [=] { function(argument); });
 }
 
 CUresult cuMemAlloc(CUdeviceptr* address, size_t size) {

@@ -2,9 +2,6 @@
 
 import gc
 import os
-import subprocess
-import sys
-import textwrap
 import tracemalloc
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -12,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from testing.cluster import Cluster
 from testing.errors import fails_with
+from testing.program import run_program
 from testing.until import until
 
 import torte
@@ -26,30 +24,11 @@ CALLS = [
     "stat('key')",
     "list().__next__()",
     "sync()",
+    "status()",
     "batch_put(['key'], [b'x'])",
     "batch_get(['key'])",
     "batch_delete(['key'])",
 ]
-
-# gRPC, and from 3.12 Python itself, remark on any fork among threads.
-NO_FORK_NOTICES = {"GRPC_VERBOSITY": "ERROR", "PYTHONWARNINGS": "ignore:This process"}
-
-
-def run_program(cluster: Cluster, source: str) -> str:
-    """Its output. It must end by itself, well, and with nothing on stderr."""
-    ended = subprocess.run(
-        [sys.executable, "-c", f"import os, sys, threading, torte\n{textwrap.dedent(source)}"],
-        env={
-            **os.environ,
-            "TORTE_MASTER": cluster.address,
-            **NO_FORK_NOTICES,
-        },
-        capture_output=True,
-        text=True,
-        timeout=60,
-    )
-    assert (ended.returncode, ended.stderr) == (0, "")
-    return ended.stdout
 
 
 def resources() -> tuple[int, int]:
@@ -89,29 +68,6 @@ def test_closing_under_busy_threads_fails_them_cleanly(
         finally:
             client.close()
         list(results)
-
-
-def test_a_forked_child_is_refused_and_does_its_parent_no_harm(
-    store: torte.Store, cluster: Cluster
-) -> None:
-    calls = [*CALLS, "async_put('key', b'x')", "query_task(task)", "wait_task(task)"]
-    output = run_program(
-        cluster,
-        f"""
-        with torte.connect() as store:
-            task = store.async_put('key', b'parent')
-            store.wait_task(task)
-            if os.fork() == 0:
-                for call in {calls!r}:
-                    try:
-                        eval('store.' + call)
-                    except torte.TorteError as error:
-                        print(error.code, 'fork' in str(error))
-                sys.exit()
-            print(os.wait()[1], store.get('key').decode(), store.delete('key'))
-        """,
-    )
-    assert output.splitlines() == ["INVALID True"] * len(calls) + ["0 parent True"]
 
 
 def test_a_child_forked_before_any_connect_has_a_store_of_its_own(
@@ -181,7 +137,7 @@ def test_connects_leave_no_thread_or_descriptor_behind(
     visit(2)
     before = resources()
     visit(15)
-    # gRPC's own pool of threads grows and shrinks by a few. A leak would be 30 or more.
+    # A leak would be 30 or more.
     until(lambda: all(now < then + 10 for now, then in zip(resources(), before, strict=True)), 10)
 
 
@@ -207,3 +163,35 @@ def test_operations_leave_no_thread_descriptor_or_memory_behind(store: torte.Sto
     assert all(now < then + 10 for now, then in zip(after, before, strict=True))
     # Under 32 bytes for each key, which is less than any object takes.
     assert kept_bytes < 32 * 150 * 20
+
+
+def test_an_abandoned_store_finishes_its_tasks_and_leaves(
+    store: torte.Store, cluster: Cluster
+) -> None:
+    abandoned = torte.connect(cluster.address)
+    with cluster.master.frozen():
+        abandoned.async_put("key", bytearray(b"value"))
+        del abandoned
+        gc.collect()
+    until(lambda: store.get("key") == b"value")
+
+
+def test_calls_that_time_out_during_a_reconnect_leave_nothing_held(
+    start_cluster: Callable[..., Cluster],
+) -> None:
+    cluster = start_cluster()
+    with torte.connect(cluster.address) as store:
+        store.put("key", b"value")
+        with cluster.master.frozen():
+            soon = {"timeout_ms": 300}
+            tasks = [
+                store.async_put("new", bytes(1 << 20), **soon),
+                store.async_delete("key", **soon),
+                store.async_get("other", bytearray(1), **soon),
+            ]
+            cluster.master.kill()
+        assert [store.wait_task(task).state for task in tasks] == ["TIMEOUT"] * 3
+        cluster.master.start()
+        assert store.batch_get(["key", "new"]) == [b"value", None]
+        store.delete("key")
+        until(lambda: [s.used for p in store.status().providers for s in p.segments] == [0])

@@ -18,8 +18,6 @@ const own = authority.issue('client');
 const stranger = new Authority(cluster.dir, 'another-ca').issue('stranger');
 const expired = authority.issueExpired('expired');
 const token = TOKENS.client;
-/** Python's gRPC library logs each handshake that fails. */
-const GRPC_HANDSHAKE_LOG = /^[IE]\d{4} .* (ssl_transport_security\w*|secure_endpoint)\.cc:.*\n/gm;
 let plain: Server;
 let mutual: Server;
 
@@ -154,7 +152,7 @@ forEachClient((driver) => {
       await client.replicate('k', { dramReplicas: 2 });
       await driver.closeClients();
     }));
-}, GRPC_HANDSHAKE_LOG);
+});
 
 test('a provider whose TLS cannot work exits at start', async () => {
   const start = (...flags: string[]) =>

@@ -1,10 +1,26 @@
 """The client of Torte, an object store that pools the DRAM and SSD of many machines."""
 
-from ._engine.buffers import Buffers
-from ._engine.memory import Pointer, Registration, alloc, register
+import sysconfig
+
+# The native module relies on the GIL, and on the layout of objects that goes with it.
+if sysconfig.get_config_var("Py_GIL_DISABLED"):
+    raise ImportError("torte does not run on a free-threaded build of Python")
+
+from .aio import AsyncStore
+from .buffers import Buffers, DeviceBuffer, Pointer, Strided
 from .connect import connect
 from .errors import ErrorCode, TorteError
 from .keys import key
+from .memory import Registration, alloc, register
+from .status import (
+    CacheStatus,
+    ClusterStatus,
+    MemberTransports,
+    PathProblem,
+    ProviderStatus,
+    Quarantine,
+    SegmentStatus,
+)
 from .store import Store
 from .tls import Tls
 from .values import (
@@ -20,17 +36,27 @@ from .values import (
 )
 
 __all__ = [
+    "AsyncStore",
     "Buffers",
+    "CacheStatus",
+    "ClusterStatus",
+    "DeviceBuffer",
     "ErrorCode",
     "FlushMode",
     "ListEntry",
+    "MemberTransports",
     "ObjectStat",
+    "PathProblem",
     "Pointer",
+    "ProviderStatus",
+    "Quarantine",
     "Read",
     "Registration",
     "ReplicateConfig",
     "RequestStatus",
+    "SegmentStatus",
     "Store",
+    "Strided",
     "TaskState",
     "TaskStatus",
     "Tls",

@@ -2,21 +2,19 @@
 
 import math
 import os
-import socket
+import re
 from collections.abc import Mapping, Sequence
+from dataclasses import fields
 
-from ._client.arguments import check_count, check_duration
-from ._client.client import Client
-from ._engine.engine import TRANSPORTS, EngineOptions
-from ._protocol.addresses import parse_addresses
-from ._protocol.credentials import Credentials
+from . import _native
+from ._connection import Connection
+from ._options import check_count, check_duration
 from .errors import invalid
 from .limits import DEFAULT_MASTER
 from .store import Store
 from .tls import Tls
-from .v1.session_pb2 import Hello
 
-_DEFAULT_TIMEOUT_MS = 30_000
+_TLS_FIELDS = [field.name for field in fields(Tls)]
 _MAX_QUEUE_PAIRS = 64
 
 
@@ -46,23 +44,31 @@ def connect(
     """
     if master is None:
         master = os.environ.get("TORTE_MASTER") or DEFAULT_MASTER
-    addresses = parse_addresses(_text("master", master))
-    hello = Hello(host=_text("host", host) or socket.gethostname(), zone=_text("zone", zone))
-    engine = EngineOptions(
-        transports=_check_transports(transports),
-        stall_ms=math.ceil(check_duration("stall_ms", stall_ms) or 0),
-        congestion=_text("congestion", congestion),
-        rdma_devices=_texts("rdma_devices", rdma_devices),
-        rdma_queue_pairs=check_count("rdma_queue_pairs", rdma_queue_pairs or 0, _MAX_QUEUE_PAIRS),
+    given_tls = _check_tls(tls)
+    # In the order that `_native.open_client` takes them.
+    settings = (
+        _text("master", master),
+        _check_token(token),
+        _check_token_file(token_file),
+        tls is not None and tls is not False,
+        tls is False,
+        *(_tls_text(name, getattr(given_tls, name)) for name in _TLS_FIELDS),
+        _text("host", host),
+        _text("zone", zone),
+        0 if timeout_ms is None else check_duration("timeout_ms", timeout_ms),
+        _check_transports(transports),
+        0 if stall_ms is None else math.ceil(check_duration("stall_ms", stall_ms)),
+        _text("congestion", congestion),
+        ",".join(_texts("rdma_devices", rdma_devices)),
+        check_count("rdma_queue_pairs", rdma_queue_pairs or 0, _MAX_QUEUE_PAIRS),
     )
-    timeout_ms = check_duration("timeout_ms", timeout_ms) or _DEFAULT_TIMEOUT_MS
-    client = Client(addresses, Credentials(token, token_file, tls), hello, engine, timeout_ms)
+    connection = Connection(settings)
     try:
-        client.join()
+        connection.run(_native.JOIN, None, None, {})
     except BaseException:
-        client.close()
+        connection.close()
         raise
-    return Store(client)
+    return Store(connection)
 
 
 def _text(name: str, value: object) -> str:
@@ -77,11 +83,51 @@ def _texts(name: str, value: object) -> list[str]:
     raise invalid(f"{name} must be a list of str, not {value!r}")
 
 
-def _check_transports(transports: Sequence[str] | None) -> list[str]:
+def _check_transports(transports: Sequence[str] | None) -> str:
     names = _texts("transports", transports)
-    if transports is not None and not names:
+    if transports is not None and not (names and all(names)):
         raise invalid("transports must list at least one, such as ['tcp']")
-    for name in names:
-        if name not in TRANSPORTS:
-            raise invalid(f"{name!r} is not a transport: choose from {', '.join(TRANSPORTS)}")
-    return names
+    return ",".join(names)
+
+
+def _is_c_string(value: object) -> bool:
+    return isinstance(value, str) and not re.search("[\0\ud800-\udfff]", value)
+
+
+def _check_token(token: str | None) -> str | None:
+    if token is None or (token and _is_c_string(token)):
+        return token
+    raise invalid("a token is 1 to 1024 printable ASCII characters, with no spaces")
+
+
+def _check_token_file(file: object) -> str | None:
+    if file is None:
+        return None
+    if isinstance(file, str | os.PathLike) and _is_c_string(os.fspath(file)):
+        return os.path.abspath(file)
+    raise invalid("token_file must be a path")
+
+
+def _check_tls(tls: object) -> Tls:
+    if tls is None or isinstance(tls, bool):
+        return Tls()
+    if isinstance(tls, Mapping):
+        if not set(tls).issubset(_TLS_FIELDS):
+            raise invalid(f"tls takes only {', '.join(_TLS_FIELDS)}")
+        return Tls(**tls)
+    if isinstance(tls, Tls):
+        return tls
+    raise invalid("tls must be True, False, a torte.Tls or a dict of its fields")
+
+
+def _tls_text(name: str, value: object) -> object:
+    if name != "server_name" and isinstance(value, os.PathLike):
+        value = os.fspath(value)
+    elif name != "server_name" and isinstance(value, bytes):
+        # Anything else would be taken for a path, and quoted in an error.
+        if b"-----BEGIN" not in value:
+            raise invalid(f'the {name} of tls has no "BEGIN" line: as bytes, give PEM itself')
+        value = value.decode("utf-8-sig", "replace")
+    if value is None or _is_c_string(value):
+        return value
+    raise invalid(f"the {name} of tls must be a str")

@@ -1,32 +1,8 @@
-"""Every size, count and queue that a user can fill. They are those of the TypeScript client."""
+"""The limits that Python's side keeps. The rest are in native/client/limits.h."""
 
-KIB = 2**10
-MIB = 2**20
-GIB = 2**30
-
-SESSION_VERSION = 1
 DEFAULT_MASTER = "127.0.0.1:7400"
 
-MAX_KEY_BYTES = 1024
-MAX_OBJECT_BYTES = 256 * GIB
-MAX_ALLOCATION_BYTES = GIB
-MAX_SHARD_BYTES = 16 * MIB
-CHECKSUM_SPAN_BYTES = 64 * KIB
-
-MAX_MESSAGE_BYTES = 256 * MIB
-MAX_OPERATIONS_PER_MESSAGE = 1024
 MAX_REQUESTS_PER_BATCH = 65_536
-MAX_REPORTED_FALLBACKS = 8
-MAX_PATH_FAULTS = 256
-MAX_PATH_CAUSE_CHARS = 256
-
-# Keys and bytes past these two wait in the client.
-MAX_RUNNING_TASKS = 4096
-MAX_RUNNING_BYTES = 256 * MIB
-MAX_UNFINISHED_TASKS = 1_000_000
 MAX_KEPT_STATUSES = 100_000
 MAX_KEPT_REQUEST_STATUSES = 1_000_000
-MAX_BUFFERS_PER_TASK = 65_536
 MAX_TIMEOUT_MS = 2**31 - 1
-# With one call: the client's token, and those that it had before its file changed.
-MAX_TOKENS_PRESENTED = 4

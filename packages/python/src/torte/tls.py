@@ -1,4 +1,4 @@
-"""The TLS settings that `connect` takes. `_protocol.tls_material` reads and checks them."""
+"""The TLS settings that `connect` takes."""
 
 import os
 from dataclasses import dataclass, field

@@ -1,1 +1,0 @@
-"""The Python wrapper of the native transfer engine, libtorte.so."""
