@@ -4,6 +4,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Child, expectBytes, payload, python, ROOT, TRANSPORTS, withCluster } from '../testing';
 import type { Cluster, Python, ScriptContext, Transport } from '../testing';
+import { Authority, tlsFlags } from '../testing/certificates';
 import { startRedis } from '../testing/third-party/redis';
 import { expectWhole, writeObjects } from './testing/objects';
 import { BUILD_TIMEOUT_MS, builtRelease, RELEASES } from './testing/releases';
@@ -106,4 +107,27 @@ describe.each(RELEASES)("with today's Master, release %s", (commit) => {
       expect(await cluster.providers[0].kill('SIGTERM')).toMatchObject({ code: 0 });
       await expectWhole(cluster, written);
     }));
+});
+
+describe('a Master from before plain frames', () => {
+  const release = builtRelease(RELEASES[0]);
+  const PROGRAM = `
+import sys, torte
+try:
+    torte.connect(sys.argv[1], tls={"ca": sys.argv[2]} if sys.argv[2] else None)
+except torte.TorteError as error:
+    print(error.code, error)
+`;
+
+  test.each(['plain text', 'TLS'])("tells today's Python client to upgrade it, over %s", (over) =>
+    withCluster({ master: false }, async (cluster) => {
+      const tls = over === 'TLS' ? new Authority(cluster.dir).issue('server') : undefined;
+      const { address } = await cluster.addMaster({ ...release, flags: tls ? tlsFlags(tls) : [] });
+      const { command: interpreter, env } = python();
+      const args = ['-c', PROGRAM, address, tls?.ca ?? ''];
+      const client = new Child('python', args, { interpreter, env });
+      cluster.adopt(client);
+      expect(await client.nextLine()).toMatch(/^UNSUPPORTED .*upgrade the Masters first/);
+    }),
+  );
 });
