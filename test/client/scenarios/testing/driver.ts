@@ -81,7 +81,7 @@ export class Driver {
 }
 
 /** Declares the same tests for each client. Their stores are closed after each. */
-export function forEachClient(declare: (driver: Driver) => void, expectedLog = /^$/): void {
+export function forEachClient(declare: (driver: Driver) => void): void {
   describe.each(Object.keys(LAUNCHERS))('%s', (language) => {
     const driver = new Driver();
     beforeAll(() => driver.start(LAUNCHERS[language]()));
@@ -89,7 +89,7 @@ export function forEachClient(declare: (driver: Driver) => void, expectedLog = /
     afterAll(async () => {
       await driver.child.kill();
       // A thread that died, or a warning, fails no call.
-      expect(driver.child.stderr.replace(expectedLog, '')).toBe('');
+      expect(driver.child.stderr).toBe('');
     });
     declare(driver);
   });
