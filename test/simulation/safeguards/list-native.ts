@@ -44,10 +44,10 @@ export const NATIVE_SAFEGUARDS: Safeguard[] = [
     replacement: 'true ?',
   },
   {
-    name: 'core-own-write-drops-cached-plan',
+    name: 'core-failed-write-drops-plan',
     guarantee: 3,
-    file: 'native/client/tasks/scheduler.cc',
-    text: 'link_.plans.drop(task.key());',
+    file: 'native/client/tasks/task.cc',
+    text: 'link_.plans.write_failed(key());',
     replacement: ';',
     needs: themed('rereads'),
   },
