@@ -12,7 +12,7 @@ const { ROOT, fail, run, say, tool } = require('./run');
 
 const GENERATED = 'packages/protocol/gen';
 
-const nativeSources = ['native', 'bench']
+const nativeSources = ['native', 'bench', 'examples']
   .flatMap((dir) =>
     fs.readdirSync(path.join(ROOT, dir), { recursive: true }).map((name) => path.join(dir, name)),
   )

@@ -70,9 +70,10 @@ torte_client* torte_connect(const torte_client_options* options, torte_error* er
   return nullptr;
 }
 
-int torte_client_connected(torte_client* client) { return client->client->connected(); }
+int torte_client_connected(torte_client* client) { return client && client->client->connected(); }
 
 char* torte_client_report(torte_client* client) {
+  if (!client) return nullptr;
   const pb::TransportReport report = client->client->moved();
   std::map<std::string, uint64_t> moved;
   for (const std::string& name : EngineOptions().transports) moved[name] = 0;
@@ -81,16 +82,20 @@ char* torte_client_report(torte_client* client) {
 }
 
 char* torte_client_warning(torte_client* client) {
-  const std::optional<std::string> warning = client->client->take_warning();
+  const std::optional<std::string> warning = client ? client->client->take_warning() : std::nullopt;
   return warning ? text_for_caller([&] { return *warning; }) : nullptr;
 }
 
-void torte_client_shut_down(torte_client* client) { client->client->shut_down(); }
+void torte_client_shut_down(torte_client* client) {
+  if (client) client->client->shut_down();
+}
 
-void torte_client_close(torte_client* client) { client->client->close(); }
+void torte_client_close(torte_client* client) {
+  if (client) client->client->close();
+}
 
 void torte_client_free(torte_client* client) {
-  if (client) torte_client_close(client);
+  torte_client_close(client);
   delete client;
 }
 

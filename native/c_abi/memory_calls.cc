@@ -96,7 +96,9 @@ torte_memory* torte_register(void* data, uint64_t size_bytes, torte_error* error
   });
 }
 
-void* torte_address_of(const torte_memory* memory) { return memory->bytes.data(); }
+void* torte_address_of(const torte_memory* memory) {
+  return memory ? memory->bytes.data() : nullptr;
+}
 
 void torte_release(torte_memory* memory) {
   // A forked child must leave its parent's NICs alone, and may not have inherited the mapping.

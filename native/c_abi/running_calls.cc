@@ -3,6 +3,8 @@
 #include <sys/eventfd.h>
 #include <sys/syscall.h>
 
+#include <cmath>
+
 #include "c_abi/client_handles.h"
 #include "c_abi/failure.h"
 #include "client/operations/operations.h"
@@ -57,6 +59,8 @@ torte_call* torte_prepare(torte_client* client, const torte_request* request, to
 }
 
 torte_progress torte_wait_call(torte_call* call, double timeout_ms) {
+  if (!call) return TORTE_DONE;
+  if (std::isnan(timeout_ms)) timeout_ms = 0;
   const std::chrono::duration<double, std::milli> timeout(std::min(timeout_ms, kLongestWaitMs));
   const Time until = timeout_ms < 0    ? Time::max()
                      : timeout_ms == 0 ? Time()
@@ -74,25 +78,25 @@ torte_call* torte_run(torte_client* client, const torte_request* request, torte_
                       uint32_t item_count, torte_error* error) {
   torte_request own = request ? *request : torte_request{};
   own.flags &= ~TORTE_CALLER_ALLOCATES;
-  torte_call* call = torte_prepare(client, &own, items, item_count, error);
+  torte_call* call = torte_prepare(client, request ? &own : nullptr, items, item_count, error);
   while (call && torte_wait_call(call, -1) != TORTE_DONE) continue;
   return call;
 }
 
 void torte_start(torte_call* call, torte_queue* queue, uint64_t tag) {
-  const std::function<void()> start = starter_of(call);
+  const std::function<void()> start = call ? starter_of(call) : nullptr;
   if (!start) return;
   if (queue) call->watchers.emplace_back(queue->tags, tag);
   call->client->loop().run_soon(start);
 }
 
 void torte_watch(torte_call* call, torte_queue* queue, uint64_t tag) {
-  if (progress_of(*call) == TORTE_DONE) return;
+  if (!call || !queue || progress_of(*call) == TORTE_DONE) return;
   call->client->run_now([&] { call->watchers.emplace_back(queue->tags, tag); });
 }
 
 void torte_cancel_call(torte_call* call) {
-  if (progress_of(*call) == TORTE_DONE) return;
+  if (!call || progress_of(*call) == TORTE_DONE) return;
   const std::function<void()> start = starter_of(call);
   call->client->run_now([&] {
     if (start) start();
@@ -101,11 +105,13 @@ void torte_cancel_call(torte_call* call) {
 }
 
 void torte_query(torte_call* call, torte_item* items) {
+  if (!call || !items) return;
   const auto copy = [&] { std::ranges::copy(call->items, items); };
   progress_of(*call) == TORTE_DONE ? void(copy()) : call->client->run_now(copy);
 }
 
 void torte_give_memory(torte_call* call, void* const* memory) {
+  if (!call || !memory) return;
   call->client->run_now([&] {
     if (call->ended) return;
     *call->progress &= kHasSleepers;
@@ -131,9 +137,10 @@ torte_queue* torte_queue_open(torte_error* error) {
   });
 }
 
-int torte_queue_fd(const torte_queue* queue) { return queue->tags->ready.get(); }
+int torte_queue_fd(const torte_queue* queue) { return queue ? queue->tags->ready.get() : -1; }
 
 uint32_t torte_queue_take(torte_queue* queue, uint64_t* tags, uint32_t most) {
+  if (!queue || !tags) return 0;
   auto& [ready, mutex, waiting] = *queue->tags;
   std::lock_guard lock(mutex);
   const auto count = static_cast<uint32_t>(std::min<size_t>(most, waiting.size()));

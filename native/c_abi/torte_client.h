@@ -4,15 +4,16 @@
 // call: one operation, applied to an array of items.
 //
 //   torte_client* client = torte_connect(&options, &error);
-//   torte_buffer value = {"hello", 5};
-//   torte_item item = {"greeting", 8, &value, 1};
-//   torte_request put = {TORTE_PUT};
+//   torte_buffer value = {.data = "hello", .length = 5};
+//   torte_item item = {.key = "greeting", .key_bytes = 8, .buffers = &value, .buffer_count = 1};
+//   torte_request put = {.operation = TORTE_PUT};
 //   torte_call* call = torte_run(client, &put, &item, 1, &error);
 //   if (item.code != TORTE_OK) puts(item.message);
 //   torte_call_free(call);
 //   torte_client_free(client);
 //
-// A field that is 0 or null takes its default.
+// A field that is 0 or null takes its default. Given a null handle, a function fails if it has an
+// `error`, and otherwise does nothing. docs/c.md has the limits.
 //
 // A forked child opens clients of its own, and must neither use nor free its parent's clients,
 // calls and queues. Their descriptors are closed in the child, so it cannot keep the parent's lease
@@ -155,8 +156,7 @@ typedef enum {
   // size is known.
   TORTE_STREAM_WRITE,
   // Makes the parts a new version. Give the same options as to each part. It is TORTE_INVALID while
-  // a
-  // part is under way, or has failed and not been written again, and after an earlier commit.
+  // a part is under way, or has failed and not been written again, and after an earlier commit.
   TORTE_STREAM_COMMIT,
   // Frees what the stream holds, once its other calls have ended. Every stream must be closed.
   TORTE_STREAM_CLOSE,

@@ -3,27 +3,40 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { delimiter, dirname, join } from 'node:path';
 import { Child, python, ROOT, sharedCluster, withCluster, type Cluster } from '../testing';
+import { snippetUnder } from './testing/snippets';
 
-const PROGRAMS = ['checkpoint.mts', 'prefix-cache.mts', 'prefix_cache.py', 'task-polling.mts'];
+const PROGRAMS = [
+  'checkpoint.mts',
+  'layered_pages.c',
+  'prefix-cache.mts',
+  'prefix_cache.py',
+  'task-polling.mts',
+];
 const README = readFileSync(join(ROOT, 'examples/README.md'), 'utf8');
 const withSharedCluster = sharedCluster({ providers: 2 });
 
+function commandFor(file: string): string {
+  if (file.endsWith('.c')) return snippetUnder('docs/c.md', 'Building a program').code;
+  return `exec ${new RegExp(`\`([^\`]+ examples/${file})\``).exec(README)![1]}`;
+}
+
 async function runExample(cluster: Cluster, file: string): Promise<string[]> {
-  const [, command] = new RegExp(`\`([^\`]+ examples/${file})\``).exec(README)!;
   const env: NodeJS.ProcessEnv = { TORTE_MASTER: cluster.address };
   if (file.endsWith('.py')) {
     const found = python();
     env.PYTHONPATH = found.env.PYTHONPATH;
     env.PATH = dirname(found.command) + delimiter + process.env.PATH;
   }
-  const child = new Child(file, ['-c', `exec ${command}`], { interpreter: 'sh', cwd: ROOT, env });
+  const child = new Child(file, ['-ec', commandFor(file)], { interpreter: 'sh', cwd: ROOT, env });
   cluster.onStop(() => child.kill('SIGTERM'));
   expect({ ...(await child.exited), stderr: child.stderr }).toMatchObject({ code: 0, stderr: '' });
   return child.stdout.toString().trimEnd().split('\n');
 }
 
 test('every example is tested here', () => {
-  const files = readdirSync(join(ROOT, 'examples')).filter((name) => /\.(m?[jt]s|py)$/.test(name));
+  const files = readdirSync(join(ROOT, 'examples')).filter((name) =>
+    /\.(m?[jt]s|py|c)$/.test(name),
+  );
   expect(files.sort()).toEqual(PROGRAMS);
 });
 
@@ -62,6 +75,22 @@ test.each([
     );
   }),
 );
+
+test('the C example compiles without a warning, and loads the pages that it stored', () =>
+  withSharedCluster(async (cluster) => {
+    const pages = (verb: string) =>
+      [0, 1, 2, 3].map((page) => `page ${page}: ${verb} 131072 bytes`);
+    expect(await runExample(cluster, 'layered_pages.c')).toEqual([
+      ...pages('stored'),
+      ...pages('loaded'),
+      'page 4: missing',
+      '32 of 32 layers are equal',
+    ]);
+
+    const layers = Array.from({ length: 32 }, (_, layer) => Buffer.alloc(4096, 1 + layer * 4 + 2));
+    const store = await cluster.connect();
+    expect((await store.get('examples/layered/2'))?.data.equals(Buffer.concat(layers))).toBe(true);
+  }));
 
 test('the checkpoint resumes on a new cluster that has only the backing store', () =>
   withCluster({ master: false }, async ({ dir }) => {

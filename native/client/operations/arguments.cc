@@ -8,15 +8,16 @@ namespace {
 
 using Problem = std::optional<std::string>;
 
+constexpr uint32_t kKnownFlags = 2 * TORTE_CALLER_ALLOCATES - 1;
+
 bool takes_key(torte_operation operation) {
   return operation != TORTE_SYNC && operation != TORTE_STATUS && operation != TORTE_TRANSFER &&
          operation != TORTE_JOIN && operation != TORTE_STREAM_CLOSE;
 }
 
 Problem key_problem(const torte_item& item, bool may_be_empty) {
-  if (item.key_bytes == 0 || !item.key) {
-    return may_be_empty && item.key_bytes == 0 ? Problem() : "a key must not be empty";
-  }
+  if (item.key_bytes == 0) return may_be_empty ? Problem() : "a key must not be empty";
+  if (!item.key) return "a key is null";
   if (item.key_bytes > kMaxKeyBytes) {
     return "the key is " + std::to_string(item.key_bytes) + " bytes long and the limit is " +
            std::to_string(kMaxKeyBytes) + ": shorten or hash it";
@@ -41,6 +42,10 @@ Problem buffers_problem(const torte_item& item, torte_operation operation) {
     if (buffer.count > 1 && buffer.stride < buffer.length) {
       return "a strided buffer's pieces overlap: its stride must be at least its length";
     }
+    const uint64_t reach = (pieces_in(buffer) - 1) * buffer.stride + buffer.length;
+    if (reach > UINTPTR_MAX - reinterpret_cast<uintptr_t>(buffer.data)) {
+      return "a buffer reaches past the end of the address space: check its count and stride";
+    }
     if ((buffer.gpu == 0) != (item.buffers[0].gpu == 0)) {
       return "a key's buffers must be all on GPUs, or all in host memory";
     }
@@ -52,12 +57,14 @@ Problem buffers_problem(const torte_item& item, torte_operation operation) {
   if (operation == TORTE_STREAM_WRITE && (bytes == 0 || bytes > kMaxAllocationBytes)) {
     return "a part has 1 byte to 1 GiB";
   }
+  if (bytes > kMaxWindowBytes) return "a key's buffers hold at most 1 TiB together";
   return std::nullopt;
 }
 
 Problem request_problem(const torte_request& request, size_t item_count) {
   const torte_operation operation = request.operation;
   if (operation < TORTE_PUT || operation > TORTE_STREAM_CLOSE) return "that is not an operation";
+  if (request.flags & ~kKnownFlags) return "the request has a flag that this library does not know";
   if (request.flush < TORTE_FLUSH_NONE || request.flush > TORTE_FLUSH_EAGER) {
     return "that is not a flush mode";
   }

@@ -25,6 +25,9 @@ inline uint64_t total_bytes(std::span<const torte_buffer> buffers) {
 // Gives the transfer its length's worth of the buffers, after the first `skip` bytes.
 inline void lend(std::span<const torte_buffer> buffers, uint64_t skip, TransferSpec& transfer) {
   uint64_t left = transfer.length;
+  if (buffers.size() == 1 && buffers[0].stride > buffers[0].length && buffers[0].length > 0) {
+    transfer.buffers.reserve(std::min(pieces_in(buffers[0]), left / buffers[0].length + 2));
+  }
   for (const torte_buffer& buffer : buffers) {
     if (buffer.length == 0) continue;
     // Pieces that touch are one.
