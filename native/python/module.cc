@@ -95,9 +95,9 @@ PyObject* prepare(Client& client, Arguments given) {
 }
 
 PyObject* start(Call& call, Arguments given) {
-  const Queue* queue = unwrap<Queue>(given[0]);
-  if (!queue) return nullptr;
-  call.start(queue->handle, PyLong_AsLongLong(given[1]));
+  const Queue* queue = given[0] == kNone ? nullptr : unwrap<Queue>(given[0]);
+  if (!queue && given[0] != kNone) return nullptr;
+  call.start(queue ? queue->handle : nullptr, PyLong_AsLongLong(given[1]));
   return none();
 }
 

@@ -109,6 +109,7 @@ test("the README's snippets work in a clone, and then those of the Python page",
     expect(await runAll(reader, runnable('docs/python.md'))).toEqual([
       '1023.0 None\n',
       "[bytearray(b'hello'), None]\n",
+      "{'step': 30}\n",
       '[0 7 0]\n',
     ]);
   }));

@@ -10,6 +10,7 @@ from .aio import AsyncStore
 from .buffers import Buffers, DeviceBuffer, Pointer, Strided
 from .connect import connect
 from .errors import ErrorCode, TorteError
+from .files import AsyncObjectReader, AsyncObjectWriter, ObjectReader, ObjectWriter
 from .keys import key
 from .memory import Registration, alloc, register
 from .status import (
@@ -36,6 +37,8 @@ from .values import (
 )
 
 __all__ = [
+    "AsyncObjectReader",
+    "AsyncObjectWriter",
     "AsyncStore",
     "Buffers",
     "CacheStatus",
@@ -45,7 +48,9 @@ __all__ = [
     "FlushMode",
     "ListEntry",
     "MemberTransports",
+    "ObjectReader",
     "ObjectStat",
+    "ObjectWriter",
     "PathProblem",
     "Pointer",
     "ProviderStatus",

@@ -83,11 +83,16 @@ async def run(
     return _native.results(call, return_errors)
 
 
+async def end_of(call: _native.Call) -> None:
+    """For a call that has been started. Canceling this leaves it running."""
+    watcher = _watcher()
+    tag = next(watcher.tags)
+    _native.watch(call, watcher.queue, tag)
+    await watcher.end_of(call, tag)
+
+
 async def wait(tasks: Tasks, task_id: int) -> TaskStatus:
     task = tasks.find(task_id)
     if call := task.call:
-        watcher = _watcher()
-        tag = next(watcher.tags)
-        _native.watch(call, watcher.queue, tag)
-        await watcher.end_of(call, tag)
+        await end_of(call)
     return tasks.final_status(task)

@@ -56,6 +56,16 @@ class GetOptions(GetIntoOptions, total=False):
     length: int | None
 
 
+class ReaderOptions(Options, total=False):
+    min_version: int
+    allow_stale: bool
+
+
+class WriterOptions(PutOptions, total=False):
+    expected_bytes: int | None
+    """The object's length, so that a cache evicts nothing for one that cannot fit."""
+
+
 def check_count(name: str, value: object, most: int = _MAX_COUNT) -> int:
     if type(value) is int or (isinstance(value, SupportsIndex) and not isinstance(value, bool)):
         count = index(value)
@@ -127,13 +137,19 @@ _KNOWN = {
 }
 
 
+def check_names(options: Mapping[str, object], known: frozenset[str]) -> None:
+    for name in options:
+        if name not in known:
+            choices = ", ".join(sorted(known))
+            raise invalid(f"there is no option {name!r} here: choose from {choices}")
+
+
 def fields_of(operation: int, options: Mapping[str, object]) -> dict[str, object]:
     known = _KNOWN.get(operation, Options.__optional_keys__)
     fields = {}
     for name, value in options.items():
         if name not in known:
-            choices = ", ".join(sorted(known))
-            raise invalid(f"there is no option {name!r} here: choose from {choices}")
+            check_names(options, known)
         if value is not None or name in _NEVER_NONE:
             fields[name] = _CHECKS[name](name, value)
     return fields

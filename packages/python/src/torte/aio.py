@@ -16,11 +16,15 @@ from ._options import (
     GetIntoOptions,
     GetOptions,
     PutOptions,
+    ReaderOptions,
     ReplicateOptions,
+    WriterOptions,
     sync_options,
 )
 from .buffers import Buffers
 from .errors import TorteError
+from .files import AsyncObjectReader, AsyncObjectWriter, Opening
+from .files._opening import open_awaited
 from .status import ClusterStatus
 from .values import ListEntry, ObjectStat, Read, TaskStatus
 
@@ -56,6 +60,18 @@ class AsyncStore:
     ) -> Read | None:
         result: Read | None = (await self._run(GET, (key,), (buffers,), options))[0]
         return result
+
+    @overload
+    def open(
+        self, key: str, mode: Literal["rb"] = "rb", **options: Unpack[ReaderOptions]
+    ) -> Opening[AsyncObjectReader]: ...
+    @overload
+    def open(
+        self, key: str, mode: Literal["wb"], **options: Unpack[WriterOptions]
+    ) -> Opening[AsyncObjectWriter]: ...
+    def open(self, key: str, mode: str = "rb", **options: object) -> object:
+        """For `async with`, or to be awaited."""
+        return Opening(partial(open_awaited, self._store, self._connection, key, mode, options))
 
     async def delete(self, key: str, **options: Unpack[ConditionOptions]) -> bool:
         result: bool = (await self._run(DELETE, (key,), None, options))[0]

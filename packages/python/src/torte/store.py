@@ -15,12 +15,16 @@ from ._options import (
     GetIntoOptions,
     GetOptions,
     PutOptions,
+    ReaderOptions,
     ReplicateOptions,
+    WriterOptions,
     sync_options,
 )
 from .aio import AsyncStore
 from .buffers import Buffers
 from .errors import TorteError
+from .files import ObjectReader, ObjectWriter
+from .files._opening import open_blocking
 from .status import ClusterStatus
 from .values import ListEntry, ObjectStat, Read, TaskStatus, TransferRequest
 
@@ -67,6 +71,18 @@ class Store:
         """Buffers that are too short truncate it, and the rest of longer ones is left untouched."""
         result: Read | None = self._run(GET, (key,), (buffers,), options)[0]
         return result
+
+    @overload
+    def open(
+        self, key: str, mode: Literal["rb"] = "rb", **options: Unpack[ReaderOptions]
+    ) -> ObjectReader: ...
+    @overload
+    def open(
+        self, key: str, mode: Literal["wb"], **options: Unpack[WriterOptions]
+    ) -> ObjectWriter: ...
+    def open(self, key: str, mode: str = "rb", **options: object) -> object:
+        """An object of any size as a binary file. A missing key is NOT_FOUND."""
+        return open_blocking(self, self._connection, key, mode, options)
 
     def delete(self, key: str, **options: Unpack[ConditionOptions]) -> bool:
         """Gives whether the key existed."""
