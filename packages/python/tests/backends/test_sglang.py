@@ -1,7 +1,7 @@
 import pytest
 import torch
 from sglang.srt.runtime_context import get_context
-from testing.sglang_pools import bytes_of, host_pool, pages_of, slots
+from testing.sglang_pools import LAYERS, bytes_of, host_pool, pages_of, slots
 
 import torte
 
@@ -43,6 +43,30 @@ def test_generic_and_zero_copy_calls_read_each_others_pages(attach, kind, layout
     assert [bytes_of(target), bytes_of(backend.get("b"))] == pages_of(pool, 1, 2)
     assert backend.batch_get_v1(["b"], slots(7)) == [True]
     assert pages_of(pool, 7) == pages_of(pool, 2)
+
+
+def test_k_and_v_are_one_buffer_each_however_many_layers_they_cross(attach, monkeypatch):
+    pool = host_pool("mha", "layer_first")
+    backend = attach(pool)
+    pool.get_page_buffer_meta = None
+    given = []
+    batch_put = torte.Store.batch_put
+
+    def spy(store, keys, values, **options):
+        given.extend(values)
+        return batch_put(store, keys, values, **options)
+
+    monkeypatch.setattr(torte.Store, "batch_put", spy)
+    assert backend.batch_set_v1(["last"], slots(pool.page_num - 1)) == [True]
+    assert [[buffer.count for buffer in page] for page in given] == [[LAYERS, LAYERS]]
+    assert [bytes_of(backend.get("last"))] == pages_of(pool, pool.page_num - 1)
+
+
+def test_a_page_may_begin_between_two_of_the_pools(attach):
+    pool = host_pool("mha", "layer_first")
+    backend = attach(pool)
+    assert backend.batch_set_v1(["a"], slots(1) + 1) == [True]
+    assert bytes_of(backend.get("a")) == bytes_of(pool.get_data_page(pool.page_size + 1))
 
 
 def test_k_and_v_may_differ_in_width(attach):

@@ -6,7 +6,7 @@ so that SGLang's generic calls and its zero-copy calls read what the others wrot
 
 from collections.abc import Sequence
 from contextlib import ExitStack
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 
@@ -41,21 +41,57 @@ def _buffers_of(pool: Any) -> list[torch.Tensor]:
     return [buffer for buffer in buffers if buffer is not None and buffer.nbytes > 0]
 
 
-def _first_page(pool: Any, buffers: Sequence[torch.Tensor]) -> list[tuple[int, int]] | None:
-    """The position and size of each range in flat order, or None if pages must be copied."""
+class _Run(NamedTuple):
+    """Evenly spaced pieces of the first page. Each later page's are `step_bytes` further on."""
+
+    pieces: torte.Strided
+    step_bytes: int
+
+    def of_page(self, page: int) -> torte.Strided:
+        memory, offset, length, count, stride = self.pieces
+        return torte.Strided(memory, offset + page * self.step_bytes, length, count, stride)
+
+    def joined(self, other: "_Run") -> "_Run | None":
+        """With the one piece of `other` added, if that is where this run would go on."""
+        ours, theirs = self.pieces, other.pieces
+        stride = ours.stride if ours.count > 1 else theirs.offset - ours.offset
+        following = torte.Strided(ours.buffer, ours.offset + ours.count * stride, ours.length, 1, 0)
+        if other != (following, self.step_bytes) or stride < ours.length:
+            return None
+        return _Run(ours._replace(count=ours.count + 1, stride=stride), self.step_bytes)
+
+
+def _runs_of(pool: Any, buffers: Sequence[torch.Tensor]) -> list[_Run] | None:
+    """A page in flat order, or None if pages must be copied.
+
+    SGLang takes longer to list a batch's pieces than the store to move them, so it is asked once.
+    """
     if not buffers or not all(buffer.is_contiguous() for buffer in buffers):
         return None
+    last_page = pool.size // pool.page_size - 1
     try:
-        addresses, sizes_bytes = pool.get_page_buffer_meta(torch.arange(pool.page_size))
+        (firsts, sizes_bytes), (seconds, _), (lasts, _) = (
+            pool.get_page_buffer_meta(torch.arange(pool.page_size) + page * pool.page_size)
+            for page in (0, min(1, last_page), last_page)
+        )
     except _UNSUPPORTED:
         return None
+    memories = [torte.Pointer(buffer.data_ptr(), buffer.nbytes) for buffer in buffers]
     places = []
-    for position, address in enumerate(addresses):
-        inside = [0 <= address - buffer.data_ptr() < buffer.nbytes for buffer in buffers]
-        if not any(inside):
+    for first, second, last, size_bytes in zip(firsts, seconds, lasts, sizes_bytes, strict=True):
+        inside = [0 <= first - address < length for address, length in memories]
+        if not any(inside) or last != first + last_page * (second - first):
             return None
-        places.append((inside.index(True), address, position))
-    return [(position, sizes_bytes[position]) for _, _, position in sorted(places)]
+        places.append((inside.index(True), first, size_bytes, second - first))
+    runs: list[_Run] = []
+    for which, first, size_bytes, step_bytes in sorted(places):
+        memory = memories[which]
+        run = _Run(torte.Strided(memory, first - memory.address, size_bytes, 1, 0), step_bytes)
+        if runs and (joined := runs[-1].joined(run)):
+            runs[-1] = joined
+        else:
+            runs.append(run)
+    return runs
 
 
 class PagedPool:
@@ -65,12 +101,12 @@ class PagedPool:
         self.pool = pool
         self._store = store
         buffers = _buffers_of(pool)
-        self._ranges = _first_page(pool, buffers)
-        if self._ranges is None:
+        self._runs = _runs_of(pool, buffers)
+        if self._runs is None:
             self.page_bytes = self._copied_page_bytes()
             buffers = []
         else:
-            self.page_bytes = sum(size_bytes for _, size_bytes in self._ranges)
+            self.page_bytes = sum(run.pieces.length * run.pieces.count for run in self._runs)
         with ExitStack() as registrations:
             for buffer in buffers:
                 registrations.enter_context(torte.register(buffer))
@@ -82,15 +118,15 @@ class PagedPool:
 
     def put(self, keys: Sequence[str], indices: torch.Tensor) -> list[bool]:
         starts = self._starts(keys, indices)
-        if self._ranges is not None:
-            return self._store.put(self._in_place(keys, indices, self._ranges))
+        if items := self._in_place(keys, starts):
+            return self._store.put(items)
         pages = [self.pool.get_data_page(start, flat=True).contiguous() for start in starts]
         return self._store.put(tensor_items(keys, pages))
 
     def get(self, keys: Sequence[str], indices: torch.Tensor) -> list[bool]:
         starts = self._starts(keys, indices)
-        if self._ranges is not None:
-            return self._store.get(self._in_place(keys, indices, self._ranges))
+        if items := self._in_place(keys, starts):
+            return self._store.get(items)
         pages = [self.pool.get_dummy_flat_data_page() for _ in keys]
         hits = self._store.get(tensor_items(keys, pages))
         for start, page, hit in zip(starts, pages, hits, strict=True):
@@ -124,17 +160,14 @@ class PagedPool:
             raise torte.TorteError("INVALID", "a host index is outside the pool")
         return starts
 
-    def _in_place(
-        self, keys: Sequence[str], indices: torch.Tensor, ranges: Sequence[tuple[int, int]]
-    ) -> list[Item]:
-        addresses, _ = self.pool.get_page_buffer_meta(indices)
+    def _in_place(self, keys: Sequence[str], starts: Sequence[int]) -> list[Item] | None:
+        """None if the pages must be copied."""
+        runs, page_size = self._runs, self.pool.page_size
+        if runs is None or any(start % page_size for start in starts):
+            return None
         return [
-            Item(
-                key,
-                [torte.Pointer(addresses[page * len(ranges) + at], size) for at, size in ranges],
-                self.page_bytes,
-            )
-            for page, key in enumerate(keys)
+            Item(key, [run.of_page(start // page_size) for run in runs], self.page_bytes)
+            for key, start in zip(keys, starts, strict=True)
         ]
 
 
