@@ -1,6 +1,7 @@
 // The Node binding of the Engine. Its caller, packages/engine/engine.ts, keeps each transfer's
 // buffers alive.
 #include "bindings/addon.h"
+#include "bindings/node_loop.h"
 #include "engine/engine.h"
 
 namespace torte::bindings {
@@ -44,8 +45,13 @@ Napi::Value values_of(Napi::Env env, const std::vector<Result>& results) {
   return values;
 }
 
-// The binding whose flush() this thread is in. That delivers the results, so they need no wake-up.
-thread_local const void* flushing = nullptr;
+// The binding that this thread is moving bytes for. It delivers the results, so they need no
+// wake-up.
+thread_local const void* working_for = nullptr;
+
+// With no more transfers than this, the event loop has time to move up to a shard itself.
+constexpr size_t kLightLoad = 2;
+constexpr uint64_t kLightLoadBytes = 1 << 20;
 
 EngineOptions engine_options_of(const Napi::CallbackInfo& info) {
   EngineOptions options;
@@ -64,8 +70,11 @@ class EngineBinding final : public Napi::ObjectWrap<EngineBinding> {
   explicit EngineBinding(const Napi::CallbackInfo& info)
       : ObjectWrap(info), teardown_(Teardown::of(info.Env())) {
     guarded(info.Env(), [&] {
-      engine_ = std::make_shared<Engine>(engine_options_of(info), [this] {
-        if (flushing != this) napi_call_threadsafe_function(wake_, nullptr, napi_tsfn_nonblocking);
+      EngineOptions options = engine_options_of(info);
+      options.owners_loop = &loop_.emplace(info.Env(), [this] { run_ready(); }).loop();
+      engine_ = std::make_shared<Engine>(options, [this] {
+        if (working_for != this)
+          napi_call_threadsafe_function(wake_, nullptr, napi_tsfn_nonblocking);
       });
     });
     // Weak, since a wake-up may still be queued when the engine closes.
@@ -81,6 +90,7 @@ class EngineBinding final : public Napi::ObjectWrap<EngineBinding> {
     }
     napi_unref_threadsafe_function(info.Env(), wake_);
     on_results_ = Napi::Weak(info[5].As<Napi::Function>());
+    async_.emplace(info.Env(), "torte");
     teardown_->add(this, [this] { stop(); });
   }
 
@@ -123,11 +133,16 @@ class EngineBinding final : public Napi::ObjectWrap<EngineBinding> {
     engine().stage(spec);
   }
 
-  void flush(const Napi::CallbackInfo&) {
+  void flush(const Napi::CallbackInfo& info) {
     if (!engine_) return;
-    flushing = this;
-    engine_->flush();
-    flushing = nullptr;
+    const bool light = integer_of(info[0], "the count of pending transfers") <= kLightLoad;
+    working_for = this;
+    if (light) {
+      loop_->run([this] { engine_->flush(kLightLoadBytes); });
+    } else {
+      engine_->flush();
+    }
+    working_for = nullptr;
     const std::vector<Result> results = engine_->take_results();
     if (!results.empty()) on_results_.Call({values_of(Env(), results)});
   }
@@ -136,6 +151,7 @@ class EngineBinding final : public Napi::ObjectWrap<EngineBinding> {
 
   void keep_alive(const Napi::CallbackInfo& info) {
     if (!engine_) return;
+    loop_->set_busy(info[0].ToBoolean());
     (info[0].ToBoolean() ? napi_ref_threadsafe_function : napi_unref_threadsafe_function)(Env(),
                                                                                           wake_);
   }
@@ -181,6 +197,21 @@ class EngineBinding final : public Napi::ObjectWrap<EngineBinding> {
     }
   }
 
+  void run_ready() {
+    working_for = this;
+    loop_->run_ready();
+    working_for = nullptr;
+    const std::vector<Result> results = engine_->take_results();
+    if (results.empty()) return;
+    const Napi::Env env = Env();
+    const Napi::HandleScope scope(env);
+    try {
+      on_results_.MakeCallback(Value(), {values_of(env, results)}, *async_);
+    } catch (const Napi::Error&) {
+      // As in deliver(). The callback itself throws nothing.
+    }
+  }
+
   Engine& engine() {
     if (!engine_) throw std::invalid_argument("the engine is closed");
     return *engine_;
@@ -189,7 +220,9 @@ class EngineBinding final : public Napi::ObjectWrap<EngineBinding> {
   void stop() {
     if (!engine_) return;
     moved_bytes_ = engine_->bytes_by_transport();
+    loop_->detach();
     engine_.reset();
+    loop_.reset();
     napi_release_threadsafe_function(wake_, napi_tsfn_abort);
     teardown_->remove(this);
   }
@@ -198,6 +231,8 @@ class EngineBinding final : public Napi::ObjectWrap<EngineBinding> {
   napi_threadsafe_function wake_ = nullptr;
   // Weak, since wake_ holds the same function for as long as there is an engine.
   Napi::FunctionReference on_results_;
+  std::optional<Napi::AsyncContext> async_;
+  std::optional<NodeLoop> loop_;
   std::shared_ptr<Engine> engine_;
   std::map<std::string, uint64_t> moved_bytes_;
 };

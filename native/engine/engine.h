@@ -38,7 +38,7 @@ struct EngineOptions {
   std::vector<std::string> rdma_devices = {};
   // For each pair of NICs and each segment. 0 means one for each thread.
   unsigned rdma_queue_pairs = 0;
-  // The loop that the engine's owner runs, if it has one. Small tcp transfers then take no other
+  // The loop that the engine's owner runs, if any. Small tcp transfers flushed on it take no other
   // thread. It must go on running until the engine is idle, and once more after it is destroyed.
   Loop* owners_loop = nullptr;
 

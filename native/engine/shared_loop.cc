@@ -37,14 +37,7 @@ SharedLoop::SharedLoop(std::function<Time()> settle)
 void SharedLoop::run_in_background() {
   while (!stopping_) {
     // A caller that has the turn does all that is due, and sets the alarm when it leaves.
-    if (!caller_has_turn_) {
-      std::lock_guard turn(turn_);
-      Loop::current_ = &loop_;
-      loop_.poll(Time());
-      finish_round();
-      Loop::current_ = nullptr;
-      set_alarm();
-    }
+    if (!caller_has_turn_) run_ready();
     epoll_event event;
     if (!stopping_) epoll_wait(outer_.get(), &event, 1, -1);
   }
@@ -53,6 +46,20 @@ void SharedLoop::run_in_background() {
 void SharedLoop::run_soon(std::function<void()> task) {
   run_until(
       std::move(task), [] { return true; }, Time());
+}
+
+int SharedLoop::lend() {
+  listen(false);
+  return loop_.epoll_.get();
+}
+
+void SharedLoop::run_ready() {
+  std::lock_guard turn(turn_);
+  Loop::current_ = &loop_;
+  loop_.poll(Time());
+  finish_round();
+  Loop::current_ = nullptr;
+  set_alarm();
 }
 
 bool SharedLoop::run_until(std::function<void()> task, const std::function<bool()>& done,

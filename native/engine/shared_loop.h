@@ -14,6 +14,8 @@ class SharedLoop {
   explicit SharedLoop(std::function<Time()> settle);
 
   Loop& loop() { return loop_; }
+  // Whether this thread has that loop's turn.
+  static bool runs_here(const Loop& loop) { return Loop::current_ == &loop; }
   // Only on the loop: the thread that runs it has nothing else to do.
   bool caller_waits() const { return caller_waits_; }
 
@@ -28,6 +30,12 @@ class SharedLoop {
   // signal comes. False if another caller has the turn: then `task` has been posted, and that is
   // all.
   bool run_until(std::function<void()> task, const std::function<bool()>& done, Time until);
+
+  // For a caller with an event loop of its own, which calls `run_ready` whenever this descriptor is
+  // readable. Until `take_back`, the background thread wakes only for deadlines and for `settle`.
+  int lend();
+  void take_back() { listen(true); }
+  void run_ready();
 
  private:
   // These need `turn_`.

@@ -30,8 +30,11 @@ export interface NativeEngine {
     buffers: readonly (Uint8Array | RawSpan)[],
     checksums: Uint8Array | undefined,
   ): void;
-  /** Results that are ready at once are delivered before it returns. */
-  flush(): void;
+  /**
+   * Results that are ready at once are delivered before it returns. With few transfers pending, small
+   * ones are moved on the event loop.
+   */
+  flush(pendingTransfers: number): void;
   cancel(id: number): void;
   keepAlive(alive: boolean): void;
   bytesByTransport(): Partial<Record<Transport, number>>;

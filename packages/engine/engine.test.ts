@@ -104,6 +104,16 @@ it('moves bytes from a raw address', async () => {
   expect(back).toEqual(Buffer.concat([value, value]));
 });
 
+it('moves a lone transfer along while the event loop is blocked', async () => {
+  const engine = connect('tcp');
+  const result = run(engine, whole('WRITE', randomBytes(MiB)));
+  await new Promise((resolve) => process.nextTick(resolve));
+  const [cell, untilMs] = [new Int32Array(new SharedArrayBuffer(4)), Date.now() + 10_000];
+  while (engine.bytesByTransport().tcp === 0 && Date.now() < untilMs) Atomics.wait(cell, 0, 0, 5);
+  expect(engine.bytesByTransport().tcp).toBe(MiB);
+  expect((await result).state).toBe('COMPLETE');
+});
+
 it('delivers the results of pending transfers before close resolves', async () => {
   const engine = connect('tcp');
   const states: string[] = [];

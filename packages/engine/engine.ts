@@ -195,8 +195,8 @@ export class Engine {
 
   private readonly flush = (): void => {
     this.flushDue = false;
-    this.native.flush();
     this.keepAliveIfBusy();
+    this.native.flush(this.pending.size);
   };
 
   private deliver(results: NativeResults): void {

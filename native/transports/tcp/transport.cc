@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "engine/shared_loop.h"
 #include "transports/tcp/connection.h"
 
 namespace torte {
@@ -34,8 +35,8 @@ class TcpPeer {
   }
 
   void submit(std::span<Request* const> requests, RunOn run_on) {
-    if (run_on == RunOn::caller && owners_ && owners_->load_bytes() < kRunBytes)
-      return owners_->post(requests);
+    const bool here = run_on == RunOn::caller && owners_ && SharedLoop::runs_here(owners_->loop());
+    if (here && owners_->load_bytes() < kRunBytes) return owners_->post(requests);
     while (!requests.empty()) {
       size_t count = 0;
       for (size_t bytes = 0; count < requests.size() && bytes < kRunBytes; count++) {
