@@ -164,16 +164,16 @@ void Request::landed(size_t count) {
   });
 }
 
-void Request::emit(std::byte* to) {
+void Request::emit(std::byte* to, Store how) {
   advance(length_, [&](Run run) {
     if (sums_) {
-      crc_ = copy_crc32c(crc_, to, {run.data, run.size}, store());
+      crc_ = copy_crc32c(crc_, to, {run.data, run.size}, how);
     } else {
       std::memmove(to, run.data, run.size);
     }
     to += run.size;
   });
-  if (store() == Store::streaming) fence_streaming_stores();
+  if (how == Store::streaming) fence_streaming_stores();
 }
 
 void Request::sum() { landed(length_ - position_); }

@@ -49,7 +49,8 @@ class Request {
   void landed(size_t count);
 
   // A WRITE either copies all of its bytes out, or sends memory() and may then sum it early.
-  void emit(std::byte* to);
+  void emit(std::byte* to) { emit(to, store()); }
+  void emit(std::byte* to, Store how);
   void sum();
 
   // For a transport whose hardware reaches GPU memory, in place of memory(); null if there is none.

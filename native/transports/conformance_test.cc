@@ -76,6 +76,26 @@ TEST_P(Conformance, GathersToEveryCopyAndScattersAnyWindowBack) {
   EXPECT_EQ(client.engine.transport_of(2), GetParam());
 }
 
+TEST_P(Conformance, MovesABatchOfStridedPages) {
+  constexpr size_t kPages = 24, kLayers = 80, kPiece = 4 * KiB + 1, kPage = kLayers * kPiece;
+  Bytes pool = random_bytes(kPages * kPage), copy(pool.size());
+  std::vector<Bytes> page_sums(kPages, Bytes(checksums_of(Bytes(kPage)).size()));
+  for (const auto& [opcode, bytes] :
+       {std::pair(Opcode::write, &pool), std::pair(Opcode::read, &copy)}) {
+    std::vector<uint64_t> ids;
+    for (size_t page = 0; page < kPages; page++) {
+      std::vector<std::span<std::byte>> pieces;
+      for (size_t layer = 0; layer < kLayers; layer++) {
+        pieces.push_back(std::span(*bytes).subspan((layer * kPages + page) * kPiece, kPiece));
+      }
+      const Plan plan = {{0, page * kPage, kPage}};
+      ids.push_back(client.stage(opcode, plan, 0, kPage, pieces, &page_sums[page]));
+    }
+    for (uint64_t id : ids) ASSERT_EQ(summary(client.wait(id)), "COMPLETE");
+  }
+  EXPECT_TRUE(same(pool, copy));
+}
+
 TEST_P(Conformance, WritesAWindowAndOnlyItsChecksums) {
   Bytes written(sums.size());
   const auto window = std::span(value).subspan(64 * KiB, 128 * KiB);

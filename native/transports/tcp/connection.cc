@@ -118,6 +118,7 @@ std::deque<TcpConnection::Flight> TcpConnection::disconnect() {
   dialer_.abort();
   reset_connection(unwatch());
   lender_.reset();
+  ring_.reset();
   inbox_.clear();
   payload_left_bytes_ = 0;
   timed_since_.reset();

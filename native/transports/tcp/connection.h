@@ -8,6 +8,7 @@
 #include "transports/inbox.h"
 #include "transports/page_lender.h"
 #include "transports/tcp/dialer.h"
+#include "transports/tcp/gather_ring.h"
 #include "transports/wire.h"
 
 namespace torte {
@@ -43,6 +44,8 @@ class TcpConnection final : public Watcher {
     uint32_t sent_bytes = 0;
     // When an abandoned WRITE stops being waited for.
     std::optional<Time> give_up_at = {};
+    // A scattered WRITE's payload, in the ring.
+    std::span<std::byte> gathered = {};
 
     bool is_write() const { return command.opcode == Opcode::write; }
     uint32_t frame_bytes() const { return wire::kCommandBytes + (is_write() ? command.length : 0); }
@@ -67,9 +70,12 @@ class TcpConnection final : public Watcher {
   // connection_io.cc: frames in and out.
   Flight flight_for(Request* request, uint32_t tag) const;
   bool has_partial_frame() const;
-  bool has_unsent() const;
+  bool lends(const Request& request);
+  bool can_start(const Request& request);
+  bool has_unsent();
   void send();
   ssize_t send_some();
+  ssize_t lend_payload(Flight& flight, std::span<iovec> vectors);
   void sent(size_t count);
   void receive();
   Inbox::Received receive_some();
@@ -89,6 +95,7 @@ class TcpConnection final : public Watcher {
   std::deque<Flight> flights_;
   uint32_t next_tag_ = 0;
   PageLender lender_;
+  GatherRing ring_;
   Inbox inbox_;
   // What is still to come of the first flight's payload; 0 between replies.
   uint32_t payload_left_bytes_ = 0;

@@ -1,6 +1,6 @@
 // Frames in and out of a TcpConnection. Small ones share system calls; a large payload is lent to
 // the kernel on its way out, and lands in the caller's memory on its way in, unless that is
-// scattered.
+// scattered: then it passes through a buffer of the connection's.
 #include <algorithm>
 
 #include "transports/tcp/connection.h"
@@ -37,8 +37,19 @@ bool TcpConnection::has_partial_frame() const {
   return !flights_.empty() && flights_.back().sent_bytes < flights_.back().frame_bytes();
 }
 
-bool TcpConnection::has_unsent() const {
-  return has_partial_frame() || (!queue_.empty() && flights_.size() < kMaxFlights);
+bool TcpConnection::lends(const Request& request) {
+  return request.is_write() && request.length() >= kLentPayloadBytes && lender_.available() &&
+         (!request.scattered() || ring_.available());
+}
+
+// If not, a reply will make room.
+bool TcpConnection::can_start(const Request& request) {
+  return !request.scattered() || !lends(request) || ring_.has_room(request.length());
+}
+
+bool TcpConnection::has_unsent() {
+  return has_partial_frame() ||
+         (!queue_.empty() && flights_.size() < kMaxFlights && can_start(*queue_.front()));
 }
 
 void TcpConnection::send() {
@@ -58,15 +69,11 @@ ssize_t TcpConnection::send_some() {
   size_t count = 0;
   size_t copied_bytes = 0;
   int flags = 0;
-  const auto lends = [&](const Flight& flight) {
-    return flight.is_write() && flight.command.length >= kLentPayloadBytes &&
-           !flight.request->scattered() && lender_.available();
-  };
   // Adds what is unsent of a frame, and returns whether another may follow in the same call.
   const auto add = [&](Flight& flight) {
     const size_t header_sent = std::min<size_t>(flight.sent_bytes, wire::kCommandBytes);
     vectors[count++] = {flight.header.data() + header_sent, wire::kCommandBytes - header_sent};
-    if (lends(flight)) {
+    if (flight.is_write() && lends(*flight.request)) {
       flags = MSG_MORE;
       return false;
     }
@@ -84,9 +91,8 @@ ssize_t TcpConnection::send_some() {
   bool more = true;
   if (has_partial_frame()) {
     Flight& flight = flights_.back();
-    if (flight.sent_bytes >= wire::kCommandBytes && lends(flight)) {
-      count = flight.request->memory(flight.sent_bytes - wire::kCommandBytes, SIZE_MAX, vectors);
-      return lender_.send(fd(), {vectors, count});
+    if (flight.sent_bytes >= wire::kCommandBytes && lends(*flight.request)) {
+      return lend_payload(flight, vectors);
     }
     more = add(flight);
   }
@@ -94,10 +100,24 @@ ssize_t TcpConnection::send_some() {
   std::vector<Flight> offered;
   offered.reserve(std::min(kFramesPerSend, queue_.size()));
   const size_t limit = std::min({kFramesPerSend, queue_.size(), kMaxFlights - flights_.size()});
-  for (size_t i = 0; more && i < limit; i++) {
+  for (size_t i = 0; more && i < limit && can_start(*queue_[i]); i++) {
     more = add(offered.emplace_back(flight_for(queue_[i], next_tag_ + i)));
   }
   return send_vectors(fd(), {vectors, count}, flags);
+}
+
+ssize_t TcpConnection::lend_payload(Flight& flight, std::span<iovec> vectors) {
+  Request& request = *flight.request;
+  const uint32_t from = flight.sent_bytes - wire::kCommandBytes;
+  if (!request.scattered()) {
+    return lender_.send(fd(), vectors.first(request.memory(from, SIZE_MAX, vectors)));
+  }
+  if (flight.gathered.empty()) {
+    flight.gathered = ring_.take(request.length());
+    request.emit(flight.gathered.data(), Store::cached);
+  }
+  vectors[0] = {flight.gathered.data() + from, flight.gathered.size() - from};
+  return lender_.send(fd(), vectors.first(1));
 }
 
 void TcpConnection::sent(size_t count) {
@@ -208,6 +228,7 @@ void TcpConnection::received(size_t count) {
 
 void TcpConnection::land(Outcome outcome) {
   Request* request = flights_.front().request;
+  if (!flights_.front().gathered.empty()) ring_.give_back(flights_.front().gathered);
   flights_.pop_front();
   if (request) finish(request, std::move(outcome));
 }
