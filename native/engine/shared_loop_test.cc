@@ -9,7 +9,7 @@ namespace {
 
 using namespace std::chrono_literals;
 
-class SharedLoopTest : public testing::Test {
+class SharedLoopTest : public ::testing::Test {
  protected:
   ~SharedLoopTest() override {
     shared_.run_soon([this] { shared_.stop(); });
