@@ -1,5 +1,6 @@
 #include "python/call.h"
 
+#include <sys/mman.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -20,6 +21,15 @@ bool is_main_thread() {
     is_main = syscall(SYS_gettid) == getpid();
   }
   return is_main;
+}
+
+// Most of the time to fill a large, new value goes on faulting its pages in.
+void prefer_huge_pages(void* memory, size_t size_bytes) {
+  constexpr uintptr_t kHugePageBytes = 2 << 20;
+  const auto address = reinterpret_cast<uintptr_t>(memory);
+  const uintptr_t begin = (address + kHugePageBytes - 1) & -kHugePageBytes;
+  const uintptr_t end = (address + size_bytes) & -kHugePageBytes;
+  if (begin < end) madvise(reinterpret_cast<void*>(begin), end - begin, MADV_HUGEPAGE);
 }
 
 // A tuple, which nobody can change while the call runs.
@@ -197,6 +207,7 @@ bool Call::find_memory(std::vector<void*>& memory) {
                     " do not fit in memory: read a range");
     }
     memory[at] = PyByteArray_AsString(values_[at].get());
+    prefer_huge_pages(memory[at], now[at].bytes);
   }
   return true;
 }

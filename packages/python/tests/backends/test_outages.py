@@ -96,7 +96,9 @@ def test_a_frozen_master_is_waited_for_only_until_it_is_found_silent(
 ):
     cluster = start_cluster()
     both = engines(cluster, **TIMEOUTS)
-    both.await_recovery(1)
+    both.await_recovery(0)
+    # It is not read yet, since a cached plan would serve it without the Master.
+    assert both.put(1)
     cluster.master.freeze()
     in_time(both.assert_all_miss, 1)
     assert any("TIMEOUT" in line for line in warnings(caplog))
