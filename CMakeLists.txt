@@ -87,7 +87,7 @@ if(EXISTS ${PROJECT_SOURCE_DIR}/packages/python)
   set_target_properties(torte_library PROPERTIES OUTPUT_NAME torte LINK_DEPENDS ${exports})
   target_link_libraries(torte_library PRIVATE torte_c_abi)
   target_link_options(torte_library PRIVATE -static-libstdc++ -static-libgcc -Wl,-z,nodelete
-                      -Wl,--version-script=${exports})
+                      -Wl,--gc-sections -Wl,--version-script=${exports})
 
   # The package's extension module. It needs no Python to build: see native/python/stable_abi.h.
   file(GLOB python_sources CONFIGURE_DEPENDS native/python/*.cc)

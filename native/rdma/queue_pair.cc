@@ -1,7 +1,8 @@
 #include "rdma/queue_pair.h"
 
+#include <sys/random.h>
+
 #include <algorithm>
-#include <random>
 
 namespace torte::rdma {
 namespace {
@@ -49,7 +50,10 @@ QueuePair::QueuePair(const Nic& nic, ibv_cq* completions, Role role)
   std::ranges::copy(port_.gid.raw, endpoint_.gid.begin());
   endpoint_.number = pair_->qp_num;
   // Numbers of queue pairs are reused, and a late packet of the last owner must not fit.
-  endpoint_.first_packet = std::random_device()() & kPacketNumberMask;
+  // Not std::random_device, which would tie the Python wheel to glibc 2.36.
+  uint32_t random = 0;
+  if (getrandom(&random, sizeof random, 0) < 0) throw SystemError(errno, "cannot get random bytes");
+  endpoint_.first_packet = random & kPacketNumberMask;
   endpoint_.max_message_bytes = port_.attributes.max_msg_sz;
   endpoint_.lid = port_.attributes.lid;
   endpoint_.mtu = port_.attributes.active_mtu;
