@@ -189,3 +189,11 @@ def test_memory_is_free_to_close_once_a_call_returns(client: torte.Store) -> Non
         client.batch_get_into(["key"], [memory])
     with mmap.mmap(-1, SIZE) as memory, fails_with("CONFLICT"):
         client.put("key", memory, if_version=0)
+
+
+def test_a_task_that_nobody_asks_about_gives_its_memory_back(store: torte.Store) -> None:
+    memory = bytearray(DATA)
+    store.async_put("key", memory)
+    store.sync()
+    memory.clear()
+    assert store.get("key") == DATA

@@ -1,7 +1,10 @@
-"""What test/client/scenarios/security.test.ts cannot see: reprs."""
+"""What test/client/scenarios/security.test.ts cannot see: reprs, and the log."""
+
+from pathlib import Path
 
 import pytest
-from testing.cluster import free_address
+from testing.cluster import Cluster, free_address
+from testing.until import until
 
 import torte
 from torte.backends.settings import parse_settings
@@ -19,3 +22,15 @@ def test_no_repr_or_error_shows_a_secret() -> None:
         assert refusal.value.code == "INVALID"
         shown.append(refusal.value)
     assert "s3cret" not in repr(shown)
+
+
+def test_a_token_file_that_goes_bad_is_logged(
+    cluster: Cluster, tmp_path: Path, caplog: pytest.LogCaptureFixture
+) -> None:
+    file = tmp_path / "token"
+    file.write_text("s3cret\n")
+    with torte.connect(cluster.address, token_file=file) as store:
+        file.write_text("two s3crets\n")
+        until(lambda: store.exists(["key"]) and "keeping the old token" in caplog.text)
+    assert {record.name for record in caplog.records} == {"torte"}
+    assert "s3cret" not in caplog.text

@@ -1,10 +1,12 @@
 """Calls that a signal cuts short, and reads that are tried again."""
 
+import _thread
 import signal
 import threading
 import tracemalloc
 from collections.abc import Callable
 
+import pytest
 from testing.cluster import Cluster
 from testing.errors import fails_with
 
@@ -48,3 +50,18 @@ def test_the_attempts_of_a_get_share_one_buffer(start_cluster: Callable[..., Clu
         finally:
             tracemalloc.stop()
     assert peak_bytes < 16 * MIB
+
+
+def test_an_interrupt_that_wakes_no_thread_still_ends_the_call(
+    store: torte.Store, cluster: Cluster
+) -> None:
+    # As with a signal that comes while the caller is running, or is given to another thread.
+    alarm = threading.Timer(0.1, _thread.interrupt_main)
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with cluster.master.frozen(), pytest.raises(KeyboardInterrupt):
+            alarm.start()
+            store.put("key", b"value", timeout_ms=2**31 - 1)
+    finally:
+        alarm.join()
+        signal.signal(signal.SIGINT, previous)
