@@ -66,8 +66,11 @@ export function typescriptDriver(
         keys.map((key) => delWork(link, key, options)),
         options,
       ),
-    exists: (keys) =>
-      start([existsWork(link, keys, keys.length === 1 ? keys[0] : undefined)], {}).ends[0],
+    exists(keys) {
+      // As in the store, only a key that is being written takes its turn.
+      const waits = keys.length === 1 && scheduler.isBeingWritten(keys[0]);
+      return start([existsWork(link, keys, waits ? keys[0] : undefined)], {}).ends[0];
+    },
     replicate: (key, options) => write([replicateWork(link, key, options)], options),
     sync: (options) =>
       start([syncWork(link, masterCalls(testbed, clock, link.session), options)], options),
