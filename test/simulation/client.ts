@@ -79,6 +79,8 @@ export class ClientNode {
     // A batch may name a key twice.
     const others = random.chance(shape.batchShare) ? random.integer(1, LARGEST_BATCH - 1) : 0;
     const keys = [key, ...Array.from({ length: others }, () => random.pick(this.testbed.keys))];
+    // An exists of several keys takes no turn on them, so its plans arrive while the put runs.
+    if (kind === 'put' && random.chance(0.3)) void this.whichExist([key, ...keys]);
     if (kind === 'put') void (streams ? this.putStream(key, this.pace()) : this.putAll(keys));
     if (kind === 'del') void this.delAll(keys);
     if (kind === 'replicate') void this.replicate(key);
