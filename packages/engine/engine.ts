@@ -3,6 +3,7 @@
 
 import { TorteError } from '../runtime/errors';
 import { IdMap } from '../runtime/id-map';
+import { Spin } from '../runtime/spin';
 import { MAX_REPORTED_FALLBACKS } from '../protocol/limits';
 import type { NicPair, TransportReport } from '../protocol/messages';
 import { addon, type NativeEngine, type NativeResults } from './addon';
@@ -48,6 +49,7 @@ export class Engine {
   private readonly native: NativeEngine;
   private readonly pending = new IdMap<Pending>();
   private readonly probedBytes = new Map<Transport, number>();
+  private readonly spin = new Spin();
   private lastId = 0;
   private readonly onFallback: EngineOptions['onFallback'];
   private readonly toldFallbacks = new Set<string>();
@@ -197,9 +199,11 @@ export class Engine {
     this.flushDue = false;
     this.keepAliveIfBusy();
     this.native.flush(this.pending.size);
+    if (this.pending.size === 1) this.spin.start();
   };
 
   private deliver(results: NativeResults): void {
+    this.spin.stop();
     for (const result of results) {
       const clean = typeof result === 'number';
       const id = clean ? result : result.id;

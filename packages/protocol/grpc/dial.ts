@@ -1,174 +1,56 @@
-// Opens the session's gRPC stream, directly over HTTP/2. The streams and filter promises of grpc-js
-// cost more for each message than all else that a lone small operation does.
+// Opens a member's session, and presents each new token on it. A client tries plain frames first,
+// since they cost less for each message. It turns to gRPC where they are not understood: by an earlier
+// Master, by a proxy, or because of a mismatch in TLS, which the gRPC side explains.
 
-import { connect, constants, type IncomingHttpHeaders } from 'node:http2';
-import { createConnection } from 'node:net';
-import { unescape } from 'node:querystring';
-import { Metadata, status } from '@grpc/grpc-js';
+import { TransientError } from '../../runtime/errors';
+import { Spin } from '../../runtime/spin';
 import type { Access } from '../auth/access';
-import { parseAddress } from '../../runtime/address';
-import { messageOf, TorteError, TransientError, UnreachableError } from '../../runtime/errors';
-import { fromStatus } from './errors';
-import { frame, FrameReader } from './frames';
-import { secureSocket } from './tls';
-import type { Dial, Wire, WireEvents } from '../session/master-stream';
-import { MasterService, NO_BYTES, SessionRequest, type SessionResponse } from '../messages';
-import { MiB } from '../../runtime/sizes';
-import { plainTextMismatch, tlsMismatch } from './tls-mismatch';
 import type { Role } from '../auth/tokens';
-
-const GOODBYE_MS = 1000;
-/** The default of 64 KiB would make a large answer wait for several round trips. */
-const WINDOW_BYTES = 4 * MiB;
-
-/** A Master that dies during a handshake looks like a mismatch, but not this often in a row. */
-const MISMATCHES_BELIEVED = 3;
-
-const { path, requestSerialize, responseDeserialize } = MasterService.session;
-
-/** What one member has learnt from its streams so far. */
-interface History {
-  /** Some Master has spoken, so the TLS settings fit, and a mismatch is for the operator to mend. */
-  heard: boolean;
-  mismatches: Map<string, number>;
-}
+import { NO_BYTES, SessionRequest } from '../messages';
+import type { Dial, Wire, WireEvents } from '../session/master-stream';
+import { dialFrames } from './dial-frames';
+import { dialHttp2, type History } from './dial-http2';
 
 export function grpcDial(access: Access, role: Role): Dial {
   const history: History = { heard: false, mismatches: new Map() };
-  return (address, events) => dial(access, role, history, address, events);
-}
-
-function dial(
-  access: Access,
-  role: Role,
-  history: History,
-  address: string,
-  events: WireEvents,
-): Wire {
-  const peer = `the Master at ${address}`;
-  const target = parseAddress(address);
-  const tcp = createConnection({ ...target, noDelay: true });
-  const socket = access.tls ? secureSocket(access, target.host, tcp) : tcp;
-  let [reached, heard] = [false, false];
-  let socketError: unknown;
-  tcp.once('connect', () => (reached = true));
-  socket.on('error', (error: Error) => void (socketError ??= error));
-  let token = access.token(role);
-  const connection = connect(access.tls ? 'https://master' : 'http://master', {
-    createConnection: () => socket,
-    settings: { initialWindowSize: WINDOW_BYTES, enablePush: false },
-    maxSessionMemory: Number.MAX_SAFE_INTEGER,
-  });
-  const call = connection.request({
-    ':method': 'POST',
-    ':authority': address,
-    ':path': path,
-    'content-type': 'application/grpc',
-    te: 'trailers',
-    ...access.headers(role),
-  });
-  const frames = new FrameReader();
-  let listening = true;
-  let ending: TorteError | undefined;
-  let goodbye: NodeJS.Timeout | undefined;
-  let diagnosing = false;
-
-  const send: Wire['send'] = (message) =>
-    void (call.writable && call.write(frame(requestSerialize(message))));
-  const unwatch = access.onChange(() => {
-    if (token === access.token(role) || ending || !listening) return;
-    token = access.token(role);
-    send({ ...SessionRequest.decode(NO_BYTES), token });
-  });
-  const disconnect = (): void => {
-    unwatch();
-    clearTimeout(goodbye);
-    call.close(constants.NGHTTP2_CANCEL);
-    connection.destroy();
-    // Node would otherwise wait for a frozen peer to take what is unsent.
-    socket.destroy();
-    tcp.destroy();
+  const spin = role === 'client' ? new Spin() : undefined;
+  return (address, owner) => {
+    let token = access.token(role);
+    const unwatch = access.onChange(() => {
+      if (token === access.token(role)) return;
+      token = access.token(role);
+      wire.send({ ...SessionRequest.decode(NO_BYTES), token });
+    });
+    const events: WireEvents = {
+      received(message) {
+        history.heard = true;
+        spin?.stop();
+        owner.received(message);
+      },
+      closed(error) {
+        unwatch();
+        if (error.code !== 'DENIED') return owner.closed(error);
+        // The Master may have read a rotated file before this process has.
+        access.reload();
+        const rotated = token !== access.token(role);
+        owner.closed(rotated ? new TransientError('DENIED', error.message) : error);
+      },
+    };
+    const overHttp2 = (): Wire => dialHttp2(access, role, history, address, events);
+    const fallBack = (unsent: SessionRequest[]): void => {
+      wire = overHttp2();
+      for (const message of unsent) wire.send(message);
+    };
+    let wire = role === 'client' ? dialFrames(access, address, events, fallBack) : overHttp2();
+    return {
+      send(message) {
+        wire.send(message);
+        if (message.operations.length > 0) spin?.start();
+      },
+      close(now) {
+        unwatch();
+        wire.close(now);
+      },
+    };
   };
-  const hangUp = (): void => {
-    listening = false;
-    disconnect();
-  };
-  const tell = (error: TorteError): void => {
-    if (!listening) return;
-    listening = false;
-    events.closed(error);
-  };
-  const diagnose = async (error: unknown): Promise<TorteError> => {
-    let mismatch = tlsMismatch(access, socket, socketError);
-    if (!access.tls && !history.heard) mismatch = await plainTextMismatch(target);
-    const count = mismatch ? (history.mismatches.get(address) ?? 0) + 1 : 0;
-    history.mismatches.set(address, count);
-    if (!mismatch) return broken(peer, error);
-    const believed = !history.heard && count >= MISMATCHES_BELIEVED;
-    return new (believed ? TorteError : UnreachableError)(
-      believed ? 'DENIED' : 'UNAVAILABLE',
-      `${peer} ${mismatch}`,
-    );
-  };
-  const finish = (error?: unknown): void => {
-    disconnect();
-    if (!listening || diagnosing) return;
-    diagnosing = reached && !heard && !ending;
-    if (diagnosing) return void diagnose(error).then(tell);
-    if (ending?.code === 'DENIED') {
-      // The Master may have read a rotated file before this process has.
-      access.reload();
-      if (token !== access.token(role)) ending = new TransientError('DENIED', ending.message);
-    }
-    tell(ending ?? broken(peer, error));
-  };
-  const noteStatus = (headers: IncomingHttpHeaders): void => {
-    if (headers['grpc-status'] !== undefined) ending = endingOf(peer, headers);
-  };
-
-  connection.on(
-    'connect',
-    () => connection.destroyed || connection.setLocalWindowSize(WINDOW_BYTES),
-  );
-  connection.once('remoteSettings', () => (heard = history.heard = true));
-  connection.on('error', finish);
-  call.on('response', noteStatus);
-  call.on('trailers', noteStatus);
-  call.on('data', (chunk: Buffer) => {
-    let messages: SessionResponse[];
-    try {
-      messages = frames.read(chunk).map(responseDeserialize);
-    } catch (error) {
-      return finish(error);
-    }
-    for (const message of messages) if (listening) events.received(message);
-  });
-  call.on('error', finish);
-  // A broken connection ends the call first, and only then tells why.
-  call.on('end', () => setImmediate(finish));
-  call.on('close', () => setImmediate(finish));
-
-  return {
-    send,
-    close(now) {
-      if (now || !listening || diagnosing) return hangUp();
-      listening = false;
-      call.end();
-      goodbye = setTimeout(hangUp, GOODBYE_MS);
-    },
-  };
-}
-
-function broken(peer: string, error: unknown): TorteError {
-  const { code, cause } = (error ?? {}) as NodeJS.ErrnoException;
-  if (cause) return broken(peer, cause);
-  const reason = error ? (code ?? messageOf(error)) : 'the connection dropped';
-  return new UnreachableError('UNAVAILABLE', `${peer} does not answer (${reason})`);
-}
-
-function endingOf(peer: string, headers: IncomingHttpHeaders): TorteError {
-  const code: status = Number(headers['grpc-status']);
-  if (code === status.OK) return new UnreachableError('UNAVAILABLE', `${peer} ended the session`);
-  const details = unescape(String(headers['grpc-message'] ?? ''));
-  return fromStatus(peer, { code, details, metadata: Metadata.fromHttp2Headers(headers) });
 }

@@ -4,10 +4,12 @@
 import { MAX_MESSAGE_BYTES } from '../limits';
 
 export const PREFIX_BYTES = 5;
+/** Plain frames give the first byte these values too. */
+export const [START_FRAME, END_FRAME] = [2, 3];
 
-export function frame(message: Uint8Array): Buffer {
+export function frame(message: Uint8Array, kind = 0): Buffer {
   const framed = Buffer.allocUnsafe(PREFIX_BYTES + message.length);
-  framed[0] = 0;
+  framed[0] = kind;
   framed.writeUInt32BE(message.length, 1);
   framed.set(message, PREFIX_BYTES);
   return framed;
@@ -17,6 +19,12 @@ export class FrameReader {
   private held: Buffer[] = [];
   private heldBytes = 0;
   private neededBytes = PREFIX_BYTES;
+
+  /** The CallEnd, once it has come. */
+  end?: Buffer;
+
+  /** `mayEnd` for the answers of a call in plain frames. */
+  constructor(private readonly mayEnd = false) {}
 
   /** The messages that this chunk completes. Throws for one that is compressed or too long. */
   read(chunk: Buffer): Buffer[] {
@@ -28,9 +36,13 @@ export class FrameReader {
     let at = 0;
     for (;;) {
       this.heldBytes = bytes.length - at;
-      this.neededBytes = PREFIX_BYTES + (this.heldBytes < PREFIX_BYTES ? 0 : lengthAt(bytes, at));
+      this.neededBytes =
+        PREFIX_BYTES + (this.heldBytes < PREFIX_BYTES ? 0 : lengthAt(bytes, at, this.mayEnd));
       if (this.heldBytes < this.neededBytes) break;
-      messages.push(bytes.subarray(at + PREFIX_BYTES, (at += this.neededBytes)));
+      const isEnd = bytes[at] === END_FRAME;
+      const payload = bytes.subarray(at + PREFIX_BYTES, (at += this.neededBytes));
+      if (isEnd) this.end = payload;
+      else messages.push(payload);
     }
     this.held = this.heldBytes > 0 ? [bytes.subarray(at)] : [];
     return messages;
@@ -61,8 +73,9 @@ export class FrameLengths {
   }
 }
 
-function lengthAt(bytes: Buffer, at: number): number {
-  if (bytes[at] !== 0) throw new RangeError('what it sent is not an uncompressed gRPC message');
+function lengthAt(bytes: Buffer, at: number, mayEnd: boolean): number {
+  if (bytes[at] !== 0 && !(mayEnd && bytes[at] === END_FRAME))
+    throw new RangeError('what it sent is not an uncompressed gRPC message');
   const length = bytes.readUInt32BE(at + 1);
   if (length > MAX_MESSAGE_BYTES) {
     throw new RangeError(`it sent a message of ${length} bytes, above ${MAX_MESSAGE_BYTES}`);

@@ -1,4 +1,4 @@
-// Plain frames: one call on a connection of its own, without HTTP/2. The native client speaks them,
+// Plain frames: one call on a connection of its own, without HTTP/2. Clients speak them,
 // and docs/data-protocol.md has the format. Messages are framed as in gRPC, so the same guards and
 // admission stand between a FramedCall and its handler.
 
@@ -9,7 +9,7 @@ import { formatSize, KiB } from '../../runtime/sizes';
 import { toFailure } from '../failures';
 import { CallEnd, CallStart } from '../messages';
 import { fromStatus, toStatus } from './errors';
-import { frame, FrameReader, PREFIX_BYTES } from './frames';
+import { END_FRAME, frame, FrameReader, PREFIX_BYTES, START_FRAME } from './frames';
 
 type Call = ServerInterceptingCallInterface;
 type Listener = Parameters<Call['start']>[0];
@@ -18,8 +18,6 @@ type Listener = Parameters<Call['start']>[0];
 export const PREFACE = Buffer.from('TORTE\r\n\x01');
 export const FRAMES_ALPN = 'torte/1';
 
-const START_FRAME = 2;
-const END_FRAME = 3;
 /** As for HTTP/2's headers. */
 const MAX_START_BYTES = 64 * KiB;
 const START_AT = PREFACE.length + PREFIX_BYTES;
@@ -54,9 +52,8 @@ export function readOpening(socket: Socket, opened: (opening: Opening) => void):
 
 /** Reading goes on, since to close with bytes unread would reset the connection and lose this frame. */
 export function endCall(socket: Socket, error?: TorteError): void {
-  const end = frame(CallEnd.encode({ failure: error && toFailure(error) }).finish());
-  end[0] = END_FRAME;
-  if (socket.writable) socket.end(end);
+  const end = CallEnd.encode({ failure: error && toFailure(error) }).finish();
+  if (socket.writable) socket.end(frame(end, END_FRAME));
   socket.resume();
 }
 

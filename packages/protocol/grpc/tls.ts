@@ -14,14 +14,19 @@ import { TorteError } from '../../runtime/errors';
 type Caller = Pick<Access, 'tls' | 'serverName'>;
 
 /** Begins a handshake with the server at `host`. Nothing written goes out until it is verified. */
-export function secureSocket(access: Caller, host: string, socket: Socket): TLSSocket {
+export function secureSocket(
+  access: Caller,
+  host: string,
+  socket: Socket,
+  protocol = 'h2',
+): TLSSocket {
   const name = access.serverName ?? host;
   return connect({
     ...access.tls,
     socket,
     host: name,
     servername: isIP(name) ? undefined : name,
-    ALPNProtocols: ['h2'],
+    ALPNProtocols: [protocol],
     // Whatever NODE_TLS_REJECT_UNAUTHORIZED says.
     rejectUnauthorized: true,
   });
