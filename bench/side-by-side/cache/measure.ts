@@ -25,8 +25,8 @@ import { BATCH_KEYS, bufferBytes, largestObjectBytes, WORKS, type Stage } from '
  * run could hold the whole pool, and puts would fail.
  */
 const MOONCAKE_LEASE = '--default_kv_lease_ttl=2000';
-/** Enough for V8 to have optimised the path of a lone operation. */
-const WARM_UP_OPERATIONS = 2048;
+/** Enough for V8 to have optimised each path, as it has in a server that has run for a minute. */
+const [WARM_UP_ROUNDS, WARM_UP_KEYS] = [6, 2048];
 
 function torteCache(store: Store, poolBytes: number, signal: AbortSignal): Cache {
   const source = store.alloc(largestObjectBytes(poolBytes)).fill(1);
@@ -49,7 +49,12 @@ async function warmUp(name: Name, caller: Caller, poolBytes: number): Promise<vo
   const keys = Math.floor(bufferBytes(poolBytes) / MiB);
   for (let done = 0; name.endsWith('shm') && done < poolBytes; done += keys * MiB)
     await putAndGet(MiB, keys, BATCH_KEYS);
-  if (caller instanceof TypeScriptCaller) await putAndGet(16 * KiB, WARM_UP_OPERATIONS, 1);
+  for (let round = 0; caller instanceof TypeScriptCaller && round < WARM_UP_ROUNDS; round++) {
+    for (const keysPerCall of [1, BATCH_KEYS]) {
+      await putAndGet(16 * KiB, WARM_UP_KEYS, keysPerCall);
+      await caller.time('exists', keysPerCall);
+    }
+  }
 }
 
 async function enter(plan: CachePlan, results: CacheResults, defer: Defer, signal: AbortSignal) {

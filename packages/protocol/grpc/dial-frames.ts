@@ -15,7 +15,7 @@ import {
 } from '../messages';
 import type { Wire, WireEvents } from '../session/master-stream';
 import { broken, GOODBYE_MS } from './dial-http2';
-import { frame, FrameReader, START_FRAME } from './frames';
+import { frame, FrameReader, plainFrame, START_FRAME } from './frames';
 import { FRAMES_ALPN, PREFACE } from './plain-frames';
 import { secureSocket } from './tls';
 
@@ -80,7 +80,7 @@ export function dialFrames(
     if (ending) finish(ending);
   });
   const start = CallStart.encode({ method: path, metadata: access.headers('client') }).finish();
-  socket.write(Buffer.concat([PREFACE, frame(start, START_FRAME)]));
+  socket.write(Buffer.concat([PREFACE, plainFrame(START_FRAME, start)]));
 
   return {
     send,

@@ -7,7 +7,11 @@ export const PREFIX_BYTES = 5;
 /** Plain frames give the first byte these values too. */
 export const [START_FRAME, END_FRAME] = [2, 3];
 
-export function frame(message: Uint8Array, kind = 0): Buffer {
+export function frame(message: Uint8Array): Buffer {
+  return plainFrame(0, message);
+}
+
+export function plainFrame(kind: number, message: Uint8Array): Buffer {
   const framed = Buffer.allocUnsafe(PREFIX_BYTES + message.length);
   framed[0] = kind;
   framed.writeUInt32BE(message.length, 1);

@@ -9,7 +9,7 @@ import { formatSize, KiB } from '../../runtime/sizes';
 import { toFailure } from '../failures';
 import { CallEnd, CallStart } from '../messages';
 import { fromStatus, toStatus } from './errors';
-import { END_FRAME, frame, FrameReader, PREFIX_BYTES, START_FRAME } from './frames';
+import { END_FRAME, frame, FrameReader, plainFrame, PREFIX_BYTES, START_FRAME } from './frames';
 
 type Call = ServerInterceptingCallInterface;
 type Listener = Parameters<Call['start']>[0];
@@ -53,7 +53,7 @@ export function readOpening(socket: Socket, opened: (opening: Opening) => void):
 /** Reading goes on, since to close with bytes unread would reset the connection and lose this frame. */
 export function endCall(socket: Socket, error?: TorteError): void {
   const end = CallEnd.encode({ failure: error && toFailure(error) }).finish();
-  if (socket.writable) socket.end(frame(end, END_FRAME));
+  if (socket.writable) socket.end(plainFrame(END_FRAME, end));
   socket.resume();
 }
 
